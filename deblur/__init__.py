@@ -1,0 +1,1 @@
+"""Make blurred pictures sharp."""

@@ -1,0 +1,1 @@
+"""Pictures, PSFs, tables, graphs and problem files, in and out."""

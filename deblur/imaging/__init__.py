@@ -1,0 +1,1 @@
+"""Blur, noise and restoration, on arrays."""

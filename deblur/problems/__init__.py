@@ -1,0 +1,1 @@
+"""Problems other than pictures, each stated in the solver's terms."""
