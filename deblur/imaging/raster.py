@@ -1,0 +1,122 @@
+"""A picture of any type and size, read a window at a time as float32 of order one."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from deblur.arrays import Array
+
+Window = tuple[slice, slice]
+
+
+class Sliceable(Protocol):
+    """An array, or a file that decodes only the rows and columns asked for."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, window: Window, /) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Units:
+    """The working value of a stored sample is `(sample - zero) / span`."""
+
+    zero: float
+    span: float
+
+    @classmethod
+    def of_type(cls, dtype: np.dtype[Any]) -> "Units":
+        """An integer type spans 0 to 1; floats stay as they are."""
+        if dtype.kind not in "iu":
+            return cls(0, 1)
+        limits = np.iinfo(dtype)
+        return cls(limits.min, limits.max - limits.min)
+
+    def to_working(self, samples: Array) -> Array:
+        values = samples.astype(np.result_type(samples.dtype, np.float32), order="C")
+        if self.zero:
+            values -= self.zero
+        values /= self.span
+        return values.astype(np.float32, copy=False)
+
+    def to_samples(self, values: Array, dtype: np.dtype[Any]) -> Array:
+        """Integers are rounded and saturate; floats are not clipped."""
+        samples = np.multiply(values, self.span, dtype=np.result_type(dtype, np.float32))
+        if self.zero:
+            samples += self.zero
+        if dtype.kind == "b":
+            return samples >= 0.5
+        if dtype.kind in "iu":
+            limits = np.iinfo(dtype)
+            # The largest 64-bit integers round up as floats, and would wrap.
+            top = limits.max if dtype.itemsize < 8 else math.nextafter(limits.max, 0)
+            np.clip(np.rint(samples, out=samples), limits.min, top, out=samples)
+        return samples.astype(dtype, copy=False)
+
+
+class Raster:
+    """One plane of shape (height, width, channels), with its transparency if it has any."""
+
+    def __init__(self, pixels: Sliceable, alpha: Sliceable | None = None) -> None:
+        self.pixels = pixels
+        self.alpha = alpha
+        self.shape = pixels.shape
+        self.is_integer = pixels.dtype.kind != "f"
+        self.units = Units.of_type(pixels.dtype) if self.is_integer else self._fitted_units()
+
+    @property
+    def rounding(self) -> float:
+        """The working distance between two stored levels; 0 for floats."""
+        return 1 / self.units.span if self.is_integer else 0.0
+
+    def read(self, window: Window = (slice(None), slice(None))) -> Array:
+        """Working values, all finite: an unknown pixel repeats its nearest known one."""
+        return self.read_masked(window)[0]
+
+    def read_masked(self, window: Window) -> tuple[Array, Array | None]:
+        """As `read`, and the mask of the finite and visible pixels unless all are."""
+        values = self.units.to_working(self.pixels[window])
+        known = None
+        if not self.is_integer and not np.isfinite(values).all():
+            known = np.asarray(np.isfinite(values).all(axis=2))
+        if self.alpha is not None:
+            visible = self.alpha[window] > 0
+            known = visible if known is None else known & visible
+        if known is None or known.all():
+            return values, None
+        if not known.any():
+            return np.zeros_like(values), known
+        from scipy.ndimage import distance_transform_edt
+
+        rows, columns = distance_transform_edt(~known, return_distances=False, return_indices=True)
+        return values[rows, columns], known
+
+    def windows(self, side: int, most: int) -> list[Window]:
+        """Up to `most` evenly spread windows of `side` pixels, starting on multiples of 8."""
+        height, width = self.shape[:2]
+        down = min(math.ceil(height / side), max(1, round(math.sqrt(most * height / width))), most)
+        across = min(math.ceil(width / side), most // down)
+
+        def spread(length: int, count: int) -> list[slice]:
+            centres = (np.arange(count) + 0.5) * length / count
+            starts = np.clip(centres - side / 2, 0, max(length - side, 0)).astype(int) // 8 * 8
+            return [slice(int(start), min(int(start) + side, length)) for start in starts]
+
+        return [(r, c) for r in spread(height, down) for c in spread(width, across)]
+
+    def _fitted_units(self) -> Units:
+        """Units that bring float data, of any size and offset, within float32's precision."""
+        low, high = math.inf, -math.inf
+        for window in self.windows(512, 16):
+            samples = self.pixels[window]
+            finite = samples[np.isfinite(samples)]
+            if finite.size:
+                low, high = min(low, float(finite.min())), max(high, float(finite.max()))
+        if not low < high:
+            return Units(low if low == high else 0, 1)
+        zero = 0 if abs(low) <= high - low and high > 0 else low
+        return Units(zero, high - zero)
