@@ -1,0 +1,1 @@
+"""Monotone operator splitting: a method is a pre-step, a scheme and a map."""

@@ -1,0 +1,300 @@
+"""The maps T whose fixed points solve a problem. `read_out` turns a fixed point into the answer.
+
+A and B are maximally monotone, J[gA] = (I + gA)⁻¹, R[gA] = 2 J[gA] − I, and C is c-cocoercive.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import TypeAlias
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.solver.operators import Forward, Monotone
+
+
+class Form(StrEnum):
+    """A way to state a problem, named by the map that then solves it."""
+
+    RESOLVENT = "0 ∈ Ax"
+    GRADIENT = "min f(x), f smooth"
+    SUBGRADIENT = "min f(x), f convex"
+    FORWARD_BACKWARD = "0 ∈ Ax + Cx"
+    METRIC_FORWARD_BACKWARD = "0 ∈ Ax + Cx, in a metric"
+    TSENG = "0 ∈ Ax + Cx, C only monotone"
+    REFLECTIONS = "0 ∈ Ax + Bx"
+    THREE_OPERATOR = "0 ∈ Ax + Bx + Cx"
+    PRIMAL_DUAL_FB = "q ∈ Ax + Σ Lᵀ(B □ D)(Lx − h) + Cx"
+    PRIMAL_DUAL_DR = "q ∈ Ax + Σ Lᵀ(B □ D)(Lx − h)"
+    PAIR = "a common solution of two problems"
+    PRIMAL_DUAL_PAIR = "a common solution of two primal-dual problems"
+
+
+#: What a problem offers: for each form, how to build its map from a step (None: the default).
+Forms: TypeAlias = Mapping[Form, Callable[[float | None], "Map"]]
+
+
+class Map(ABC):
+    """A map, its step and the point to start from.
+
+    Schemes call `relax` and `combine` alone, so a compiled map overrides these two.
+    """
+
+    #: Steps must stay below this, and the formula that it comes from.
+    step_bound = (math.inf, "")
+
+    def __init__(self, start: Array, step: float) -> None:
+        self.start = start
+        self.set_step(step)
+
+    def set_step(self, step: float) -> None:
+        bound, formula = self.step_bound
+        if not step > 0 or math.isinf(step):
+            raise InputError(f"the step must be positive and finite, not {step:g}")
+        if step >= bound:
+            raise InputError(
+                f"the step {step:g} is too long: it must be below {formula} = {bound:g}"
+            )
+        self.step = step
+
+    @abstractmethod
+    def __call__(self, x: Array) -> Array:
+        """T(x)."""
+
+    def read_out(self, x: Array) -> Array:
+        return x
+
+    @property
+    def averagedness(self) -> float:
+        """The a in T = (1 − a) I + a N, N nonexpansive."""
+        return 1.0
+
+    @property
+    def overshoot(self) -> float:
+        """The largest p for which some problem of this kind and step has T(x) = −p x."""
+        return 2 * self.averagedness - 1
+
+    @property
+    def outer(self) -> "Map":
+        """The map that ends a normal-S step."""
+        return self
+
+    def cautions(self) -> list[str]:
+        """How the step is outside the range for which convergence is proven."""
+        return []
+
+    def residual(self, x: Array) -> float:
+        """‖T(x) − x‖, which is zero exactly at solutions."""
+        return norm(self(x) - x)
+
+    def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
+        """out = (1 − weight) w + weight T(w), where w = scale x. `out` is not `x`."""
+        w = x if scale == 1 else scale * x
+        if weight == 1:
+            out[...] = self(w)
+        else:
+            self.combine(1 - weight, w, weight, self(w), out)
+
+    def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
+        """out = a x + b y. `out` may be either."""
+        np.add(a * x, b * y, out=out)
+
+
+def norm(x: Array) -> float:
+    """The Euclidean norm, without waking the BLAS threads that would fight a kernel's."""
+    flat = x.ravel()
+    return math.sqrt(np.einsum("i,i->", flat, flat, dtype=np.float64))
+
+
+def _or_default(step: float | None, default: float) -> float:
+    if step is not None:
+        return step
+    return default if math.isfinite(default) else 1.0
+
+
+class Resolvent(Map):
+    """T = J[gA]."""
+
+    averagedness = 0.5
+
+    def __init__(self, a: Monotone, start: Array, step: float | None = None) -> None:
+        self.a = a
+        super().__init__(start, _or_default(step, 1.0))
+
+    def __call__(self, x: Array) -> Array:
+        return self.a.resolvent(x, self.step)
+
+
+class ForwardBackward(Map):
+    """T(x) = J[gA](x − g Cx), for 0 < g < 2c. With A = 0 it is a gradient step."""
+
+    def __init__(self, a: Monotone, c: Forward, start: Array, step: float | None = None) -> None:
+        self.a, self.c = a, c
+        self.step_bound = (2 * c.cocoercivity, "2/L")
+        super().__init__(start, _or_default(step, c.cocoercivity))
+
+    def __call__(self, x: Array) -> Array:
+        return self.a.resolvent(x - self.step * self.c.apply(x), self.step)
+
+    @property
+    def averagedness(self) -> float:
+        return 2 / (4 - self.step * self.c.lipschitz)
+
+    @property
+    def overshoot(self) -> float:
+        return max(self.step * self.c.lipschitz - 1, 0)
+
+
+class MetricForwardBackward(Map):
+    """T(x) = (M + gA)⁻¹(Mx − g Cx), for an M-cocoercive C and 0 < g ≤ 1.
+
+    `metric` is the positive definite M, or its diagonal.
+    """
+
+    step_bound = (2.0, "twice the metric's unit step")
+
+    def __init__(
+        self,
+        a: Monotone,
+        c: Callable[[Array], Array],
+        metric: Array,
+        start: Array,
+        step: float | None = None,
+    ) -> None:
+        self.a, self.c, self.metric = a, c, metric
+        self._diagonal = metric.shape == start.shape
+        if (metric if self._diagonal else np.linalg.eigvalsh(metric)).min() <= 0:
+            raise InputError("the metric must be positive definite")
+        self._inverse = 1 / metric if self._diagonal else np.linalg.inv(metric)
+        super().__init__(start, _or_default(step, 1.0))
+
+    def __call__(self, x: Array) -> Array:
+        direction = self._inverse * self.c(x) if self._diagonal else self._inverse @ self.c(x)
+        return self.a.metric_resolvent(x - self.step * direction, self.step, self.metric)
+
+    @property
+    def averagedness(self) -> float:
+        return 2 / (4 - self.step)
+
+    @property
+    def overshoot(self) -> float:
+        return max(self.step - 1, 0)
+
+    def cautions(self) -> list[str]:
+        return [f"the step {self.step:g} is above 1"] if self.step > 1 else []
+
+
+class Tseng(Map):
+    """T(x) = p − g (Cp − Cx) with p = J[gA](x − g Cx), for 0 < g < 1/L. The read-out is p."""
+
+    def __init__(self, a: Monotone, c: Forward, start: Array, step: float | None = None) -> None:
+        self.a, self.c = a, c
+        bound = 1 / c.lipschitz if c.lipschitz else math.inf
+        self.step_bound = (bound, "1/L")
+        super().__init__(start, _or_default(step, 0.9 * bound))
+
+    def __call__(self, x: Array) -> Array:
+        cx = self.c.apply(x)
+        p = self.a.resolvent(x - self.step * cx, self.step)
+        return p - self.step * (self.c.apply(p) - cx)
+
+    def read_out(self, x: Array) -> Array:
+        return self.a.resolvent(x - self.step * self.c.apply(x), self.step)
+
+
+class Reflections(Map):
+    """T = R[gA] R[gB], with read-out J[gB]. Mann's weight 1/2 makes it Douglas–Rachford."""
+
+    def __init__(self, a: Monotone, b: Monotone, start: Array, step: float | None = None) -> None:
+        self.a, self.b = a, b
+        super().__init__(start, _or_default(step, 1.0))
+
+    def __call__(self, x: Array) -> Array:
+        reflected = 2 * self.b.resolvent(x, self.step) - x
+        return 2 * self.a.resolvent(reflected, self.step) - reflected
+
+    def read_out(self, x: Array) -> Array:
+        return self.b.resolvent(x, self.step)
+
+
+class ThreeOperator(Map):
+    """T(x) = x + J[gB](2u − x − g Cu) − u with u = J[gA] x, for 0 < g < 4c. The read-out is u."""
+
+    def __init__(
+        self, a: Monotone, b: Monotone, c: Forward, start: Array, step: float | None = None
+    ) -> None:
+        self.a, self.b, self.c = a, b, c
+        self.step_bound = (4 * c.cocoercivity, "4/L")
+        super().__init__(start, _or_default(step, c.cocoercivity))
+
+    def __call__(self, x: Array) -> Array:
+        u = self.a.resolvent(x, self.step)
+        return x + self.b.resolvent(2 * u - x - self.step * self.c.apply(u), self.step) - u
+
+    def read_out(self, x: Array) -> Array:
+        return self.a.resolvent(x, self.step)
+
+    @property
+    def averagedness(self) -> float:
+        return 2 / (4 - self.step * self.c.lipschitz)
+
+
+class Subgradient(Map):
+    """T(x) = J[gA](x − g s(x)), s(x) a subgradient. It is not nonexpansive: g must shrink."""
+
+    def __init__(
+        self,
+        a: Monotone,
+        subgradient: Callable[[Array], Array],
+        start: Array,
+        step: float | None = None,
+    ) -> None:
+        self.a, self.subgradient = a, subgradient
+        super().__init__(start, _or_default(step, 1.0))
+        self._first_step = self.step
+
+    def __call__(self, x: Array) -> Array:
+        return self._move(x, self.step)
+
+    def residual(self, x: Array) -> float:
+        # A shrinking step must not pass for convergence.
+        return norm(self._move(x, self._first_step) - x)
+
+    def _move(self, x: Array, step: float) -> Array:
+        return self.a.resolvent(x - step * self.subgradient(x), step)
+
+
+class Pair(Map):
+    """Two maps T and S, whose common fixed point a normal-S scheme finds."""
+
+    def __init__(self, first: Map, second: Map) -> None:
+        self.first, self.second = first, second
+        self.start, self.step = first.start, first.step
+
+    def set_step(self, step: float) -> None:
+        self.first.set_step(step)
+        self.second.set_step(step)
+        self.step = step
+
+    def __call__(self, x: Array) -> Array:
+        return self.first(x)
+
+    def read_out(self, x: Array) -> Array:
+        return self.second.read_out(x)
+
+    @property
+    def averagedness(self) -> float:
+        return self.first.averagedness
+
+    @property
+    def outer(self) -> Map:
+        return self.second
+
+    def cautions(self) -> list[str]:
+        return self.first.cautions() + self.second.cautions()
+
+    def residual(self, x: Array) -> float:
+        return max(self.first.residual(x), self.second.residual(x))
