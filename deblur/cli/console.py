@@ -1,0 +1,90 @@
+"""All that reaches the terminal. Results go to standard output, the rest to standard error."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+out = Console(highlight=False, markup=False, emoji=False)
+err = Console(highlight=False, markup=False, emoji=False, stderr=True)
+
+
+def plain(text: object, style: str = "") -> Text:
+    """`text` as it is, never as markup, and with its control characters spelled out."""
+    return Text(_CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text)), style)
+
+
+def say(line: object, console: Console = out) -> None:
+    console.print(plain(line), soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    err.print(Text("Note: ", "yellow") + plain(message, "default"), soft_wrap=True)
+
+
+def complain(message: object) -> None:
+    err.print(Text("Error: ", "bold red") + plain(message, "not bold default"), soft_wrap=True)
+
+
+def print_json(record: Mapping[str, object], console: Console = out) -> None:
+    """One line of strict JSON: a number that is not finite becomes null."""
+    print(json.dumps(_jsonable(record)), file=console.file, flush=True)
+
+
+def _jsonable(value: Any) -> object:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1
+) -> None:
+    """A table whose first `text_columns` align left, and whose other columns hold numbers."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, title in enumerate(header):
+        table.add_column(
+            plain(title), justify="left" if index < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(plain, row))
+    # A pipe has no width to fit.
+    width = None if out.is_terminal else 1000
+    Console(highlight=False, width=width).print(table)
+
+
+@contextmanager
+def progress(label: str, *, quiet: bool = False) -> Iterator[Callable[[float, str | None], None]]:
+    """Show a bar on a terminal. Yields `show(fraction done, new label or None)`."""
+    if quiet or not err.is_terminal:
+        yield lambda fraction, label: None
+        return
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.percentage:>3.0f}%"),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=err, transient=True, redirect_stdout=out.is_terminal) as bar:
+        task = bar.add_task(plain(label).plain, total=1)
+
+        def show(fraction: float, label: str | None) -> None:
+            bar.update(task, completed=fraction, description=label and plain(label).plain)
+
+        yield show
