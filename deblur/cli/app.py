@@ -1,0 +1,76 @@
+"""The `deblur` command: it finds the subcommand, and turns errors into a line and a status."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import typer
+from typer.completion import completion_init  # type: ignore[attr-defined]
+from typer.core import TyperGroup
+
+from deblur.errors import InputError
+
+# Each module is imported only when its command is named, which keeps `--help` quick.
+_SUBCOMMANDS = {
+    "compare": "deblur.cli.compare",
+    "solve": "deblur.cli.solve.group",
+    "methods": "deblur.cli.methods",
+}
+_MAIN_JOB = "deblur.cli.restore"
+
+
+def _load(module: str) -> Any:
+    return typer.main.get_command(import_module(module).app)
+
+
+class _Root(TyperGroup):
+    """A group in which whatever is not a subcommand is the main job, whose name is empty."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(_SUBCOMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        return _load(_SUBCOMMANDS.get(cmd_name, _MAIN_JOB))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not args and not ctx.resilient_parsing:
+            args = ["--help"]
+        return super().parse_args(
+            ctx, ["", *args] if args and args[0] not in _SUBCOMMANDS else args
+        )
+
+    def shell_complete(self, ctx: Any, incomplete: str) -> list[Any]:
+        if incomplete.startswith("-"):
+            return _load(_MAIN_JOB).shell_complete(ctx, incomplete)
+        return super().shell_complete(ctx, incomplete)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    completion_init()
+    root = _Root(name="deblur", context_settings={"help_option_names": ["-h", "--help"]})
+    try:
+        return root.main(arguments, "deblur", standalone_mode=False) or 0
+    except typer.TyperException as error:
+        message, status = " ".join(error.format_message().split()), error.exit_code
+    except InputError as error:
+        message, status = str(error), 2
+    except MemoryError:
+        message, status = "out of memory: try a smaller --memory, or a smaller input", 1
+    except KeyboardInterrupt:
+        return 130
+    from deblur.cli.console import complain
+
+    complain(message)
+    return status
+
+
+def main() -> None:
+    # A polite kill unwinds like Ctrl-C, so that no partial file stays.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

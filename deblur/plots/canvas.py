@@ -1,0 +1,45 @@
+"""Making and saving figures, with no window and no global state."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from deblur.errors import InputError
+from deblur.files.atomic import replacing
+
+logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+
+def literal(text: str) -> str:
+    """Users' text, for a label: drawn as it is written."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of this many inches."""
+    return Figure(figsize=(width, height), dpi=120, layout="constrained")
+
+
+def check_format(path: Path) -> None:
+    """Refuse, before the work, a name that no figure can be saved under."""
+    known = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf", "raw", "rgba"}
+    if path.suffix[1:].lower() not in known:
+        raise InputError(f"cannot save a plot as {path}: end its name in .png, .svg or .pdf")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    check_format(path)
+    with replacing(path) as temporary, _missing_glyphs_allowed():
+        figure.savefig(temporary, format=path.suffix[1:].lower())
+
+
+@contextmanager
+def _missing_glyphs_allowed() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield

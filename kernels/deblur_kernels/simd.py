@@ -1,0 +1,135 @@
+"""Eight float32 lanes as one Numba value, for loops that the compiler does not vectorise well.
+
+Vectors have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has. Each operation here
+has one fixed meaning, so kernels cached from another file cannot go stale by it.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INDICES = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="float32x8")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _operation(definition: Any) -> Any:
+    return intrinsic(prefer_literal=True)(definition)
+
+
+def _is_packed(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]], inbounds=True), _VECTOR.as_pointer())
+
+
+@_operation
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """`array.flat[index : index + 8]` of a C-contiguous float32 array, with no bounds check."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_vector(array, types.intp), build) if _is_packed(array) else None
+
+
+@_operation
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array.flat[index : index + 8] = value`, with no bounds check."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, types.intp, _vector), build) if _is_packed(array) else None
+
+
+@_operation
+def splat(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
+
+    return _vector(types.float32), build
+
+
+@_operation
+def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
+    """Pick lanes by a literal such as "10325476": hex digits 0 to 7 are a's, 8 to f are b's."""
+    if not isinstance(lanes, types.StringLiteral):
+        return None
+    picks = _INDICES([int(digit, 16) for digit in lanes.literal_value])
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.shuffle_vector(arguments[0], arguments[1], picks)
+
+    return _vector(_vector, _vector, lanes), build
+
+
+def _lanewise(emit: Any) -> Any:
+    """An operation on two vectors, whose instructions `emit(builder, a, b)` writes."""
+
+    def lanewise(typing: Any, a: Any, b: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return emit(builder, *arguments)
+
+        return _vector(_vector, _vector), build
+
+    return _operation(lanewise)
+
+
+#: Both give `b` where either is NaN, as the processor's own instructions do.
+minimum = _lanewise(lambda emit, a, b: emit.select(emit.fcmp_ordered("<", a, b), a, b))
+maximum = _lanewise(lambda emit, a, b: emit.select(emit.fcmp_ordered(">", a, b), a, b))
+
+
+@_operation
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where there is one."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, shape, "llvm.fmuladd.v8f32")
+        return builder.call(fused, arguments)
+
+    return _vector(_vector, _vector, _vector), build
+
+
+def _define(name: str, instruction: str) -> None:
+    operation = _lanewise(lambda emit, a, b: getattr(emit, instruction)(a, b, flags=("contract",)))
+
+    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
+        if a == _vector and b == _vector:
+            return lambda a, b: operation(a, b)
+        return None
+
+    for spelling in (name, "i" + name):
+        overload(getattr(operator, spelling), jit_options={"forceinline": True})(choose)
+
+
+_define("add", "fadd")
+_define("sub", "fsub")
+_define("mul", "fmul")
+_define("truediv", "fdiv")
