@@ -1,0 +1,1 @@
+"""The `deblur solve` commands, one a file."""
