@@ -1,0 +1,163 @@
+"""The table of formats: how each is recognised, and what it can hold."""
+
+import importlib
+import importlib.util
+import re
+from dataclasses import dataclass
+from typing import IO, Protocol, cast
+
+from deblur.errors import InputError
+from deblur.files.pictures.model import Contents, Document
+from deblur.files.pictures.source import Source
+
+SIGNATURE_BYTES = 64
+
+
+class Codec(Protocol):
+    """The module of a format."""
+
+    def read(self, source: Source) -> Contents: ...
+    def write(self, file: IO[bytes], document: Document) -> None: ...
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    module: str
+    suffixes: tuple[str, ...]
+    signature: bytes
+    # Sample types, as NumPy's kind and size; the deepest comes last.
+    types: tuple[str, ...]
+    holds: set[str]
+    longest_side: int = 2**31 - 1
+    # The bytes that the encoder holds for each byte of a page; 0 if it streams.
+    copies: float = 0
+    # The extra that brings the codec, and the package that it installs.
+    extra: tuple[str, str] | None = None
+
+    def codec(self, file_name: str) -> Codec:
+        if self.extra and importlib.util.find_spec(self.extra[1]) is None:
+            raise InputError(
+                f"{file_name} needs {self.name} support: in deblur's source folder, "
+                f'run pip install ".[{self.extra[0]}]"'
+            )
+        return cast(Codec, importlib.import_module(f"{__package__}.{self.module}"))
+
+
+_TAGS = {"icc", "exif", "xmp"}
+_NUMBERS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
+
+FORMATS = (
+    Format(
+        "PNG",
+        "png",
+        (".png",),
+        rb"\x89PNG\r\n\x1a\n",
+        ("u1", "u2"),
+        {*_TAGS, "dpi", "alpha", "grey", "grey alpha"},
+        longest_side=1_000_000,
+        copies=3,
+    ),
+    Format(
+        "JPEG",
+        "jpeg",
+        (".jpg", ".jpeg", ".jpe", ".jfif"),
+        rb"\xff\xd8\xff",
+        ("u1",),
+        {*_TAGS, "dpi", "grey", "cmyk"},
+        longest_side=65_500,
+        copies=2,
+    ),
+    Format(
+        "TIFF",
+        "tiff",
+        (".tif", ".tiff", ".btf", ".tf8"),
+        rb"II[*+]\0|MM\0[*+]",
+        ("f2", *_NUMBERS),
+        {*_TAGS, "dpi", "alpha", "grey", "grey alpha", "cmyk", "other", "pages", "unlike pages"},
+    ),
+    Format(
+        "WebP",
+        "webp",
+        (".webp",),
+        rb"RIFF....WEBP",
+        ("u1",),
+        {*_TAGS, "alpha"},
+        longest_side=16_383,
+        copies=14,
+    ),
+    Format(
+        "BMP",
+        "bmp",
+        (".bmp", ".dib"),
+        rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+        ("u1",),
+        {"dpi", "alpha", "grey"},
+        longest_side=32_767,
+        copies=3,
+    ),
+    Format(
+        "NumPy",
+        "npy",
+        (".npy",),
+        rb"\x93NUMPY",
+        ("b1", "f2", *_NUMBERS),
+        {"alpha", "grey", "other", "pages"},
+    ),
+    Format(
+        "HEIC",
+        "heic",
+        (".heic", ".heif", ".hif"),
+        rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1(?!.*avi[fs]))",
+        ("u1", "u2"),
+        {*_TAGS, "alpha", "grey", "pages", "unlike pages"},
+        longest_side=16_384,
+        copies=40,
+        extra=("heic", "pillow_heif"),
+    ),
+    Format(
+        "FITS",
+        "fits",
+        (".fits", ".fit", ".fts"),
+        rb"SIMPLE  =",
+        _NUMBERS,
+        {"grey", "other", "pages", "unlike pages"},
+        copies=3,
+        extra=("fits", "astropy"),
+    ),
+)
+
+# Files that people will try, so that the refusal can say what they are.
+_UNSUPPORTED = {
+    "a GIF": rb"GIF8[79]a",
+    "an AVIF": rb"....ftyp.*avi[fs]",
+    "a camera raw": rb"....ftypcrx|FUJIFILM|IIR[OS]|IIU\0",
+    "a video": rb"....ftyp|RIFF....AVI |\x1aE\xdf\xa3",
+    "a JPEG 2000": rb"\0\0\0\x0cjP  |\xffO\xffQ",
+    "a JPEG XL": rb"\0\0\0\x0cJXL |\xff\x0a",
+    "a Netpbm": rb"P[1-7]\s+[\d#]",
+    "an OpenEXR": rb"v/1\x01",
+    "a Photoshop": rb"8BPS",
+    "a PDF": rb"%PDF-",
+    "a ZIP or .npz": rb"PK\x03\x04",
+    "a gzip": rb"\x1f\x8b",
+}
+
+
+def recognise(head: bytes) -> Format | None:
+    """The format of the file that starts with `head`."""
+    return next((each for each in FORMATS if re.match(each.signature, head, re.DOTALL)), None)
+
+
+def by_suffix(suffix: str) -> Format | None:
+    return next((each for each in FORMATS if suffix.lower() in each.suffixes), None)
+
+
+def unrecognised(head: bytes, name: str) -> InputError:
+    if not head:
+        return InputError(f"{name} is empty")
+    known = ", ".join(each.name for each in FORMATS)
+    for kind, signature in _UNSUPPORTED.items():
+        if re.match(signature, head, re.DOTALL):
+            return InputError(f"{name} is {kind} file; deblur reads {known}")
+    return InputError(f"{name} is not a picture; deblur reads {known}")

@@ -1,0 +1,85 @@
+"""HEIC, through pillow-heif. That turns the pixels, so orientation tags are only reset."""
+
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+import pillow_heif
+
+from deblur.arrays import Array
+from deblur.files.pictures import exif
+from deblur.files.pictures.coding import Coding
+from deblur.files.pictures.lazy import Cache, mapped
+from deblur.files.pictures.model import Contents, Document, Metadata, Plane, upright_xmp
+from deblur.files.pictures.source import Source
+
+_QUALITY = 90
+_KEPT = (
+    "primary",
+    "bit_depth",
+    "pixel_aspect_ratio",
+    "content_light_level",
+    "mastering_display_colour_volume",
+    "ambient_viewing_environment",
+)
+_COLOUR_CODES = ("color_primaries", "transfer_characteristics")
+# BT.709 or sRGB, and unspecified: what a file with no profile is taken to be.
+_PLAIN_CODES = {1, 2, 13}
+
+
+def read(source: Source) -> Contents:
+    def images() -> Any:
+        return pillow_heif.open_heif(source.file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+    def decode(index: int) -> Array:
+        # A new handle each time, since one keeps whatever it has decoded.
+        image = images()[index]
+        return np.asarray(image)[:, : image.size[0]]
+
+    cache, found = Cache(source), images()
+    source.check_pages(len(found))
+    planes, notes, largest = [], [], 0
+    for index, image in enumerate(found):
+        (width, height), bits = image.size, image.info["bit_depth"]
+        source.check_size(height, width)
+        channels = len(image.mode.partition(";")[0])
+        dtype = np.dtype(np.uint8 if bits <= 8 else np.uint16)
+        stored = cache.whole((height, width, channels), dtype, partial(decode, index))
+        coding = Coding(bits if bits > 8 else None, premultiplied=image.premultiplied_alpha)
+        samples = mapped(stored, coding.displayed)
+        planes.append(Plane.of(samples, _metadata(image.info), has_alpha=image.has_alpha))
+        largest = max(largest, height * width * channels * dtype.itemsize)
+        if image.info.get("depth_images") or image.info.get("aux"):
+            notes.append("only the picture is kept, not its depth map, gain map or mattes")
+    return Contents(planes, 2 * source.size + 4 * largest, notes)
+
+
+def write(file: IO[bytes], document: Document) -> None:
+    container = pillow_heif.HeifFile()
+    for page in document.pages:
+        metadata, (height, width, channels) = page.metadata, page.shape
+        samples, info = page.gathered(), dict(metadata.native or {})
+        mode = {1: "L", 3: "RGB", 4: "RGBA"}[channels]
+        bits = 12 if info.pop("bit_depth", 8) > 10 else 10
+        if page.dtype == np.uint16:
+            samples, mode = Coding(bits).stored(samples), f"{mode};{bits}"
+        block = metadata.exif and exif.PREFIX + metadata.exif
+        tags = {"icc_profile": metadata.icc, "exif": block, "xmp": metadata.xmp}
+        image = container.add_frombytes(mode, (width, height), samples.tobytes())
+        image.info.update(info, **{key: value for key, value in tags.items() if value})
+    container.save(file, quality=_QUALITY, chroma=444)
+
+
+def _metadata(info: dict[str, Any]) -> Metadata:
+    block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
+    codes = {key: info["nclx_profile"][key] for key in _COLOUR_CODES if "nclx_profile" in info}
+    icc = info.get("icc_profile") or b""
+    plain = icc or _PLAIN_CODES.issuperset(codes.values())
+    metadata = Metadata(
+        icc=icc,
+        exif=block,
+        xmp=upright_xmp(info.get("xmp") or b""),
+        native={key: info[key] for key in _KEPT if key in info} | codes,
+        native_names=() if plain else ("wide-gamut or HDR colour coding",),
+    )
+    return metadata.made_upright(exif.orientation(exif.unpack(block)))

@@ -1,0 +1,85 @@
+"""Opening a picture: its header now, its pixels when they are sliced."""
+
+import functools
+import logging
+import shutil
+import sys
+import tempfile
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from deblur.errors import InputError
+from deblur.files.atomic import STANDARD_STREAM
+from deblur.files.pictures.formats import SIGNATURE_BYTES, Format, recognise, unrecognised
+from deblur.files.pictures.model import Contents
+from deblur.files.pictures.source import Source
+from deblur.files.text import input_name, unreadable
+
+
+class Picture:
+    """An open picture file. `memory` is the most that decoding will hold, in bytes."""
+
+    def __init__(self, path: Path, kind: Format, contents: Contents, files: ExitStack) -> None:
+        self.path = path
+        self.format = kind.name
+        self.suffix = kind.suffixes[0]
+        self.planes = contents.planes
+        self.memory = contents.memory
+        self.notes = list(dict.fromkeys(contents.notes))
+        count = len(self.planes)
+        self.stack = contents.stack or ((count,) if count > 1 else ())
+        self._files = files
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._files.close()
+
+
+def is_picture(path: Path) -> bool:
+    """Whether `path` is a plain file that starts as one of our formats does."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return recognise(file.read(SIGNATURE_BYTES)) is not None
+    except OSError:
+        return False
+
+
+def open_picture(source: Path) -> Picture:
+    """The picture in a file, or on standard input for `-`, recognised by its content."""
+    name = input_name(source)
+    _silence_decoders()
+    with ExitStack() as files:
+        try:
+            piped = source == STANDARD_STREAM
+            if piped and sys.stdin.isatty():
+                raise InputError("standard input is a terminal: pipe a picture in, or name a file")
+            file = sys.stdin.buffer if piped else files.enter_context(source.open("rb"))
+            head = file.read(SIGNATURE_BYTES)
+            kind = recognise(head)
+            if kind is None:
+                raise unrecognised(head, name)
+            codec = kind.codec(name)
+            if piped or not file.seekable():
+                spool = files.enter_context(tempfile.TemporaryFile())
+                spool.write(head)
+                shutil.copyfileobj(file, spool)
+                file = spool
+            opened = Source(file, name)
+        except OSError as error:
+            raise unreadable(source, error) from None
+        with opened.decoding():
+            return Picture(source, kind, codec.read(opened), files.pop_all())
+
+
+@functools.cache
+def _silence_decoders() -> None:
+    """They would print about oddities that they get past; what matters is a note or a refusal."""
+    for library in ("tifffile", "imagecodecs"):
+        logging.getLogger(library).addHandler(logging.NullHandler())
+    warnings.filterwarnings("ignore", module=r"(PIL|astropy|tifffile)\b")

@@ -1,0 +1,191 @@
+"""TIFF, read through tifffile: every page, each a strip or tile at a time."""
+
+import math
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.files.pictures import exif, tiff_tags
+from deblur.files.pictures.coding import Coding
+from deblur.files.pictures.directory import Dialect
+from deblur.files.pictures.lazy import Cache, mapped
+from deblur.files.pictures.model import Colour, Contents, Plane
+from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
+from deblur.files.pictures.tiff_samples import (
+    chunk_shape,
+    is_plain,
+    palette,
+    stored_samples,
+)
+from deblur.files.pictures.tiff_writing import write
+
+__all__ = ["read", "write"]
+
+# Enough decoded strips for a row of restoration tiles across a very wide picture.
+_CACHE_BYTES = 96 * 2**20
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_COLOURS: dict[tuple[int, int], Colour] = {
+    (PHOTOMETRIC.MINISWHITE, 1): "grey",
+    (PHOTOMETRIC.MINISBLACK, 1): "grey",
+    (PHOTOMETRIC.PALETTE, 1): "grey",
+    (PHOTOMETRIC.RGB, 3): "rgb",
+    (PHOTOMETRIC.SEPARATED, 4): "cmyk",
+}
+_PHOTOMETRIC_TAG, _DNG_VERSION, _YCBCR_TAGS = 262, 50706, (529, 531, 532)
+
+
+def read(source: Source) -> Contents:
+    dialect = Dialect.of(source.read(0, 4))
+    source.require(
+        dialect.offset.unpack(source.read(dialect.offset.size, dialect.offset.size))[0] + 2
+    )
+    source.file.seek(0)
+    # Without these, tifffile invents pages for some microscopes' files from the first few.
+    tiff = TiffFile(source.file, name="picture.tif", is_scanimage=False, is_lsm=False)
+    source.check_pages(len(tiff.pages))
+    pages = [page.aspage() for page in tiff.pages]
+    _check_whole(source, dialect, pages)
+    stack, following = _stack(tiff, pages)
+    source.check_pages(sum(page.imagedepth for page in pages) * following)
+    chunked = [page for page in pages if not is_plain(page)]
+    chunk = max(map(_chunk_bytes, chunked), default=0)
+    cache = Cache(
+        source, max(chunk, min(_CACHE_BYTES, max((p.nbytes for p in chunked), default=0)))
+    )
+    planes = [plane for page in pages for plane in _planes(source, cache, dialect, page, following)]
+    notes = [note for page in pages for note in _notes(page)]
+    # Beside the cache stand one chunk's compressed, decompressed and unpacked forms.
+    return Contents(planes, cache.budget + 3 * chunk, notes, stack)
+
+
+def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> None:
+    first = pages[0]
+    mosaics = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    if (
+        _DNG_VERSION in first.tags
+        or source.read(8, 3) == b"CR\2"
+        or any(page.keyframe.photometric in mosaics for page in (first, *(first.pages or ())))
+    ):
+        raise InputError(f"{source.name} is a camera raw file: develop it to a 16-bit TIFF first")
+    for page in pages:
+        source.check_size(page.imagelength, page.imagewidth, MAX_STREAMED_PIXELS)
+        if page.dtype is None or page.dtype.kind not in "buif":
+            raise InputError(f"{source.name} holds samples that are not real numbers")
+        if not is_plain(page):
+            source.require(max(map(operator.add, page.dataoffsets, page.databytecounts), default=0))
+    # tifffile stops without a word at a page that lies past the end.
+    link = source.read(dialect.link(source.read, pages[-1].offset), dialect.offset.size)
+    (following,) = dialect.offset.unpack(link)
+    if following and following not in (page.offset for page in pages):
+        raise source.cut_short()
+
+
+def _stack(tiff: TiffFile, pages: list[TiffPage]) -> tuple[tuple[int, ...], int]:
+    """The shape of the stack if it states one, and how many planes each directory stands for."""
+    first = pages[0]
+    if not (tiff.is_imagej or tiff.is_stk or first.is_shaped) or len(tiff.series) > 1:
+        return (), 1
+    series = tiff.series[0]
+    count = series.size // first.size
+    stated = (tiff.imagej_metadata or {}).get("images", 1)
+    if len(pages) == 1 and isinstance(stated, int) and stated > count and is_plain(first):
+        return (), stated
+    leading = series.shape[: len(series.shape) - len(first.shape)]
+    following = count if len(pages) == 1 and is_plain(first) else 1
+    whole = math.prod(leading) == len(pages) * following * first.imagedepth > 1
+    return leading if whole else (), following
+
+
+def _chunk_bytes(page: TiffPage) -> int:
+    return math.prod(chunk_shape(page)) * page.samplesperpixel * np.dtype(page.dtype).itemsize
+
+
+def _planes(
+    source: Source, cache: Cache, dialect: Dialect, page: TiffPage, following: int
+) -> Iterator[Plane]:
+    fields = dialect.unpack(source.read, page.offset, {*tiff_tags.STRUCTURE, *tiff_tags.UNMOVABLE})
+    orientation = exif.orientation(fields)
+    photometric = _photometric(page)
+    # ImageJ's palette is a look-up table for display: the indices are the measurements.
+    expands = photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej
+    extras = _extra_samples(page, photometric)
+    coding = _coding(page, photometric, extras)
+    display = coding.displayed
+    if expands:
+        colours = palette(page)
+        photometric, coding = PHOTOMETRIC.RGB, Coding(alpha_index=3 if extras else None)
+        extras = (EXTRASAMPLE.UNASSALPHA,) if extras else ()
+        del fields[tiff_tags.COLOUR_MAP]
+
+        def display(samples: Array) -> Array:
+            shown = colours.take(samples[..., 0].astype(np.intp), axis=0, mode="clip")
+            alpha = samples[..., 1:2].astype(colours.dtype) * (np.iinfo(colours.dtype).max // 255)
+            return np.concatenate([shown, alpha], axis=2)
+
+    if expands or orientation >= 5:
+        fields = tiff_tags.without_shape(fields)
+    if photometric != PHOTOMETRIC.YCBCR:
+        fields = {code: field for code, field in fields.items() if code not in _YCBCR_TAGS}
+    for layer in range(page.imagedepth * following):
+        samples = mapped(stored_samples(source, cache, page, layer), display)
+        native = tiff_tags.Native(
+            fields=fields,
+            dialect=dialect,
+            dtype=samples.dtype,
+            coding=coding,
+            photometric=photometric,
+            extra_samples=extras,
+            compression=page.compression,
+            planar=page.shaped[0] > 1,
+            tile=chunk_shape(page)[1:] if page.is_tiled else None,
+        )
+        turned = replace(native, fields=tiff_tags.made_upright(fields, orientation))
+        metadata = replace(tiff_tags.page_metadata(native), native=turned)
+        has_alpha = coding.alpha_index is not None
+        colour = _COLOURS.get((photometric, samples.shape[2] - has_alpha), "other")
+        yield Plane.of(
+            samples, metadata, has_alpha=has_alpha, colour=colour, orientation=orientation
+        )
+        fields = {code: field for code, field in fields.items() if code != tiff_tags.DESCRIPTION}
+
+
+def _photometric(page: TiffPage) -> int:
+    """What the decoded samples mean."""
+    if _PHOTOMETRIC_TAG not in page.tags or page.photometric == PHOTOMETRIC.MASK:
+        return PHOTOMETRIC.RGB if page.samplesperpixel in (3, 4) else PHOTOMETRIC.MINISBLACK
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG and page.shaped[0] == 1:
+        return PHOTOMETRIC.RGB
+    return page.photometric
+
+
+def _extra_samples(page: TiffPage, photometric: int) -> tuple[int, ...]:
+    if photometric == PHOTOMETRIC.RGB and page.samplesperpixel == 4 and not page.extrasamples:
+        return (EXTRASAMPLE.UNASSALPHA,)
+    return page.extrasamples[: page.samplesperpixel - 1]
+
+
+def _coding(page: TiffPage, photometric: int, extras: tuple[int, ...]) -> Coding:
+    dtype, bits = np.dtype(page.dtype), page.bitspersample
+    narrow = dtype.kind in "bu" and isinstance(bits, int) and bits < 8 * dtype.itemsize
+    alpha = next((index for index, kind in enumerate(extras) if kind in _ALPHAS), None)
+    return Coding(
+        bits=bits if narrow else None,
+        inverted=photometric == PHOTOMETRIC.MINISWHITE and dtype.kind != "f",
+        signed_chroma=photometric == PHOTOMETRIC.CIELAB and dtype.kind == "u",
+        alpha_index=None if alpha is None else page.samplesperpixel - len(extras) + alpha,
+        premultiplied=alpha is not None and extras[alpha] == EXTRASAMPLE.ASSOCALPHA,
+    )
+
+
+def _notes(page: TiffPage) -> Iterator[str]:
+    if page.subifds:
+        yield "the input's reduced-size copies are left out"
+    for code, name in tiff_tags.UNMOVABLE.items():
+        if code in page.tags:
+            yield f"the input's {name} are left out"

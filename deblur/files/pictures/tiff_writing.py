@@ -1,0 +1,149 @@
+"""Writing TIFF: the samples as they arrive, then the directories.
+
+That order lets each page keep its own tags while a stack stays in one run, as ImageJ needs.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import IO, Any
+
+import imagecodecs
+import numpy as np
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from deblur.arrays import Array
+from deblur.files.pictures import tiff_tags
+from deblur.files.pictures.coding import Coding
+from deblur.files.pictures.directory import LONG, LONG8, SHORT, Dialect, Directory, Field
+from deblur.files.pictures.model import Document, Page
+from deblur.files.pictures.tiff_tags import Native
+
+_STRIP_BYTES = 2**18
+_LONGEST_HEADER = 16
+# Past this, the directories might not fit under the 4 GiB of a classic TIFF.
+_CLASSIC_BYTES = 3_900_000_000
+_ENCODERS = {
+    COMPRESSION.LZW: "lzw_encode",
+    COMPRESSION.ADOBE_DEFLATE: "deflate_encode",
+    COMPRESSION.ZSTD: "zstd_encode",
+}
+_PHOTOMETRICS = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED}
+
+
+def write(file: IO[bytes], document: Document) -> None:
+    file.write(bytes(_LONGEST_HEADER))
+    written: list[tuple[Directory, int, list[int]]] = []
+    for page in document.pages:
+        layout = _layout(page)
+        fields = tiff_tags.output_fields(page.metadata, page.dtype, document.name)
+        if not written:
+            dialect = layout.dialect
+            if not page.metadata.native and len(document.stack) > 1:
+                sides = page.shape if page.shape[2] > 1 else page.shape[:2]
+                fields[tiff_tags.DESCRIPTION] = tiff_tags.shape_description(document.stack + sides)
+        layout_fields, offsets = _write_samples(file, page, replace(layout, dialect=dialect))
+        written.append((fields | layout_fields, 324 if layout.tile else 273, offsets))
+    file.write(bytes(file.tell() % 2))
+    first = file.tell()
+    dialect = dialect._replace(big=dialect.big or first > _CLASSIC_BYTES)
+    for count, (fields, code, offsets) in enumerate(written, 1):
+        fields[code] = Field.of(LONG8 if dialect.big else LONG, offsets)
+        file.write(dialect.pack(fields, file.tell(), last=count == len(written)))
+    file.seek(0)
+    file.write(dialect.header(first))
+
+
+def _layout(page: Page) -> Native:
+    """The input's layout as far as it suits the page, or a plain one."""
+    native: Native | None = page.metadata.native
+    if native is None:
+        others = page.shape[2] - page.has_alpha - 1 if page.colour == "other" else 0
+        return Native(
+            fields={},
+            dialect=Dialect(">" if page.metadata.exif.startswith(b"MM") else "<"),
+            dtype=page.dtype,
+            coding=Coding(),
+            photometric=_PHOTOMETRICS.get(page.colour, PHOTOMETRIC.MINISBLACK),
+            extra_samples=(0,) * others + (EXTRASAMPLE.UNASSALPHA,) * page.has_alpha,
+            compression=COMPRESSION.ADOBE_DEFLATE,
+            planar=False,
+            tile=None,
+        )
+    coding, photometric, compression = native.coding, native.photometric, native.compression
+    if page.dtype != native.dtype or (coding.bits or 8) < 8:
+        # Samples that gain depth are written in the plainest form that displays the same.
+        if coding.inverted or photometric == PHOTOMETRIC.PALETTE:
+            photometric = PHOTOMETRIC.MINISBLACK
+        coding = replace(coding, bits=None, inverted=False)
+        if coding.signed_chroma and page.dtype.kind == "f":
+            photometric, coding = PHOTOMETRIC.ICCLAB, replace(coding, signed_chroma=False)
+    if compression != COMPRESSION.NONE and compression not in _ENCODERS:
+        compression = COMPRESSION.ADOBE_DEFLATE
+    tile = native.tile if native.tile and not any(side % 16 for side in native.tile) else None
+    return replace(
+        native, coding=coding, photometric=photometric, compression=compression, tile=tile
+    )
+
+
+def _write_samples(file: IO[bytes], page: Page, layout: Native) -> tuple[Directory, list[int]]:
+    """Write the strips or tiles of a page; return their tags and their offsets."""
+    height, width, channels = page.shape
+    tall, wide = layout.tile or (min(height, max(1, _STRIP_BYTES * height // page.nbytes)), width)
+    predicts = (
+        layout.compression != COMPRESSION.NONE
+        and page.dtype.kind in "iu"
+        and page.dtype.itemsize <= 4
+        and not layout.coding.bits
+    )
+    encode = _encoder(layout, predicts=predicts)
+    parts = [slice(c, c + 1) for c in range(channels)] if layout.planar else [slice(None)]
+    places: list[list[tuple[int, int]]] = [[] for _ in parts]
+    for strip in page.strips(tall):
+        for left in range(0, width, wide):
+            chunk = layout.coding.stored(strip[:, left : left + wide])
+            if layout.tile and chunk.shape[:2] != layout.tile:
+                chunk = np.pad(chunk, ((0, tall - len(chunk)), (0, wide - chunk.shape[1]), (0, 0)))
+            for part, place in zip(parts, places, strict=True):
+                place.append((file.tell(), file.write(encode(chunk[..., part]))))
+    offsets, counts = zip(*(each for place in places for each in place), strict=True)
+    shorts = {
+        258: [layout.coding.bits or 8 * page.dtype.itemsize] * channels,
+        259: [layout.compression],
+        262: [layout.photometric],
+        277: [channels],
+        284: [2 if layout.planar else 1],
+        317: [2] * predicts,
+        338: list(layout.extra_samples),
+        339: ["uif".index(page.dtype.kind) + 1] * channels * (page.dtype.kind != "u"),
+        530: [1, 1] * (layout.photometric == PHOTOMETRIC.YCBCR),
+    }
+    longs = {256: [width], 257: [height]}
+    if layout.tile:
+        longs |= {322: [wide], 323: [tall], 325: list(counts)}
+    else:
+        longs |= {278: [tall], 279: list(counts)}
+    fields: Directory = {code: Field.of(SHORT, values) for code, values in shorts.items() if values}
+    return fields | {code: Field.of(LONG, values) for code, values in longs.items()}, list(offsets)
+
+
+def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
+    def encode(chunk: Array) -> Any:
+        chunk = np.ascontiguousarray(chunk)
+        if predicts:
+            chunk = imagecodecs.delta_encode(chunk, axis=1)
+        if layout.coding.bits:
+            chunk = _packed(chunk, layout.coding.bits)
+        data = chunk.astype(chunk.dtype.newbyteorder(layout.dialect.order), copy=False)  # type: ignore[arg-type]
+        flat = data.reshape(-1).view(np.uint8)
+        if layout.compression == COMPRESSION.NONE:
+            return flat
+        return getattr(imagecodecs, _ENCODERS[COMPRESSION(layout.compression)])(flat)
+
+    return encode
+
+
+def _packed(chunk: Array, bits: int) -> Array:
+    """Samples of `bits` each, most significant first, with every row on a new byte."""
+    octets = chunk.astype(chunk.dtype.newbyteorder(">")).view(np.uint8)
+    spread = np.unpackbits(octets.reshape(len(chunk), -1, chunk.itemsize), axis=2)
+    return np.packbits(spread[..., -bits:].reshape(len(chunk), -1), axis=1)

@@ -1,0 +1,73 @@
+"""WebP: lossy at high quality if it came so, and otherwise lossless."""
+
+import struct
+from typing import IO
+
+import imagecodecs
+import numpy as np
+
+from deblur.files.pictures import exif
+from deblur.files.pictures.lazy import Cache
+from deblur.files.pictures.model import Contents, Document, Metadata, Plane
+from deblur.files.pictures.source import Source
+
+_QUALITY = 95
+
+
+def read(source: Source) -> Contents:
+    chunks = _chunks(source)
+    if b"ANIM" in chunks:
+        raise source.animated()
+    lossy = b"VP8 " in chunks
+    if lossy:
+        width, height = (side & 0x3FFF for side in struct.unpack_from("<HH", chunks[b"VP8 "], 6))
+        has_alpha = b"ALPH" in chunks
+    else:
+        (bits,) = struct.unpack_from("<I", chunks[b"VP8L"], 1)
+        width, height = (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
+        has_alpha = bool(bits >> 28 & 1)
+    source.check_size(height, width)
+    samples = Cache(source).whole(
+        (height, width, 3 + has_alpha),
+        np.dtype(np.uint8),
+        lambda: imagecodecs.webp_decode(source.read_all(), hasalpha=has_alpha),
+    )
+    metadata = Metadata(
+        icc=chunks.get(b"ICCP", b""),
+        exif=chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX),
+        xmp=chunks.get(b"XMP ", b""),
+        native=lossy,
+    )
+    plane = Plane.of(samples, metadata, has_alpha=has_alpha)
+    return Contents([plane], source.size + 8 * height * width)
+
+
+def write(file: IO[bytes], document: Document) -> None:
+    from PIL import Image
+
+    page, samples = document.only_page()
+    metadata = page.metadata
+    # For lossless coding, quality and method are effort; more of it gains little on photographs.
+    effort = {"quality": _QUALITY} if metadata.native else {"quality": 25, "method": 1}
+    Image.fromarray(samples).save(
+        file,
+        "WEBP",
+        lossless=not metadata.native,
+        exact=True,
+        icc_profile=metadata.icc,
+        exif=metadata.exif,
+        xmp=metadata.xmp,
+        **effort,
+    )
+
+
+def _chunks(source: Source) -> dict[bytes, bytes]:
+    """The metadata chunks whole, and the first bytes of the others."""
+    chunks, offset, end = {}, 12, 8 + int.from_bytes(source.read(4, 4), "little")
+    source.require(end)
+    while offset + 8 <= end:
+        name, length = struct.unpack("<4sI", source.read(offset, 8))
+        wanted = length if name in (b"ICCP", b"EXIF", b"XMP ") else min(length, 10)
+        chunks[name] = source.read(offset + 8, wanted)
+        offset += 8 + length + length % 2
+    return chunks

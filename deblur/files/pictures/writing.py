@@ -1,0 +1,98 @@
+"""Writing a picture: planned and refused before the work, then written whole or not at all."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.files.atomic import STANDARD_STREAM, replacing
+from deblur.files.pictures.fitting import Depth, fit, fitted_bands
+from deblur.files.pictures.formats import FORMATS, Format, by_suffix
+from deblur.files.pictures.model import Document, Metadata, Plane
+from deblur.files.pictures.reading import Picture
+
+# What fitting a megapixel of rows holds, and a streaming encoder beside it.
+_BAND_BYTES = 48 * 2**20
+
+
+class Output:
+    """A planned file. `notes` say what it cannot hold; `memory` is what encoding will, in bytes."""
+
+    def __init__(
+        self,
+        planes: Sequence[Plane],
+        destination: Path,
+        target: Format,
+        depth: Depth = "same",
+        picture: Picture | None = None,
+    ) -> None:
+        self._planes = planes
+        self._destination = destination
+        self._stack = picture.stack if picture else ()
+        self._codec = target.codec(str(destination))
+        if len(planes) > 1 and "pages" not in target.holds:
+            raise InputError(f"{target.name} holds one page, not {len(planes)}: write a .tif")
+        native = picture is not None and picture.format == target.name
+        fits = [fit(plane, target, depth, native=native) for plane in planes]
+        self._pages = {id(plane): page for plane, (page, _) in zip(planes, fits, strict=True)}
+        pages = self._pages.values()
+        if len({(page.shape, page.dtype) for page in pages}) > 1:
+            if "unlike pages" not in target.holds:
+                raise InputError(f"{target.name} cannot hold pages that differ: write a .tif")
+            self._stack = (len(planes),)
+        self.notes = list(dict.fromkeys(note for _, notes in fits for note in notes))
+        total = sum(page.nbytes for page in pages)
+        # A streaming encoder holds a row of tiles, which is rarely over 512 pixels high.
+        tiles = max(page.nbytes // page.shape[0] * min(page.shape[0], 512) for page in pages)
+        self.memory = math.ceil(target.copies * total or tiles) + min(_BAND_BYTES, 16 * total)
+
+    def dtype(self, plane: Plane) -> np.dtype[Any]:
+        """The sample type in which the bands of `plane` must come."""
+        return self._pages[id(plane)].dtype
+
+    def write(self, planes: Iterable[Iterable[Array]]) -> None:
+        """Write each plane from its full-width bands of colour channels, top to bottom."""
+        pages = (
+            page.with_bands(fitted_bands(plane, page, bands))
+            for plane, page, bands in zip(self._planes, self._pages.values(), planes, strict=True)
+        )
+        with replacing(self._destination) as temporary, temporary.open("wb") as file:
+            self._codec.write(file, Document(pages, self._stack, self._destination.name))
+
+
+def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> Output:
+    """Plan to write `picture` in the format that the extension names, or else in its own."""
+    if destination == STANDARD_STREAM and sys.stdout.isatty():
+        raise InputError("standard output is a terminal: redirect it, or name an output file")
+    suffix = destination.suffix
+    if not suffix or (suffix == picture.path.suffix and not by_suffix(suffix)):
+        suffix = output_suffix(picture, depth)
+    return Output(picture.planes, destination, _target(destination, suffix), depth, picture)
+
+
+def output_suffix(picture: Picture, depth: Depth = "same") -> str:
+    """The extension for an output that nobody named: the input's, if it is true and deep enough."""
+    own = _target(picture.path, picture.suffix)
+    if depth == "same" or ("u2" if depth == "16" else "f4") in own.types:
+        return picture.path.suffix if by_suffix(picture.path.suffix) is own else picture.suffix
+    return ".tif"
+
+
+def write_array(path: Path, pixels: Array) -> None:
+    """Write grey (H, W) or colour (H, W, C) samples of a type that the format holds."""
+    samples = np.atleast_3d(pixels)
+    plane = Plane.of(samples, Metadata(), has_alpha=samples.shape[2] in (2, 4))
+    Output([plane], path, _target(path, path.suffix)).write([[plane.pixels[:, :]]])
+
+
+def _target(path: Path, suffix: str) -> Format:
+    target = by_suffix(suffix)
+    if target is None:
+        known = ", ".join(each.suffixes[0] for each in FORMATS)
+        raise InputError(f"cannot write {path}: the extension must be one of {known}")
+    return target

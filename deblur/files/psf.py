@@ -1,0 +1,110 @@
+"""PSF files: a picture, a .npy array, or rows of numbers as text."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.files.atomic import replacing
+from deblur.files.pictures.formats import by_suffix
+from deblur.files.pictures.reading import is_picture, open_picture
+from deblur.files.pictures.writing import write_array
+from deblur.files.text import find_delimiter, input_name, read_text, to_number
+from deblur.imaging.psf import MAX_PSF_SIDE, normalised
+
+# Room for the widest PSF with every digit of each number.
+MAX_PSF_TEXT_BYTES = 64_000_000
+
+_DELIMITERS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
+_SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits")
+
+
+def read_psf(path: Path) -> Array:
+    """The PSF in a file, scaled to sum 1."""
+    name = f"the PSF in {input_name(path)}"
+    if is_picture(path) or by_suffix(path.suffix):
+        return normalised(_from_picture(path, name), name)
+    return normalised(_from_text(read_text(path, limit_bytes=MAX_PSF_TEXT_BYTES), name), name)
+
+
+def check_psf_name(path: Path) -> None:
+    """Refuse, before the work, a name that `write_psf` would."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"cannot write a PSF to {path}: use {', '.join(_SUFFIXES)}")
+    if target := by_suffix(path.suffix):
+        target.codec(str(path))
+
+
+def write_psf(path: Path, psf: Array) -> None:
+    """Write `psf` exactly as text or .npy, as float32 TIFF or FITS, or as a 16-bit PNG."""
+    check_psf_name(path)
+    suffix = path.suffix.lower()
+    if suffix in _DELIMITERS:
+        lines = (_DELIMITERS[suffix].join(map(repr, row)) + "\n" for row in psf.tolist())
+        with replacing(path) as temporary:
+            temporary.write_text("".join(lines), encoding="ascii")
+    elif suffix == ".png":
+        levels = np.rint(psf / psf.max() * 65535)
+        if levels.min() < 0:
+            raise InputError(f"cannot write {path}: PNG cannot hold the PSF's negative values")
+        write_array(path, levels.astype(np.uint16))
+    else:
+        write_array(path, psf.astype(np.float64 if suffix == ".npy" else np.float32))
+
+
+def _from_picture(path: Path, name: str) -> Array:
+    with open_picture(path) as picture:
+        plane, *others = picture.planes
+        if others:
+            raise InputError(f"{name} has {len(picture.planes)} pages; it must have one")
+        _check_side(max(plane.pixels.shape[:2]), name)
+        if plane.colour == "cmyk":
+            raise InputError(f"{name} is CMYK; save it as grey")
+        with np.errstate(all="ignore"):  # What is not finite is refused later, by name.
+            weights = plane.pixels[:, :].mean(axis=2, dtype=np.float64)
+            return weights if plane.alpha is None else weights * plane.alpha[:, :]
+
+
+def _from_text(text: str, name: str) -> Array:
+    # Brackets let arrays be pasted from Python, JSON and MATLAB, whose rows end in "]," or ";".
+    bracketed = text.lstrip().startswith("[")
+    numbered = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = (
+            re.split("[#%]", line, maxsplit=1)[0]
+            if line.lstrip()[:1] in "#%"
+            else line.partition("#")[0]
+        )
+        for row in re.split(r"\]\s*,?|;", line) if bracketed else [line]:
+            row = re.sub(r"""[\["]""", "", row)
+            if row.strip().strip(",;|\t ") and not row.lower().startswith("sep="):
+                numbered.append((number, row))
+    delimiter = find_delimiter([row for _, row in numbered])
+    _check_side(len(numbered), name)
+    rows: list[list[float]] = []
+    for number, line in numbered:
+        cells = line.rstrip().rstrip(f"{delimiter or ''} ").split(delimiter, MAX_PSF_SIDE)
+        if len(cells) > MAX_PSF_SIDE:
+            _check_side(len(line.split(delimiter)), name)
+        rows.append([_weight(cell, f"{name}, line {number}", delimiter) for cell in cells])
+        if len(cells) != len(rows[0]):
+            raise InputError(
+                f"{name}, line {number}: {len(cells)} numbers, but the first row has {len(rows[0])}"
+            )
+    if not rows:
+        raise InputError(f"{name} has no numbers")
+    return np.array(rows)
+
+
+def _weight(cell: str, place: str, delimiter: str | None) -> float:
+    try:
+        return to_number(cell, decimal_comma=delimiter != ",")
+    except ValueError:
+        raise InputError(f"{place}: {cell.strip()[:30]!r} is not a number") from None
+
+
+def _check_side(side: int, name: str) -> None:
+    if side > MAX_PSF_SIDE:
+        raise InputError(f"{name} is {side} pixels wide; the limit is {MAX_PSF_SIDE}")
