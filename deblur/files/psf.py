@@ -1,6 +1,8 @@
 """PSF files: a picture, a .npy array, or rows of numbers as text."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,9 @@ MAX_PSF_TEXT_BYTES = 64_000_000
 
 _DELIMITERS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits")
+_COMMENT = re.compile(r"(?m)#.*|^[ \t]*%.*")
+_QUOTED = re.compile(r'"([^"]*)"')
+_A_NUMBER = re.compile(r'(?i)(?:^|[\s,;|"])[-+−]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)(?:$|[\s,;|"])')
 
 
 def read_psf(path: Path) -> Array:
@@ -68,39 +73,47 @@ def _from_picture(path: Path, name: str) -> Array:
 
 
 def _from_text(text: str, name: str) -> Array:
-    # Brackets let arrays be pasted from Python, JSON and MATLAB, whose rows end in "]," or ";".
-    bracketed = text.lstrip().startswith("[")
-    numbered = []
-    for number, line in enumerate(text.split("\n"), 1):
-        line = (
-            re.split("[#%]", line, maxsplit=1)[0]
-            if line.lstrip()[:1] in "#%"
-            else line.partition("#")[0]
-        )
-        for row in re.split(r"\]\s*,?|;", line) if bracketed else [line]:
-            row = re.sub(r"""[\["]""", "", row)
-            if row.strip().strip(",;|\t ") and not row.lower().startswith("sep="):
-                numbered.append((number, row))
-    delimiter = find_delimiter([row for _, row in numbered])
-    _check_side(len(numbered), name)
-    rows: list[list[float]] = []
-    for number, line in numbered:
-        cells = line.rstrip().rstrip(f"{delimiter or ''} ").split(delimiter, MAX_PSF_SIDE)
-        if len(cells) > MAX_PSF_SIDE:
-            _check_side(len(line.split(delimiter)), name)
-        rows.append([_weight(cell, f"{name}, line {number}", delimiter) for cell in cells])
-        if len(cells) != len(rows[0]):
-            raise InputError(
-                f"{name}, line {number}: {len(cells)} numbers, but the first row has {len(rows[0])}"
-            )
-    if not rows:
+    lines = list(_numbered_rows(text))
+    # Lines without a number above the first row are a title or the names of columns.
+    lines = list(itertools.dropwhile(lambda line: not _A_NUMBER.search(line[1]), lines))
+    if not lines:
         raise InputError(f"{name} has no numbers")
-    return np.array(rows)
+    _check_side(len(lines), name)
+    delimiter = find_delimiter([line for _, line in lines])
+    rows: list[list[float]] = []
+    for number, line in lines:
+        line = line.rstrip().rstrip(f"{delimiter or ''} ")
+        cells = _QUOTED.sub(_with_point, line).split(delimiter)
+        _check_side(len(cells), name)
+        rows.append([_weight(cell, f"{name}, line {number}") for cell in cells])
+        if len(cells) != len(rows[0]):
+            counts = f"{len(cells)} numbers, but the first row has {len(rows[0])}"
+            raise InputError(f"{name}, line {number}: {counts}")
+    # pandas numbers the columns; above weights that sum to 1, that row can be nothing else.
+    numbered = rows[0] == list(range(len(rows[0]))) and len(rows[0]) > 2
+    return np.array(rows[1:] if numbered and abs(sum(map(sum, rows[1:])) - 1) < 1e-6 else rows)
 
 
-def _weight(cell: str, place: str, delimiter: str | None) -> float:
+def _numbered_rows(text: str) -> Iterator[tuple[int, str]]:
+    """Each row that is not blank, with its line. Arrays may be pasted from Python or MATLAB."""
+    text = _COMMENT.sub("", text)
+    nested = re.match(r"\s*\[\s*\[", text)
+    row_end = r"\]" if nested else r"[;\]\n]" if text.lstrip().startswith("[") else r"\n"
+    number = 1
+    for match in re.finditer(rf"(?s)(.*?)(?:{row_end}|\Z)", text):
+        row = match[1].rpartition("[")[2].replace("\n", " ") if row_end != r"\n" else match[1]
+        if re.search(r"""[^\s,;|"]""", row):
+            yield number + match[1].count("\n"), row
+        number += match[0].count("\n")
+
+
+def _with_point(quoted: re.Match[str]) -> str:
+    return quoted[1].replace(",", ".")
+
+
+def _weight(cell: str, place: str) -> float:
     try:
-        return to_number(cell, decimal_comma=delimiter != ",")
+        return to_number(cell, decimal_comma=True)
     except ValueError:
         raise InputError(f"{place}: {cell.strip()[:30]!r} is not a number") from None
 

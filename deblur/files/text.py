@@ -75,7 +75,7 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
     """
     sample = [_QUOTED.sub("", line) for line in lines[:200] if line.strip()]
     for delimiter in ";\t|,":
-        if 2 * sum(delimiter in line.strip(" ") for line in sample) > len(sample):
+        if 2 * sum(delimiter in line.lstrip() for line in sample) > len(sample):
             spaced = delimiter == "," and all(map(_SPACED_COMMA_NUMBERS.fullmatch, sample))
             return None if spaced else delimiter
     return None

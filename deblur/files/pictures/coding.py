@@ -28,18 +28,23 @@ class Coding:
             samples = samples[..., self._order(samples)]
         if self.premultiplied:
             opacity = samples[..., -1:] / _top(samples.dtype)
-            samples = _colours_times(samples, 1 / np.where(opacity > 0, opacity, 1))
+            samples = self._colours_times(samples, 1 / np.where(opacity > 0, opacity, 1))
         return self._flipped(samples)
 
     def stored(self, samples: Array) -> Array:
         samples = self._flipped(samples)
         if self.premultiplied:
-            samples = _colours_times(samples, samples[..., -1:] / _top(samples.dtype))
+            samples = self._colours_times(samples, samples[..., -1:] / _top(samples.dtype))
         if self.alpha_index not in (None, samples.shape[2] - 1):
             samples = samples[..., np.argsort(self._order(samples))]
         if self.bits:
             samples = _times(samples, (2**self.bits - 1) / _top(samples.dtype))
         return samples
+
+    def _colours_times(self, samples: Array, factor: Array) -> Array:
+        """The channels that are stored after alpha are no colours, and are not multiplied."""
+        end = self.alpha_index or -1
+        return np.concatenate([_times(samples[..., :end], factor), samples[..., end:]], axis=2)
 
     def _order(self, samples: Array) -> list[int]:
         return sorted(range(samples.shape[2]), key=lambda index: index == self.alpha_index)
@@ -63,7 +68,3 @@ def _times(samples: Array, factor: Array | float) -> Array:
     if samples.dtype.kind != "f":
         values = np.rint(values).clip(np.iinfo(samples.dtype).min, _top(samples.dtype))
     return values.astype(samples.dtype)
-
-
-def _colours_times(samples: Array, factor: Array) -> Array:
-    return np.concatenate([_times(samples[..., :-1], factor), samples[..., -1:]], axis=2)

@@ -42,8 +42,11 @@ def read(source: Source) -> Contents:
         source.check_size(*units[index].shape[-2:])
     source.check_pages(sum(math.prod(units[index].shape[:-2]) for index in pictures))
     last = units.fileinfo(len(units) - 1)
+    end = last["datLoc"] + last["datSpan"]
     # Some programs leave out the padding of the last 2880-byte block.
-    source.require(last["datLoc"] + last["datSpan"] - 2879)
+    source.require(end - 2879)
+    if end + 8 <= source.size and source.read(end, 8) == b"XTENSION":
+        raise source.cut_short()
     cache = Cache(source)
     planes, notes, largest = [], [], 0
     for index in pictures:

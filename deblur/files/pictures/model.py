@@ -20,6 +20,11 @@ METRES_PER_INCH = 0.0254
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>)\s*)[2-8]""")
 
 
+def plain(samples: Array) -> Array:
+    """`samples` in C order, with the usual strides even on axes of length 1, as encoders demand."""
+    return samples.ravel().reshape(samples.shape)
+
+
 def upright_xmp(xmp: bytes) -> bytes:
     return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)
 
@@ -112,7 +117,7 @@ class Page:
     def gathered(self) -> Array:
         """All the rows, as one contiguous array."""
         (whole,) = self.strips(self.shape[0])
-        return np.ascontiguousarray(whole)
+        return plain(whole)
 
     def strips(self, height: int) -> Iterator[Array]:
         """The rows in runs of `height`, whatever the heights of the bands."""

@@ -21,13 +21,12 @@ def read(source: Source) -> Contents:
     read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
     shape, fortran, dtype = read_header(source.file)
     offset = source.file.tell()
-    if dtype.kind not in "buif" or dtype.itemsize > 8 or len(shape) < 2:
+    if dtype.kind not in "buif" or dtype.itemsize > 8 or not shape:
         raise InputError(
-            f"{source.name} holds {dtype} of shape {shape}; "
-            "a picture is real numbers on two axes or more"
+            f"{source.name} holds {dtype} of shape {shape}; a picture is an array of real numbers"
         )
     sides = shape if len(shape) > 2 and shape[-1] <= 4 else (*shape, 1)
-    stack, (height, width, channels) = sides[:-3], sides[-3:]
+    stack, (height, width, channels) = sides[:-3], (1, *sides)[-3:]
     count = math.prod(stack)
     source.check_size(height if channels else 0, width, MAX_STREAMED_PIXELS)
     source.check_pages(count)

@@ -1,6 +1,5 @@
 """Opening a picture: its header now, its pixels when they are sliced."""
 
-import functools
 import logging
 import shutil
 import sys
@@ -16,6 +15,8 @@ from deblur.files.pictures.formats import SIGNATURE_BYTES, Format, recognise, un
 from deblur.files.pictures.model import Contents
 from deblur.files.pictures.source import Source
 from deblur.files.text import input_name, unreadable
+
+_NOWHERE = logging.NullHandler()
 
 
 class Picture:
@@ -69,7 +70,8 @@ def open_picture(source: Path) -> Picture:
                 spool = files.enter_context(tempfile.TemporaryFile())
                 spool.write(head)
                 shutil.copyfileobj(file, spool)
-                file = spool
+                spool.flush()
+                file = files.enter_context(open(spool.fileno(), "rb", closefd=False))
             opened = Source(file, name)
         except OSError as error:
             raise unreadable(source, error) from None
@@ -77,9 +79,8 @@ def open_picture(source: Path) -> Picture:
             return Picture(source, kind, codec.read(opened), files.pop_all())
 
 
-@functools.cache
 def _silence_decoders() -> None:
     """They would print about oddities that they get past; what matters is a note or a refusal."""
     for library in ("tifffile", "imagecodecs"):
-        logging.getLogger(library).addHandler(logging.NullHandler())
+        logging.getLogger(library).addHandler(_NOWHERE)
     warnings.filterwarnings("ignore", module=r"(PIL|astropy|tifffile)\b")

@@ -15,7 +15,7 @@ from deblur.arrays import Array
 from deblur.files.pictures import tiff_tags
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.directory import LONG, LONG8, SHORT, Dialect, Directory, Field
-from deblur.files.pictures.model import Document, Page
+from deblur.files.pictures.model import Document, Page, plain
 from deblur.files.pictures.tiff_tags import Native
 
 _STRIP_BYTES = 2**18
@@ -128,7 +128,7 @@ def _write_samples(file: IO[bytes], page: Page, layout: Native) -> tuple[Directo
 
 def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
     def encode(chunk: Array) -> Any:
-        chunk = np.ascontiguousarray(chunk)
+        chunk = plain(chunk)
         if predicts:
             chunk = imagecodecs.delta_encode(chunk, axis=1)
         if layout.coding.bits:

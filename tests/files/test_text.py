@@ -1,0 +1,59 @@
+import csv
+
+import pytest
+
+from deblur.errors import InputError
+from deblur.files.text import find_delimiter, read_text, to_number, write_csv
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_every_encoding_and_line_ending_gives_the_same_text(tmp_path, encoding):
+    (tmp_path / "a").write_bytes("größe\r\n1\r2\n".encode(encoding))
+    assert read_text(tmp_path / "a", limit_bytes=100) == "größe\n1\n2\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [(b"", "empty"), (b" \n", "empty"), (bytes(range(99)), "not a text"), (b"1" * 101, "limit")],
+)
+def test_what_is_not_text_is_refused(tmp_path, data, cause):
+    (tmp_path / "a").write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        read_text(tmp_path / "a", limit_bytes=100)
+
+
+def test_missing_files_and_folders_are_named(tmp_path):
+    with pytest.raises(InputError, match="gone: no such file"):
+        read_text(tmp_path / "gone", limit_bytes=100)
+    with pytest.raises(InputError, match="is a folder"):
+        read_text(tmp_path, limit_bytes=100)
+
+
+@pytest.mark.parametrize(
+    ("line", "delimiter"),
+    [
+        ("1,2", ","),
+        ("1, 2", ","),
+        ("0,5;1", ";"),
+        ("0,5\t1", "\t"),
+        ("0,5 1,5", None),
+        ('"a;b",1', ","),
+    ],
+)
+def test_the_delimiter_is_told_from_decimal_commas(line, delimiter):
+    assert find_delimiter([line, "", line]) == delimiter
+
+
+def test_numbers():
+    assert to_number(" −1,5e1 ", decimal_comma=True) == -15
+    for cell in ("1,5", "1_0", ""):
+        with pytest.raises(ValueError):
+            to_number(cell, decimal_comma=False)
+
+
+def test_a_table_holds_no_formula(tmp_path):
+    write_csv(tmp_path / "a.csv", ["=A1", "é"], [["@x", -1.5], [" +1", "a,b"]])
+    with (tmp_path / "a.csv").open(encoding="utf-8") as file:
+        assert list(csv.reader(file)) == [["'=A1", "é"], ["'@x", "-1.5"], ["' +1", "a,b"]]
