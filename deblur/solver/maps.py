@@ -40,7 +40,7 @@ Forms: TypeAlias = Mapping[Form, Callable[[float | None], "Map"]]
 class Map(ABC):
     """A map, its step and the point to start from.
 
-    Schemes call `relax` and `combine` alone, so a compiled map overrides these two.
+    Schemes call only `relax`, `combine` and `buffer`, so these are what a compiled map overrides.
     """
 
     #: Steps must stay below this, and the formula that it comes from.
@@ -101,6 +101,10 @@ class Map(ABC):
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
         """out = a x + b y. `out` may be either."""
         np.add(a * x, b * y, out=out)
+
+    def buffer(self) -> Array:
+        """Room for one iterate."""
+        return np.empty_like(self.start)
 
 
 def norm(x: Array) -> float:

@@ -75,7 +75,8 @@ class _PrimalDualMap(Map):
 
     def set_step(self, step: float) -> None:
         super().set_step(step)
-        free = 0.98 * self._q_bound / (step * (sum(self._squared_norms) or 1))
+        # Q just under 1 suits both maps: towards 4, Douglas–Rachford oscillates for long.
+        free = 0.98 / (step * (sum(self._squared_norms) or 1))
         for _ in range(40):
             self.dual_steps = [free if t.step is None else t.step for t in self.problem.terms]
             if self._coupling < self._q_bound and self._margin >= 1.5:
@@ -93,7 +94,7 @@ class _PrimalDualMap(Map):
         """The t that leaves room for dual steps as long, or for those that are given."""
         terms = zip(self.problem.terms, self._squared_norms, strict=True)
         given = sum(term.step * square for term, square in terms if term.step is not None)
-        reach = math.sqrt(sum(self._squared_norms) / self._q_bound) + 1.5 / self._cocoercivity
+        reach = math.sqrt(sum(self._squared_norms)) + 1.5 / self._cocoercivity
         balanced = 0.99 / reach if reach else 1.0
         return min(balanced, 0.9 * self._q_bound / given) if given else balanced
 

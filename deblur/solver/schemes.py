@@ -44,23 +44,22 @@ class Workspace:
     def __init__(self, t: Map, parameters: Parameters) -> None:
         self.t = t
         self.parameters = parameters
-        self.x = t.start.copy()
-        self.previous = t.start.copy()
-        self.next = np.empty_like(self.x)
+        self.previous, self.x, self.next = t.buffer(), t.buffer(), t.buffer()
+        self.previous[...] = self.x[...] = t.start
         self.point, self.scale = self.x, 1.0
         self.momentum = 0.0  # FISTA's tₙ₋₁
 
     @cached_property
     def y(self) -> Array:
-        return np.empty_like(self.x)
+        return self.t.buffer()
 
     @cached_property
     def spare(self) -> Array:
-        return np.empty_like(self.x)
+        return self.t.buffer()
 
     @cached_property
     def _ahead(self) -> Array:
-        return np.empty_like(self.x)
+        return self.t.buffer()
 
     def extrapolate(self, inertia: float) -> None:
         if inertia:

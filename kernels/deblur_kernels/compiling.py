@@ -1,6 +1,10 @@
 """How every loop is compiled: without the GIL, and cached on disk where that is possible."""
 
+import inspect
+import math
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -15,9 +19,21 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
 }
+# Counting references to arrays would put atomic instructions in the innermost loops.
+_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _borrowed_sources(function: Callable[..., Any]) -> set[str]:
+    """The other files whose compiled helpers the file of `function` imports."""
+    helpers = (getattr(value, "py_func", None) for value in function.__globals__.values())
+    return {inspect.getfile(helper) for helper in helpers if helper} - {inspect.getfile(function)}
 
 
 def _cached(function: _Function, *, parallel: bool) -> _Function:
+    # Numba watches a kernel's own file alone. Its name is part of the cache's key, so putting the
+    # helpers' checksums there keeps a kernel from going stale when they change.
+    for source in sorted(_borrowed_sources(function)):
+        function.__qualname__ += f"_{zlib.crc32(Path(source).read_bytes()):08x}"
     try:
         compiled = numba.njit(cache=True, parallel=parallel, **_OPTIONS)(function)
     except RuntimeError:  # No writable place for the cache.
@@ -31,10 +47,23 @@ def kernel(function: _Function) -> _Function:
 
 
 def parallel_kernel(function: _Function) -> _Function:
-    """Compile a `prange` loop. Call it only while holding `threads.numba_team()`."""
+    """Compile a `prange` loop. Call it only through `threads.on_team`."""
     return _cached(function, parallel=True)
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a helper into the kernels that call it. Keep it in their file: see the cache."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a helper into the kernels that call it. It may neither make nor return an array."""
+    return cast(_Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+def subroutine(function: _Function) -> _Function:
+    """As `inline`, for a helper that is large enough to stay a call."""
+    return cast(_Function, numba.njit(**_HELPER_OPTIONS)(function))
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Float32 zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    block = np.zeros(size + 16, np.float32)
+    first = -block.ctypes.data % 64 // 4
+    return block[first : first + size].reshape(shape)

@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -118,15 +118,15 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _define(name: str, instruction: str) -> None:
-    operation = _lanewise(lambda emit, a, b: getattr(emit, instruction)(a, b, flags=("contract",)))
+    def resolve(context: Any) -> Any:
+        return lambda a, b: _vector if a == _vector and b == _vector else None
 
-    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
-        if a == _vector and b == _vector:
-            return lambda a, b: operation(a, b)
-        return None
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
     for spelling in (name, "i" + name):
-        overload(getattr(operator, spelling), jit_options={"forceinline": True})(choose)
+        type_callable(getattr(operator, spelling))(resolve)
+        lower_builtin(getattr(operator, spelling), _vector, _vector)(build)
 
 
 _define("add", "fadd")

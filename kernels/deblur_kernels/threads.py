@@ -5,11 +5,15 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 
 import numba
 
 _local = threading.local()
+_team = threading.Lock()
+# Numba's team of threads does not survive a fork, so a child finds it taken for good.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=partial(_team.acquire, blocking=False))
 
 
 def available() -> int:
@@ -45,3 +49,21 @@ def over_ranges(loop: Callable[..., object], count: int, *arguments: object) -> 
     loop(*arguments, 0, edges[1])
     for other in others:
         other.result()
+
+
+def on_team(
+    parallel: Callable[..., object], loop: Callable[..., object], count: int, *arguments: object
+) -> None:
+    """As `over_ranges`, for loops so short that waking a pool's thread would cost too much.
+
+    Numba's own threads start in microseconds, but may abort if two callers share them. The first
+    caller gets `parallel(*arguments, count, parts)`, and any other runs `loop` by itself.
+    """
+    parts = min(available(), count)
+    if parts > 1 and _team.acquire(blocking=False):
+        try:
+            parallel(*arguments, count, parts)
+        finally:
+            _team.release()
+    else:
+        loop(*arguments, 0, count)
