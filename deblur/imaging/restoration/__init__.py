@@ -1,0 +1,1 @@
+"""The best picture for a known blur. `recipe` decides once; `run` restores any tile by it."""

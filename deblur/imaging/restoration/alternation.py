@@ -1,0 +1,75 @@
+"""The `auto` prior as a map: Peaceman–Rachford, with a denoiser in place of one resolvent."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.restoration.canvas import forward
+from deblur.imaging.restoration.data_term import DataTerm
+from deblur.imaging.restoration.patch_prior import PatchPrior
+from deblur.imaging.restoration.schedule import Pass
+from deblur.solver.driver import Result, Stopping, solve
+from deblur.solver.maps import Form, Map
+from deblur.solver.schemes import Parameters
+
+METHOD = "peaceman-rachford"
+
+
+class Alternation(Map):
+    """T(v, z) = (v⁺, z⁺), with read-out z:
+
+        w  = z + rebound (z − v)        reflect in the prior
+        v⁺ = w + reach (J[g data] w − w)    reflect in the data
+        z⁺ = denoise(v⁺), guided by z
+
+    Rebound 1 and reach 2 are the exact reflections. Each step g has its own `Pass` of settings.
+    """
+
+    def __init__(
+        self,
+        data: DataTerm,
+        prior: PatchPrior,
+        passes: tuple[Pass, ...],
+        least: float,
+        start: Array,
+    ) -> None:
+        self.data, self.prior, self.passes, self.least = data, prior, passes, least
+        super().__init__(start, passes[0].step)
+
+    def set_step(self, step: float) -> None:
+        super().set_step(step)
+        self.turn = [settings.step for settings in self.passes].index(step)
+
+    def __call__(self, x: Array) -> Array:
+        out = np.empty_like(x)
+        self.relax(x, out)
+        return out
+
+    def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
+        if weight != 1 or scale != 1:
+            super().relax(x, out, weight, scale)
+            return
+        (v, z), settings, w = x, self.passes[self.turn], out[0]
+        np.subtract(z, v, out=w)
+        w *= settings.rebound
+        w += z
+        if self.turn in self.prior.stage.refills:
+            self.data.fill_gap(2, forward(z))
+        out[0] = self.data.pulled(forward(w), settings.step, settings.tilt, settings.reach)
+        self.prior.denoise(out[0], z, settings, self.turn, out[1])
+        np.maximum(out[1], self.least, out=out[1])
+        self.data.canvas.mirror(out[1])
+
+    def read_out(self, x: Array) -> Array:
+        return x[1]
+
+    def run(self, on_step: Callable[[], None]) -> Result:
+        count = len(self.passes)
+        return solve(
+            {Form.REFLECTIONS: lambda _: self},
+            METHOD,
+            Stopping(count, check_every=count),
+            Parameters(step=lambda n: self.passes[min(n, count) - 1].step),
+            lambda _: on_step(),
+        )

@@ -1,0 +1,130 @@
+"""The periodic grid on which a tile is restored, where the blur is diagonal in Fourier space.
+
+Unless the picture itself is periodic, a gap at least as wide as the PSF lies between its opposite
+edges. Nothing was measured there: the scene in it is solved for (Almeida and Figueiredo 2013).
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from deblur.arrays import Array
+from deblur_kernels import threads
+
+#: One 8×8 patch at a quarter of the resolution.
+_LEAST_SIDE = 32
+
+
+def forward(planes: Array) -> Array:
+    return scipy.fft.rfft2(planes, workers=threads.available())
+
+
+def backward(spectra: Array, shape: tuple[int, ...]) -> Array:
+    """The inverse of `forward`, which may write over `spectra`."""
+    workers = threads.available()
+    rows = scipy.fft.ifft(spectra, axis=-2, overwrite_x=True, workers=workers)
+    return scipy.fft.irfft(rows, shape[-1], workers=workers)
+
+
+def roughness(shape: tuple[int, ...]) -> Array:
+    """The half spectrum of DᵀD, where D takes forward differences along both axes."""
+    down, across = scipy.fft.fftfreq(shape[0]), scipy.fft.rfftfreq(shape[1])
+    squares = [4 * np.sin(np.pi * f).astype(np.float32) ** 2 for f in (down, across)]
+    return squares[0][:, None] + squares[1]
+
+
+def transfer(psf: Array, shape: tuple[int, ...]) -> Array:
+    """The half spectrum of circular convolution by `psf`, which may be larger than `shape`."""
+    spread = np.zeros(shape, np.float32)
+    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
+    np.add.at(spread, np.ix_(rows, columns), psf)
+    return forward(spread)
+
+
+def _padded_side(side: int, psf_side: int) -> int:
+    blocks = math.ceil(max(side + psf_side + 7, _LEAST_SIDE) / 8)
+    # Rows a multiple of 128 floats apart share cache sets, and run half as fast.
+    while scipy.fft.next_fast_len(blocks, real=True) != blocks or blocks % 32 == 0:
+        blocks += 1
+    return 8 * blocks
+
+
+class Canvas:
+    def __init__(self, size: tuple[int, ...], psf: Array, boundary: str) -> None:
+        self.size, self.boundary = size, boundary
+        if boundary == "periodic":
+            self.shape = tuple(n * math.ceil(_LEAST_SIDE / n) for n in size)
+            self.origin: tuple[int, ...] = (0, 0)
+        else:
+            self.shape = tuple(map(_padded_side, size, psf.shape))
+            # A multiple of 8, so that the patches of neighbouring tiles coincide.
+            self.origin = tuple(
+                (m - n + 8) // 16 * 8 for n, m in zip(size, self.shape, strict=True)
+            )
+        self.inside = (..., *(slice(o, o + n) for o, n in zip(self.origin, size, strict=True)))
+        self.transfer = transfer(psf, self.shape)
+        self.roughness = roughness(self.shape)
+
+    def gap(self, axis: int) -> Array:
+        """The rows or columns outside the picture, in order from its far edge round to its near."""
+        if self.boundary == "periodic":
+            return np.arange(0)
+        origin, side = self.origin[axis], self.shape[axis]
+        return np.arange(origin + self.size[axis], origin + side) % side
+
+    def embed(self, planes: Array) -> Array:
+        """`planes` on the canvas, with the gap faded from one edge to the other."""
+        if self.boundary == "periodic":
+            return np.tile(planes, [m // n for n, m in zip(self.size, self.shape, strict=True)])
+        whole = np.zeros((*planes.shape[:-2], *self.shape), np.float32)
+        whole[self.inside] = planes
+        for axis in (0, 1):
+            gap, lines = self.gap(axis), np.moveaxis(whole, axis - 2, -1)
+            fade = np.sin(np.linspace(0, np.pi / 2, len(gap) + 2, dtype=np.float32)[1:-1]) ** 2
+            far, near = lines[..., gap[0] - 1, None], lines[..., self.origin[axis], None]
+            lines[..., gap] = far + fade * (near - far)
+        return whole
+
+    def embed_mask(self, mask: Array, *, outside: bool) -> Array:
+        if self.boundary == "periodic":
+            return self.embed(mask)
+        whole = np.full((*mask.shape[:-2], *self.shape), outside)
+        whole[self.inside] = mask
+        return whole
+
+    @cached_property
+    def mirrored(self) -> tuple[Array, ...]:
+        """For each row, and each column, the one inside the picture that it is the mirror of."""
+        sources = []
+        for axis, (origin, side) in enumerate(zip(self.origin, self.size, strict=True)):
+            gap = self.gap(axis)
+            offsets = np.arange(self.shape[axis]) - origin
+            offsets[gap] = side + np.arange(len(gap))
+            offsets[gap[len(gap) // 2 :]] -= self.shape[axis]
+            offsets %= 2 * side
+            sources.append(origin + np.minimum(offsets, 2 * side - 1 - offsets))
+        return tuple(sources)
+
+    def mirror(self, planes: Array) -> None:
+        """Under the `reflect` boundary, make the gap the picture's mirror image."""
+        if self.boundary == "reflect":
+            rows, columns = self.gap(0), self.gap(1)
+            planes[..., rows, :] = planes[..., self.mirrored[0][rows], :]
+            planes[..., columns] = planes[..., self.mirrored[1][columns]]
+
+    def symmetrised(self, planes: Array) -> Array:
+        """The nearest planes that obey the boundary: each pixel is the mean of its mirror images."""
+        if self.boundary != "reflect":
+            return planes
+        planes = planes.copy()
+        for axis, sources in enumerate(self.mirrored):
+            gap, lines = self.gap(axis), np.moveaxis(planes, axis - 2, 0)
+            for line in gap:
+                lines[sources[line]] += lines[line]
+            for line, count in enumerate(np.bincount(sources)):
+                if count > 1:
+                    lines[line] /= count
+            lines[gap] = lines[sources[gap]]
+        return planes

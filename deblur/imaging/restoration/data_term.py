@@ -1,0 +1,75 @@
+"""The data term ‖Hx − y‖²/2N of one plane, and the values of y that were never measured.
+
+Given a Gaussian scene, y is Gaussian with precision Q = 1/(|H|² S + N), and the likeliest values in
+the gap are those that minimise yᵀQy. With them in place, a Fourier filter gives just what the
+masked problem would, so the edges do not ring.
+"""
+
+import numpy as np
+import scipy.fft
+
+from deblur.arrays import Array
+from deblur.imaging.restoration.canvas import Canvas, backward, forward
+from deblur.imaging.restoration.model import LEAST_ROUGHNESS, Model
+from deblur_kernels import fourier_data, threads
+
+
+class DataTerm:
+    def __init__(self, canvas: Canvas, model: Model, data: Array) -> None:
+        """`data` is on the canvas, and its gap is written over."""
+        self.canvas, self.model, self.data = canvas, model, data
+        self.noise_power = model.noise_power(canvas.roughness)
+        self.spectrum = forward(data)
+        scene_precision = (canvas.roughness + LEAST_ROUGHNESS) / model.contrast**2
+        blur_power = np.abs(canvas.transfer) ** 2
+        #: Q times the variance of the noise, so at most 1.
+        self.precision = model.noise**2 / (blur_power / scene_precision + self.noise_power)
+        self._gaps = [] if canvas.boundary == "periodic" else self._gap_systems()
+        self._turn = 0
+
+    def _gap_systems(self) -> list[tuple[Array, Array]]:
+        """Along a gap Q is diagonal in Fourier space, and across it Toeplitz."""
+        rows, columns = self.canvas.gap(0), self.canvas.gap(1)
+        height, width = self.canvas.shape
+        precision = self.precision.astype(np.float64) + 1e-6 * self.precision.max()
+        down = scipy.fft.ifft(precision, axis=0)[: len(rows)].T
+        # The other half of each row of Q is that of the opposite row, reversed.
+        kept = np.arange(height // 2 + 1)
+        whole = np.hstack([precision[kept], precision[-kept, (width - 1) // 2 : 0 : -1]])
+        across = scipy.fft.ifft(whole, axis=1)[:, : len(columns)]
+        return [(rows, down.copy()), (columns, across.copy())]
+
+    def fill_gap(self, turns: int, scene: Array | None = None) -> None:
+        """Solve exactly for the rows of the gap, or its columns, in turn: they share the corners.
+
+        `scene` is the spectrum of an estimate, about which the model is then centred.
+        """
+        for _ in range(turns if self._gaps else 0):
+            axis = self._turn % 2
+            self._turn += 1
+            gap, toeplitz = self._gaps[axis]
+            if scene is not None:
+                self.spectrum -= self.canvas.transfer * scene
+            self.spectrum *= self.precision
+            gradient = np.moveaxis(backward(self.spectrum, self.canvas.shape), axis, 1)[:, gap]
+            sides = np.ascontiguousarray(scipy.fft.rfft(gradient, axis=0), np.complex128)
+            threads.over_ranges(fourier_data.solve_toeplitz, len(sides), toeplitz, sides)
+            np.moveaxis(self.data, axis, 1)[:, gap] -= scipy.fft.irfft(sides, len(gradient), axis=0)
+            self.spectrum = forward(self.data)
+
+    def wiener(self, smoothing: float) -> Array:
+        """The likeliest scene under the model, with its penalty multiplied by `smoothing`."""
+        spectrum = np.zeros_like(self.spectrum)
+        spectrum[0, 0] = self.spectrum[0, 0]
+        step = self.model.contrast**2 / (smoothing * LEAST_ROUGHNESS)
+        return self.pulled(spectrum, step, 1 / LEAST_ROUGHNESS, 1.0)
+
+    def pulled(self, spectrum: Array, step: float, tilt: float, reach: float) -> Array:
+        """w + reach (J w − w), from the spectrum of w, which is written over.
+
+        J is the resolvent of the data term in the metric I + tilt DᵀD.
+        """
+        pairs = (z.view(np.float32) for z in (spectrum, self.spectrum, self.canvas.transfer))
+        settings = (self.noise_power, self.canvas.roughness, step, tilt, reach)
+        threads.over_ranges(fourier_data.pull_to_data, len(spectrum), *pairs, *settings)
+        return backward(spectrum, self.canvas.shape)

@@ -1,0 +1,64 @@
+"""A Gaussian model of one plane, from which every weight follows.
+
+The scene has power contrast²/L, where L is the spectrum of DᵀD: its differences are white. The
+noise is white too, but for the part that an inexact PSF adds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from deblur.arrays import Array
+from deblur.imaging.restoration.canvas import forward, roughness, transfer
+
+#: Keeps the scene's power finite at frequency zero.
+LEAST_ROUGHNESS = 1e-4
+
+
+@dataclass(frozen=True)
+class Model:
+    noise: float
+    contrast: float
+    #: The norm of the PSF's error, and the roughness below which that error fades out.
+    misfit: float
+    misfit_knee: float
+
+    def noise_power(self, rough: Array) -> Array:
+        return self.noise**2 + (self.misfit * self.contrast) ** 2 / (rough + self.misfit_knee)
+
+    def wiener_share(self, blur_power: Array, rough: Array) -> Array:
+        """The share of each frequency of the scene that Wiener's filter brings back."""
+        signal = self.contrast**2 * blur_power
+        return signal / (signal + self.noise_power(rough) * (rough + LEAST_ROUGHNESS))
+
+
+class Grid:
+    """Frequencies fine enough for a PSF, on which the decisions for all tiles are made."""
+
+    def __init__(self, psf: Array) -> None:
+        self.side = 2 * scipy.fft.next_fast_len(max(48, 3 * max(psf.shape) // 2), real=True)
+        self.blur_power = np.abs(transfer(psf, (self.side, self.side))) ** 2
+        self.roughness = roughness((self.side, self.side))
+
+
+def fitted_contrast(planes: list[Array], psf: Array, noise: float) -> float:
+    """The contrast that explains the power of `planes`, which share a shape, where it shows."""
+    shape = planes[0].shape
+    rough, blur_power = roughness(shape), np.abs(transfer(psf, shape)) ** 2
+    taper = np.outer(*(_taper(n) for n in shape)).astype(np.float32)
+    power = sum(np.abs(forward((plane - plane.mean()) * taper)) ** 2 for plane in planes)
+    excess = (power / (len(planes) * np.sum(taper**2)) - noise**2) * rough
+    least = noise / 10
+    contrast = 10 * noise
+    for _ in range(8):
+        weights = Model(noise, contrast, 0, 1).wiener_share(blur_power, rough) ** 2
+        fit = np.sum(weights * excess, dtype=np.float64) / np.sum(weights * blur_power)
+        contrast = max(float(fit), least**2) ** 0.5
+    return contrast
+
+
+def _taper(side: int) -> Array:
+    """Flat in the middle half, so that most of a window counts."""
+    from_edge = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(4 * from_edge / side, 1)) ** 2

@@ -1,0 +1,86 @@
+"""The denoiser of the `auto` prior: sparse patches at three scales, and groups of similar ones."""
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.restoration.schedule import Pass, Stage
+from deblur_kernels import patch_groups, sliding_dct, threads
+
+NOTHING = np.empty((0, 0), np.float32)
+
+
+def halved(plane: Array) -> Array:
+    half = np.empty((plane.shape[0] // 2, plane.shape[1] // 2), np.float32)
+    threads.over_ranges(sliding_dct.halve, len(half), plane, half)
+    return half
+
+
+def _pyramid(plane: Array, levels: int) -> list[Array]:
+    return [plane] if levels == 1 else [plane, *_pyramid(halved(plane), levels - 1)]
+
+
+class PatchPrior:
+    """`lead` is a restored plane whose edges this one follows, and `local` weighs the noise's
+    precision at each pixel. Either may be `NOTHING`. Groups are found once, in `pilot`.
+    """
+
+    def __init__(self, stage: Stage, pilot: Array, lead: Array, local: Array) -> None:
+        self.stage = stage
+        self.leads = _pyramid(lead, len(stage.spacing))
+        self.locals = _pyramid(local, len(stage.spacing) + 1)[1:]
+        if stage.group_size:
+            self.groups, self.bands = self._matched(pilot)
+
+    def denoise(self, noisy: Array, guide: Array, settings: Pass, turn: int, out: Array) -> None:
+        """`guide` is the estimate before, which tells signal from noise. `turn` moves the patches."""
+        self._shrink(noisy, guide, settings, turn, 0, out)
+        if self.stage.group_size:
+            grouped = self._regressed(
+                noisy, guide + settings.guide_share * (noisy - guide), settings
+            )
+            out += settings.group_share * (grouped - out)
+        self._correct_coarse(noisy, settings, turn, 1, out)
+
+    def _shrink(
+        self, noisy: Array, guide: Array, settings: Pass, turn: int, level: int, out: Array
+    ) -> None:
+        rows, columns = self.stage.spacing[level]
+        lattice = (rows, columns, turn % rows, (turn + turn // rows) % columns)
+        inputs = (noisy, guide, self.leads[level], settings.precision[level], self.locals[level])
+        threads.over_ranges(sliding_dct.shrink, len(out), *inputs, settings.shape, lattice, out)
+
+    def _correct_coarse(
+        self, noisy: Array, settings: Pass, turn: int, level: int, estimate: Array
+    ) -> None:
+        """Remove from `estimate` the ripples too long for a patch to see, as wide blurs leave."""
+        if level == len(self.stage.spacing):
+            return
+        noisy, before = halved(noisy), halved(estimate)
+        after = np.empty_like(before)
+        self._shrink(noisy, before, settings, turn, level, after)
+        self._correct_coarse(noisy, settings, turn, level + 1, after)
+        after -= before
+        share = float(settings.coarse_share)
+        threads.over_ranges(sliding_dct.add_doubled, len(estimate), after, share, estimate)
+
+    def _matched(self, pilot: Array) -> tuple[Array, list[Array]]:
+        """The groups, and two sets of bands of them. Those of one set share no pixel."""
+        height, width = pilot.shape
+        spacing, search = self.stage.group_spacing, self.stage.search
+        tops = np.arange(0, height - 4, 4).clip(max=height - 8)[:, None]
+        stagger = np.arange(len(tops))[:, None] % 2 * (spacing // 2)
+        lefts = (np.arange(0, width - 4 + spacing // 2, spacing) - stagger).clip(0, width - 8)
+        corners = (tops * width + lefts).ravel()
+        groups = np.empty((len(corners), self.stage.group_size), np.intp)
+        threads.over_ranges(patch_groups.match, len(corners), pilot, corners, search, groups)
+        per_band = (search // 2 + 3) * lefts.shape[1]
+        starts = np.arange(0, len(corners), per_band)
+        bands = np.stack([starts, np.minimum(starts + per_band, len(corners))], axis=1)
+        return groups, [bands[0::2].copy(), bands[1::2].copy()]
+
+    def _regressed(self, noisy: Array, guide: Array, settings: Pass) -> Array:
+        sums, weights = np.zeros((2, *noisy.shape), np.float32)
+        inputs = (noisy, guide, self.groups, settings.ridge, self.locals[0])
+        for bands in self.bands:
+            threads.over_ranges(patch_groups.regress, len(bands), *inputs, bands, sums, weights)
+        return noisy - sums / weights
