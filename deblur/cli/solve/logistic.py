@@ -1,0 +1,75 @@
+"""`deblur solve logistic`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from deblur.cli import console
+from deblur.cli.solve import fitting
+from deblur.cli.solve.common import Options, Presentation, run, with_options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from deblur.problems.outcome import Outcome
+
+
+@with_options
+def logistic(
+    options: Options,
+    file: fitting.TableFile = None,
+    target: fitting.Target = None,
+    positive: Annotated[
+        str | None,
+        typer.Option(metavar="LABEL", help="The class to predict. Default: the later of two."),
+    ] = None,
+    alpha: fitting.Alpha = None,
+    ignore: fitting.Ignore = None,
+    header: fitting.Header = None,
+    intercept: fitting.Intercept = True,
+    standardize: fitting.Standardize = False,
+    precondition: fitting.Precondition = False,
+) -> None:
+    """Sparse classification: minimise the mean logistic loss + α‖w‖₁."""
+    table = fitting.load_table(options, file, target, ignore, header, labels=True)
+    from deblur.problems.regression.classes import two_classes
+    from deblur.problems.regression.examples import ALPHA
+    from deblur.problems.regression.losses import Logistic
+    from deblur.problems.regression.problem import Regression
+
+    classes = two_classes(table.target, table.target_name, positive)
+    intercept = intercept and not options.example
+    problem = Regression(
+        table.predictors,
+        Logistic(classes.signs),
+        ALPHA if options.example and alpha is None else alpha,
+        intercept=intercept,
+        standardize=standardize,
+        precondition=precondition,
+    )
+
+    def details(outcome: "Outcome") -> dict[str, object]:
+        right = (problem.predict(outcome, table.predictors) > 0) == (classes.signs > 0)
+        named = {"names": table.names, "target": table.target_name, "positive": classes.positive}
+        return {**named, "accuracy": right.mean()}
+
+    def describe(outcome: "Outcome") -> None:
+        console.say(
+            f"Logistic regression of {table.target_name} on n = {len(table.target):,} rows, "
+            f"{outcome.details['accuracy']:.1%} of them classed rightly"
+        )
+        console.say(f"y is +1 for {classes.positive} and −1 for {classes.negative}")
+        loss = f"Σ log(1 + exp(−yᵢ(xᵢ·w{' + c' * intercept})))/n"
+        fitting.describe_fit(outcome, loss, table.names, problem.spreads, standardize)
+
+    def figure(outcome: "Outcome") -> "Figure":
+        from deblur.plots.regression import logistic_figure
+
+        odds = problem.predict(outcome, table.predictors)
+        return logistic_figure(table.names, outcome.solution * problem.spreads, odds, classes)
+
+    run(
+        fitting.Reported(problem, options.method, details, table.notes),
+        options,
+        Presentation(describe, lambda each: fitting.coefficient_table(each, table.names), figure),
+    )

@@ -1,0 +1,242 @@
+"""Networks from edge lists, GML and Pajek files, as simple undirected graphs."""
+
+import html
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.files.tables_cells import Row, filled_width, is_comment, is_number, split_rows
+from deblur.files.tables_limits import read_unpacked
+from deblur.files.text import decode_text, input_name
+
+MOST_BYTES = 100_000_000
+MOST_NODES = 200_000
+MOST_EDGES = 1_000_000
+
+_GML = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
+_GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s\[\]"]+')
+_PAJEK = re.compile(r"^[ \t]*\*vertices\b", re.IGNORECASE | re.MULTILINE)
+_PAJEK_CELL = re.compile(r'"[^"]*"|\S+')
+_STARTS = {"source", "from", "src", "head"}
+_ENDS = {"target", "to", "dst", "dest", "destination", "tail"}
+_NUMBERED = re.compile(r"(\w*(?:node|id|vertex|name|user|person)\w*?)[ _]?[1a]\n\1[ _]?[2b]")
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Each row of `edges` holds two places in `nodes`, the smaller first, and stands once."""
+
+    nodes: list[str]
+    edges: Array
+    notes: tuple[str, ...] = ()
+
+
+@dataclass
+class _Builder:
+    name: str
+    nodes: list[str] = field(default_factory=list)
+    ends: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def refusal(self, line: int, fault: str) -> InputError:
+        return InputError(f"{self.name}, line {line}: {fault}")
+
+    def add_node(self, label: str) -> int:
+        if len(self.nodes) == MOST_NODES:
+            raise InputError(f"{self.name} is over the limit of {MOST_NODES:,} nodes")
+        self.nodes.append(label)
+        return len(self.nodes) - 1
+
+    def add_edge(self, start: int, end: int) -> None:
+        if len(self.ends) == 2 * MOST_EDGES:
+            raise InputError(f"{self.name} is over the limit of {MOST_EDGES:,} edges")
+        self.ends += start, end
+
+    def graph(self) -> Graph:
+        pairs = np.sort(np.array(self.ends, dtype=np.int64).reshape(-1, 2), axis=1)
+        proper = pairs[pairs[:, 0] != pairs[:, 1]]
+        if not len(proper):
+            raise InputError(f"{self.name} has no edge between two nodes")
+        edges = np.unique(proper, axis=0)
+        if len(proper) < len(pairs):
+            self.notes.append(f"self-loops left out: {len(pairs) - len(proper):,}")
+        if len(edges) < len(proper):
+            self.notes.append(f"repeated or reversed edges merged: {len(proper) - len(edges):,}")
+        return Graph(self.nodes, edges, tuple(self.notes))
+
+
+def read_graph(path: Path, *, header: bool | None = None) -> Graph:
+    """The format is known by content. `header` says whether an edge list starts with names."""
+    builder = _Builder(input_name(path))
+    text = decode_text(read_unpacked(path, MOST_BYTES), builder.name)
+    if start := _GML.search(text):
+        _read_gml(text, start.end(), builder)
+    elif _PAJEK.search(text):
+        _read_pajek(text, builder)
+    elif text.lstrip().startswith(("<?xml", "<graphml", "<gexf", "{")):
+        raise InputError(f"{builder.name} is XML or JSON: save it as an edge list, GML or Pajek")
+    else:
+        _read_edge_list(text, header, builder)
+    return builder.graph()
+
+
+def _read_edge_list(text: str, header: bool | None, builder: _Builder) -> None:
+    # NetworkX ends each line with a dictionary of the edge's data.
+    text = re.sub(r"[ \t]\{(?:'.*)?\}$|^[ \t]*%.*", "", text, flags=re.MULTILINE)
+    delimiter, everything = split_rows(text, builder.name)
+    rows = (row for row in everything if not is_comment(row))
+    sample = list(islice(rows, 200))
+    top, columns = _find_ends(sample, header)
+    width = len(sample[top].cells) if top < len(sample) else 0
+    if top:
+        builder.notes.append(f"the edges start after line {sample[top - 1].number}")
+    if width > 2:
+        builder.notes.append("weights and other columns are not used")
+    places: dict[str, int] = {}
+    for line, cells in chain(sample[top:], rows):
+        ends = [cells[column].strip() if column < len(cells) else "" for column in columns]
+        if not all(ends):
+            raise builder.refusal(line, "an edge needs two nodes")
+        if delimiter is None and len(cells) != width:
+            fault = f"{len(cells)} fields, but the first edge has {width}; quote names with spaces"
+            raise builder.refusal(line, fault)
+        for end in ends:
+            if end not in places:
+                places[end] = builder.add_node(end)
+        builder.add_edge(places[ends[0]], places[ends[1]])
+
+
+def _find_ends(sample: list[Row], header: bool | None) -> tuple[int, tuple[int, int]]:
+    """Where the edges begin, and the two columns that hold their ends."""
+    if header is False or not sample:
+        return 0, (0, 1)
+    for place, row in enumerate(sample[:10]):
+        words = [re.sub(r"[ _]?(node)?[ _]?(id)?$", "", c.strip().casefold()) for c in row.cells]
+        starts, ends = ([i for i, w in enumerate(words) if w in side] for side in (_STARTS, _ENDS))
+        if starts and ends:
+            return place + 1, (starts[0], ends[0])
+        if _NUMBERED.fullmatch("\n".join(cell.strip().casefold() for cell in row.cells[:2])):
+            return place + 1, (0, 1)
+    # Otherwise only words above columns of numbers are surely no edge.
+    for column in range(min(filled_width(sample[-1].cells), 3)):
+        numeric = [column < len(row.cells) and is_number(row.cells[column]) for row in sample]
+        top = numeric.index(True) if any(numeric) else 0
+        is_heading = not any(is_number(cell) for row in sample[:top] for cell in row.cells[:2])
+        if (
+            0 < top < 10
+            and all(numeric[top:])
+            and is_heading
+            and (column == 2 or _are_numbered(sample[top:]))
+        ):
+            return top, (0, 1)
+    return int(bool(header)), (0, 1)
+
+
+def _are_numbered(rows: list[Row]) -> bool:
+    return all(is_number(cell) for row in rows for cell in row.cells[:2])
+
+
+def _read_gml(text: str, start: int, builder: _Builder) -> None:
+    """NetworkX's reader refuses the repeated edges and labels of many published files."""
+
+    def refusal(position: int, fault: str) -> InputError:
+        return builder.refusal(text.count("\n", 0, position) + 1, fault)
+
+    places: dict[str, int] = {}
+    waiting = []
+    for kind, position, fields in _gml_records(text, start, builder.name):
+        needed = {"node": ("id",), "edge": ("source", "target")}.get(kind, ())
+        for key in needed:
+            if key not in fields:
+                raise refusal(position, f"the {kind} has no {key}")
+        if kind == "node":
+            if fields["id"] in places:
+                raise refusal(position, f"two nodes have the id {fields['id']}")
+            label = fields.get("label") or fields.get("name") or fields["id"]
+            places[fields["id"]] = builder.add_node(html.unescape(label[:1000]))
+        elif kind == "edge":
+            waiting.append((position, fields["source"], fields["target"]))
+    for position, *ends in waiting:
+        for end in ends:
+            if end not in places:
+                raise refusal(position, f"no node has the id {end}")
+        builder.add_edge(places[ends[0]], places[ends[1]])
+
+
+def _gml_records(text: str, start: int, name: str) -> Iterator[tuple[str, int, dict[str, str]]]:
+    """Each list directly inside the graph: its key, its position and its plain values."""
+    depth, key = 1, ""
+    record: tuple[str, int, dict[str, str]] = ("", 0, {})
+    for match in _GML_TOKEN.finditer(text, start):
+        token = match[0]
+        if token == "[":
+            depth += 1
+            if depth == 2:
+                record = (key, match.start(), {})
+            key = ""
+        elif token == "]":
+            depth, key = depth - 1, ""
+            if depth == 1:
+                yield record
+            elif depth == 0:
+                return
+        elif token.startswith("#"):
+            continue
+        elif not key:
+            key = token.casefold()
+        else:
+            if depth == 2:
+                record[2][key] = token.strip('"')
+            key = ""
+    raise InputError(f"{name} is truncated: a bracket or a quote is never closed")
+
+
+def _read_pajek(text: str, builder: _Builder) -> None:
+    section, matrix_row = "", 0
+
+    def vertex(cell: str) -> int:
+        if not (cell.isdecimal() and len(cell) < 10 and 1 <= int(cell) <= len(builder.nodes)):
+            fault = f"'{cell[:40]}' is not a vertex from 1 to {len(builder.nodes)}"
+            raise builder.refusal(number, fault)
+        return int(cell) - 1
+
+    for number, line in enumerate(text.split("\n"), 1):
+        cells = _PAJEK_CELL.findall(line)
+        if not cells or cells[0].startswith(("%", "#")):
+            continue
+        if cells[0].startswith("*"):
+            section, matrix_row = cells[0].casefold(), 0
+            if section == "*vertices" and builder.nodes:
+                builder.notes.append(f"what follows the network, from line {number}, is not used")
+                return
+            if section == "*vertices":
+                if len(cells) < 2 or not cells[1].isdecimal():
+                    raise builder.refusal(number, "*Vertices needs their number")
+                for label in range(1, int(cells[1][:18]) + 1):
+                    builder.add_node(str(label))
+        elif section == "*vertices":
+            place = vertex(cells[0])
+            if len(cells) > 1:
+                builder.nodes[place] = cells[1].strip('"')
+        elif section in ("*edges", "*arcs"):
+            if len(cells) < 2:
+                raise builder.refusal(number, "an edge needs two nodes")
+            builder.add_edge(vertex(cells[0]), vertex(cells[1]))
+        elif section in ("*edgeslist", "*arcslist"):
+            for cell in cells[1:]:
+                builder.add_edge(vertex(cells[0]), vertex(cell))
+        elif section == "*matrix":
+            matrix_row += 1
+            if len(cells) != len(builder.nodes) or not all(map(is_number, set(cells))):
+                raise builder.refusal(number, f"a matrix row needs {len(builder.nodes)} numbers")
+            for column, cell in enumerate(cells):
+                if cell.strip("0.,+-"):
+                    builder.add_edge(vertex(str(matrix_row)), column)
+        elif section not in ("", "*network"):
+            raise builder.refusal(number, f"the section {section[:40]} is not known")

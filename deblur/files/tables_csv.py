@@ -1,0 +1,214 @@
+"""Delimited text as people and spreadsheets save it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.files.tables_cells import (
+    MISSING,
+    TRUTH,
+    Row,
+    cell_value,
+    decimal_mark,
+    filled_width,
+    is_comment,
+    is_number,
+    is_word,
+    split_rows,
+)
+from deblur.files.tables_limits import check_shape
+
+_SAMPLE_CELLS = 200_000
+_LONGEST_LABEL = 60
+
+
+@dataclass
+class Sheet:
+    """A table's header, if it has one, and its rows, which can be walked once."""
+
+    name: str
+    header: list[str] | None
+    width: int
+    rows: Iterator[Row]
+    #: The decimal mark, or None where the numbers leave it open.
+    mark: str | None
+    notes: list[str] = field(default_factory=list)
+
+    def read(
+        self, numeric: list[int], label: int | None, names: list[str]
+    ) -> tuple[Array, list[str]]:
+        """The columns `numeric` as a matrix, and the column `label` as text."""
+        values, labels, count = bytearray(), [], 0
+        for row in self.rows:
+            count += 1
+            check_shape(self.name, count, self.width, count * self.width)
+            cells = self._fitted(row, names)
+            values += self._numbers(row.number, cells, numeric, names).tobytes()
+            if label is not None:
+                labels.append(cells[label].strip())
+                if labels[-1].casefold() in MISSING - {"-"}:
+                    raise self._refusal(row.number, names[label], labels[-1])
+        return np.frombuffer(values).reshape(count, len(numeric)), labels
+
+    def as_labels(self, cells: list[str]) -> Array:
+        """Numbers if all are, so that 1 and 1.0 are one class; else text, in one letter case."""
+        spellings: dict[str, str] = {}
+        for cell in dict.fromkeys(cells):
+            spellings.setdefault(cell.casefold(), cell[:_LONGEST_LABEL])
+        numbers = {key: cell_value(key, self.mark) for key in spellings if key not in TRUTH}
+        is_numeric = len(numbers) == len(spellings) and None not in numbers.values()
+        return np.array([(numbers if is_numeric else spellings)[c.casefold()] for c in cells])
+
+    def _fitted(self, row: Row, names: list[str]) -> list[str]:
+        if len(row.cells) > self.width and any(map(str.strip, row.cells[self.width :])):
+            raise InputError(
+                f"{self.name}, row {row.number}: {len(row.cells)} cells, "
+                f"but the table has {self.width} columns"
+            )
+        if len(row.cells) < self.width:
+            raise InputError(
+                f"{self.name}, row {row.number}: it ends before column '{names[len(row.cells)]}'"
+            )
+        return row.cells
+
+    def _numbers(self, row: int, cells: list[str], numeric: list[int], names: list[str]) -> Array:
+        picked = [cells[column] for column in numeric]
+        if self.mark != "," and "_" not in "".join(picked):
+            try:
+                values = np.array(picked, dtype=float)
+                if np.isfinite(values).all():
+                    return values
+            except ValueError:
+                pass  # The slow way knows more spellings, and names the cell.
+        values = np.array([cell_value(cell, self.mark) for cell in picked], dtype=float)
+        for wrong in np.flatnonzero(~np.isfinite(values)):
+            raise self._refusal(row, names[numeric[wrong]], picked[wrong].strip())
+        return values
+
+    def _refusal(self, row: int, column: str, cell: str) -> InputError:
+        if not cell:
+            fault = "the cell is empty"
+        elif cell.casefold() in MISSING:
+            fault = f"the value is missing ('{cell}')"
+        elif is_number(cell) and cell_value(cell, self.mark) is None:
+            fault = f"the decimal mark of '{cell}' is in doubt; save without thousands separators"
+        elif is_number(cell):
+            fault = f"'{cell}' is not finite"
+        else:
+            fault = f"'{cell[:40]}' is not a number; to leave a column out, use --ignore"
+        return InputError(f"{self.name}, row {row}, column '{column}': {fault}")
+
+
+def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None) -> Sheet:
+    """Find the table in `text`. `wanted` is a column's name, which helps to tell the header."""
+    delimiter, rows = split_rows(text, name)
+    sample, cells = [], 0
+    for row in rows:
+        sample.append(row)
+        cells += len(row.cells)
+        if cells > _SAMPLE_CELLS and len(sample) > 30:
+            break
+    top = _first_data_row(sample, name)
+    named, top = _find_header(sample, top, header, wanted)
+    body = [row for row in sample[top:] if not is_comment(row)]
+    if not body:
+        raise InputError(f"{name} has a header but no rows of numbers")
+    width = max(filled_width(row.cells) for row in body[:20])
+    names = None
+    if named:
+        names = [" ".join(cell.split()) for cell in named.cells]
+        names[0] = names[0].removeprefix("#").strip()
+        if filled_width(names) == filled_width(body[0].cells) - 1 and _are_row_names(body):
+            names.insert(0, "")  # As R writes them.
+        width = max(filled_width(names), min(width, len(names)))
+        del names[width:]
+    else:
+        width = min(width, len(body[0].cells))
+    rest = (row for row in rows if not is_comment(row))
+    sheet = Sheet(name, names, width, chain(body, rest), decimal_mark(body, delimiter))
+    skipped = [row.number for row in sample[:top] if row is not named and not is_comment(row)]
+    if skipped:
+        listed = ", ".join(map(str, skipped[:8])) + ", …" * (len(skipped) > 8)
+        sheet.notes.append(f"not part of the table: row{'s' * (len(skipped) > 1)} {listed}")
+    return sheet
+
+
+def _first_data_row(sample: list[Row], name: str) -> int:
+    """The place of the first row that has no words where the rows at the end have numbers."""
+    tail = [row.cells for row in sample[-5:] if not is_comment(row)]
+    tail = tail[len(tail) // 2 :]
+    numeric = {i for cells in tail for i, cell in enumerate(cells[:1000]) if is_number(cell)}
+    for place, row in enumerate(sample):
+        cells = [cell for i, cell in enumerate(row.cells[:1000]) if i in numeric]
+        numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
+        is_title = 2 * filled_width(row.cells) <= filled_width(tail[-1] if tail else [])
+        if numbers > words and not is_comment(row) and not (is_title and _has_words(row)):
+            return place
+    if len(sample) == 1 and len(sample[0].cells) > 1:
+        raise InputError(f"{name} has a header but no rows of numbers")
+    if len(sample) > 1 and all(len(row.cells) == 1 for row in sample):
+        return 0  # A list of labels.
+    raise InputError(f"{name} holds no table of numbers")
+
+
+def _find_header(
+    sample: list[Row], top: int, header: bool | None, wanted: str | None
+) -> tuple[Row | None, int]:
+    """The row of names, and the place where the data begin."""
+    first, width = sample[top], filled_width(sample[top].cells)
+
+    def names_target(row: Row) -> bool:
+        cells = (cell.strip().casefold() for cell in row.cells)
+        return bool(wanted and is_word(wanted) and wanted.strip().casefold() in cells)
+
+    def rank(row: Row) -> tuple[bool, int, int]:
+        # Of two rows that fit, the upper has the names and the lower their units.
+        filled = sum(bool(cell.strip()) for cell in row.cells)
+        return names_target(row), -abs(filled - width), -row.number
+
+    if header is False:
+        return None, top
+    above = [_uncommented(row) for row in sample[:top] if _could_be_names(row, width)]
+    if above:
+        best = max(above, key=rank)
+        return next((row for row in sample[:top] if row == best), best), top
+    counting = [cell.strip() for cell in first.cells if cell.strip()]
+    is_counting = len(counting) > 2 and counting == list(map(str, range(len(counting))))
+    if header or is_counting or _heads_its_columns(first, sample[top + 1 : top + 200]):
+        return first, top + 1
+    return None, top
+
+
+def _uncommented(row: Row) -> Row:
+    return Row(row.number, row.cells[1:]) if row.cells[0] == "#" else row
+
+
+def _could_be_names(row: Row, width: int) -> bool:
+    filled = filled_width(_uncommented(row).cells)
+    return filled == width or (not is_comment(row) and filled > max(width // 2, 1))
+
+
+def _heads_its_columns(first: Row, below: list[Row]) -> bool:
+    """Whether a row of mostly numbers has a word that stands above numbers, or above labels."""
+    for column, cell in enumerate(first.cells):
+        if not is_word(cell):
+            continue
+        others = [row.cells[column] for row in below if column < len(row.cells)]
+        are_labels = cell not in others and 4 * len(set(others)) < len(others)
+        if others and (are_labels or all(map(is_number, others))):
+            return True
+    return False
+
+
+def _are_row_names(body: list[Row]) -> bool:
+    firsts = [row.cells[0] for row in body]
+    counts = firsts == [str(i + 1) for i in range(len(firsts))]
+    return counts or (all(map(is_word, firsts)) and len(set(firsts)) == len(firsts))
+
+
+def _has_words(row: Row) -> bool:
+    return any(map(is_word, row.cells))

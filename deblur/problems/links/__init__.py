@@ -1,0 +1,1 @@
+"""Link prediction: which pairs of nodes are likely to be joined."""

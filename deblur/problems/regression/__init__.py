@@ -1,0 +1,1 @@
+"""The lasso and ℓ1 logistic regression."""

@@ -1,0 +1,91 @@
+"""The ways to state f(Zu) + Σ λⱼ|uⱼ| for the methods of the catalogue."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from deblur.arrays import Array
+from deblur.problems.regression.design import Design
+from deblur.problems.regression.losses import Loss, Squares
+from deblur.solver.functions import L1Norm, Zero
+from deblur.solver.maps import (
+    Form,
+    Forms,
+    ForwardBackward,
+    Map,
+    Reflections,
+    Subgradient,
+    ThreeOperator,
+    Tseng,
+)
+from deblur.solver.operators import Forward, Monotone, Step
+from deblur.solver.primal_dual import (
+    PrimalDualForwardBackward,
+    PrimalDualProblem,
+    PrimalDualReflections,
+    Term,
+)
+
+
+def regression_forms(design: Design, loss: Loss, penalties: Array, start: Array) -> Forms:
+    l1, linear = L1Norm(penalties), design.linear()
+    # With no predictor that varies, any step will do.
+    lipschitz = loss.steepness * linear.norm**2 / loss.rows or 1.0
+    smooth = Forward(lambda u: design.adjoint(loss.gradient(design.apply(u))), lipschitz)
+    composed = PrimalDualProblem(l1, [Term(loss, linear)], start)
+
+    def subgradient(u: Array) -> Array:
+        return smooth.apply(u) + penalties * np.sign(u)
+
+    @cache
+    def long_step() -> float:
+        """For methods whose step has no bound: 1/√(μL), going by the Hessian's diagonal."""
+        diagonal = design.gram_diagonal(loss.steepness / loss.rows)
+        roots = np.sqrt(diagonal[diagonal > 0])
+        return float(1 / (roots.min() * roots.max())) if len(roots) else 1.0
+
+    forms: dict[Form, Callable[[float | None], Map]] = {
+        Form.FORWARD_BACKWARD: lambda g: ForwardBackward(l1, smooth, start, g),
+        Form.TSENG: lambda g: Tseng(l1, smooth, start, g),
+        Form.THREE_OPERATOR: lambda g: ThreeOperator(l1, Zero(), smooth, start, g),
+        Form.PRIMAL_DUAL_FB: lambda g: PrimalDualForwardBackward(composed, g or long_step()),
+        Form.PRIMAL_DUAL_DR: lambda g: PrimalDualReflections(composed, g or long_step()),
+        Form.SUBGRADIENT: lambda g: Subgradient(Zero(), subgradient, start, g or 1 / lipschitz),
+    }
+    if isinstance(loss, Squares):
+        forms[Form.REFLECTIONS] = lambda g: Reflections(
+            _LeastSquares(design, loss), l1, start, g or long_step()
+        )
+    if not penalties.any():
+        forms[Form.GRADIENT] = lambda g: ForwardBackward(Zero(), smooth, start, g)
+    return forms
+
+
+class _LeastSquares(Monotone):
+    """‖Zu − y‖²/(2n), whose resolvent solves (I + g ZᵀZ/n) u = x + g Zᵀy/n."""
+
+    def __init__(self, design: Design, loss: Squares) -> None:
+        self.design = design
+        self.pull = design.adjoint(loss.target) / loss.rows
+        self.is_sparse = sparse.issparse(design.stored)
+        self.last = np.zeros(design.shape[1])
+        if not self.is_sparse:
+            _, values, self.axes = np.linalg.svd(design.gram_root(1 / loss.rows), False)
+            self.curvatures = values**2
+
+    def resolvent(self, x: Array, step: Step) -> Array:
+        right = x + step * self.pull
+        if not self.is_sparse:
+            return right - (self.axes @ right) * (1 - 1 / (1 + step * self.curvatures)) @ self.axes
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        design, (rows, columns) = self.design, self.design.shape
+        system = LinearOperator(
+            (columns, columns),
+            lambda u: u + step / rows * design.adjoint(design.apply(u)),
+            dtype=float,
+        )
+        self.last = cg(system, right, self.last, rtol=1e-13)[0]
+        return self.last

@@ -1,0 +1,203 @@
+"""The default solver: proximal Newton steps on the columns that matter.
+
+Each round picks a working set of columns and models the loss there by a quadratic, which for the
+lasso is exact. Restarted FISTA comes near the model's minimiser, and pivoting lands on it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.problems.regression.active_set import pivot
+from deblur.problems.regression.design import triangular_root
+from deblur.problems.regression.objective import Objective, Point
+from deblur.solver import driver
+from deblur.solver.driver import Iterate, Stopping
+from deblur.solver.functions import L1Norm
+from deblur.solver.maps import Form, ForwardBackward, norm
+from deblur.solver.operators import Forward
+from deblur.solver.schemes import Parameters
+
+_FIRST_COLUMNS = 100
+# Past this many columns the Hessian is formed only if the data are larger than it.
+_HESSIAN_COLUMNS = 2500
+# Added to the Hessian's unit diagonal. Cholesky can resolve the first; the others need QR.
+_DAMPINGS = (1e-11, 1e-16, 1e-21)
+_IDLE_ROUNDS = 5
+# The logistic loss of this margin is 2e-22.
+_SURE_MARGIN = 50
+
+
+@dataclass(frozen=True)
+class Descent:
+    """`iterations` counts FISTA's steps and the pivots."""
+
+    point: Point
+    iterations: int
+    map_calls: int
+
+
+def minimise(
+    objective: Objective,
+    iterations: int,
+    tolerance: float,
+    observer: Callable[[float], None] | None = None,
+) -> Descent:
+    """Descend until the gap is within `tolerance`, or iterations or precision run out."""
+    descent = Descent(objective.start, 0, 0)
+    stages = [(stage, 0.01) for stage in _heavier(objective)] + [(objective, tolerance)]
+    for done, (stage, accuracy) in enumerate(stages):
+        descent = replace(descent, point=Point(stage, descent.point.u, descent.point.z))
+        rounds = _rounds(descent, iterations)
+        while descent.point.error() > accuracy and (further := next(rounds, None)):
+            descent = further
+            if observer:
+                observer((done + _share(descent.point.error(), accuracy)) / len(stages))
+    return descent
+
+
+def _heavier(objective: Objective) -> list[Objective]:
+    """Penalties that fall to the true ones, for a table that is about as wide as tall, or wider.
+
+    Under a light penalty any n columns fit, and exchanging them one by one would be slow.
+    """
+    rows, columns = objective.design.shape
+    penalised = objective.penalties > 0
+    if columns < max(rows, _FIRST_COLUMNS) or not penalised.any():
+        return []
+    ratios = np.abs(objective.start.correlations[penalised]) / objective.penalties[penalised]
+    factors = ratios.max() * 0.25 ** np.arange(1, 16)
+    return [
+        replace(objective, penalties=f * objective.penalties) for f in factors if 2 < f < np.inf
+    ]
+
+
+def _share(error: float, tolerance: float) -> float:
+    """The share of the digits asked for that are right."""
+    return float(np.clip(math.log(error + 1e-17) / math.log(min(tolerance, 0.1) + 1e-17), 0, 1))
+
+
+def _rounds(descent: Descent, iterations: int) -> Iterator[Descent]:
+    """Newton steps, for as long as they gain something."""
+    point, used, map_calls = descent.point, descent.iterations, descent.map_calls
+    level, idle, least_error = 0, 0, math.inf
+    while used < iterations and idle < _IDLE_ROUNDS:
+        least_error = min(least_error, point.error())
+        model = _Model(point, _choose_columns(point), _DAMPINGS[level])
+        v, steps = model.approach(iterations - used)
+        used, map_calls = used + steps, map_calls + steps
+        if model.hessian is not None and used < iterations:
+            v, pivots = model.land(v, iterations - used)
+            used += pivots
+            if model.is_held_back(v):
+                level = min(level + 1, len(_DAMPINGS) - 1)
+        before, point = point, model.search(v)
+        if point.is_separating:
+            point = point.objective.at(point.u * _SURE_MARGIN / np.abs(point.z).min())
+        gained = point.value < before.value - before.value_noise or point.error() < least_error
+        idle = 0 if gained else idle + 1
+        yield Descent(point, used, map_calls)
+
+
+def _choose_columns(point: Point) -> Array:
+    """Those in use, and as many again of those whose gradient exceeds their penalty most."""
+    excess = np.abs(point.correlations) - point.objective.penalties
+    excess[point.u != 0] = excess[-1] = np.inf
+    wanted = max(_FIRST_COLUMNS, 2 * int(np.count_nonzero(point.u)))
+    # Those that are nearly violated are worth a few places, not all that are left.
+    wanted = min(wanted, int(np.count_nonzero(excess > 0)) * 11 // 10 + 10, len(excess))
+    return np.sort(np.argpartition(-excess, wanted - 1)[:wanted])
+
+
+class _Model:
+    """The objective near a point, in coordinates v = scale·u that give the Hessian a unit diagonal.
+
+    ⟨slope, v − centre⟩ + ⟨v − centre, (H + damping)(v − centre)⟩/2 + Σ penalties |v|
+    """
+
+    def __init__(self, point: Point, columns: Array, damping: float) -> None:
+        objective = point.objective
+        self.point, self.columns, self.damping = point, columns, damping
+        self.design = design = objective.design.columns(columns)
+        self.hessian: Array | None = None
+        if len(columns) <= max(_HESSIAN_COLUMNS, 2 * math.sqrt(objective.design.stored.size)):
+            self.hessian = design.gram(point.curvature)
+            diagonal = self.hessian.diagonal()
+        else:
+            diagonal = design.gram_diagonal(point.curvature)
+        # A column that only meets rows which are classified beyond doubt has no curvature.
+        self.scale = np.sqrt(np.maximum(diagonal, 1e-10 * diagonal.max()))
+        if self.hessian is not None:
+            self.hessian /= np.outer(self.scale, self.scale)
+        self.centre = point.u[columns] * self.scale
+        self.slope = design.adjoint(point.slope) / self.scale
+        self.penalties = objective.penalties[columns] / self.scale
+
+    def _curve(self, move: Array) -> Array:
+        """H move."""
+        if self.hessian is not None:
+            return self.hessian @ move
+        bent = self.point.curvature * self.design.apply(move / self.scale)
+        return self.design.adjoint(bent) / self.scale
+
+    def _lipschitz(self) -> float:
+        """‖H‖ by the power method, with a margin. FISTA is stable with up to 4/3 of its step."""
+        v = np.random.default_rng(0).standard_normal(len(self.columns))
+        for _ in range(20):
+            v = self._curve(v / (norm(v) or 1))
+        return 1.1 * max(norm(v), 1)
+
+    def approach(self, budget: int) -> tuple[Array, int]:
+        """Run FISTA until the residual has fallen a thousandfold."""
+        forward = Forward(lambda v: self.slope + self._curve(v - self.centre), self._lipschitz())
+        t = ForwardBackward(L1Norm(self.penalties), forward, self.centre)
+
+        def residual(now: Iterate) -> float:
+            return t.residual(now.state)
+
+        most = 5000 if self.hessian is None else max(len(self.columns) // 2, 30)
+        stopping = Stopping(min(budget, most), 1e-3 * t.residual(self.centre), residual)
+        forms = {Form.FORWARD_BACKWARD: lambda step: t}
+        result = driver.solve(forms, "fista", stopping, Parameters(restart=True))
+        return result.solution, result.iterations
+
+    def land(self, v: Array, budget: int) -> tuple[Array, int]:
+        """Pivot from `v` to the minimiser."""
+        order = np.argsort((v == 0) & (self.penalties > 0), kind="stable")
+        noise = self.point.noise / 2 / self.scale
+        parts = (part[order] for part in (self.centre, self.slope, self.penalties, v, noise))
+        centre, slope, penalties, start, noise = parts
+        budget = min(budget, 10 * len(v))
+        landed, count = pivot(self._root(order), centre, slope, penalties, start, noise, budget)
+        return landed[np.argsort(order)], count
+
+    def _root(self, order: Array) -> Array:
+        """The triangular R with RᵀR = H + damping, in this order of the columns."""
+        ridge = self.damping * np.eye(len(order))
+        if self.hessian is not None and self.damping == _DAMPINGS[0]:
+            try:
+                return np.linalg.cholesky(self.hessian[np.ix_(order, order)] + ridge).T
+            except np.linalg.LinAlgError:
+                pass  # Rounding in H outweighs the damping.
+        root = self.design.gram_root(self.point.curvature) / self.scale
+        return triangular_root(root[:, order], np.sqrt(ridge))
+
+    def is_held_back(self, v: Array) -> bool:
+        """Whether the damping, more than the data, set the length of the step to `v`."""
+        move = v - self.centre
+        return bool(self.damping * (move @ move) > 0.1 * (move @ self._curve(move)))
+
+    def search(self, v: Array) -> Point:
+        """The point at `v`, or on the way there if the model promised too much (Armijo's rule)."""
+        point, objective = self.point, self.point.objective
+        promise = self.slope @ (v - self.centre) + self.penalties @ (abs(v) - abs(self.centre))
+        for length in 0.5 ** np.arange(60):
+            u = point.u.copy()
+            u[self.columns] = (1 - length) * u[self.columns] + length * v / self.scale
+            trial = Point(objective, u, self.design.apply(u[self.columns]))
+            if trial.value <= point.value + 1e-4 * length * promise + point.value_noise:
+                return trial
+        return point
