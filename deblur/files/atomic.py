@@ -38,6 +38,16 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
         raise _unwritable(path, error) from None
 
 
+def make_folder(path: Path) -> None:
+    """Make an output folder, unless it is there."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise InputError(f"cannot write into {path}: it is a file, not a folder") from None
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A hidden file, with the same extension, that becomes `path` if the block succeeds.
@@ -79,10 +89,12 @@ def _new_sibling(target: Path) -> Path:
 
 
 def _commit(temporary: Path, target: Path) -> None:
-    with temporary.open("rb+") as file:
-        os.fsync(file.fileno())
-    with suppress(OSError):  # A new file, or a disk that has no permissions.
-        temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+    if target.exists():
+        # The old file must not give way, even in a power cut, until the new one is on the disk.
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        with suppress(OSError):  # Some disks have no permissions.
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
     temporary.replace(target)
 
 

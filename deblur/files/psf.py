@@ -21,9 +21,13 @@ MAX_PSF_TEXT_BYTES = 64_000_000
 
 _DELIMITERS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits")
-_COMMENT = re.compile(r"(?m)#.*|^[ \t]*%.*")
+# A spreadsheet's error, such as #DIV/0!, is no comment: dropping its row would change the PSF.
+_SHEET_ERROR = r"#(?:[A-ZÀ-Þ/0¡¿]+[!?]|N/[AVD]\b)"
+_COMMENT = re.compile(rf"(?m)(?!{_SHEET_ERROR})#.*|^[ \t]*(?:%|```).*")
 _QUOTED = re.compile(r'"([^"]*)"')
-_A_NUMBER = re.compile(r'(?i)(?:^|[\s,;|"])[-+−]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)(?:$|[\s,;|"])')
+_A_NUMBER = re.compile(
+    rf'(?:^|[\s,;|"])[-+−]?(?i:[\d.]+(?:e[-+]?\d+)?|nan|inf|{_SHEET_ERROR})(?:$|[\s,;|"])'
+)
 
 
 def read_psf(path: Path) -> Array:

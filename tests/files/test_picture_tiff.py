@@ -194,6 +194,7 @@ def test_a_large_file_becomes_bigtiff(a, b, monkeypatch):
 @pytest.mark.parametrize("options", [None, {}, {"tile": (64, 64), "compression": "zstd"}])
 def test_large_files_stream_and_are_safe_for_threads(tmp_path, monkeypatch, options):
     monkeypatch.setattr(tiff, "_CACHE_BYTES", 2**18)
+    monkeypatch.setattr(tiff_writing, "_PLAIN_STRIP_BYTES", 2**18)
     array = np.tile(noise((50, 60), "f4"), (40, 20))
     source = tmp_path / ("a.npy" if options is None else "a.tif")
     np.save(source, array) if options is None else tifffile.imwrite(source, array, **options)

@@ -70,6 +70,8 @@ def test_text_as_people_write_it(tmp_path, text):
         ("1 2\n3", "line 2: 1 numbers"),
         ("1 2\n3 x", "line 2: 'x' is not"),
         ("1 x\n3 4", "line 1: 'x' is not"),
+        ("#DIV/0!,1\n2,3", "line 1: '#DIV/0!' is not"),
+        ("#N/A\n2", "line 1: '#N/A' is not"),
         ("1,,2", "'' is not"),
         (",0,1\n0,1,2\n1,3,4", "'' is not"),
         ("0 0", "no positive sum"),

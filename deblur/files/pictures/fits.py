@@ -17,7 +17,7 @@ from astropy.io import fits
 
 from deblur.arrays import Array
 from deblur.files.pictures.lazy import Cache
-from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane
+from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane, plain
 from deblur.files.pictures.source import Source
 
 _BOTTOM_UP = 4
@@ -101,7 +101,7 @@ def _plane(unit: Any, position: tuple[int, ...]) -> Array:
 
 def _stored(page: Page) -> Array:
     samples = page.gathered()[::-1]
-    return np.moveaxis(samples, 2, 0) if page.shape[2] > 1 else samples[..., 0]
+    return plain(np.moveaxis(samples, 2, 0) if page.shape[2] > 1 else samples[..., 0])
 
 
 def _replaced(unit: Any, samples: Array) -> Any:

@@ -59,9 +59,9 @@ def fitted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterator[A
     from_cmyk = (
         _cmyk_converter(plane.metadata.icc) if plane.colour == "cmyk" != page.colour else None
     )
-    # Conversions work on a megapixel at a time, however tall the bands are.
+    # Conversions work on a quarter of a megapixel at a time, however tall the bands are.
     converts = plane.alpha is not None or plane.colour != page.colour
-    step = max(1, 2**20 // row_shape[0]) if converts else height
+    step = max(1, 2**18 // row_shape[0]) if converts else height
     top = 0
     for band in bands:
         if (

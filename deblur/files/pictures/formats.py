@@ -112,7 +112,7 @@ FORMATS = (
         ("u1", "u2"),
         {*_TAGS, "alpha", "grey", "pages", "unlike pages"},
         longest_side=16_384,
-        copies=40,
+        copies=16,
         extra=("heic", "pillow_heif"),
     ),
     Format(
@@ -122,7 +122,7 @@ FORMATS = (
         rb"SIMPLE  =",
         _NUMBERS,
         {"grey", "other", "pages", "unlike pages"},
-        copies=3,
+        copies=4,
         extra=("fits", "astropy"),
     ),
 )

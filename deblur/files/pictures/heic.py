@@ -17,6 +17,7 @@ _QUALITY = 90
 _KEPT = (
     "primary",
     "bit_depth",
+    "chroma",
     "pixel_aspect_ratio",
     "content_light_level",
     "mastering_display_colour_volume",
@@ -67,7 +68,11 @@ def write(file: IO[bytes], document: Document) -> None:
         tags = {"icc_profile": metadata.icc, "exif": block, "xmp": metadata.xmp}
         image = container.add_frombytes(mode, (width, height), samples.tobytes())
         image.info.update(info, **{key: value for key, value in tags.items() if value})
-    container.save(file, quality=_QUALITY, chroma=444)
+    # At this quality, x265's default preset takes several times as long, for little gain.
+    effort = {"preset": "ultrafast"} if "x265" in pillow_heif.libheif_info()["HEIF"] else {}
+    # Many phones decode only the subsampled colour that they write.
+    chroma = container[0].info.get("chroma", 444)
+    container.save(file, quality=_QUALITY, chroma=chroma, enc_params=effort)
 
 
 def _metadata(info: dict[str, Any]) -> Metadata:

@@ -71,6 +71,7 @@ def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> Non
         _DNG_VERSION in first.tags
         or source.read(8, 3) == b"CR\2"
         or any(page.keyframe.photometric in mosaics for page in (first, *(first.pages or ())))
+        or any(page.size > first.size for page in first.pages or ())
     ):
         raise InputError(f"{source.name} is a camera raw file: develop it to a 16-bit TIFF first")
     for page in pages:

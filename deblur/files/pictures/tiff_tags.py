@@ -44,6 +44,7 @@ UNMOVABLE = {
 _IN_EXIF = (DESCRIPTION, 271, 272, 305, 306, 315, 33432, 18246, *range(40091, 40096), EXIF, GPS)
 _NATIVE_NAMES = {33723: "IPTC tags", 34735: "georeferencing", COLOUR_MAP: "look-up table"}
 _STACK_MARKS = {"ImageJ": rb"ImageJ=", "OME": rb"(?s).{0,2000}<(\w+:)?OME\b", "": rb'\{.*"shape":'}
+_MIN_IS_WHITE, _SOFTWARE = 0, 305
 _OME_TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -66,11 +67,13 @@ def page_metadata(native: Native) -> Metadata:
     fields = native.fields
     portable = {code: fields[code] for code in _IN_EXIF if code in fields}
     names = [name for code, name in _NATIVE_NAMES.items() if code in fields]
+    if native.photometric == _MIN_IS_WHITE and not native.coding.inverted:
+        names.append("mark that zero is white")
     stack = _stack_kind(content(fields, DESCRIPTION))
     if stack is not None:
         del portable[DESCRIPTION]
         names += [f"{stack} axes and calibration"] if stack else []
-    if portable.keys() <= {305}:  # The name of a TIFF library is not worth a note.
+    if portable.keys() <= {_SOFTWARE}:  # The name of a TIFF library is not worth a note.
         portable = {}
     return Metadata(
         icc=content(fields, ICC),

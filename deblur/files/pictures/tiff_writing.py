@@ -18,7 +18,8 @@ from deblur.files.pictures.directory import LONG, LONG8, SHORT, Dialect, Directo
 from deblur.files.pictures.model import Document, Page, plain
 from deblur.files.pictures.tiff_tags import Native
 
-_STRIP_BYTES = 2**18
+# Small strips let a reader decode little; plain ones need no decoding, and write faster if large.
+_STRIP_BYTES, _PLAIN_STRIP_BYTES = 2**18, 2**22
 _LONGEST_HEADER = 16
 # Past this, the directories might not fit under the 4 GiB of a classic TIFF.
 _CLASSIC_BYTES = 3_900_000_000
@@ -88,7 +89,8 @@ def _layout(page: Page) -> Native:
 def _write_samples(file: IO[bytes], page: Page, layout: Native) -> tuple[Directory, list[int]]:
     """Write the strips or tiles of a page; return their tags and their offsets."""
     height, width, channels = page.shape
-    tall, wide = layout.tile or (min(height, max(1, _STRIP_BYTES * height // page.nbytes)), width)
+    strip_bytes = _PLAIN_STRIP_BYTES if layout.compression == COMPRESSION.NONE else _STRIP_BYTES
+    tall, wide = layout.tile or (min(height, max(1, strip_bytes * height // page.nbytes)), width)
     predicts = (
         layout.compression != COMPRESSION.NONE
         and page.dtype.kind in "iu"

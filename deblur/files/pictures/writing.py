@@ -16,8 +16,8 @@ from deblur.files.pictures.formats import FORMATS, Format, by_suffix
 from deblur.files.pictures.model import Document, Metadata, Plane
 from deblur.files.pictures.reading import Picture
 
-# What fitting a megapixel of rows holds, and a streaming encoder beside it.
-_BAND_BYTES = 48 * 2**20
+# What converting a few rows holds, and a streaming encoder beside it.
+_BAND_BYTES = 24 * 2**20
 
 
 class Output:
