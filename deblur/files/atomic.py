@@ -33,7 +33,8 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
             if not force:
                 raise InputError(f"{path} exists already: use --force to replace it")
         # Only trying tells: permission bits say nothing of read-only disks or of root.
-        _new_sibling(target).unlink()
+        with _scratch_file(target.parent, path.suffix):
+            pass
     except OSError as error:
         raise _unwritable(path, error) from None
 
@@ -54,38 +55,34 @@ def replacing(path: Path) -> Iterator[Path]:
 
     A link is written through. Standard output, a pipe or a device gets a copy at the end.
     """
-    temporary = None
     try:
-        is_stream = _is_stream(path)
-        if is_stream:
-            handle, name = tempfile.mkstemp(path.suffix, "deblur-")
-            os.close(handle)
-            temporary = Path(name)
+        if _is_stream(path):
+            with _scratch_file(Path(tempfile.gettempdir()), path.suffix, 0o600) as temporary:
+                yield temporary
+                _pour(temporary, path)
         else:
             target = Path(os.path.realpath(path))
-            temporary = _new_sibling(target.with_suffix(path.suffix))
-        yield temporary
-        if is_stream:
-            _pour(temporary, path)
-        else:
-            _commit(temporary, target)
+            with _scratch_file(target.parent, path.suffix) as temporary:
+                yield temporary
+                _commit(temporary, target)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise _unwritable(path, error) from None
-    finally:
-        if temporary is not None:
-            temporary.unlink(missing_ok=True)
 
 
 def _is_stream(path: Path) -> bool:
     return path == STANDARD_STREAM or path.is_char_device() or path.is_fifo()
 
 
-def _new_sibling(target: Path) -> Path:
-    sibling = target.with_name(f".deblur-{secrets.token_hex(6)}{target.suffix[:16]}")
-    sibling.touch(exist_ok=False)
-    return sibling
+@contextmanager
+def _scratch_file(folder: Path, suffix: str, mode: int = 0o666) -> Iterator[Path]:
+    path = folder / f".deblur-{secrets.token_hex(8)}{suffix[:16]}"
+    try:
+        path.touch(mode, exist_ok=False)
+        yield path
+    finally:
+        path.unlink(missing_ok=True)
 
 
 def _commit(temporary: Path, target: Path) -> None:

@@ -48,6 +48,7 @@ def test_png_of_every_type_and_depth(tmp_path, channels, bits, options):
     ("mode", "suffix", "options", "error"),
     [
         ("RGB", ".jpg", {"progressive": True}, 1),
+        ("RGB", ".jpg", {"keep_rgb": True}, 1),
         ("L", ".jpg", {}, 1),
         ("CMYK", ".jpg", {}, 1),
         ("RGB", ".webp", {}, 2),

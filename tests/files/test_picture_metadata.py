@@ -94,6 +94,15 @@ def test_long_profiles_comments_and_text(tmp_path):
     assert "text, gamma" in copy(tmp_path / "a.png", tmp_path / "c.jpg")
 
 
+def test_resolution_in_exif_passes_through_webp(tmp_path):
+    tags = camera_tags(6)
+    tags.update({ExifTags.Base.XResolution: 300, ExifTags.Base.YResolution: 150})
+    Image.fromarray(scene()).save(tmp_path / "a.jpg", exif=tags)
+    assert copy(tmp_path / "a.jpg", tmp_path / "b.webp") == ""
+    copy(tmp_path / "b.webp", tmp_path / "c.png")
+    assert Image.open(tmp_path / "c.png").info["dpi"] == pytest.approx((150, 300), abs=0.02)
+
+
 def test_what_a_format_cannot_hold_is_named(tmp_path):
     save_tagged(tmp_path / "a.png", 1)
     assert "colour profile, EXIF tags, XMP tags" in copy(tmp_path / "a.png", tmp_path / "b.bmp")

@@ -9,6 +9,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
+from deblur.files.pictures import exif
 from deblur.files.pictures.formats import Format
 from deblur.files.pictures.model import Metadata, Page, Plane
 from deblur.imaging.raster import Units
@@ -119,6 +120,10 @@ def _fit_metadata(
         too_long = target.name == "JPEG" and key in _JPEG_ROOM and len(value) > _JPEG_ROOM[key]
         if value and (too_long or key not in target.holds):
             dropped[key] = None if key == "dpi" else b""
+    if metadata.dpi and "dpi" in dropped and "exif" not in dropped:
+        in_exif = exif.dots_per_inch(exif.unpack(metadata.exif)) or (0, 0)
+        if np.allclose(in_exif, metadata.dpi, rtol=1e-3):
+            del dropped["dpi"]
     lost = [_NAMES[key] for key in dropped]
     if not native:
         lost += metadata.native_names

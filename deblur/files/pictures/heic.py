@@ -77,14 +77,16 @@ def write(file: IO[bytes], document: Document) -> None:
 
 def _metadata(info: dict[str, Any]) -> Metadata:
     block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
+    fields = exif.unpack(block)
     codes = {key: info["nclx_profile"][key] for key in _COLOUR_CODES if "nclx_profile" in info}
     icc = info.get("icc_profile") or b""
     plain = icc or _PLAIN_CODES.issuperset(codes.values())
     metadata = Metadata(
         icc=icc,
         exif=block,
+        dpi=exif.dots_per_inch(fields),
         xmp=upright_xmp(info.get("xmp") or b""),
         native={key: info[key] for key in _KEPT if key in info} | codes,
         native_names=() if plain else ("wide-gamut or HDR colour coding",),
     )
-    return metadata.made_upright(exif.orientation(exif.unpack(block)))
+    return metadata.made_upright(exif.orientation(fields))

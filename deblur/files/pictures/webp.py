@@ -32,9 +32,11 @@ def read(source: Source) -> Contents:
         np.dtype(np.uint8),
         lambda: imagecodecs.webp_decode(source.read_all(), hasalpha=has_alpha),
     )
+    block = chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX)
     metadata = Metadata(
         icc=chunks.get(b"ICCP", b""),
-        exif=chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX),
+        exif=block,
+        dpi=exif.dots_per_inch(exif.unpack(block)),
         xmp=chunks.get(b"XMP ", b""),
         native=lossy,
     )
