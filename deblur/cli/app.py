@@ -1,5 +1,6 @@
 """The `deblur` command: it finds the subcommand, and turns errors into a line and a status."""
 
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -35,8 +36,11 @@ class _Root(TyperGroup):
         return _load(_SUBCOMMANDS.get(cmd_name, _MAIN_JOB))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        if not args and not ctx.resilient_parsing:
-            args = ["--help"]
+        if args in ([], ["--help"], ["-h"]) and not ctx.resilient_parsing:
+            # Parsing even this flag would load Pydantic, and double the wait.
+            command = _load(_MAIN_JOB)
+            typer.echo(command.get_help(command.context_class(command, parent=ctx, info_name="")))
+            raise typer.Exit
         return super().parse_args(
             ctx, ["", *args] if args and args[0] not in _SUBCOMMANDS else args
         )
@@ -73,4 +77,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    # OpenMP's threads start a kernel in microseconds; TBB's, which Numba prefers, often sleep.
+    os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp tbb workqueue")
+    status = run()
+    if status == 130:
+        # Files are cleaned up by now. Do not wait for threads that are still computing.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

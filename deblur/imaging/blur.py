@@ -2,15 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 from scipy import fft
 
 from deblur.arrays import Array
+from deblur.choices import Boundary
 from deblur_kernels import separable, threads
-
-Boundary: TypeAlias = Literal["unknown", "reflect", "periodic"]
 
 # Past this many taps in all, a transform is faster than the separable loops.
 _MOST_DIRECT_TAPS = 80
@@ -80,11 +79,9 @@ class Blur:
     @cached_property
     def is_diagonal(self) -> bool:
         """Whether the FFT, or the DCT (Ng, Chan and Tang 1999), diagonalises R."""
-        if self.boundary != "reflect":
-            return self.boundary == "periodic"
-        centred = np.pad(self.psf, [(0, 1 - size % 2) for size in self.psf.shape])
-        tolerance = 1e-9 * np.abs(centred).max()
-        return all(np.abs(centred - np.flip(centred, axis)).max() <= tolerance for axis in (0, 1))
+        if self.boundary == "reflect":
+            return is_mirror_symmetric(self.psf)
+        return self.boundary == "periodic"
 
     @cached_property
     def norm(self) -> float:
@@ -167,6 +164,13 @@ class Blur:
                 inside[sources[place]] += lines[place]
             planes = inside.swapaxes(0, axis + 1)
         return np.ascontiguousarray(planes)
+
+
+def is_mirror_symmetric(psf: Array) -> bool:
+    """Whether flipping `psf` about its centre, either way, leaves it as it is."""
+    centred = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])
+    tolerance = 1e-9 * np.abs(centred).max()
+    return all(np.abs(centred - np.flip(centred, axis)).max() <= tolerance for axis in (0, 1))
 
 
 def _factors(psf: Array) -> tuple[Array, Array] | None:

@@ -134,6 +134,15 @@ def check_fits(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> 
         )
 
 
+def fitted(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> Array:
+    """`kernel` for a picture of `shape`. Faint tails that reach past its size are cut off."""
+    cuts = [max(0, math.ceil((size - n) / 2)) for size, n in zip(kernel.shape, shape, strict=False)]
+    core = kernel[cuts[0] : kernel.shape[0] - cuts[0], cuts[1] : kernel.shape[1] - cuts[1]]
+    if np.abs(core).sum() < 0.98 * np.abs(kernel).sum():
+        check_fits(kernel, shape, name)
+    return normalised(core, name) if any(cuts) else kernel
+
+
 def _length(value: float) -> float:
     if not 1e-3 <= value <= MAX_PSF_SIDE:
         raise InputError(f"a length must be from 0.001 to {MAX_PSF_SIDE} pixels, not {value:g}")

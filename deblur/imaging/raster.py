@@ -9,6 +9,7 @@ import numpy as np
 from deblur.arrays import Array
 
 Window = tuple[slice, slice]
+WHOLE: Window = (slice(None), slice(None))
 
 
 class Sliceable(Protocol):
@@ -61,19 +62,53 @@ class Units:
 class Raster:
     """One plane of shape (height, width, channels), with its transparency if it has any."""
 
-    def __init__(self, pixels: Sliceable, alpha: Sliceable | None = None) -> None:
+    def __init__(
+        self, pixels: Sliceable, alpha: Sliceable | None = None, units: Units | None = None
+    ) -> None:
         self.pixels = pixels
         self.alpha = alpha
         self.shape = pixels.shape
         self.is_integer = pixels.dtype.kind != "f"
-        self.units = Units.of_type(pixels.dtype) if self.is_integer else self._fitted_units()
+        self.units = units or (
+            Units.of_type(pixels.dtype) if self.is_integer else self._fitted_units()
+        )
+
+    @property
+    def scale(self) -> float:
+        """One working unit in the user's: integers span 0 to 1, and floats keep their own units."""
+        return 1.0 if self.is_integer else self.units.span
+
+    def units_as(self, dtype: np.dtype[Any]) -> Units:
+        """The units of this plane saved as `dtype`. An integer type's range stands for 0 to 1."""
+        target = Units.of_type(dtype)
+        if self.is_integer:
+            return target
+        return Units(target.zero + target.span * self.units.zero, target.span * self.units.span)
+
+    def stored(self, window: Window, dtype: np.dtype[Any]) -> Array:
+        """The samples as they are, or as near as `dtype` comes."""
+        samples = self.pixels[window]
+        if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":
+            return samples.astype(dtype, copy=False)
+        own = Units.of_type(samples.dtype)
+        values = (samples.astype(np.float64) - own.zero) / own.span
+        return Units.of_type(dtype).to_samples(np.nan_to_num(values).clip(0, 1), dtype)
+
+    def replaced(
+        self, window: Window, values: Array, known: Array | None, dtype: np.dtype[Any]
+    ) -> Array:
+        """The samples of a window whose `known` pixels take these working values."""
+        samples = self.units_as(dtype).to_samples(values, dtype)
+        if known is not None:
+            samples[~known] = self.stored(window, dtype)[~known]
+        return samples
 
     @property
     def rounding(self) -> float:
         """The working distance between two stored levels; 0 for floats."""
         return 1 / self.units.span if self.is_integer else 0.0
 
-    def read(self, window: Window = (slice(None), slice(None))) -> Array:
+    def read(self, window: Window = WHOLE) -> Array:
         """Working values, all finite: an unknown pixel repeats its nearest known one."""
         return self.read_masked(window)[0]
 

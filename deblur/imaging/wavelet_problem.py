@@ -55,6 +55,10 @@ class WaveletProblem:
     def objective(self, scene: Array) -> float:
         return self.misfit(scene) + self.prior(scene)
 
+    def picture(self, scene: Array) -> Array:
+        """A solution as (H, W, C), within the frame."""
+        return np.stack(list(self.blur.framed(scene)), axis=2)
+
     @cached_property
     def gradient(self) -> Forward:
         return Forward(self.misfit.gradient, 2 * self.blur.norm**2)

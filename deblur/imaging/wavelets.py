@@ -10,12 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.errors import InputError
 from deblur.solver.functions import soft_threshold
 from deblur.solver.operators import Monotone, Step
 from deblur_kernels import haar, threads
-
-MOST_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -24,19 +21,6 @@ class Wavelet:
 
     name: str = "haar"
     levels: int = 3
-
-    def __post_init__(self) -> None:
-        if not 1 <= self.levels <= MOST_LEVELS:
-            raise InputError(f"levels must be from 1 to {MOST_LEVELS}, not {self.levels}")
-        if self.name == "haar":
-            return
-        import pywt
-
-        families = ("db", "sym", "coif")
-        if not any(self.name in pywt.wavelist(family) for family in families):
-            raise InputError(
-                f"'{self.name}' is no orthogonal wavelet: use haar, db1-38, sym2-20 or coif1-17"
-            )
 
     @property
     def is_blockwise(self) -> bool:

@@ -51,6 +51,21 @@ class Method:
     #: Schedules that follow from the step.
     derive: Callable[[Parameters], Parameters] | None = None
 
+    @property
+    def solves(self) -> str:
+        if self._takes_any_map:
+            return "x = Tx, for the problem's first nonexpansive map"
+        return "; or ".join(self.forms)
+
+    @property
+    def needs(self) -> str:
+        steps = [] if self._takes_any_map else [_STEPS.get(form, "") for form in self.forms]
+        return "; ".join(filter(None, (*steps, self.condition.text)))
+
+    @property
+    def _takes_any_map(self) -> bool:
+        return set(_ANY_MAP) <= set(self.forms)
+
 
 def _slow_inertia(n: int) -> float:
     return (n - 1) / (14 * n + 2.5)
@@ -82,6 +97,19 @@ def _regularised(given: Parameters) -> Parameters:
     return replace(given, shrink=shrink, step=lambda n: at(given.step, n) * shrink(n))
 
 
+_STEPS = {
+    Form.RESOLVENT: "g > 0",
+    Form.GRADIENT: "0 < g < 2/L",
+    Form.SUBGRADIENT: "bounded subgradients; the step is g/√n",
+    Form.FORWARD_BACKWARD: "0 < g < 2/L",
+    Form.METRIC_FORWARD_BACKWARD: "0 < g ≤ 1 in a metric",
+    Form.TSENG: "0 < g < 1/L",
+    Form.REFLECTIONS: "g > 0",
+    Form.THREE_OPERATOR: "0 < g < 4/L",
+    Form.PRIMAL_DUAL_FB: "Q < 1, and steps short enough for C",
+    Form.PRIMAL_DUAL_DR: "Q < 4",
+}
+
 _FB = (Form.FORWARD_BACKWARD,)
 _FB_M = (Form.METRIC_FORWARD_BACKWARD, *_FB)
 _RR = (Form.REFLECTIONS,)
@@ -90,7 +118,7 @@ _PD_FB = (Form.PRIMAL_DUAL_FB,)
 _PD_DR = (Form.PRIMAL_DUAL_DR,)
 _RES = (Form.RESOLVENT,)
 _GRADIENT = (Form.GRADIENT,)
-ANY_MAP = (*_FB, *_RR, *_DY, *_RES, *_PD_FB, *_PD_DR)
+_ANY_MAP = (*_FB, *_RR, *_DY, *_RES, *_PD_FB, *_PD_DR)
 
 _NONE = Parameters()
 _HALF = Parameters(weight=0.5)
@@ -166,12 +194,12 @@ FAMILIES: dict[str, tuple[Method, ...]] = {
                Parameters(inertia=0.2), "Alvarez, Attouch 2001"),
         Method("prox-tikhonov", shrunk, picard, _RES, STEP_ONLY, _NONE, "Lehdili, Moudafi 1996",
                _regularised),
-        Method("mann", plain, mann, ANY_MAP, AVERAGED, _HALF, "Mann 1953"),
-        Method("inertial-mann", inertial, mann, ANY_MAP, INERTIAL, _INERTIAL_HALF, "Maingé 2008"),
-        Method("ishikawa", plain, ishikawa, ANY_MAP, TWO_STEP, _HALVES, "Ishikawa 1974"),
-        Method("s-iteration", plain, s_iteration, ANY_MAP, TWO_STEP, _HALVES,
+        Method("mann", plain, mann, _ANY_MAP, AVERAGED, _HALF, "Mann 1953"),
+        Method("inertial-mann", inertial, mann, _ANY_MAP, INERTIAL, _INERTIAL_HALF, "Maingé 2008"),
+        Method("ishikawa", plain, ishikawa, _ANY_MAP, TWO_STEP, _HALVES, "Ishikawa 1974"),
+        Method("s-iteration", plain, s_iteration, _ANY_MAP, TWO_STEP, _HALVES,
                "Agarwal, O'Regan, Sahu 2007"),
-        Method("normal-s", plain, normal_s, (*ANY_MAP, Form.PAIR), TWO_STEP, _HALF, "Sahu 2011"),
+        Method("normal-s", plain, normal_s, (*_ANY_MAP, Form.PAIR), TWO_STEP, _HALF, "Sahu 2011"),
     ),
 }
 # fmt: on

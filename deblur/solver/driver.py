@@ -98,7 +98,8 @@ def prepare(forms: Forms, name: str, given: Parameters | None = None) -> Run:
     if method.derive:
         parameters = method.derive(replace(parameters, step=parameters.step or t.step))
     breaches = [*t.cautions(), *filter(None, [method.condition.breach(t, parameters)])]
-    if breaches and conditions.diverges(method.pre_step, method.scheme, t, parameters):
+    altered = given not in (None, Parameters())
+    if breaches and altered and conditions.diverges(method.pre_step, method.scheme, t, parameters):
         raise InputError(f"{method.name} diverges with these settings: {'; '.join(breaches)}")
     notes = tuple(f"{method.name} is outside its proven range: {breach}" for breach in breaches)
     return Run(method, t, parameters, notes)

@@ -54,7 +54,7 @@ def strip_count(planes: Array, levels: int) -> int:
 
 @kernel
 def transform(planes: Array, levels: int, inverse: bool, start: int, stop: int) -> None:
-    """Analyse, or with `inverse` synthesise, strips `start` to `stop` of (planes, rows, columns)."""
+    """Analyse, or with `inverse` synthesise, strips `start` to `stop` of the planes."""
     rows = 1 << levels
     per_plane = (planes.shape[1] + rows - 1) // rows
     for index in range(start, stop):

@@ -1,0 +1,152 @@
+"""The Python API: arrays in, arrays out.
+
+A picture is (height, width) or (height, width, channels), of any integer or float type. An integer
+type's range stands for 0 to 1, and floats keep their own units. Every channel is treated as colour,
+so take alpha off first.
+"""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deblur import choices
+from deblur.arrays import Array
+from deblur.choices import Boundary, Family, Prior, Quality
+from deblur.errors import InputError
+from deblur.imaging import psf as psfs
+from deblur.imaging.comparison import Comparison as Comparison
+from deblur.imaging.comparison import Race
+from deblur.imaging.experiment import Experiment
+from deblur.imaging.memory import Budget
+from deblur.imaging.pipeline import Pipeline
+from deblur.imaging.raster import Raster
+from deblur.imaging.settings import FAMILIES, GivenPsf, Settings, check_choice, named_psf
+from deblur.imaging.workers import Workers
+
+
+def restore(
+    image: ArrayLike,
+    psf: str | ArrayLike = "auto",
+    *,
+    noise: float | None = None,
+    quality: Quality = "default",
+    strength: float = 1.0,
+    boundary: Boundary | None = None,
+    linear: bool | None = None,
+    prior: Prior | None = None,
+    method: str | None = None,
+    weight: float | None = None,
+    iterations: int | None = None,
+    tolerance: float | None = None,
+    wavelet: str | None = None,
+    levels: int | None = None,
+) -> Array:
+    """`image` with its blur removed, in the same shape and type.
+
+    `psf` is a kernel, text such as "disk:4", or a family to estimate within. The other arguments
+    are the command's options, with `weight` for `--lambda`; what is None follows from the picture.
+
+    >>> sharp = deblur.restore(photo, "motion:15:30")
+    """
+    settings = Settings(
+        psf=_psf(psf),
+        noise=noise,
+        quality=quality,
+        strength=strength,
+        boundary=boundary,
+        linear=linear,
+        prior=prior,
+        method=method,
+        weight=weight,
+        iterations=iterations,
+        tolerance=tolerance,
+        wavelet=wavelet,
+        levels=levels,
+    )
+    raster = _raster(image)
+    dtype = raster.pixels.dtype
+    with Workers() as workers:
+        pipeline = Pipeline(settings, workers)
+        room = Budget().room(pipeline.least_memory(raster.shape, dtype.itemsize), "the picture")
+        plan = pipeline.plan(raster)
+        _warn(plan.notes)
+        restored = pipeline.start(raster, plan, dtype.itemsize, room).gathered(dtype)
+    return restored.reshape(np.shape(image))
+
+
+def estimate_psf(image: ArrayLike, family: Family = "auto") -> Array:
+    """The kernel that blurred `image`, summing to 1. It is 1×1 if the picture is sharp."""
+    from deblur.imaging.estimation.choose import estimate_blur
+
+    check_choice("family", family, FAMILIES)
+    return estimate_blur(_raster(image), family).psf
+
+
+def make_psf(spec: str) -> Array:
+    """The kernel that text such as "gaussian:2", "disk:4" or "motion:15:30" describes."""
+    return psfs.from_spec(spec)
+
+
+def simulate(
+    image: ArrayLike,
+    psf: str | ArrayLike = choices.EXPERIMENT_PSF,
+    *,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Array:
+    """`image` blurred with mirrored borders, plus white noise, as unclipped floats."""
+    experiment = Experiment(_raster(image), Settings(_psf(psf), noise), seed)
+    dtype = np.result_type(np.float32, experiment.original.pixels.dtype)
+    return experiment.samples(experiment.blurred, dtype).reshape(np.shape(image))
+
+
+def compare(
+    image: ArrayLike,
+    methods: Sequence[str] = choices.EXPERIMENT_METHODS,
+    *,
+    psf: str | ArrayLike = choices.EXPERIMENT_PSF,
+    noise: float = 0.0,
+    weight: float | None = None,
+    iterations: int = choices.EXPERIMENT_ITERATIONS,
+    seed: int = 0,
+    history: bool = False,
+) -> Comparison:
+    """Blur the sharp `image`, and let each method solve min ‖RWx − b‖² + weight ‖x‖₁.
+
+    With `history`, each result also has the objective and the PSNR at every iteration.
+    """
+    settings = Settings(_psf(psf), noise, weight=weight, iterations=iterations)
+    names = methods.split(",") if isinstance(methods, str) else methods
+    found = Race(Experiment(_raster(image), settings, seed), names).run(history=history)
+    _warn(found.notes)
+    shape = np.shape(image)
+    return replace(
+        found,
+        sharp=found.sharp.reshape(shape),
+        blurred=found.blurred.reshape(shape),
+        results=tuple(replace(row, image=row.image.reshape(shape)) for row in found.results),
+    )
+
+
+def _raster(image: ArrayLike) -> Raster:
+    pixels = np.asarray(image)
+    if pixels.ndim not in (2, 3) or pixels.size == 0 or pixels.dtype.kind not in "buif":
+        raise InputError(
+            "a picture is a non-empty (height, width) or (height, width, channels) array of real "
+            f"numbers, not {pixels.dtype} of shape {pixels.shape}"
+        )
+    return Raster(np.atleast_3d(pixels))
+
+
+def _psf(psf: str | ArrayLike) -> GivenPsf | Family:
+    if isinstance(psf, str):
+        return named_psf(psf)
+    return GivenPsf(psfs.normalised(np.asarray(psf)), "array")
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=3)

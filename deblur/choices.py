@@ -1,0 +1,13 @@
+"""The choices that the commands and the Python API offer. Cheap to import, as `--help` needs."""
+
+from typing import Literal, TypeAlias
+
+Boundary: TypeAlias = Literal["unknown", "reflect", "periodic"]
+Family: TypeAlias = Literal["auto", "gaussian", "disk", "motion", "shake"]
+Prior: TypeAlias = Literal["auto", "wavelet", "tv"]
+Quality: TypeAlias = Literal["fast", "default", "best"]
+
+EXPERIMENT_PSF = "gaussian:4:9"
+EXPERIMENT_WEIGHT = 2e-5
+EXPERIMENT_ITERATIONS = 1000
+EXPERIMENT_METHODS = ("tikhonov-fb", "bcm", "fista")

@@ -1,0 +1,134 @@
+"""Running the main job's inputs side by side, under one progress bar."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from functools import partial
+from time import perf_counter
+
+import typer
+
+from deblur.cli import console, report
+from deblur.cli.job import Job, Report
+from deblur.cli.request import Request, Task
+from deblur.errors import InputError
+from deblur.files.atomic import check_output
+from deblur.imaging.cluster import Cluster, ClusterError
+from deblur.imaging.memory import Budget
+from deblur.imaging.workers import Workers
+
+Show = Callable[[float, str | None], None]
+
+
+def restore_all(request: Request) -> int:
+    """Returns the exit status."""
+    tasks = request.tasks()
+    budget = Budget(request.memory)
+    with _workers(request) as workers:
+        if request.is_batch:
+            return _Batch(request, tasks, workers, budget).run()
+        with console.progress("Reading", quiet=request.quiet) as show:
+            advance = partial(_Tally(tasks, show).advance, tasks[0])
+            finished = Job(request, tasks[0], workers, budget, advance).run()
+    report.done(request, tasks[0], finished)
+    return 0
+
+
+@contextmanager
+def _workers(request: Request) -> Iterator[Workers]:
+    local = request.scheduler is None
+    try:
+        with Workers(request.jobs) if local else Cluster(request.scheduler or "") as workers:
+            yield workers
+    except ClusterError as error:
+        console.complain(error)
+        raise typer.Exit(1) from None
+
+
+class _Tally:
+    """Adds up the shares that threads report."""
+
+    def __init__(self, tasks: list[Task], show: Show) -> None:
+        self._show, self._lock = show, threading.Lock()
+        self._shares = dict.fromkeys(tasks, 0.0)
+        self._total = 0.0
+
+    def advance(self, task: Task, share: float, label: str | None) -> None:
+        with self._lock:
+            share = min(share, 1 - self._shares[task])
+            self._shares[task] += share
+            self._total += share
+            self._show(self._total / len(self._shares), label)
+
+
+class _Batch:
+    def __init__(self, request: Request, tasks: list[Task], workers: Workers, budget: Budget):
+        self._request, self._tasks, self._workers, self._budget = request, tasks, workers, budget
+        self._counts: Counter[str] = Counter()
+
+    def run(self) -> int:
+        began, request, counts = perf_counter(), self._request, self._counts
+        waiting = [task for task in self._tasks if self._can_start(task)]
+        at_once = max(1, min(request.jobs or self._workers.count, len(waiting)))
+        self._workers.cores_alone = max(1, self._workers.cores_alone // at_once)
+        with console.progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
+            tally = _Tally(waiting, show)
+            pool = ThreadPoolExecutor(at_once)
+            try:
+                futures = {pool.submit(self._restore, task, tally): task for task in waiting}
+                for number, future in enumerate(as_completed(futures), 1):
+                    self._finish(futures.pop(future), future, tally, f"{number} of {len(waiting)}")
+            except BaseException:
+                self._workers.close()  # The jobs then unwind, and remove their partial files.
+                raise
+            finally:
+                pool.shutdown(cancel_futures=True)
+        if not (request.quiet or request.json):
+            summary = ", ".join(f"{counts[kind]} {kind}" for kind in ("done", "skipped", "failed"))
+            hint = "; --force does the skipped ones again" if counts["skipped"] else ""
+            console.say(f"{summary} in {perf_counter() - began:.1f} s{hint}")
+        return 1 if counts["failed"] else 0
+
+    def _can_start(self, task: Task) -> bool:
+        outputs = [path for path in (task.output, task.blurred) if path]
+        try:
+            if task.refusal:
+                raise task.refusal
+            # Outputs appear whole or not at all, so one that is there is finished.
+            if not self._request.force and all(map(os.path.isfile, outputs)):
+                self._counts["skipped"] += 1
+                report.skipped(self._request, task)
+                return False
+            for path in outputs:
+                check_output(path, force=self._request.force)
+        except InputError as error:
+            self._fail(task, str(error))
+            return False
+        return True
+
+    def _restore(self, task: Task, tally: _Tally) -> Report:
+        def advance(share: float, stage: str | None) -> None:
+            tally.advance(task, share, None)
+
+        return Job(self._request, task, self._workers, self._budget, advance).run()
+
+    def _finish(self, task: Task, future: Future[Report], tally: _Tally, position: str) -> None:
+        tally.advance(task, 1, f"{position} pictures")
+        try:
+            finished = future.result()
+        except ClusterError:
+            raise
+        except InputError as error:
+            self._fail(task, str(error))
+        except Exception as error:  # A fault of ours on one file must not cost the others.
+            self._fail(task, f"{type(error).__name__}: {error}")
+        else:
+            self._counts["done"] += 1
+            report.done(self._request, task, finished)
+
+    def _fail(self, task: Task, message: str) -> None:
+        self._counts["failed"] += 1
+        report.failed(self._request, task, message)

@@ -1,0 +1,50 @@
+"""The folder that `deblur compare -o` fills."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from deblur.errors import InputError
+from deblur.files.atomic import check_output, make_folder
+from deblur.files.pictures.writing import write_array
+from deblur.files.text import write_csv
+from deblur.imaging.comparison import Comparison
+from deblur.imaging.glimpse import displayed
+from deblur.imaging.raster import Units
+
+_SHEET, _HISTORY, _OBJECTIVE, _PSNR = "sheet.png", "history.csv", "objective.png", "psnr.png"
+
+
+def prepare(folder: Path, methods: Sequence[str], source: Path, *, force: bool) -> None:
+    """Make the folder, and refuse now whatever could not be written into it later."""
+    make_folder(folder)
+    pictures = [f"{name}.png" for name in ("blurred", *methods)]
+    for name in (*pictures, _SHEET, _HISTORY, _OBJECTIVE, _PSNR):
+        if (folder / name).resolve() == source.resolve():
+            raise InputError(f"{source} is the input, and would be replaced: name another folder")
+        check_output(folder / name, force=force)
+
+
+def save(folder: Path, found: Comparison, colour: str) -> None:
+    from deblur.plots.canvas import save_figure
+    from deblur.plots.history import objective_plot, psnr_plot
+    from deblur.plots.sheets import comparison_sheet
+
+    byte = np.dtype(np.uint8)
+    for name, image in [("blurred", found.blurred), *((r.method, r.image) for r in found.results)]:
+        shown = Units.of_type(byte).to_samples(displayed(image, colour), byte)
+        write_array(folder / f"{name}.png", shown)
+    rows = (
+        (result.method, int(iteration), int(calls), objective, objective - least, psnr)
+        for result in found.results
+        if (history := result.history) and (least := found.least_objective) is not None
+        for iteration, calls, objective, psnr in np.column_stack(
+            [history.iteration, history.map_calls, history.objective, history.psnr]
+        ).tolist()
+    )
+    header = ("method", "iteration", "map_calls", "objective", "objective_gap", "psnr")
+    write_csv(folder / _HISTORY, header, rows)
+    save_figure(comparison_sheet(found, colour), folder / _SHEET)
+    save_figure(objective_plot(found), folder / _OBJECTIVE)
+    save_figure(psnr_plot(found), folder / _PSNR)

@@ -1,0 +1,165 @@
+"""One input of the main job, from opening it to writing all its outputs."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.cli.request import Request, Task
+from deblur.files.pictures.model import Plane
+from deblur.files.pictures.reading import Picture, open_picture
+from deblur.files.pictures.writing import Output, plan_output
+from deblur.files.psf import write_psf
+from deblur.files.text import input_name
+from deblur.imaging import experiment as experiments
+from deblur.imaging.experiment import Experiment
+from deblur.imaging.glimpse import Glimpse
+from deblur.imaging.memory import Budget
+from deblur.imaging.metrics import psnr
+from deblur.imaging.pipeline import Pipeline
+from deblur.imaging.plan import Plan
+from deblur.imaging.raster import Raster
+from deblur.imaging.settings import GivenPsf
+from deblur.imaging.tiles import Effort, TiledRun
+from deblur.imaging.workers import Workers
+
+_FLOAT = np.dtype(np.float32)
+
+
+@dataclass
+class PlaneReport:
+    """`scale` turns the plan's working units into the user's."""
+
+    plan: Plan
+    scale: float
+    effort: Effort
+    psnr_blurred: float | None = None
+    psnr: float | None = None
+
+
+@dataclass
+class Report:
+    planes: list[PlaneReport] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+
+
+class Job:
+    """`advance` is told each further share of this input that is done, and what is going on."""
+
+    def __init__(
+        self,
+        request: Request,
+        task: Task,
+        workers: Workers,
+        budget: Budget,
+        advance: Callable[[float, str | None], None],
+    ) -> None:
+        self._request, self._task, self._budget, self._advance = request, task, budget, advance
+        self._pipeline = Pipeline(request.settings, workers, request.tile, request.simulate)
+        self._report = Report()
+        self._glimpse: Glimpse | None = None
+        self._room = 0  # Bytes for the plane in hand.
+        self._plane_share = 1.0
+
+    def run(self) -> Report:
+        request, task, report = self._request, self._task, self._report
+        assert task.output
+        with open_picture(task.source) as picture:
+            output = plan_output(picture, task.output, request.depth)
+            blurred = plan_output(picture, task.blurred, request.depth) if task.blurred else None
+            report.notes += [*picture.notes, *output.notes]
+            self._plane_share = 1 / len(picture.planes)
+            with self._budget.holding(self._share_out_memory(picture, output)):
+                began = perf_counter()
+                output.write(self._bands(plane, output.dtype(plane)) for plane in picture.planes)
+                if blurred:
+                    blurred.write(self._blurred(p, blurred.dtype(p)) for p in picture.planes)
+                self._write_extras()
+                report.seconds = perf_counter() - began
+        return report
+
+    def _share_out_memory(self, picture: Picture, output: Output) -> int:
+        """Refuse what cannot fit, before any pixel is decoded. Returns the bytes to set aside."""
+        request, pipeline = self._request, self._pipeline
+        kinds = {
+            (plane.pixels.shape, (_FLOAT if request.simulate else output.dtype(plane)).itemsize)
+            for plane in picture.planes
+        }
+        if isinstance(request.settings.psf, GivenPsf):
+            for shape, _ in kinds:
+                request.settings.psf.for_shape(shape)
+        fixed = picture.memory + output.memory
+        if request.simulate:
+            fixed += experiments.BYTES_PER_SAMPLE * max(math.prod(shape) for shape, _ in kinds)
+        least = max(pipeline.least_memory(*kind) for kind in kinds)
+        room = self._budget.room(fixed + least, input_name(self._task.source)) - fixed
+        self._room = max(pipeline.wanted_memory(*kind, room) for kind in kinds)
+        return fixed + self._room
+
+    def _bands(self, plane: Plane, dtype: np.dtype[Any]) -> Iterator[Array]:
+        is_first = not self._report.planes
+        restore = self._simulated if self._request.simulate else self._restored
+        before, bands = restore(Raster(plane.pixels, plane.alpha), dtype)
+        if not (is_first and self._request.preview):
+            yield from bands
+            return
+        self._glimpse = Glimpse(before, plane.colour)
+        for band in bands:
+            self._glimpse.add_restored(band)
+            yield band
+
+    def _restored(self, raster: Raster, dtype: np.dtype[Any]) -> tuple[Raster, Iterable[Array]]:
+        run = self._start(self._pipeline, raster, dtype.itemsize, raster.scale)
+        return raster, run.bands(dtype)
+
+    def _simulated(self, original: Raster, dtype: np.dtype[Any]) -> tuple[Raster, Iterable[Array]]:
+        experiment = Experiment(original, self._request.settings, self._request.seed)
+        self._report.notes += experiment.notes
+        pipeline = replace(self._pipeline, settings=experiment.settings)
+        run = self._start(pipeline, experiment.raster, _FLOAT.itemsize, experiment.original.scale)
+        restored = run.gathered(_FLOAT)
+        report = self._report.planes[-1]
+        report.psnr_blurred = psnr(experiment.blurred, experiment.sharp)
+        report.psnr = psnr(restored, experiment.sharp)
+        blurred = Raster(experiment.samples(experiment.blurred, dtype))
+        return blurred, [experiment.samples(restored, dtype)]
+
+    def _blurred(self, plane: Plane, dtype: np.dtype[Any]) -> Iterator[Array]:
+        # Blurring again is cheap, and spares holding every plane of a stack.
+        original = Raster(plane.pixels, plane.alpha)
+        experiment = Experiment(original, self._request.settings, self._request.seed)
+        yield experiment.samples(experiment.blurred, dtype)
+
+    def _start(
+        self, pipeline: Pipeline, raster: Raster, sample_bytes: int, scale: float
+    ) -> TiledRun:
+        estimating = not isinstance(pipeline.settings.psf, GivenPsf)
+        planning = 0.3 if estimating else 0.02
+        self._advance(0, "Finding the blur" if estimating else "Restoring")
+        plan = pipeline.plan(raster)
+        self._advance(planning * self._plane_share, "Restoring")
+        rest = (1 - planning) * self._plane_share
+        run = pipeline.start(
+            raster, plan, sample_bytes, self._room, lambda share: self._advance(share * rest, None)
+        )
+        self._report.planes.append(PlaneReport(plan, scale, run.effort))
+        self._report.notes += plan.notes
+        return run
+
+    def _write_extras(self) -> None:
+        request, planes = self._request, self._report.planes
+        plan = planes[0].plan
+        if request.save_psf:
+            write_psf(request.save_psf, plan.psf)
+        if request.preview and self._glimpse:
+            from deblur.plots.canvas import save_figure
+            from deblur.plots.sheets import preview_sheet
+
+            save_figure(preview_sheet(self._glimpse, plan.psf, plan.spec), request.preview)
+        if len(planes) > 1 and (request.save_psf or request.preview):
+            self._report.notes.append("--save-psf and --preview show the first plane of a stack")

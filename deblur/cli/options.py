@@ -1,0 +1,75 @@
+"""What the picture commands share: the layout of their help, and their common options."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from deblur.errors import InputError
+
+if TYPE_CHECKING:
+    from deblur.choices import Family
+    from deblur.imaging.settings import GivenPsf
+
+BLUR, CONTROL, OUTPUT = "Blur and noise", "Solver", "Output"
+
+
+class GroupedHelp(TyperCommand):
+    """Plain help, with options under their headings. Rich's takes several times as long to show."""
+
+    def format_usage(self, ctx: Any, formatter: Any) -> None:
+        arguments = [str(p.metavar) for p in self.params if p.param_type_name == "argument"]
+        formatter.write_usage(ctx.command_path.strip(), " ".join([*arguments, "[OPTIONS]"]))
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        options = [p for p in self.get_params(ctx) if p.param_type_name == "option"]
+        for title, group in groupby(options, lambda p: getattr(p, "rich_help_panel", None)):
+            with formatter.section(title or "Other"):
+                records = filter(None, (option.get_help_record(ctx) for option in group))
+                formatter.write_dl(list(records), col_max=22)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        if self.epilog:
+            formatter.write("\n" + self.epilog)
+
+
+def option(group: str, text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=group, show_default=False, **more
+    )
+
+
+Levels = Annotated[int | None, option(CONTROL, "Wavelet levels. Default: 3.", metavar="N")]
+Wavelet = Annotated[
+    str | None, option(CONTROL, "haar (default), dbN, symN or coifN.", metavar="NAME")
+]
+Step = Annotated[
+    float | None, option(CONTROL, "The method's step. Default: from the blur's norm.", metavar="X")
+]
+Tolerance = Annotated[
+    float | None, option(CONTROL, "Stop once the relative residual is this small.", metavar="X")
+]
+Seed = Annotated[int, option(BLUR, "Seed of simulated noise. Default: 0.", metavar="N")]
+Force = Annotated[bool, option(OUTPUT, "Replace existing files.", "-f", "--force")]
+Quiet = Annotated[bool, option(OUTPUT, "Show no progress, notes or summary.", "-q", "--quiet")]
+Json = Annotated[bool, option(OUTPUT, "Print one JSON object for each input.", "--json")]
+
+
+def chosen_psf(text: str) -> "GivenPsf | Family":
+    """What `--psf` names: a family, a family with its numbers, or a file."""
+    from deblur.files.psf import read_psf
+    from deblur.imaging import psf as psfs
+    from deblur.imaging.settings import FAMILIES, GivenPsf, named_psf
+
+    if psfs.is_named(text) or text.strip().lower() in FAMILIES:
+        return named_psf(text)
+    path = Path(text)
+    looks_like_file = len(path.parts) > 1 or (path.suffix and ":" not in text)
+    try:
+        if not (text and (looks_like_file or path.exists())):
+            return named_psf(text)  # It refuses, with the list of forms.
+    except OSError as error:
+        raise InputError(f"cannot read the PSF {text}: {error.strerror}") from None
+    return GivenPsf(read_psf(path), text)

@@ -1,0 +1,126 @@
+"""What the main job says of each input: in words, or as JSON."""
+
+from collections.abc import Iterator
+from statistics import fmean
+
+from deblur.cli import console
+from deblur.cli.job import PlaneReport, Report
+from deblur.cli.request import Request, Task
+from deblur.files.atomic import STANDARD_STREAM
+from deblur.files.text import input_name
+
+_KEYS = ("psf", "noise", "prior", "method", "iterations", "stop_reason", "seconds")
+_VERDICTS = {
+    "sharp": "No blur found, so the picture is left as it is. To try the methods on a sharp "
+    "picture, use --simulate or `deblur compare`.",
+    "weak": "The evidence of blur is weak, so the change is gentle. --psf and --strength do more.",
+    "partial": "Only part of the picture is blurred, so the change is gentle. --psf does more.",
+}
+
+
+def done(request: Request, task: Task, report: Report) -> None:
+    # The picture itself may be going to standard output.
+    stream = console.err if task.output == STANDARD_STREAM else console.out
+    notes = list(dict.fromkeys(report.notes))
+    if not request.quiet:
+        for note in notes:
+            console.warn(f"{task.source}: {note}" if request.is_batch else note)
+    if request.json:
+        console.print_json(_record(task, report) | {"notes": notes}, stream)
+    elif not request.quiet:
+        for line in _lines(request, task, report):
+            console.say(line, stream)
+
+
+def skipped(request: Request, task: Task) -> None:
+    if request.json:
+        console.print_json(_names(task, "skipped"))
+    elif not request.quiet:
+        console.say(f"{task.source}: skipped, since {task.output} is there")
+
+
+def failed(request: Request, task: Task, message: str) -> None:
+    console.complain(message if str(task.source) in message else f"{task.source}: {message}")
+    if request.json:
+        console.print_json(_names(task, "failed") | {"output": None, "error": message})
+
+
+def _names(task: Task, status: str) -> dict[str, object]:
+    names = {"input": str(task.source), "output": str(task.output), "status": status}
+    return names | dict.fromkeys(_KEYS)
+
+
+def _record(task: Task, report: Report) -> dict[str, object]:
+    planes = [_plane_record(plane) for plane in report.planes]
+    record = _names(task, "done") | planes[0] | {"seconds": report.seconds}
+    if report.planes[0].psnr is not None:
+        record["blurred_output"] = task.blurred and str(task.blurred)
+        record["psnr_blurred"], record["psnr"] = _mean_psnrs(report)
+    return record | ({"planes": planes} if len(planes) > 1 else {})
+
+
+def _plane_record(plane: PlaneReport) -> dict[str, object]:
+    plan, recipe = plane.plan, plane.plan.recipe
+    record = {
+        "psf": plan.spec,
+        "verdict": plan.verdict,
+        "noise": plan.noise * plane.scale,
+        "prior": plan.prior,
+        "method": recipe.method if recipe else "none",
+        "lambda": recipe.weight * plane.scale if recipe and plan.prior != "auto" else None,
+        "iterations": plane.effort.iterations,
+        "stop_reason": plane.effort.stop_reason,
+        "tiles": plane.effort.tiles,
+    }
+    scores = {"psnr_blurred": plane.psnr_blurred, "psnr": plane.psnr}
+    return record | (scores if plane.psnr is not None else {})
+
+
+def _mean_psnrs(report: Report) -> tuple[float, float]:
+    planes = report.planes
+    return fmean(p.psnr_blurred or 0 for p in planes), fmean(p.psnr or 0 for p in planes)
+
+
+def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
+    first, count = report.planes[0], len(report.planes)
+    plan, recipe = first.plan, first.plan.recipe
+    output = "standard output" if task.output == STANDARD_STREAM else task.output
+    yield f"{input_name(task.source)} → {output} ({report.seconds:.1f} s)"
+    if count > 1:
+        changed = sum(plane.plan.recipe is not None for plane in report.planes)
+        yield f"  Planes  {count}, of which {changed} changed. The first:"
+    if plan.verdict != "sharp":
+        yield f"  Blur    {_blur(request, first)}"
+        chosen = "estimated" if request.settings.noise is None and not request.simulate else "given"
+        yield f"  Noise   {plan.noise * first.scale:.3g} ({chosen})"
+    if recipe:
+        prior = f"{plan.prior}, λ {recipe.weight * first.scale:.3g}"
+        if plan.prior == "auto":
+            prior = f"auto, {request.settings.quality} quality"
+        parts = [prior, f"{recipe.method}, {first.effort.iterations} iterations"]
+        if request.settings.tolerance is not None:
+            met = first.effort.stop_reason == "converged"
+            parts.append("converged" if met else "the limit came before the tolerance")
+        if first.effort.tiles > 1:
+            parts.append(f"{first.effort.tiles} tiles")
+        yield f"  Prior   {'; '.join(parts)}"
+    if first.psnr is not None:
+        before, after = _mean_psnrs(report)
+        yield f"  PSNR    {before:.4f} dB blurred, {after:.4f} dB restored"
+    extras = {"blurred picture": task.blurred, "PSF": request.save_psf, "preview": request.preview}
+    for name, path in extras.items():
+        if path:
+            yield f"  Saved   {path} ({name})"
+    if plan.verdict in _VERDICTS:
+        yield f"  {_VERDICTS[plan.verdict]}"
+
+
+def _blur(request: Request, plane: PlaneReport) -> str:
+    plan = plane.plan
+    if plan.verdict == "given":
+        return plan.spec
+    if plan.spec != "shake":
+        return f"{plan.spec} (estimated)"
+    height, width = plan.psf.shape
+    hint = "" if request.save_psf or request.is_batch else "; --save-psf keeps it"
+    return f"shake (estimated, {width}×{height} pixels{hint})"

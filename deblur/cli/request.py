@@ -1,0 +1,192 @@
+"""One call of the main job: what was asked, and which file each input becomes."""
+
+import os
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+from deblur.errors import InputError
+from deblur.files.atomic import STANDARD_STREAM, check_output, make_folder
+from deblur.files.pictures.fitting import Depth
+from deblur.files.pictures.formats import by_suffix
+from deblur.files.pictures.reading import is_picture, open_picture
+from deblur.files.pictures.writing import output_suffix
+from deblur.files.psf import check_psf_name
+from deblur.files.text import unreadable
+from deblur.imaging.settings import Settings
+
+_RESTORED, _BLURRED = "_deblurred", "_blurred"
+_LEAST_TILE = 16
+_MOST_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class Task:
+    """`blurred` is where a simulation's blurred picture goes. `refusal` is why it cannot start."""
+
+    source: Path
+    output: Path | None = None
+    blurred: Path | None = None
+    refusal: InputError | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    inputs: list[Path]
+    output: str | None
+    settings: Settings
+    simulate: bool
+    seed: int
+    depth: Depth
+    preview: Path | None
+    save_psf: Path | None
+    force: bool
+    quiet: bool
+    json: bool
+    memory: int | None
+    tile: int | None
+    jobs: int | None
+    scheduler: str | None
+
+    def __post_init__(self) -> None:
+        _refuse_mistyped_command(self.inputs[0])
+        if self.tile and self.tile < _LEAST_TILE:
+            raise InputError(f"--tile must be 0, or {_LEAST_TILE} or more, not {self.tile}")
+        if self.jobs is not None and not 1 <= self.jobs <= _MOST_JOBS:
+            raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {self.jobs}")
+        if self.output == "":
+            raise InputError("-o needs a name")
+        if self.is_batch:
+            if STANDARD_STREAM in self.inputs or self.output == "-":
+                raise InputError("- stands for one picture: it cannot go with several inputs")
+            if self.preview or self.save_psf:
+                raise InputError("--preview and --save-psf take one input, not several")
+        if self.save_psf:
+            check_psf_name(self.save_psf)
+        if self.preview:
+            from deblur.plots.canvas import check_format
+
+            check_format(self.preview)
+
+    @property
+    def is_batch(self) -> bool:
+        return len(self.inputs) > 1 or os.path.isdir(self.inputs[0])
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder that `-o` names, if it names one."""
+        if self.output in (None, "-"):
+            return None
+        assert self.output is not None
+        is_folder = (
+            self.is_batch or self.output.endswith(("/", os.sep)) or os.path.isdir(self.output)
+        )
+        return Path(self.output) if is_folder else None
+
+    def tasks(self) -> list[Task]:
+        """Every input with its outputs, which are distinct. Their folder is made."""
+        folder = self.folder
+        if folder and by_suffix(folder.suffix) and not os.path.isdir(folder):
+            raise InputError(f"-o must name a folder for several inputs, not {folder}")
+        tasks = self._batch_tasks() if self.is_batch else [self._task(self.inputs[0])]
+        _check_distinct(tasks, self.preview, self.save_psf)
+        if folder:
+            make_folder(folder)
+        if not self.is_batch:
+            self._check_single(tasks[0])
+        return tasks
+
+    def _check_single(self, task: Task) -> None:
+        for path in filter(None, (task.output, task.blurred, self.preview, self.save_psf)):
+            if path is not task.output and _identity(path) == _identity(task.source):
+                raise InputError(f"{path} is the input: only -o can replace it")
+            check_output(path, force=self.force, inputs=self.inputs)
+
+    def _batch_tasks(self) -> list[Task]:
+        tasks: dict[str, Task] = {}
+        for source in self._sources():
+            try:
+                task = self._task(source)
+            except InputError as refusal:
+                task = Task(source, refusal=refusal)
+            tasks.setdefault(os.path.abspath(source), task)
+        # A second `deblur *.jpg` also matches what the first one wrote.
+        ours = {_identity(p) for task in tasks.values() for p in (task.output, task.blurred) if p}
+        stems = {_marked(task.source, _RESTORED).with_suffix("") for task in tasks.values()}
+        kept = [
+            task
+            for task in tasks.values()
+            if _identity(task.source) not in ours and task.source.with_suffix("") not in stems
+        ]
+        if not kept:
+            raise InputError(f"there are no pictures in {', '.join(map(str, self.inputs))}")
+        return kept
+
+    def _sources(self) -> Iterator[Path]:
+        marks = (_RESTORED, _BLURRED) if self.simulate else (_RESTORED,)
+        for source in self.inputs:
+            if not os.path.isdir(source):
+                yield source
+                continue
+            try:
+                entries = sorted(source.iterdir())
+            except OSError as error:
+                raise unreadable(source, error) from None
+            for entry in entries:
+                if entry.name.startswith(".") or _split(entry)[0].endswith(marks):
+                    continue
+                if is_picture(entry) or (by_suffix(entry.suffix) and not entry.is_dir()):
+                    yield entry
+
+    def _task(self, source: Path) -> Task:
+        folder = self.folder
+        if source == STANDARD_STREAM and folder:
+            raise InputError("standard input has no name: give -o a file, not a folder")
+        if source == STANDARD_STREAM or (self.output and not folder):
+            output = Path(self.output or "-")
+            blurred = None if output == STANDARD_STREAM else _marked(output, _BLURRED)
+        else:
+            if os.path.exists(source) and not os.path.isfile(source):
+                raise InputError(f"{source} is not a plain file: name the output with -o")
+            with open_picture(source) as picture:
+                suffix = output_suffix(picture, self.depth)
+            name = (
+                source.with_suffix(suffix)
+                if by_suffix(source.suffix)
+                else Path(f"{source}{suffix}")
+            )
+            place = folder / name.name if folder else name
+            output, blurred = _marked(place, _RESTORED), _marked(place, _BLURRED)
+        return Task(source, output, blurred if self.simulate else None)
+
+
+def _split(path: Path) -> tuple[str, str]:
+    """A name's stem and extension, where .ome.tif is one extension."""
+    stem = path.stem[:-4] if path.stem.lower().endswith(".ome") else path.stem
+    return stem, path.name[len(stem) :]
+
+
+def _marked(path: Path, mark: str) -> Path:
+    stem, suffix = _split(path)
+    return path.parent / f"{stem}{mark}{suffix}"
+
+
+def _identity(path: Path) -> str:
+    """Equal for names that are one file, also on disks that ignore letter case."""
+    return unicodedata.normalize("NFC", os.path.realpath(path)).casefold()
+
+
+def _check_distinct(tasks: list[Task], preview: Path | None, save_psf: Path | None) -> None:
+    claims = [(path, str(task.source)) for task in tasks for path in (task.output, task.blurred)]
+    owners: dict[str, str] = {}
+    for path, owner in [*claims, (preview, "--preview"), (save_psf, "--save-psf")]:
+        if path and owners.setdefault(_identity(path), owner) != owner:
+            raise InputError(f"{owners[_identity(path)]} and {owner} would both write {path}")
+
+
+def _refuse_mistyped_command(source: Path) -> None:
+    near = get_close_matches(str(source), ("compare", "solve", "methods"), 1, 0.75)
+    if near and not source.suffix and not os.path.lexists(source):
+        raise InputError(f"there is no file or command '{source}': did you mean {near[0]}?")

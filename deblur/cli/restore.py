@@ -1,0 +1,193 @@
+"""`deblur INPUT...`: the options of the main job."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from deblur.choices import EXPERIMENT_PSF, Boundary, Prior, Quality
+from deblur.cli import options
+from deblur.cli.options import BLUR, CONTROL, OUTPUT, GroupedHelp, option
+
+_COMMON, _LARGE = "Common", "Large and many pictures"
+
+_EPILOG = """\
+Other commands, each with its own --help:
+  deblur compare  Race the methods on a picture that it blurs itself.
+  deblur solve    The same solvers on lasso, Heron, control and more.
+  deblur methods  List the methods.
+"""
+
+app = typer.Typer(rich_markup_mode=None)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("deblur", version("deblur-cli"))
+        raise typer.Exit
+
+
+@app.command(cls=GroupedHelp, epilog=_EPILOG)
+def restore(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", readable=False)],
+    output: Annotated[
+        str | None,
+        option(
+            _COMMON,
+            "A file, - for standard output, or a folder for several inputs. "
+            "Default: NAME_deblurred.EXT beside the input.",
+            "-o",
+            "--output",
+            metavar="PATH",
+        ),
+    ] = None,
+    psf: Annotated[
+        str | None,
+        option(
+            _COMMON,
+            "The blur: auto (default), gaussian:SIGMA[:SIZE], disk:RADIUS, motion:LENGTH:DEGREES, "
+            "box:SIZE, elliptical:SIGMA:SIGMA:DEGREES, none, or a picture, .npy or text file. "
+            "gaussian, disk, motion or shake alone is estimated within that family.",
+            metavar="BLUR",
+        ),
+    ] = None,
+    quality: Annotated[
+        Quality, option(_COMMON, "fast, default or best.", metavar="LEVEL", case_sensitive=False)
+    ] = "default",
+    strength: Annotated[
+        float, option(_COMMON, "Above 1 is sharper, below 1 smoother (0.1 to 10).", metavar="X")
+    ] = 1.0,
+    preview: Annotated[
+        Path | None, option(_COMMON, "Save before, after and the blur as a sheet.", metavar="FILE")
+    ] = None,
+    noise: Annotated[
+        float | None,
+        option(
+            BLUR,
+            "Its standard deviation, where an integer picture spans 0 to 1. Default: estimated.",
+            metavar="X",
+        ),
+    ] = None,
+    boundary: Annotated[
+        Boundary | None,
+        option(
+            BLUR,
+            "The scene past the frame: unknown (default), reflect or periodic.",
+            metavar="KIND",
+            case_sensitive=False,
+        ),
+    ] = None,
+    linear: Annotated[
+        bool | None, option(BLUR, "Whether to undo sRGB and work in linear light.")
+    ] = None,
+    save_psf: Annotated[
+        Path | None, option(BLUR, "Save the blur: .npy, .txt, .png or .tif.", metavar="FILE")
+    ] = None,
+    simulate: Annotated[
+        bool,
+        option(
+            BLUR,
+            "The input is sharp: blur it, save that too, restore it by tikhonov-fb and print PSNR.",
+            "--simulate",
+        ),
+    ] = False,
+    seed: options.Seed = 0,
+    depth: Annotated[
+        Literal["same", "16", "float"],
+        option(OUTPUT, "same (default), or 16 or float for more precision.", metavar="DEPTH"),
+    ] = "same",
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
+    prior: Annotated[
+        Prior | None,
+        option(
+            CONTROL,
+            "auto, tv or wavelet. Default: wavelet with --method or --lambda, else auto.",
+            metavar="NAME",
+            case_sensitive=False,
+        ),
+    ] = None,
+    method: Annotated[
+        str | None, option(CONTROL, "One of `deblur methods`.", metavar="NAME")
+    ] = None,
+    weight: Annotated[
+        float | None,
+        option(CONTROL, "The prior's weight. Default: from the noise.", "--lambda", metavar="X"),
+    ] = None,
+    iterations: Annotated[int | None, option(CONTROL, "At most this many.", metavar="N")] = None,
+    tolerance: options.Tolerance = None,
+    step: options.Step = None,
+    wavelet: options.Wavelet = None,
+    levels: options.Levels = None,
+    memory: Annotated[
+        str | None,
+        option(_LARGE, "Stay within, say, 1GB. Default: half of what is free.", metavar="SIZE"),
+    ] = None,
+    tile: Annotated[
+        int | None,
+        option(_LARGE, "A tile's side, or 0 for none. Default: chosen.", metavar="PIXELS"),
+    ] = None,
+    jobs: Annotated[
+        int | None, option(_LARGE, "Threads. Default: one a core.", "-j", "--jobs", metavar="N")
+    ] = None,
+    scheduler: Annotated[
+        str | None, option(_LARGE, "Work on this Dask cluster.", metavar="ADDRESS")
+    ] = None,
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Make blurred pictures sharp. INPUT is a picture, a folder, or - for standard input.
+
+    \b
+    deblur photo.jpg                 find the blur and remove it
+    deblur scan.tif --psf disk:4     remove a known blur
+    deblur holiday/ -o sharpened/    a whole folder
+    deblur sharp.png --simulate      blur it, restore it, print PSNR
+    """
+    # Tiles and files keep the cores busy, and idle BLAS threads would spin against them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from deblur.cli.batch import restore_all
+    from deblur.cli.request import Request
+    from deblur.imaging.memory import parse_size
+    from deblur.imaging.settings import Settings
+
+    settings = Settings(
+        psf=options.chosen_psf(psf if psf is not None else EXPERIMENT_PSF if simulate else "auto"),
+        noise=noise,
+        quality=quality,
+        strength=strength,
+        boundary=boundary,
+        linear=linear,
+        prior=prior or ("wavelet" if simulate else None),
+        method=method,
+        weight=weight,
+        iterations=iterations,
+        tolerance=tolerance,
+        step=step,
+        wavelet=wavelet,
+        levels=levels,
+    )
+    request = Request(
+        inputs=inputs,
+        output=output,
+        settings=settings,
+        simulate=simulate,
+        seed=seed,
+        depth=depth,
+        preview=preview,
+        save_psf=save_psf,
+        force=force,
+        quiet=quiet,
+        json=json,
+        memory=None if memory is None else parse_size(memory),
+        tile=tile,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    raise typer.Exit(restore_all(request))

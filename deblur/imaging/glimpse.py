@@ -1,0 +1,72 @@
+"""Small views of a picture before and after, taken as its rows stream past."""
+
+import math
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.raster import Raster, Window
+
+_OVERVIEW_SIDE = 900
+_DETAIL_SIDE = 480
+
+
+def displayed(values: Array, colour: str) -> Array:
+    """(H, W, C) from 0 to 1 as grey (H, W) or RGB, whatever its channels are."""
+    values = values.clip(0, 1)
+    if colour == "cmyk":
+        return (1 - values[..., :3]) * (1 - values[..., 3:])
+    return values if colour == "rgb" else values.mean(axis=2)
+
+
+class _View:
+    """The whole reduced by `stride`, and one window at full size."""
+
+    def __init__(self, shape: tuple[int, ...], stride: int, window: Window) -> None:
+        self._stride, self._window, self._top = stride, window, 0
+        height, width, channels = shape
+        self._sums = np.zeros((math.ceil(height / stride), math.ceil(width / stride), channels))
+        self._counts = np.outer(*(np.bincount(np.arange(n) // stride) for n in (height, width)))
+        self._strips: list[Array] = []
+
+    def add(self, rows: Array) -> None:
+        across = np.add.reduceat(rows, np.arange(0, rows.shape[1], self._stride), axis=1)
+        np.add.at(self._sums, np.arange(self._top, self._top + len(rows)) // self._stride, across)
+        down, columns = self._window
+        first, last = (max(edge - self._top, 0) for edge in (down.start, down.stop))
+        self._strips.append(rows[first:last, columns].copy())
+        self._top += len(rows)
+
+    @property
+    def overview(self) -> Array:
+        return self._sums / self._counts[..., None]
+
+    @property
+    def detail(self) -> Array:
+        return np.vstack(self._strips)
+
+
+class Glimpse:
+    """`before` and `after` are in working values. The detail is the busiest `window`."""
+
+    def __init__(self, raster: Raster, colour: str) -> None:
+        height, width, _ = raster.shape
+        self.colour = colour
+        self.stride = math.ceil(max(height, width) / _OVERVIEW_SIDE)
+        self.window = max(raster.windows(_DETAIL_SIDE, 25), key=lambda w: _busyness(raster.read(w)))
+        self.before = _View(raster.shape, self.stride, self.window)
+        self.after = _View(raster.shape, self.stride, self.window)
+        self._raster = raster
+        self._rows_at_once = max(1, 1_000_000 // width)
+        for top in range(0, height, self._rows_at_once):
+            self.before.add(raster.read((slice(top, top + self._rows_at_once), slice(None))))
+
+    def add_restored(self, band: Array) -> None:
+        units = self._raster.units_as(band.dtype)
+        for top in range(0, len(band), self._rows_at_once):
+            self.after.add(np.nan_to_num(units.to_working(band[top : top + self._rows_at_once])))
+
+
+def _busyness(values: Array) -> float:
+    coarse = values[::4, ::4]
+    return float(sum(np.square(np.diff(coarse, axis=axis)).sum() for axis in (0, 1)))

@@ -1,0 +1,98 @@
+"""One plane from start to end: plan it once, lay out its tiles, and restore them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from deblur.imaging import wavelet_recipe
+from deblur.imaging.layout import Costs, Layout, lay_out, least_memory
+from deblur.imaging.plan import Plan, make_plan
+from deblur.imaging.raster import WHOLE, Raster
+from deblur.imaging.settings import GivenPsf, Settings
+from deblur.imaging.tiles import TiledRun
+from deblur.imaging.workers import Workers
+
+# Planning reads a bounded sample: this much for each pixel of it, and this much at most.
+_PLANNING_BYTES_PER_PIXEL = 150
+_MOST_PLANNING_BYTES = {"given": 100_000_000, "estimated": 300_000_000}
+_LARGEST_ESTIMATED_PSF = (101, 101)
+# A plane of up to this many samples travels to a cluster to be planned there.
+_MOST_SAMPLES_SENT = 40_000_000
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """`tile` is the side of a tile's core; 0 means the whole plane, and None the fastest."""
+
+    settings: Settings
+    workers: Workers
+    tile: int | None = None
+    #: Tiles agree with the whole only nearly, so an experiment avoids them.
+    prefer_whole: bool = False
+
+    def least_memory(self, shape: tuple[int, ...], sample_bytes: int) -> int:
+        """The bytes without which a plane cannot be done. It needs no pixels."""
+        costs = self._greatest_costs(shape, sample_bytes)
+        return max(self._planning_memory(shape), least_memory(shape, costs, self.tile))
+
+    def wanted_memory(self, shape: tuple[int, ...], sample_bytes: int, room: int) -> int:
+        """The bytes, out of `room`, that a plane can make use of."""
+        layout = self._lay_out(shape, self._greatest_costs(shape, sample_bytes), room)
+        return max(self._planning_memory(shape), layout.memory)
+
+    def plan(self, raster: Raster) -> Plan:
+        height, width, channels = raster.shape
+        if not self.workers.is_local:
+            if height * width * channels > _MOST_SAMPLES_SENT:
+                return make_plan(raster, self.settings)
+            alpha = None if raster.alpha is None else raster.alpha[WHOLE]
+            raster = Raster(raster.pixels[WHOLE], alpha, raster.units)
+        future = self.workers.submit(make_plan, raster, self.settings, alone=True)
+        return self.workers.result(future)
+
+    def start(
+        self,
+        raster: Raster,
+        plan: Plan,
+        sample_bytes: int,
+        room: int,
+        advance: Callable[[float], None] = lambda share: None,
+    ) -> TiledRun:
+        margin = plan.recipe.margin if plan.recipe else 0
+        costs = self._costs(raster.shape, plan.psf.shape, margin, sample_bytes)
+        return TiledRun(
+            raster, plan, self._lay_out(raster.shape, costs, room), self.workers, advance
+        )
+
+    def _lay_out(self, shape: tuple[int, ...], costs: Costs, room: int) -> Layout:
+        return lay_out(
+            shape,
+            costs,
+            room,
+            self.workers.count,
+            tile=self.tile,
+            prefer_whole=self.prefer_whole,
+            remote=not self.workers.is_local,
+        )
+
+    def _planning_memory(self, shape: tuple[int, ...]) -> int:
+        kind = "given" if isinstance(self.settings.psf, GivenPsf) else "estimated"
+        return min(_PLANNING_BYTES_PER_PIXEL * shape[0] * shape[1], _MOST_PLANNING_BYTES[kind])
+
+    def _greatest_costs(self, shape: tuple[int, ...], sample_bytes: int) -> Costs:
+        psf = self.settings.psf
+        psf_shape = psf.kernel.shape if isinstance(psf, GivenPsf) else _LARGEST_ESTIMATED_PSF
+        if self.settings.chosen_prior == "wavelet":
+            margin = wavelet_recipe.margin_for(psf_shape)
+        else:
+            margin = wavelet_recipe.margin_for(psf_shape)
+        return self._costs(shape, psf_shape, margin, sample_bytes)
+
+    def _costs(
+        self, shape: tuple[int, ...], psf_shape: tuple[int, ...], margin: int, sample_bytes: int
+    ) -> Costs:
+        channels = shape[2]
+        if self.settings.chosen_prior == "wavelet":
+            working = wavelet_recipe.BYTES_PER_SAMPLE * channels
+        else:
+            working = 150 + 150 * channels
+        return Costs(margin, max(psf_shape) + 32, working, channels * sample_bytes)

@@ -1,0 +1,104 @@
+"""What a user may set for a restoration. It is checked when made, before any slow work."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+from deblur.arrays import Array
+from deblur.choices import Boundary, Family, Prior, Quality
+from deblur.errors import InputError
+from deblur.imaging import psf as psfs
+from deblur.solver import catalogue
+from deblur.solver.driver import Stopping
+
+FAMILIES: tuple[Family, ...] = get_args(Family)
+MOST_LEVELS = 12
+
+
+@dataclass(frozen=True)
+class GivenPsf:
+    """A kernel, and the text that named it."""
+
+    kernel: Array
+    spec: str
+
+    def for_shape(self, shape: tuple[int, ...]) -> Array:
+        return psfs.fitted(self.kernel, shape, f"the PSF {self.spec}")
+
+
+def named_psf(text: str) -> GivenPsf | Family:
+    """The kernel that `text` describes, or the family to estimate within if it has no numbers."""
+    for family in FAMILIES:
+        if text.strip().lower() == family:
+            return family
+    return GivenPsf(psfs.from_spec(text), text)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What is None is chosen from the picture. `noise` and `weight` are in the user's units."""
+
+    psf: GivenPsf | Family = "auto"
+    noise: float | None = None
+    quality: Quality = "default"
+    strength: float = 1.0
+    boundary: Boundary | None = None
+    linear: bool | None = None
+    prior: Prior | None = None
+    method: str | None = None
+    weight: float | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+    step: float | None = None
+    wavelet: str | None = None
+    levels: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
+            check_choice(name, getattr(self, name), get_args(choices))
+        _check_range("noise", self.noise, 0, math.inf)
+        _check_range("lambda", self.weight, 0, math.inf)
+        _check_range("strength", self.strength, 0.1, 10)
+        _check_range("levels", self.levels, 1, MOST_LEVELS)
+        Stopping(1 if self.iterations is None else self.iterations, self.tolerance)
+        if self.method is not None:
+            catalogue.find(self.method)
+        if self.wavelet not in (None, "haar"):
+            _check_wavelet(self.wavelet)
+        if self.chosen_prior == "wavelet":
+            if self.linear:
+                raise InputError("linear light needs the prior auto or tv, not wavelet")
+        elif self._wavelet_options:
+            raise InputError(
+                f"{self._wavelet_options[0]} is for the wavelet prior, not {self.prior}"
+            )
+
+    @property
+    def chosen_prior(self) -> Prior:
+        """A method or a weight given without a prior means `wavelet`."""
+        implied = self.method is not None or self.weight is not None or self._wavelet_options
+        return self.prior or ("wavelet" if implied else "auto")
+
+    @property
+    def _wavelet_options(self) -> list[str]:
+        return [name for name in ("wavelet", "levels", "step") if getattr(self, name) is not None]
+
+
+def check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"unknown {name} '{value}': use {', '.join(choices)}")
+
+
+def _check_range(name: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not (least <= value <= most and math.isfinite(value)):
+        allowed = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
+        raise InputError(f"{name} must be {allowed}, not {value:g}")
+
+
+def _check_wavelet(name: str | None) -> None:
+    import pywt
+
+    if not any(name in pywt.wavelist(family) for family in ("db", "sym", "coif")):
+        raise InputError(
+            f"'{name}' is no orthogonal wavelet: use haar, db1-38, sym2-20 or coif1-17"
+        )

@@ -1,0 +1,106 @@
+"""Restoration by the ℓ1 wavelet prior and any method that fits it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.choices import Boundary
+from deblur.imaging.blur import Blur
+from deblur.imaging.raster import Raster
+from deblur.imaging.settings import Settings
+from deblur.imaging.wavelet_problem import WaveletProblem
+from deblur.imaging.wavelets import Wavelet
+from deblur.solver import catalogue
+from deblur.solver.driver import Iterate, Result, Stopping, prepare, solve
+from deblur.solver.maps import Form
+from deblur.solver.schemes import Parameters
+
+#: The most that one sample costs, in bytes: a primal-dual method's buffers and transforms.
+BYTES_PER_SAMPLE = 130
+
+_ITERATIONS = {"fast": 60, "default": 200, "best": 600}
+_ITERATIONS_TO_TOLERANCE = 10_000
+
+
+@dataclass(frozen=True)
+class WaveletRecipe:
+    """`noise` and `weight` are in working units."""
+
+    psf: Array
+    noise: float
+    weight: float
+    method: str
+    boundary: Boundary
+    wavelet: Wavelet
+    stopping: Stopping
+    step: float | None
+
+    @classmethod
+    def of(cls, raster: Raster, psf: Array, noise: float, settings: Settings) -> "WaveletRecipe":
+        method = catalogue.find(settings.method or "fista")
+        by_default = _ITERATIONS[settings.quality]
+        if settings.tolerance is not None:
+            by_default = _ITERATIONS_TO_TOLERANCE
+        if settings.weight is None:
+            weight = _weight_for(raster, noise) / settings.strength
+        else:
+            weight = settings.weight / raster.scale
+        usual: Boundary = "reflect" if _needs_transform(method.name) else "unknown"
+        return cls(
+            psf=psf,
+            noise=noise,
+            weight=weight,
+            method=method.name,
+            boundary=settings.boundary or usual,
+            wavelet=Wavelet(settings.wavelet or "haar", settings.levels or 3),
+            stopping=Stopping(
+                settings.iterations or by_default, settings.tolerance, check_every=50
+            ),
+            step=settings.step,
+        )
+
+    @property
+    def margin(self) -> int:
+        return margin_for(self.psf.shape)
+
+    @property
+    def steps(self) -> int:
+        return self.stopping.iterations
+
+    @property
+    def needs_transform(self) -> bool:
+        return _needs_transform(self.method)
+
+    def problem(self, pixels: Array) -> WaveletProblem:
+        planes = np.ascontiguousarray(pixels.transpose(2, 0, 1))
+        blur = Blur(self.psf, planes.shape[1:], self.boundary)
+        return WaveletProblem(planes, blur, self.wavelet, self.weight)
+
+    def check(self) -> tuple[str, ...]:
+        """Refuse a method or step that does not fit, on a patch. Returns the solver's notes."""
+        patch = np.zeros((*(2 * size + 8 for size in self.psf.shape), 1), np.float32)
+        return prepare(self.problem(patch).forms, self.method, Parameters(step=self.step)).notes
+
+    def run(self, problem: WaveletProblem, observer: Callable[[Iterate], None] | None) -> Result:
+        return solve(
+            problem.forms, self.method, self.stopping, Parameters(step=self.step), observer
+        )
+
+
+def margin_for(psf_shape: tuple[int, ...]) -> int:
+    return 8 * math.ceil((24 + 2 * max(psf_shape)) / 8)
+
+
+def _needs_transform(method: str) -> bool:
+    """Whether `method` needs the exact resolvent, and so a boundary that diagonalises the blur."""
+    return catalogue.find(method).forms == (Form.REFLECTIONS,)
+
+
+def _weight_for(raster: Raster, noise: float) -> float:
+    """λ = 2σ²/b gives the likeliest picture if its coefficients are Laplacian of scale b."""
+    contrast = float(np.mean([raster.read(window).std() for window in raster.windows(256, 9)]))
+    # The floor, the experiment's own weight at its contrast, keeps a noiseless inverse bounded.
+    return max(2 * noise**2 / (0.15 * max(contrast, noise, 1e-6)), 1e-4 * contrast)

@@ -1,0 +1,68 @@
+"""Pictures side by side, with their labels."""
+
+import math
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from deblur.arrays import Array
+from deblur.imaging.comparison import Comparison
+from deblur.imaging.glimpse import Glimpse, displayed
+from deblur.plots.canvas import literal, new_figure
+
+_PANEL_INCHES = 4.6
+_TITLE_INCHES = 0.45
+
+
+def _show(axes: Axes, values: Array, colour: str, title: str) -> None:
+    axes.imshow(displayed(values, colour), cmap="gray", vmin=0, vmax=1)
+    axes.set_title(literal(title), fontsize=11)
+
+
+def _panel_height(shape: tuple[int, ...]) -> float:
+    return _PANEL_INCHES * min(max(shape[0] / shape[1], 0.25), 2) + _TITLE_INCHES
+
+
+def comparison_sheet(found: Comparison, colour: str) -> Figure:
+    panels = [
+        (found.sharp, "Sharp"),
+        (found.blurred, f"Blurred: {found.blurred_psnr:.2f} dB, SSIM {found.blurred_ssim:.3f}"),
+        *((r.image, f"{r.method}: {r.psnr:.2f} dB, SSIM {r.ssim:.3f}") for r in found.results),
+    ]
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    figure = new_figure(columns * _PANEL_INCHES, rows * _panel_height(found.sharp.shape))
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    for axes in grid:
+        axes.set_axis_off()
+    for axes, (values, title) in zip(grid, panels, strict=False):
+        _show(axes, values, colour, title)
+    return figure
+
+
+def preview_sheet(glimpse: Glimpse, psf: Array, spec: str) -> Figure:
+    """Before, after and the kernel. A picture that had to be reduced also gets a detail."""
+    views = {"Before": glimpse.before, "After": glimpse.after}
+    heights = [_panel_height(glimpse.before.overview.shape)]
+    if glimpse.stride > 1:
+        heights.append(_panel_height(glimpse.before.detail.shape))
+    figure = new_figure(2.4 * _PANEL_INCHES, sum(heights))
+    grid = figure.subplots(
+        len(heights), 3, squeeze=False, width_ratios=[1, 1, 0.35], height_ratios=heights
+    )
+    for axes in grid.ravel():
+        axes.set_axis_off()
+    for column, (title, view) in enumerate(views.items()):
+        _show(grid[0, column], view.overview, glimpse.colour, title)
+        if glimpse.stride > 1:
+            _show(grid[1, column], view.detail, glimpse.colour, f"{title}, detail")
+            top, left = (edge.start / glimpse.stride - 0.5 for edge in glimpse.window)
+            height, width = (length / glimpse.stride for length in view.detail.shape[:2])
+            grid[0, column].add_patch(
+                Rectangle((left, top), width, height, fill=False, color="gold")
+            )
+    grid[0, 2].imshow(psf, cmap="gray", vmin=0, interpolation="nearest")
+    name = spec if len(spec) <= 26 else "…" + spec[-25:]
+    grid[0, 2].set_title(f"{literal(name)}\n{psf.shape[1]}×{psf.shape[0]} pixels", fontsize=9)
+    return figure
