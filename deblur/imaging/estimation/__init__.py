@@ -1,0 +1,1 @@
+"""Finding the blur from the picture itself."""

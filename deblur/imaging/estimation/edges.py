@@ -1,0 +1,65 @@
+"""How steep a picture's edges are, which no spectrum tells.
+
+A chessboard has the zeros of a motion blur, and a field of grass the fall of a soft lens. But
+blur leaves no steep edge anywhere, so steep edges overrule the spectrum.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.arrays import Array
+
+_TILE = 16
+_ANGLES = np.arange(8) * np.pi / 8
+_SMOOTHING = 0.6
+# Steps fainter than this share of the picture's contrast count as less steep than they are.
+_FAINT = 0.25
+
+
+def tile_steepness(patches: Sequence[Array], noise: float) -> Array:
+    """For each tile that holds an edge, and each of eight directions, the largest share of the
+    local contrast that is crossed in one pixel. A sharp step has about 0.45."""
+    return np.concatenate([_tiles(patch, noise) for patch in patches])
+
+
+def steepest(tiles: Array) -> Array:
+    """By direction, without the few tiles that a hot pixel or a date stamp could account for."""
+    return np.sort(tiles, axis=0)[-1 - min(len(tiles) // 8, 3 + len(tiles) // 100)]
+
+
+def step_steepness(kernel: Array) -> Array:
+    """By direction, the steepness of a perfect step under `kernel`."""
+    rows, columns = np.indices(kernel.shape)
+    peaks = []
+    for angle in _ANGLES:
+        along = (columns * np.cos(angle) + rows * np.sin(angle)).ravel()
+        profile = np.bincount(np.rint(4 * (along - along.min())).astype(int), kernel.ravel())
+        peaks.append(4 * ndimage.gaussian_filter1d(np.pad(profile, 12), 4 * 0.8).max())
+    return np.array(peaks)
+
+
+def _tiles(patch: Array, noise: float) -> Array:
+    smooth = ndimage.gaussian_filter(patch, _SMOOTHING)
+    down, across = (ndimage.gaussian_filter(patch, _SMOOTHING, order) for order in ((1, 0), (0, 1)))
+    top = ndimage.maximum_filter(_tiled(smooth, 4).max(axis=0), 5)
+    bottom = ndimage.minimum_filter(_tiled(smooth, 4).min(axis=0), 5)
+    contrast = np.kron(top - bottom, np.ones((4, 4), np.float32))
+    down, across, contrast = (_tiled(plane, _TILE) for plane in (down, across, contrast))
+    strongest = contrast.max(axis=0)
+    has_edge = strongest >= min(_FAINT, strongest.max() / 2)
+    down, across, contrast = (plane[:, has_edge] for plane in (down, across, contrast))
+    contrast = np.maximum(contrast, _FAINT)
+    slopes = (
+        np.abs(across * np.float32(np.cos(angle)) + down * np.float32(np.sin(angle)))
+        for angle in _ANGLES
+    )
+    return np.array([((slope - 1.5 * noise) / contrast).max(axis=0) for slope in slopes]).T
+
+
+def _tiled(plane: Array, side: int) -> Array:
+    """Whole tiles, each along the first axis."""
+    down, across = (length // side for length in plane.shape)
+    tiles = plane[: down * side, : across * side].reshape(down, side, across, side)
+    return tiles.transpose(1, 3, 0, 2).reshape(side * side, down, across)

@@ -1,0 +1,120 @@
+"""The best Gaussian, disk and line for a spectrum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.arrays import Array
+from deblur.imaging import psf
+from deblur.imaging.estimation.fitting import Fit, Fitter
+
+_LONGEST_ECHO = 110
+_PROPOSALS = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A kernel that may be the blur, and how well it explains the spectrum."""
+
+    spec: str
+    kernel: Array
+    fit: Fit
+
+    @property
+    def family(self) -> str:
+        return self.spec.partition(":")[0]
+
+
+class Families:
+    """Gaussians are fitted at once; what they leave unexplained proposes the disks and lines."""
+
+    def __init__(self, fitter: Fitter) -> None:
+        self._fitter = fitter
+        self._reach = min(_LONGEST_ECHO, fitter.spectrum.side // 3)
+        self.none = _named("none", fitter.fit(lambda: psf.box(1), (), fitter.start, 10))
+        widest = self._reach / 4
+        sigmas = [sigma for sigma in (0.6, 1.5, 4, 10) if sigma < widest]
+        start = min((fitter.fit(psf.gaussian, [s], fitter.start, 2) for s in sigmas), key=_cost)
+        round_ = fitter.fit(
+            psf.gaussian, start.numbers, start.smooth, 15, ([0.3], [widest]), [0.02]
+        )
+        self.gaussian = _named("gaussian", round_)
+        sigma = round_.numbers[0]
+        bounds = ([0.3, 0.3, -math.inf], [widest, widest, math.inf])
+        oval = fitter.fit(
+            psf.elliptical,
+            [1.15 * sigma, 0.87 * sigma, _smoothest_direction(round_)],
+            round_.smooth,
+            12,
+            bounds,
+            [0.02, 0.02, 1],
+        )
+        along, across, degrees = oval.numbers
+        oval.numbers[:] = max(along, across), min(along, across), degrees + 90 * (across > along)
+        oval.numbers[2] %= 180
+        self.elliptical = _named("elliptical", oval)
+
+    def disk(self) -> Candidate:
+        """A disk's ripples are those of an echo at its diameter, in every direction."""
+        round_ = self.gaussian.fit
+        echoes = self._fitter.spectrum.cepstrum(round_.residual, self._reach)
+        distance = np.rint(np.hypot(*(np.indices(echoes.shape) - 2 * self._reach))).astype(int)
+        sums = np.bincount(distance.ravel(), echoes.ravel()) / np.bincount(distance.ravel()) ** 0.5
+        radii = [index / 4 + 0.1 for (index,) in _dips(sums[: 2 * self._reach]) if index > 4]
+        radii = radii[:_PROPOSALS] + [factor * round_.numbers[0] for factor in (1.7, 2.1)]
+        bounds = ([0.6], [self._reach / 2])
+        return self._best("disk", [[radius] for radius in radii], bounds, [0.02])
+
+    def motion(self) -> Candidate:
+        """A line's ripples are those of an echo from one of its ends to the other."""
+        oval = self.elliptical.fit
+        middle = 2 * self._reach
+        echoes = self._fitter.spectrum.cepstrum(oval.residual, self._reach)[: middle + 1]
+        lines = [
+            [math.hypot(middle - row, column - middle) / 2]
+            + [math.degrees(math.atan2(middle - row, column - middle))]
+            for row, column in _dips(echoes)[: 3 * _PROPOSALS]
+        ]
+        lines = [line for line in lines if line[0] > 2][:_PROPOSALS]
+        lines += [[max(factor * oval.numbers[0], 2), oval.numbers[2]] for factor in (3, 4)]
+        bounds = ([1.5, -math.inf], [1.4 * self._reach, math.inf])
+        return self._best("motion", lines, bounds, [0.1, 0.2])
+
+    def _best(
+        self,
+        family: str,
+        starts: list[list[float]],
+        bounds: tuple[list[float], list[float]],
+        nudges: list[float],
+    ) -> Candidate:
+        build, fitter = getattr(psf, family), self._fitter
+        fits = [fitter.fit(build, start, fitter.start, 3) for start in starts]
+        fits = [
+            fitter.fit(build, fit.numbers, fit.smooth, 10, bounds, nudges)
+            for fit in sorted(fits, key=_cost)[:2]
+        ]
+        best = min(fits, key=_cost)
+        best.numbers[1:] %= 180
+        return _named(family, best)
+
+
+def _smoothest_direction(fit: Fit) -> float:
+    """Where the scene's two-lobed term is least, in degrees: an oval blur would lie that way."""
+    return math.degrees(math.atan2(fit.smooth[5], -fit.smooth[4])) / 2
+
+
+def _dips(values: Array) -> Array:
+    """The positions of the local minima, deepest first."""
+    is_dip = values == ndimage.minimum_filter(values, 5)
+    return np.argwhere(is_dip)[np.argsort(values[is_dip], kind="stable")]
+
+
+def _cost(fit: Fit) -> float:
+    return fit.cost
+
+
+def _named(family: str, fit: Fit) -> Candidate:
+    spec = ":".join([family, *(f"{round(number, 2):g}" for number in fit.numbers)])
+    return Candidate(spec, psf.from_spec(spec), fit)
