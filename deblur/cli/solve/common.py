@@ -141,6 +141,12 @@ def numbers(values: Iterable[float], most: int = 12) -> str:
     return f"({', '.join(cells[:most] + rest)})"
 
 
+def coordinates(outcome: "Outcome") -> tuple[list[str], list[tuple[str, float]]]:
+    """A point, as a table for `-o`."""
+    rows = [(f"x{index}", value) for index, value in enumerate(outcome.solution.tolist(), 1)]
+    return ["variable", "value"], rows
+
+
 def _compare(problem: "Problem", request: "Request", quiet: bool) -> list["Outcome"]:
     from deblur.problems.outcome import timed
 
