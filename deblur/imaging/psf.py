@@ -44,12 +44,15 @@ def disk(radius: float) -> Array:
     reach = math.ceil(_length(radius) - 0.5)
     edges = np.arange(_side(2 * reach + 1) + 1) - reach - 0.5
     x = np.minimum(np.abs(edges), radius)
-    # Area of the disk within [0, x] by [0, y]: a rectangle as far as the circle, then the arc.
-    flat = np.minimum(x, np.sqrt(radius**2 - x[:, None] ** 2))
+
+    def height(t: Array) -> Array:
+        return np.sqrt((radius - t) * (radius + t))
 
     def under_arc(t: Array) -> Array:
-        return (t * np.sqrt(radius**2 - t**2) + radius**2 * np.arcsin(t / radius)) / 2
+        return (t * height(t) + radius**2 * np.arcsin(t / radius)) / 2
 
+    # Area of the disk within [0, x] by [0, y]: a rectangle as far as the circle, then the arc.
+    flat = np.minimum(x, height(x[:, None]))
     corner = (flat * x[:, None] + under_arc(x) - under_arc(flat)) * np.outer(*[np.sign(edges)] * 2)
     return normalised(np.maximum(np.diff(np.diff(corner, axis=0), axis=1), 0))
 

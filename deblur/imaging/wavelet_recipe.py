@@ -14,9 +14,10 @@ from deblur.imaging.settings import Settings
 from deblur.imaging.wavelet_problem import WaveletProblem
 from deblur.imaging.wavelets import Wavelet
 from deblur.solver import catalogue
+from deblur.solver.catalogue import Method
 from deblur.solver.driver import Iterate, Result, Stopping, prepare, solve
 from deblur.solver.maps import Form
-from deblur.solver.schemes import Parameters
+from deblur.solver.schemes import Parameters, accelerated
 
 #: The most that one sample costs, in bytes: a primal-dual method's buffers and transforms.
 BYTES_PER_SAMPLE = 130
@@ -41,13 +42,12 @@ class WaveletRecipe:
     @classmethod
     def of(cls, raster: Raster, psf: Array, noise: float, settings: Settings) -> "WaveletRecipe":
         method = catalogue.find(settings.method or "fista")
-        by_default = _ITERATIONS[settings.quality]
+        if settings.weight is None:
+            weight, by_default = _from_noise(raster, noise / settings.strength, method)
+        else:
+            weight, by_default = settings.weight / raster.scale, _ITERATIONS[settings.quality]
         if settings.tolerance is not None:
             by_default = _ITERATIONS_TO_TOLERANCE
-        if settings.weight is None:
-            weight = _weight_for(raster, noise) / settings.strength
-        else:
-            weight = settings.weight / raster.scale
         usual: Boundary = "reflect" if _needs_transform(method.name) else "unknown"
         return cls(
             psf=psf,
@@ -76,7 +76,8 @@ class WaveletRecipe:
 
     def problem(self, pixels: Array) -> WaveletProblem:
         planes = np.ascontiguousarray(pixels.transpose(2, 0, 1))
-        blur = Blur(self.psf, planes.shape[1:], self.boundary)
+        psf = _aligned(self.psf) if self.boundary == "unknown" else self.psf
+        blur = Blur(psf, planes.shape[1:], self.boundary)
         return WaveletProblem(planes, blur, self.wavelet, self.weight)
 
     def check(self) -> tuple[str, ...]:
@@ -99,8 +100,19 @@ def _needs_transform(method: str) -> bool:
     return catalogue.find(method).forms == (Form.REFLECTIONS,)
 
 
-def _weight_for(raster: Raster, noise: float) -> float:
-    """λ = 2σ²/b gives the likeliest picture if its coefficients are Laplacian of scale b."""
-    contrast = float(np.mean([raster.read(window).std() for window in raster.windows(256, 9)]))
-    # The floor, the experiment's own weight at its contrast, keeps a noiseless inverse bounded.
-    return max(2 * noise**2 / (0.15 * max(contrast, noise, 1e-6)), 1e-4 * contrast)
+def _from_noise(raster: Raster, noise: float, method: Method) -> tuple[float, int]:
+    """λ, and a number of iterations: the exact minimiser is blocky, so stopping early is better."""
+    deviations = [raster.read(window).std() for window in raster.windows(256, 9)]
+    contrast = max(float(np.mean(deviations)), noise, 1e-6)
+    noise = max(noise, 1e-3 * contrast)
+    steps = 4.5 * math.sqrt(contrast / noise)
+    if method.pre_step is not accelerated:
+        steps = max(steps**2 / 8, 20)  # Momentum goes as far in k steps as the rest in k²/8.
+    # The likeliest picture, if its coefficients are Laplacian with the contrast as their scale.
+    return 2 * noise**2 / contrast, math.ceil(steps)
+
+
+def _aligned(psf: Array) -> Array:
+    """`psf` with zeros around it, so that Haar's blocks line up with the frame and other tiles."""
+    ahead = [(size - 1) // 2 for size in psf.shape]
+    return np.pad(psf, [(-reach % 8,) * 2 for reach in ahead])

@@ -1,0 +1,64 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from skimage import data
+
+OPTIONS = ("--psf", "disk:2", "--json")
+
+
+@pytest.fixture(autouse=True)
+def pictures(cli):
+    os.mkdir("in")
+    for index, name in enumerate(["in/a.png", "in/b.JPG", "in/c [é].tif", "d.png"]):
+        Image.fromarray(data.camera()[100:164, 50 * index :][:, :70]).save(name)
+    Path("in/notes.txt").write_text("not a picture")
+
+
+def statuses(done):
+    return {Path(record["input"]).name: record["status"] for record in done.records}
+
+
+def test_files_and_folders_give_what_each_gives_alone(cli):
+    done = cli("d.png", "in", "-o", "out", "--jobs", 2, *OPTIONS)
+    assert done.status == 0
+    names = ["a_deblurred.png", "b_deblurred.JPG", "c [é]_deblurred.tif", "d_deblurred.png"]
+    assert sorted(os.listdir("out")) == names
+    cli("d.png", *OPTIONS)
+    with Image.open("d_deblurred.png") as alone, Image.open("out/d_deblurred.png") as together:
+        assert np.abs(np.asarray(alone, int) - np.asarray(together)).max() <= 1
+
+
+def test_a_bad_file_stops_nothing_else(cli):
+    Path("in/cut.png").write_bytes(Path("d.png").read_bytes()[:300])
+    done = cli("in", "gone.png", *OPTIONS)
+    assert done.status == 1
+    assert {name for name, s in statuses(done).items() if s == "failed"} == {"gone.png", "cut.png"}
+    assert list(statuses(done).values()).count("done") == 3
+    assert len(done.err.splitlines()) == 2
+    assert not list(Path("in").glob("cut_*")) + list(Path("in").glob(".*"))
+
+
+def test_running_again_skips_what_is_done_and_ignores_our_outputs(cli):
+    cli("in", *OPTIONS)
+    os.remove("in/a_deblurred.png")
+    expected = {"a.png": "done", "b.JPG": "skipped", "c [é].tif": "skipped"}
+    assert statuses(cli("in", *OPTIONS)) == expected
+    globbed = [path for path in Path("in").iterdir() if path.suffix != ".txt"]
+    assert statuses(cli(*globbed, *OPTIONS)) == dict.fromkeys(expected, "skipped")
+    assert statuses(cli(*globbed, "-o", "out", *OPTIONS)) == dict.fromkeys(expected, "done")
+    assert statuses(cli("in", "--force", *OPTIONS)) == dict.fromkeys(expected, "done")
+
+
+def test_a_shared_output_name_is_caught_first(cli):
+    os.rename("d.png", "a.png")
+    done = cli("in", "a.png", "-o", "out", *OPTIONS)
+    assert done.status == 2
+    assert "would both write" in done.err
+    assert not os.path.exists("out")
+
+
+def test_the_summary(cli):
+    assert "3 done, 0 skipped, 0 failed" in cli("in", "--psf", "none", "--noise", 0).out

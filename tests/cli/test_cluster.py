@@ -1,0 +1,88 @@
+"""A real scheduler and two worker processes, all on the loopback address."""
+
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from distributed import Client
+from scipy import ndimage
+from skimage import data
+
+OPTIONS = ("--psf", "gaussian:2", "--tile", 48, "--json")
+
+
+def dask(*arguments):
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"], **quiet)
+
+
+@pytest.fixture
+def unused():
+    """A socket of our own that does not listen."""
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        yield reserved
+
+
+@pytest.fixture
+def cluster(unused):
+    port = unused.getsockname()[1]
+    unused.close()
+    address = f"tcp://127.0.0.1:{port}"
+    processes = [dask("scheduler", "--port", str(port))]
+    processes += [
+        dask("worker", address, "--nthreads", "1", "--no-nanny", "--name", name) for name in "ab"
+    ]
+    try:
+        with Client(address, timeout=90, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield address, client, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(autouse=True)
+def pictures(cli):
+    for name, rows in (("large", 512), ("small", 40)):
+        np.save(name, ndimage.gaussian_filter(data.camera()[:rows] / 255, 2).astype(np.float32))
+
+
+def test_the_cluster_gives_the_local_result_and_outlives_a_worker(cli, cluster):
+    address, client, victim = cluster
+    inputs = ("large.npy", "small.npy")
+    assert cli(*inputs, "-o", "local", *OPTIONS).status == 0
+    finished, killed_mid_run = threading.Event(), []
+
+    def executed(dask_worker):
+        return dask_worker.name, dask_worker.state.executed_count
+
+    def stop_a_busy_worker():
+        while not finished.is_set():
+            if dict(client.run(executed).values())["a"] >= 4:
+                victim.kill()
+                killed_mid_run.append(not finished.is_set())
+                return
+            time.sleep(0.02)
+
+    stopper = threading.Thread(target=stop_a_busy_worker)
+    stopper.start()
+    done = cli(*inputs, "-o", "remote", "--scheduler", address, *OPTIONS)
+    finished.set()
+    stopper.join()
+    assert done.status == 0, done.err
+    assert killed_mid_run == [True]
+    for name in ("large_deblurred.npy", "small_deblurred.npy"):
+        np.testing.assert_array_equal(np.load(f"remote/{name}"), np.load(f"local/{name}"))
+
+
+def test_an_unreachable_scheduler_is_named(cli, unused):
+    address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+    done = cli("small.npy", "--scheduler", address, *OPTIONS)
+    assert (done.status, done.err) == (2, f"Error: no Dask scheduler answers at {address}\n")
