@@ -148,6 +148,12 @@ def test_fits_keeps_cubes_headers_tables_and_masks(tmp_path, dtype):
         assert [unit.verify_checksum() for unit in result] == [1] * 4
 
 
+def test_a_plain_fits_file_comes_back_byte_for_byte(tmp_path):
+    fits.PrimaryHDU(noise((6, 7), "i2")).writeto(tmp_path / "a.fits")
+    copy(tmp_path / "a.fits", tmp_path / "b.fits")
+    assert (tmp_path / "b.fits").read_bytes() == (tmp_path / "a.fits").read_bytes()
+
+
 def test_scaled_and_compressed_fits_keep_their_physical_values(tmp_path):
     scaled = fits.PrimaryHDU(np.array([[2, 4, -99]], "i2"))
     scaled.header.update(BSCALE=0.5, BZERO=10, BLANK=-99)

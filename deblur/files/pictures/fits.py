@@ -109,7 +109,11 @@ def _replaced(unit: Any, samples: Array) -> Any:
     for keyword in _STALE:
         header.remove(keyword, ignore_missing=True, remove_all=True)
     kind = fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU
-    return kind(samples.reshape(unit.shape), header)
+    restored = kind(samples.reshape(unit.shape), header)
+    if "EXTEND" in header:  # astropy drops it from a file of one unit.
+        after = f"NAXIS{len(unit.shape)}"
+        restored.header.set("EXTEND", header["EXTEND"], header.comments["EXTEND"], after=after)
+    return restored
 
 
 def _new_units(planes: list[Array], stack: tuple[int, ...]) -> Iterator[Any]:
