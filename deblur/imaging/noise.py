@@ -1,8 +1,8 @@
-"""The noise level of a picture, from the cosine transforms of its quietest 8×8 blocks.
+"""The noise level of a picture, read where the blur has left least of the scene.
 
-Three readings are taken, and the largest counts: the white floor in the frequencies that the blur
-removes, the power at middle frequencies that the scene cannot explain (cameras and codecs smooth
-their noise), and the quantisation steps of JPEG, which leaves no noise at all in flat blocks.
+Three readings are taken, and the largest counts: the white floor of the quietest blocks; their
+power just past the blur's cut-off, since cameras and codecs smooth noise and so lower that floor;
+and the steps of JPEG's quantisation, which leaves flat blocks with no noise at all.
 """
 
 import math
@@ -11,13 +11,15 @@ import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
+from deblur.imaging.estimation.quantisation import jpeg_coarseness
 from deblur.imaging.raster import Raster
 
-_SIDE, _WINDOWS = 256, 16
-_RADIUS = np.hypot(*np.mgrid[:8, :8]).ravel()
+_WINDOW_SIDE, _WINDOWS = 192, 16
 _JPEG_LUMA = np.array([0.299, 0.587, 0.114])
-#: The noise, in steps of the lowest frequencies, that restores a JPEG best.
-_NOISE_PER_STEP = 0.4
+#: The noise that restores a JPEG of quality 50 best. It scales with the steps.
+_JPEG_NOISE = 0.016
+#: A frequency is past the cut-off if the blur keeps less than this share of its power.
+_CUT_OFF = 0.02
 
 
 def estimate_noise(raster: Raster, psf: Array | None = None) -> float:
@@ -27,20 +29,26 @@ def estimate_noise(raster: Raster, psf: Array | None = None) -> float:
 
 def noise_along(raster: Raster, psf: Array | None, directions: Array) -> Array:
     """The noise of each mixture of the channels that a row of `directions` gives."""
-    blocks = _usable_blocks(raster)
-    least = rounding_noise(raster)
-    if len(blocks) < 2:
-        return np.full(len(directions), least)
-    spectra = scipy.fft.dctn(blocks, axes=(2, 3), norm="ortho").reshape(len(blocks), -1, 64)
-    scene = _scene_power(np.ones((1, 1)) if psf is None else psf)
-    levels = np.array([_level(np.einsum("c,ncf->nf", d, spectra), scene) for d in directions])
+    windows = []
+    for window in raster.windows(_WINDOW_SIDE, _WINDOWS):
+        pixels, known = raster.read_masked(window)
+        windows.append(pixels if known is None else np.where(known[..., None], pixels, np.nan))
+    levels = np.full(len(directions), rounding_noise(raster))
+
+    side = 16 if min(raster.shape[:2]) >= 48 else 8
+    blocks = _telling(_blocks(windows, side, (0, 0)), raster.is_integer)
+    if len(blocks):
+        basis = _tapered_cosines(side)
+        spectra = (basis @ _centred(blocks) @ basis.T).reshape(*blocks.shape[:2], -1)
+        kept = _kept_power(np.ones((1, 1)) if psf is None else psf, basis)
+        powers = (np.einsum("c,ncf->nf", direction, spectra) ** 2 for direction in directions)
+        levels = np.maximum(levels, [_level(power, kept) for power in powers])
+
     if raster.pixels.dtype == np.uint8 and raster.shape[2] in (1, 3):
-        luma = np.einsum("c,ncf->nf", _JPEG_LUMA if raster.shape[2] == 3 else [1.0], spectra)
-        step = _quantisation_step(255 * luma) / 255
         # An error in luma is the same in every channel.
         gain = np.maximum(np.abs(directions.sum(axis=1)), 1)
-        levels = np.maximum(levels, _NOISE_PER_STEP * step * gain)
-    return np.maximum(levels, least)
+        levels = np.maximum(levels, _JPEG_NOISE * _coarseness(windows) * gain)
+    return levels
 
 
 def rounding_noise(raster: Raster) -> float:
@@ -48,95 +56,79 @@ def rounding_noise(raster: Raster) -> float:
     return raster.rounding / math.sqrt(12)
 
 
-def _usable_blocks(raster: Raster) -> Array:
-    """Blocks (n, channels, 8, 8) on the JPEG grid, but for those that hide their noise."""
-    windows = [raster.read_masked(window) for window in raster.windows(_SIDE, _WINDOWS)]
-    top, left = (_grid_phase([pixels for pixels, _ in windows], axis) for axis in (0, 1))
+def _blocks(windows: list[Array], side: int, corner: tuple[int, ...]) -> Array:
+    """The blocks (n, channels, side, side) from `corner` on, but for those with unknown pixels."""
     found = []
-    for pixels, known in windows:
-        if known is not None:
-            pixels = np.where(known[..., None], pixels, np.nan)
-        down, across = (len(pixels) - top) // 8, (pixels.shape[1] - left) // 8
-        whole = pixels[top : top + 8 * down, left : left + 8 * across]
-        split = whole.reshape(down, 8, across, 8, raster.shape[2]).transpose(0, 2, 4, 1, 3)
-        found.append(split.reshape(-1, raster.shape[2], 8, 8))
+    for window in windows:
+        pixels = window[corner[0] :, corner[1] :]
+        down, across, channels = len(pixels) // side, pixels.shape[1] // side, pixels.shape[2]
+        split = pixels[: down * side, : across * side].reshape(down, side, across, side, channels)
+        found.append(split.transpose(0, 2, 4, 1, 3).reshape(-1, channels, side, side))
     blocks = np.concatenate(found)
-    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2, 3))]
+    return blocks[np.isfinite(blocks).all(axis=(1, 2, 3))]
+
+
+def _telling(blocks: Array, may_clip: bool) -> Array:
+    """Constant blocks and clipped ones hide their noise. The clipped count if there is no other."""
     varied = (blocks != blocks[:, :, :1, :1]).any(axis=(1, 2, 3))
     clipped = ((blocks <= 0) | (blocks >= 1)).mean(axis=(2, 3)) > 0.05
     # A channel that is clipped everywhere, such as an unused ink, says nothing about the others.
-    clipped = clipped[:, ~clipped.all(axis=0)].any(axis=1) & raster.is_integer
-    unclipped = varied & ~clipped
-    return blocks[unclipped if unclipped.sum() >= 16 else varied]
+    unclipped = varied & ~(clipped[:, ~clipped.all(axis=0)].any(axis=1) & may_clip)
+    return blocks[unclipped if unclipped.sum() >= 8 else varied]
 
 
-def _grid_phase(windows: list[Array], axis: int) -> int:
-    """Where JPEG's blocks begin along `axis`, should the picture have been cropped or turned."""
-    jumps = np.zeros(8)
-    for pixels in windows:
-        lines = np.moveaxis(pixels[..., pixels.shape[2] // 2], axis, 0)
-        if len(lines) < 64:
-            return 0
-        # Third differences peak at a step, and the root keeps the scene's edges from counting.
-        profile = np.sqrt(np.abs(np.diff(lines, 3, axis=0))).mean(axis=1)
-        jumps += profile[: len(profile) // 8 * 8].reshape(-1, 8).mean(axis=0)
-    return (int(jumps.argmax()) + 2) % 8 if jumps.max() > 1.03 * jumps[6] else 0
+def _centred(blocks: Array) -> Array:
+    return blocks - blocks.mean(axis=(2, 3), keepdims=True)
 
 
-def block_power(power: Array, width: int, zoom: int = 1) -> Array:
-    """The variance of each DCT coefficient of an 8×8 block, given a half power spectrum.
-
-    With `zoom`, the block is taken from the means of zoom × zoom pixels.
-    """
-    cosines = scipy.fft.dct(np.eye(8), norm="ortho", axis=0).repeat(zoom, axis=1) / zoom
-    down = np.abs(scipy.fft.fft(cosines, len(power))) ** 2 / len(power)
-    across = np.abs(scipy.fft.rfft(cosines, width)) ** 2 / width
-    across[:, 1 : (width + 1) // 2] *= 2
-    return np.einsum("ux,vx->uv", np.einsum("uy,yx->ux", down, power), across)
+def _tapered_cosines(side: int) -> Array:
+    """Rows of unit length. The taper keeps an edge's power out of the frequencies that it lacks."""
+    taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
+    rows = scipy.fft.dct(np.eye(side), axis=0) * taper
+    return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
 
 
-def _scene_power(psf: Array) -> Array:
-    """How a blurred scene, whose power falls as 1/f², spreads over the 64 coefficients."""
-    side = scipy.fft.next_fast_len(max(64, 2 * max(psf.shape)), real=True)
-    squares = scipy.fft.fftfreq(side)[:, None] ** 2 + scipy.fft.rfftfreq(side) ** 2
-    power = np.abs(scipy.fft.rfft2(psf, (side, side))) ** 2 / (squares + 1 / side**2)
-    return block_power(power, side).ravel()
+def _kept_power(psf: Array, basis: Array) -> Array:
+    """The share of each coefficient's power that survives the blur."""
+    side = scipy.fft.next_fast_len(max(64, 2 * max(psf.shape)))
+    responses = np.abs(scipy.fft.fft(basis, side)) ** 2 / side
+    return (responses @ np.abs(scipy.fft.fft2(psf, (side, side))) ** 2 @ responses.T).ravel()
 
 
-def _level(spectra: Array, scene: Array) -> float:
-    """The noise in the coefficients (n, 64) of one plane."""
-    power = spectra**2
-    order = np.argsort(scene)
-    faint, strong = order[:20], order[20:-1]
+def _level(power: Array, kept: Array) -> float:
+    """The noise of one plane, from the squared coefficients (blocks, frequencies)."""
+    side = math.isqrt(len(kept))
+    radius = np.hypot(*np.mgrid[:side, :side]).ravel() / side + 0.5 / side
+    order = np.argsort(kept / radius**2)
+    sixth = len(order) // 6
     # Choosing blocks by some frequencies and measuring others leaves white noise unbiased.
-    white = float(np.median(_quietest(power, strong, 0.2)[faint]))
+    judged = power[:, order[3 * sixth : -4]].sum(axis=1)
+    quiet = power[np.argsort(judged)[: max(len(power) // 5, 16)]].mean(axis=0)
+    white = float(np.median(quiet[order[:sixth]]))
 
-    lowest, smoothed = [1, 8], 0.0
-    for inner in (2, 3, 4):
-        ring = np.flatnonzero((inner <= _RADIUS) & (inner + 1 > _RADIUS))
-        quiet = _quietest(power, np.flatnonzero((_RADIUS > 0) & (_RADIUS < 2)), 0.2)
-        explained = quiet[lowest].sum() * scene[ring] / scene[lowest].sum()
-        smoothed = max(smoothed, float(np.median(quiet[ring] - explained)))
-    # A floor that is level is all there is: more power below it is then the scene's texture.
-    floor = _quietest(power, strong, 0.2)
-    is_level = floor[faint[:10]].mean() > 0.75 * floor[order[10:30]].mean()
-    return math.sqrt(white if is_level and white > 0.3 * smoothed else max(white, smoothed))
-
-
-def _quietest(power: Array, judged: Array, share: float) -> Array:
-    """The mean power of the `share` of blocks that have least at the frequencies `judged`."""
-    count = max(round(share * len(power)), min(len(power), 24))
-    return power[np.argsort(power[:, judged].sum(axis=1))[:count]].mean(axis=0)
+    # Few scenes fall more slowly than 1/f, so this is as much as the scene can explain.
+    lowest = (radius > 0.1) & (radius < 0.3)
+    explained = kept / radius * quiet[lowest].sum() / (kept / radius)[lowest].sum()
+    past = np.flatnonzero((kept < _CUT_OFF) & (explained < 0.3 * quiet))
+    if len(past) < 8:
+        return math.sqrt(white)
+    nearest = past[np.argsort(radius[past])[: max(len(past) // 8, 8)]]
+    smoothed = float(np.median((quiet - explained)[nearest]))
+    return math.sqrt(smoothed if smoothed > 1.5 * white else white)
 
 
-def _quantisation_step(luma: Array) -> float:
-    """The typical step, in levels, on which the lowest frequencies sit; 0 if they sit on none."""
-    steps = []
-    for values in luma[:4096, [1, 8, 9, 2, 16]].T:
-        step = 0
-        for candidate in range(2, 81):
-            away = values[np.abs(values) > max(candidate / 2, 1.5)]
-            if len(away) >= 20 and np.cos(2 * np.pi * away / candidate).mean() > 0.5:
-                step = candidate
-        steps.append(step)
-    return float(np.median(steps))
+def _coarseness(windows: list[Array]) -> float:
+    lumas = [w @ _JPEG_LUMA[:, None] if w.shape[2] == 3 else w for w in windows]
+    corners = {(0, 0), tuple(_grid_phase(lumas, axis) for axis in (0, 1))}
+    columns = (_blocks(lumas, 8, corner).reshape(-1, 8) for corner in corners)
+    return max(jpeg_coarseness(column) if column.size else 0.0 for column in columns)
+
+
+def _grid_phase(lumas: list[Array], axis: int) -> int:
+    """Where JPEG's blocks seem to begin along `axis`, should the picture be cropped or turned."""
+    jumps = np.zeros(8)
+    for luma in lumas:
+        # Third differences peak at a step, and the root keeps the scene's edges from counting.
+        profile = np.nansum(np.sqrt(np.abs(np.diff(luma, 3, axis=axis))), axis=(1 - axis, 2))
+        jumps += profile[: len(profile) // 8 * 8].reshape(-1, 8).sum(axis=0)
+    return (int(jumps.argmax()) + 2) % 8

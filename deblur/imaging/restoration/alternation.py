@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.restoration.canvas import forward
 from deblur.imaging.restoration.data_term import DataTerm
+from deblur.imaging.restoration.fourier import forward
 from deblur.imaging.restoration.patch_prior import PatchPrior
 from deblur.imaging.restoration.schedule import Pass
 from deblur.solver.driver import Result, Stopping, solve

@@ -11,48 +11,23 @@ import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
-from deblur_kernels import threads
+from deblur.choices import Boundary
+from deblur.imaging.restoration.fourier import roughness, transfer
 
 #: One 8×8 patch at a quarter of the resolution.
 _LEAST_SIDE = 32
 
 
-def forward(planes: Array) -> Array:
-    return scipy.fft.rfft2(planes, workers=threads.available())
-
-
-def backward(spectra: Array, shape: tuple[int, ...]) -> Array:
-    """The inverse of `forward`, which may write over `spectra`."""
-    workers = threads.available()
-    rows = scipy.fft.ifft(spectra, axis=-2, overwrite_x=True, workers=workers)
-    return scipy.fft.irfft(rows, shape[-1], workers=workers)
-
-
-def roughness(shape: tuple[int, ...]) -> Array:
-    """The half spectrum of DᵀD, where D takes forward differences along both axes."""
-    down, across = scipy.fft.fftfreq(shape[0]), scipy.fft.rfftfreq(shape[1])
-    squares = [4 * np.sin(np.pi * f).astype(np.float32) ** 2 for f in (down, across)]
-    return squares[0][:, None] + squares[1]
-
-
-def transfer(psf: Array, shape: tuple[int, ...]) -> Array:
-    """The half spectrum of circular convolution by `psf`, which may be larger than `shape`."""
-    spread = np.zeros(shape, np.float32)
-    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
-    np.add.at(spread, np.ix_(rows, columns), psf)
-    return forward(spread)
-
-
 def _padded_side(side: int, psf_side: int) -> int:
-    blocks = math.ceil(max(side + psf_side + 7, _LEAST_SIDE) / 8)
-    # Rows a multiple of 128 floats apart share cache sets, and run half as fast.
-    while scipy.fft.next_fast_len(blocks, real=True) != blocks or blocks % 32 == 0:
-        blocks += 1
-    return 8 * blocks
+    padded = max(side + psf_side + 7, _LEAST_SIDE)
+    # Rows a multiple of 256 floats apart share cache sets, which slows every loop.
+    while scipy.fft.next_fast_len(padded, real=True) != padded or padded % 256 == 0:
+        padded += 1
+    return padded
 
 
 class Canvas:
-    def __init__(self, size: tuple[int, ...], psf: Array, boundary: str) -> None:
+    def __init__(self, size: tuple[int, ...], psf: Array, boundary: Boundary) -> None:
         self.size, self.boundary = size, boundary
         if boundary == "periodic":
             self.shape = tuple(n * math.ceil(_LEAST_SIDE / n) for n in size)
@@ -61,7 +36,7 @@ class Canvas:
             self.shape = tuple(map(_padded_side, size, psf.shape))
             # A multiple of 8, so that the patches of neighbouring tiles coincide.
             self.origin = tuple(
-                (m - n + 8) // 16 * 8 for n, m in zip(size, self.shape, strict=True)
+                (m - n + 7) // 16 * 8 for n, m in zip(size, self.shape, strict=True)
             )
         self.inside = (..., *(slice(o, o + n) for o, n in zip(self.origin, size, strict=True)))
         self.transfer = transfer(psf, self.shape)
@@ -77,7 +52,8 @@ class Canvas:
     def embed(self, planes: Array) -> Array:
         """`planes` on the canvas, with the gap faded from one edge to the other."""
         if self.boundary == "periodic":
-            return np.tile(planes, [m // n for n, m in zip(self.size, self.shape, strict=True)])
+            repeats = [m // n for n, m in zip(self.size, self.shape, strict=True)]
+            return np.ascontiguousarray(np.tile(planes, repeats))
         whole = np.zeros((*planes.shape[:-2], *self.shape), np.float32)
         whole[self.inside] = planes
         for axis in (0, 1):

@@ -28,7 +28,7 @@ def mixed(matrix: Array, planes: Array) -> Array:
     """The planes (channels, H, W) that the rows of `matrix` make of `planes`."""
     if len(matrix) != 3:
         return planes
-    return np.einsum("ij,jyx->iyx", matrix.astype(np.float32), planes)
+    return np.einsum("ij,jyx->iyx", matrix.astype(np.float32), planes, order="C")
 
 
 def to_linear(encoded: Array) -> Array:

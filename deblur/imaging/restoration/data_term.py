@@ -9,15 +9,26 @@ import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
-from deblur.imaging.restoration.canvas import Canvas, backward, forward
+from deblur.imaging.restoration.canvas import Canvas
+from deblur.imaging.restoration.fourier import backward, forward
 from deblur.imaging.restoration.model import LEAST_ROUGHNESS, Model
 from deblur_kernels import fourier_data, threads
 
 
+def _other_half(spectrum: Array, width: int) -> Array:
+    """The half spectrum of the transposed plane, given that of a plane `width` wide."""
+    kept, columns = len(spectrum) // 2 + 1, spectrum.shape[1]
+    other = np.empty((kept, width), spectrum.dtype)
+    other[:, :columns] = spectrum[:kept]
+    opposite = spectrum[:, width - columns : 0 : -1]
+    np.conjugate(opposite[0], out=other[0, columns:])
+    np.conjugate(opposite[:-kept:-1], out=other[1:, columns:])
+    return other.T
+
+
 class DataTerm:
     def __init__(self, canvas: Canvas, model: Model, data: Array) -> None:
-        """`data` is on the canvas, and its gap is written over."""
-        self.canvas, self.model, self.data = canvas, model, data
+        self.canvas, self.model = canvas, model
         self.noise_power = model.noise_power(canvas.roughness)
         self.spectrum = forward(data)
         scene_precision = (canvas.roughness + LEAST_ROUGHNESS) / model.contrast**2
@@ -30,13 +41,11 @@ class DataTerm:
     def _gap_systems(self) -> list[tuple[Array, Array]]:
         """Along a gap Q is diagonal in Fourier space, and across it Toeplitz."""
         rows, columns = self.canvas.gap(0), self.canvas.gap(1)
-        height, width = self.canvas.shape
         precision = self.precision.astype(np.float64) + 1e-6 * self.precision.max()
         down = scipy.fft.ifft(precision, axis=0)[: len(rows)].T
-        # The other half of each row of Q is that of the opposite row, reversed.
-        kept = np.arange(height // 2 + 1)
-        whole = np.hstack([precision[kept], precision[-kept, (width - 1) // 2 : 0 : -1]])
-        across = scipy.fft.ifft(whole, axis=1)[:, : len(columns)]
+        across = scipy.fft.ifft(_other_half(precision, self.canvas.shape[1]), axis=0)[
+            : len(columns)
+        ].T
         return [(rows, down.copy()), (columns, across.copy())]
 
     def fill_gap(self, turns: int, scene: Array | None = None) -> None:
@@ -47,15 +56,26 @@ class DataTerm:
         for _ in range(turns if self._gaps else 0):
             axis = self._turn % 2
             self._turn += 1
-            gap, toeplitz = self._gaps[axis]
-            if scene is not None:
-                self.spectrum -= self.canvas.transfer * scene
-            self.spectrum *= self.precision
-            gradient = np.moveaxis(backward(self.spectrum, self.canvas.shape), axis, 1)[:, gap]
-            sides = np.ascontiguousarray(scipy.fft.rfft(gradient, axis=0), np.complex128)
-            threads.over_ranges(fourier_data.solve_toeplitz, len(sides), toeplitz, sides)
-            np.moveaxis(self.data, axis, 1)[:, gap] -= scipy.fft.irfft(sides, len(gradient), axis=0)
-            self.spectrum = forward(self.data)
+            residual = (
+                self.spectrum if scene is None else self.spectrum - self.canvas.transfer * scene
+            )
+            gradient = self.precision * residual
+            if axis == 0:
+                self.spectrum -= self._newton_step(gradient, 0)
+            else:
+                step = self._newton_step(_other_half(gradient, self.canvas.shape[1]), 1)
+                self.spectrum -= _other_half(step, self.canvas.shape[0])
+
+    def _newton_step(self, gradient: Array, axis: int) -> Array:
+        """The spectrum of the change in one gap. Only the first axis, across it, is transformed."""
+        gap, toeplitz = self._gaps[axis]
+        workers = threads.available()
+        lines = scipy.fft.ifft(gradient, axis=0, overwrite_x=True, workers=workers)
+        sides = np.ascontiguousarray(lines[gap].T, np.complex128)
+        threads.over_ranges(fourier_data.solve_toeplitz, len(sides), toeplitz, sides)
+        lines[...] = 0
+        lines[gap] = sides.T
+        return scipy.fft.fft(lines, axis=0, overwrite_x=True, workers=workers)
 
     def wiener(self, smoothing: float) -> Array:
         """The likeliest scene under the model, with its penalty multiplied by `smoothing`."""

@@ -6,8 +6,7 @@ Like the gap, they minimise yᵀQy (see `data_term`); a clipped pixel may only r
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.restoration.canvas import backward, forward
-from deblur.imaging.restoration.data_term import DataTerm
+from deblur.imaging.restoration.fourier import backward, forward
 from deblur.solver.driver import Stopping, solve
 from deblur.solver.maps import Form, ForwardBackward
 from deblur.solver.operators import Forward, Monotone, Step
@@ -21,15 +20,15 @@ class _AtLeast(Monotone):
         return np.maximum(x, self.low)
 
 
-def fill_holes(term: DataTerm, holes: Array, low: Array, iterations: int) -> None:
-    """Write over `term.data` at the flat indices `holes`, with values of at least `low`."""
-    flat = term.data.reshape(-1)
+def fill_holes(plane: Array, precision: Array, holes: Array, low: Array, iterations: int) -> None:
+    """Write over `plane` at the flat indices `holes`, with values of at least `low`."""
+    flat = plane.reshape(-1)
 
     def gradient(values: Array) -> Array:
         flat[holes] = values
-        return backward(forward(term.data) * term.precision, term.data.shape).reshape(-1)[holes]
+        return backward(forward(plane) * precision, plane.shape).reshape(-1)[holes]
 
-    smooth = Forward(gradient, float(term.precision.max()))
+    smooth = Forward(gradient, float(precision.max()))
     descent = ForwardBackward(_AtLeast(low), smooth, flat[holes])
     forms = {Form.FORWARD_BACKWARD: lambda _: descent}
     flat[holes] = solve(forms, "fista", Stopping(iterations)).solution

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
-from deblur.imaging.restoration.canvas import forward, roughness, transfer
+from deblur.imaging.restoration.fourier import forward, roughness, transfer
 
 #: Keeps the scene's power finite at frequency zero.
 LEAST_ROUGHNESS = 1e-4

@@ -6,20 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.errors import InputError
+from deblur.choices import Boundary, Prior, Quality
 from deblur.imaging import psf as psfs
 from deblur.imaging.noise import noise_along, rounding_noise
 from deblur.imaging.raster import Raster
 from deblur.imaging.restoration import alternation, colour
-from deblur.imaging.restoration.laws import QUALITIES
 from deblur.imaging.restoration.model import Grid, Model, fitted_contrast
+from deblur.imaging.restoration.qualities import EFFORTS
 from deblur.imaging.restoration.schedule import Pass, Stage, passes
 from deblur.solver import catalogue
 from deblur.solver.driver import Stopping
 from deblur.solver.maps import Form, Forms
-
-PRIORS = ("auto", "tv")
-BOUNDARIES = ("unknown", "reflect", "periodic")
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Recipe:
 
     noise: float
     weight: float
-    prior: str
+    prior: Prior
     method: str
     linear: bool
     #: Pixels of overlap on each side that make tiles agree with the whole.
@@ -47,8 +44,8 @@ class Recipe:
     steps: int
 
     psf: Array
-    quality: str
-    boundary: str
+    quality: Quality
+    boundary: Boundary
     is_integer: bool
     #: The slope of the sRGB curve at which the models' noise holds, if `linear`.
     typical_slope: float
@@ -63,9 +60,9 @@ def make_recipe(
     psf: Array,
     *,
     noise: float | None = None,
-    quality: str = "default",
-    prior: str = "auto",
-    boundary: str = "unknown",
+    quality: Quality = "default",
+    prior: Prior = "auto",
+    boundary: Boundary = "unknown",
     strength: float = 1.0,
     linear: bool | None = None,
     psf_error: float = 0.0,
@@ -79,22 +76,14 @@ def make_recipe(
     `weight`, `method`, `iterations` and `tolerance` steer total variation. If any is given with the
     `auto` prior, total variation makes the first estimate, which the last stage then refines.
     """
-    _check_choice("quality", quality, tuple(QUALITIES))
-    _check_choice("prior", prior, PRIORS)
-    _check_choice("boundary", boundary, BOUNDARIES)
-    _check_range("the strength", strength, 0.01, 100)
-    _check_range("the PSF's error", psf_error, 0, 10)
-    _check_range("the noise", noise, 0, 1e6)
-    _check_range("the weight", weight, 0, 1e6)
-    psf = psfs.trimmed(psfs.normalised(psf))
-    psfs.check_fits(psf, raster.shape)
-    settings = QUALITIES[quality]
+    psf = psfs.trimmed(psf)
+    effort = EFFORTS[quality]
 
     tv_stopping = None
     if prior == "tv" or any(given is not None for given in (weight, method, iterations, tolerance)):
         method = _tv_method(method or "dr")
         if iterations is None:
-            iterations = settings.tv_iterations if tolerance is None else 1000
+            iterations = effort.tv_iterations if tolerance is None else 1000
         tv_stopping = Stopping(iterations, tolerance)
 
     samples = _samples(raster, psf)
@@ -115,7 +104,7 @@ def make_recipe(
     components = []
     for index, model in enumerate(models):
         follows = index > 0 and len(models) == 3
-        stages = settings.chroma if follows else settings.lead
+        stages = effort.chroma if follows else effort.lead
         if tv_stopping:
             stages = stages[-1:] if prior == "auto" else ()
         lead = models[0] if follows else model
@@ -142,16 +131,6 @@ def make_recipe(
         components=tuple(components),
         tv_stopping=tv_stopping,
     )
-
-
-def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"unknown {name} '{value}': use {', '.join(choices)}")
-
-
-def _check_range(name: str, value: float | None, least: float, most: float) -> None:
-    if value is not None and not least <= value <= most:
-        raise InputError(f"{name} must lie between {least:g} and {most:g}, not {value:g}")
 
 
 def _tv_method(name: str) -> str:

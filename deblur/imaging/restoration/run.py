@@ -10,9 +10,10 @@ from deblur.imaging.restoration import colour
 from deblur.imaging.restoration.alternation import Alternation
 from deblur.imaging.restoration.canvas import Canvas
 from deblur.imaging.restoration.data_term import DataTerm
+from deblur.imaging.restoration.fourier import backward
 from deblur.imaging.restoration.holes import fill_holes
-from deblur.imaging.restoration.laws import QUALITIES
 from deblur.imaging.restoration.patch_prior import NOTHING, PatchPrior
+from deblur.imaging.restoration.qualities import EFFORTS
 from deblur.imaging.restoration.recipe import Recipe
 from deblur.imaging.restoration.total_variation import Bounds, TotalVariation
 from deblur.solver.driver import Result, StopReason, solve
@@ -52,7 +53,7 @@ class _Tile:
     def __init__(
         self, recipe: Recipe, pixels: Array, known: Array | None, on_step: Callable[[], None]
     ) -> None:
-        self.recipe, self.on_step, self.quality = recipe, on_step, QUALITIES[recipe.quality]
+        self.recipe, self.on_step, self.effort = recipe, on_step, EFFORTS[recipe.quality]
         self.iterations, self.stop_reason = 0, StopReason.ITERATION_LIMIT
         self.canvas = canvas = Canvas(pixels.shape[:2], recipe.psf, recipe.boundary)
         self.data = canvas.embed(pixels.transpose(2, 0, 1))
@@ -74,13 +75,14 @@ class _Tile:
                 low = np.where(unknown.ravel()[holes], -np.inf, plane.ravel()[holes])
                 term = DataTerm(self.canvas, self.recipe.components[0].model, plane)
                 term.fill_gap(2)
-                fill_holes(term, holes, low, self.quality.hole_iterations)
+                plane[...] = backward(term.spectrum, plane.shape)
+                fill_holes(plane, term.precision, holes, low, self.effort.hole_iterations)
 
     def _data_terms(self) -> Iterator[DataTerm]:
         planes = colour.mixed(self.recipe.axes, self.data)
         for plane, component in zip(planes, self.recipe.components, strict=True):
             term = DataTerm(self.canvas, component.model, plane)
-            term.fill_gap(self.quality.gap_turns)
+            term.fill_gap(self.effort.gap_turns)
             yield term
 
     def by_patches(self, pilot: Array | None) -> Array:

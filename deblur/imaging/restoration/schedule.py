@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 
 from deblur.arrays import Array
-from deblur.imaging.noise import block_power
 from deblur.imaging.restoration.model import Grid, Model
 
 _LEVELS = 3
@@ -50,6 +51,20 @@ class Pass:
     group_share: float
 
 
+@lru_cache(maxsize=8)
+def _responses(side: int, zoom: int) -> Array:
+    cosines = scipy.fft.dct(np.eye(8), norm="ortho", axis=0).repeat(zoom, axis=1) / zoom
+    return (np.abs(scipy.fft.fft(cosines, side)) ** 2 / side).astype(np.float32)
+
+
+def _patch_variances(power: Array, zoom: int) -> Array:
+    """What a half power spectrum gives each coefficient of a patch of zoom × zoom means."""
+    down = _responses(len(power), zoom)
+    across = down[:, : power.shape[1]].copy()
+    across[:, 1:-1] *= 2
+    return np.einsum("ux,vx->uv", np.einsum("uy,yx->ux", down, power), across)
+
+
 def passes(stage: Stage, model: Model, grid: Grid, lead: Model) -> tuple[Pass, ...]:
     """`lead` is the model of the plane that guides this one, or `model` itself."""
     noise_power = model.noise_power(grid.roughness)
@@ -73,7 +88,7 @@ def passes(stage: Stage, model: Model, grid: Grid, lead: Model) -> tuple[Pass, .
         tilt, reach = factor("tilt"), min(value("reach"), 2.2)
         penalty = noise_power * (1 + tilt * grid.roughness) / step
         let_through = reach**2 * noise_power * grid.blur_power / (grid.blur_power + penalty) ** 2
-        variances = [block_power(let_through, grid.side, 2**level) for level in range(_LEVELS)]
+        variances = [_patch_variances(let_through, 2**level) for level in range(_LEVELS)]
         fine = (variances[0] + step * factor("floor")) * factor("threshold")
         coarse = (np.array(variances[1:]) + step * factor("coarse_floor") / _AREAS) * factor(
             "coarse_threshold"

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.restoration.canvas import Canvas, backward, forward
+from deblur.imaging.restoration.canvas import Canvas
+from deblur.imaging.restoration.fourier import backward, forward
 from deblur.solver.maps import Map
 from deblur_kernels import threads, total_variation
 

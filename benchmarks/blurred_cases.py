@@ -1,0 +1,37 @@
+"""Sharp pictures, and the blurred copies that the restoration benchmarks start from."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.ndimage
+from PIL import Image
+from scipy.signal import fftconvolve
+
+from deblur.arrays import Array
+from deblur.imaging.psf import normalised
+
+
+def read(path: Path, mode: str) -> Array:
+    """Values from 0 to 1, with a channel axis."""
+    return np.atleast_3d(Image.open(path).convert(mode)) / 255
+
+
+def shake(data: Path, number: int) -> Array:
+    return normalised(np.load(data / "psf" / f"levin_{number}.npy"))
+
+
+def wrapped(sharp: Array, psf: Array) -> Array:
+    return scipy.ndimage.convolve(sharp, psf[..., None], mode="wrap")
+
+
+def photographed(sharp: Array, psf: Array, noise: float, seed: int) -> tuple[Array, Array]:
+    """The scene within the frame, and its 8-bit photograph, blurred with the scene around it."""
+    blurred = fftconvolve(sharp, psf[..., None], mode="valid")
+    blurred += noise * np.random.default_rng(seed).standard_normal(blurred.shape)
+    top, left = ((side - 1) // 2 for side in psf.shape)
+    framed = sharp[top : top + len(blurred), left : left + blurred.shape[1]]
+    return framed, np.rint(255 * blurred.clip(0, 1)).astype(np.uint8)
+
+
+def psnr(truth: Array, estimate: Array) -> float:
+    return float(-10 * np.log10(np.mean((truth - estimate) ** 2)))
