@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import partial
@@ -13,14 +13,13 @@ import typer
 
 from deblur.cli import console, report
 from deblur.cli.job import Job, Report
+from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
 from deblur.errors import InputError
 from deblur.files.atomic import check_output
 from deblur.imaging.cluster import Cluster, ClusterError
 from deblur.imaging.memory import Budget
 from deblur.imaging.workers import Workers
-
-Show = Callable[[float, str | None], None]
 
 
 def restore_all(request: Request) -> int:
@@ -30,7 +29,7 @@ def restore_all(request: Request) -> int:
     with _workers(request) as workers:
         if request.is_batch:
             return _Batch(request, tasks, workers, budget).run()
-        with console.progress("Reading", quiet=request.quiet) as show:
+        with kernel_progress("Reading", quiet=request.quiet) as show:
             advance = partial(_Tally(tasks, show).advance, tasks[0])
             finished = Job(request, tasks[0], workers, budget, advance).run()
     report.done(request, tasks[0], finished)
@@ -51,7 +50,7 @@ def _workers(request: Request) -> Iterator[Workers]:
 class _Tally:
     """Adds up the shares that threads report."""
 
-    def __init__(self, tasks: list[Task], show: Show) -> None:
+    def __init__(self, tasks: list[Task], show: console.Show) -> None:
         self._show, self._lock = show, threading.Lock()
         self._shares = dict.fromkeys(tasks, 0.0)
         self._total = 0.0
@@ -74,7 +73,7 @@ class _Batch:
         waiting = [task for task in self._tasks if self._can_start(task)]
         at_once = max(1, min(request.jobs or self._workers.count, len(waiting)))
         self._workers.cores_alone = max(1, self._workers.cores_alone // at_once)
-        with console.progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
+        with kernel_progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
             tally = _Tally(waiting, show)
             pool = ThreadPoolExecutor(at_once)
             try:

@@ -105,7 +105,7 @@ def compare(
         race = Race(Experiment(Raster(plane.pixels, plane.alpha), settings, seed), names)
     if output:
         compare_files.prepare(output, race.names, sharp, force=force)
-    with console.progress("Comparing", quiet=quiet) as show:
+    with options.kernel_progress("Comparing", quiet=quiet) as show:
         found = race.run(history=output is not None, show=show)
         if output:
             show(1, "Saving")

@@ -12,6 +12,8 @@ from rich.text import Text
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
+Show = Callable[[float, str | None], None]
+
 out = Console(highlight=False, markup=False, emoji=False)
 err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 
@@ -68,18 +70,25 @@ def print_table(
 
 
 @contextmanager
-def progress(label: str, *, quiet: bool = False) -> Iterator[Callable[[float, str | None], None]]:
+def progress(
+    label: str, *, quiet: bool = False, is_compiling: Callable[[], bool] = lambda: False
+) -> Iterator[Show]:
     """Show a bar on a terminal. Yields `show(fraction done, new label or None)`."""
     if quiet or not err.is_terminal:
         yield lambda fraction, label: None
         return
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, ProgressColumn, TextColumn, TimeElapsedColumn
+
+    class Remark(ProgressColumn):
+        def render(self, task: object) -> Text:
+            return Text("compiling, this once" if is_compiling() else "", "dim")
 
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TextColumn("{task.percentage:>3.0f}%"),
         TimeElapsedColumn(),
+        Remark(),
     )
     with Progress(*columns, console=err, transient=True, redirect_stdout=out.is_terminal) as bar:
         task = bar.add_task(plain(label).plain, total=1)

@@ -1,5 +1,7 @@
-"""What the picture commands share: the layout of their help, and their common options."""
+"""What the picture commands share: the layout of their help, common options and progress."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +13,7 @@ from deblur.errors import InputError
 
 if TYPE_CHECKING:
     from deblur.choices import Family
+    from deblur.cli.console import Show
     from deblur.imaging.settings import GivenPsf
 
 BLUR, CONTROL, OUTPUT = "Blur and noise", "Solver", "Output"
@@ -55,6 +58,16 @@ Seed = Annotated[int, option(BLUR, "Seed of simulated noise. Default: 0.", metav
 Force = Annotated[bool, option(OUTPUT, "Replace existing files.", "-f", "--force")]
 Quiet = Annotated[bool, option(OUTPUT, "Show no progress, notes or summary.", "-q", "--quiet")]
 Json = Annotated[bool, option(OUTPUT, "Print one JSON object for each input.", "--json")]
+
+
+@contextmanager
+def kernel_progress(label: str, *, quiet: bool) -> Iterator["Show"]:
+    """A progress bar that explains the pause of a first run."""
+    from deblur.cli import console
+    from deblur_kernels.compiling import watching
+
+    with watching() as busy, console.progress(label, quiet=quiet, is_compiling=busy) as show:
+        yield show
 
 
 def chosen_psf(text: str) -> "GivenPsf | Family":

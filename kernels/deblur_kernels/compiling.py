@@ -3,12 +3,14 @@
 import inspect
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -59,6 +61,24 @@ def inline(function: _Function) -> _Function:
 def subroutine(function: _Function) -> _Function:
     """As `inline`, for a helper that is large enough to stay a call."""
     return cast(_Function, numba.njit(**_HELPER_OPTIONS)(function))
+
+
+class _Watcher(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self.depth = 0
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth -= 1
+
+
+@contextmanager
+def watching() -> Iterator[Callable[[], bool]]:
+    """Yields a test of whether a kernel is being compiled just now."""
+    with event.install_listener("numba:compile", _Watcher()) as watcher:
+        yield lambda: watcher.depth > 0
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
