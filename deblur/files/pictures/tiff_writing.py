@@ -19,7 +19,7 @@ from deblur.files.pictures.model import Document, Page, plain
 from deblur.files.pictures.tiff_tags import Native
 
 # Small strips let a reader decode little; plain ones need no decoding, and write faster if large.
-_STRIP_BYTES, _PLAIN_STRIP_BYTES = 2**18, 2**22
+_STRIP_BYTES, _PLAIN_STRIP_BYTES = 2**18, 2**21
 _LONGEST_HEADER = 16
 # Past this, the directories might not fit under the 4 GiB of a classic TIFF.
 _CLASSIC_BYTES = 3_900_000_000

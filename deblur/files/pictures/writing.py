@@ -61,7 +61,8 @@ class Output:
             page.with_bands(fitted_bands(plane, page, bands))
             for plane, page, bands in zip(self._planes, self._pages.values(), planes, strict=True)
         )
-        with replacing(self._destination) as temporary, temporary.open("wb") as file:
+        # The file is new and empty. Truncating it again would make ext4 flush it on closing.
+        with replacing(self._destination) as temporary, temporary.open("r+b") as file:
             self._codec.write(file, Document(pages, self._stack, self._destination.name))
 
 
