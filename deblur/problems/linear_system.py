@@ -1,6 +1,6 @@
 """x' = Ax + Bu with u constant on each step, discretised exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -78,26 +78,40 @@ class LinearSystem:
         h = self.time / self.steps
         return [_exponential(self.a * h * 2**k) for k in range(self.steps.bit_length())]
 
-    def _state_units(self, fallback: Array) -> Array:
-        """How far the inputs can move each state, roughly, and free of cancellation."""
-        coupling = np.abs(self.a)
-        horizon = self.time / max(1, self.time * np.abs(np.linalg.eigvals(coupling)).max())
-        units = term = np.abs(self.b).max(1) * horizon
-        for order in range(2, len(units) + 1):
-            term = coupling @ term * horizon / order
-            units = np.maximum(units, term)
-        return np.where(units > 0, units, np.where(fallback > 0, fallback, 1))
+    @cached_property
+    def _growth(self) -> Array:
+        """The power of e by which each mode grows in the whole time."""
+        return np.linalg.eigvals(self.a).real * self.time
+
+    def _state_units(self, sizes: Array) -> Array:
+        """How far the inputs can move each state. Where they cannot, its `sizes` set the unit."""
+        time = self.time / max(1, self._growth.max() / _GROWTH_LIMIT)
+        zero = np.zeros_like(sizes)
+        response = np.abs(replace(self, time=time).steering(zero, zero)[0]).sum(1)
+        coupling, driven = np.abs(self.a), self.b.any(1)
+        for _ in sizes:
+            driven = driven | (coupling @ driven > 0)
+        # A response that cancels to rounding must stay small: count what flows into it, too.
+        moment = time / max(1, time * np.abs(np.linalg.eigvals(coupling)).max())
+        units = flow = np.maximum(response * driven, np.abs(self.b).max(1) * moment)
+        for order in range(1, len(sizes)):
+            flow = coupling @ flow * moment / order
+            units = np.maximum(units, flow)
+        moved = units > 0
+        typical = (sizes[moved] / units[moved]).max(initial=0) or 1
+        return np.where(moved, units, np.where(sizes > 0, sizes, sizes.max() or 1) / typical)
 
     def _two_sided_steering(self, start: Array, target: Array) -> tuple[Array, Array]:
         """`steering`, with the modes that grow fast followed back from the target instead."""
-        growth = np.linalg.eigvals(self.a).real * self.time
-        if growth.max() <= _GROWTH_LIMIT:
+        if self._growth.max() <= _GROWTH_LIMIT:
             return self.steering(start, target)
         # Cutting in the widest gap keeps the two groups of modes well apart.
-        marks = np.sort(np.clip([*growth, 0, _GROWTH_LIMIT], 0, _GROWTH_LIMIT))
+        marks = np.sort(np.clip([*self._growth, 0, _GROWTH_LIMIT], 0, _GROWTH_LIMIT))
         widest = np.diff(marks).argmax()
         cut = marks[widest : widest + 2].mean() / self.time
         form, basis, count = schur(self.a, sort=lambda real, imaginary: real < cut)
+        if count == len(form):  # The growth was an artefact of rounding.
+            return self.steering(start, target)
         slow, fast = slice(count), slice(count, None)
         to_fast = basis.T[fast]
         backward = LinearSystem(-form[fast, fast], -to_fast @ self.b, self.time, self.steps)

@@ -26,7 +26,7 @@ from deblur.solver.operators import Monotone, Step
 from deblur.solver.schemes import Parameters
 
 _METHOD = "proximal-point"
-_OUTER_ITERATIONS = 60
+_OUTER_ITERATIONS = 100
 _NEWTON_STEPS = 60
 _ROUNDING = 1e-15
 
@@ -119,7 +119,9 @@ def run(request: Request, forms: Forms, stopping: Stopping) -> tuple[Result, Ite
 
     stopping = replace(stopping, error=error, check_every=1 if newton else 10)
     if newton and request.step is None:
-        stopping = replace(stopping, iterations=_OUTER_ITERATIONS)
+        # Each iteration is a whole Newton solve, and the steps have long stopped growing by then.
+        most = min(request.iterations or _OUTER_ITERATIONS, _OUTER_ITERATIONS)
+        request = replace(request, iterations=most)
     result = request.run(forms, _METHOD, stopping, Parameters(step=_growing if newton else None))
     if not best:  # It overflowed before the first test.
         return result, Iterate(0, 0, result.state, forms[catalogue.form_for(method, forms)](None))
