@@ -1,8 +1,8 @@
 """The noise level of a picture, read where the blur has left least of the scene.
 
-Three readings are taken, and the largest counts: the white floor of the quietest blocks; their
-power just past the blur's cut-off, since cameras and codecs smooth noise and so lower that floor;
-and the steps of JPEG's quantisation, which leaves flat blocks with no noise at all.
+It is the white floor of the quietest blocks, or their power just past the blur's cut-off if that is
+clearly more, since cameras and codecs smooth their noise. JPEG leaves flat blocks with no noise at
+all, so the error of its quantisation is added, from the size of its steps.
 """
 
 import math
@@ -16,8 +16,8 @@ from deblur.imaging.raster import Raster
 
 _WINDOW_SIDE, _WINDOWS = 192, 16
 _JPEG_LUMA = np.array([0.299, 0.587, 0.114])
-#: The noise that restores a JPEG of quality 50 best. It scales with the steps.
-_JPEG_NOISE = 0.016
+#: The noise that restores a JPEG best: a floor, and what the steps of quality 50 add to it.
+_JPEG_FLOOR, _JPEG_NOISE = 0.003, 0.0145
 #: A frequency is past the cut-off if the blur keeps less than this share of its power.
 _CUT_OFF = 0.02
 
@@ -44,10 +44,11 @@ def noise_along(raster: Raster, psf: Array | None, directions: Array) -> Array:
         powers = (np.einsum("c,ncf->nf", direction, spectra) ** 2 for direction in directions)
         levels = np.maximum(levels, [_level(power, kept) for power in powers])
 
-    if raster.pixels.dtype == np.uint8 and raster.shape[2] in (1, 3):
-        # An error in luma is the same in every channel.
-        gain = np.maximum(np.abs(directions.sum(axis=1)), 1)
-        levels = np.maximum(levels, _JPEG_NOISE * _coarseness(windows) * gain)
+    may_be_jpeg = raster.pixels.dtype == np.uint8 and raster.shape[2] in (1, 3)
+    if may_be_jpeg and (coarseness := _coarseness(windows)):
+        # An error in luma or chroma falls on all channels at once.
+        gain = np.abs(directions).sum(axis=1)
+        levels = np.hypot(levels, (_JPEG_FLOOR + _JPEG_NOISE * coarseness) * gain)
     return levels
 
 

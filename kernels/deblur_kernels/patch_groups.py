@@ -3,9 +3,11 @@
 A patch is named by the flat index of its first pixel. Group sizes are multiples of 8.
 """
 
+from typing import Any
+
 import numpy as np
 
-from deblur_kernels.compiling import Array, inline, kernel
+from deblur_kernels.compiling import Array, inline, kernel, subroutine
 from deblur_kernels.simd import load, splat, store
 from deblur_kernels.simd_blocks import Block, load_block, store_block, total, transposed
 
@@ -57,7 +59,7 @@ def match(guide: Array, corners: Array, reach: int, groups: Array, start: int, s
                     distances[k], group[k] = distance, at
 
 
-@kernel
+@subroutine
 def _gather_centred(plane: Array, group: Array, patches: Array) -> None:
     """Each row of `patches` is one patch, less the mean patch of the group."""
     width = plane.shape[1]
@@ -71,11 +73,17 @@ def _gather_centred(plane: Array, group: Array, patches: Array) -> None:
 
 
 @inline
+def _spread(values: Array, index: int) -> Any:
+    """One value in every lane. An unsigned index spares the test for a negative one."""
+    return splat(values[np.uintp(index)])
+
+
+@inline
 def _weighted_sum(weights: Array, first: int, count: int, patches: Array) -> Block:
     """The sum of `count` patches, times the weights from `first` on."""
     a = b = c = d = e = f = g = h = splat(0)
     for n in range(count):
-        w = splat(weights[np.uintp(first + n)])
+        w = _spread(weights, first + n)
         rows = load_block(patches, 64 * n, 8)
         a, b, c, d = a + w * rows[0], b + w * rows[1], c + w * rows[2], d + w * rows[3]
         e, f, g, h = e + w * rows[4], f + w * rows[5], g + w * rows[6], h + w * rows[7]
@@ -87,15 +95,15 @@ def _outer_sum(columns: Array, size: int, first: int, second: int) -> Block:
     """One 8×8 block of the Gram matrix of the 64 × size matrix `columns`."""
     a = b = c = d = e = f = g = h = splat(0)
     for n in range(64):
-        v, w = load(columns, n * size + second), columns[n * size + first :]
-        a, b = a + splat(w[0]) * v, b + splat(w[1]) * v
-        c, d = c + splat(w[2]) * v, d + splat(w[3]) * v
-        e, f = e + splat(w[4]) * v, f + splat(w[5]) * v
-        g, h = g + splat(w[6]) * v, h + splat(w[7]) * v
+        v, at = load(columns, n * size + second), n * size + first
+        a, b = a + _spread(columns, at) * v, b + _spread(columns, at + 1) * v
+        c, d = c + _spread(columns, at + 2) * v, d + _spread(columns, at + 3) * v
+        e, f = e + _spread(columns, at + 4) * v, f + _spread(columns, at + 5) * v
+        g, h = g + _spread(columns, at + 6) * v, h + _spread(columns, at + 7) * v
     return a, b, c, d, e, f, g, h
 
 
-@kernel
+@subroutine
 def _invert(matrix: Array, size: int, pivot_row: Array) -> None:
     """Gauss–Jordan in place. A positive definite matrix needs no pivoting."""
     for k in range(size):
@@ -108,7 +116,7 @@ def _invert(matrix: Array, size: int, pivot_row: Array) -> None:
         inverse = pivot_row[k]
         pivot_row[k] += 1
         for i in range(size):
-            factor = splat(matrix[np.uintp(i * size + k)])
+            factor = _spread(matrix, i * size + k)
             for q in range(0, size, 8):
                 at = i * size + q
                 store(matrix, at, load(matrix, at) - factor * load(pivot_row, q))
@@ -123,7 +131,6 @@ def regress(
     guide: Array,
     groups: Array,
     ridge: float,
-    local: Array,
     bands: Array,
     sums: Array,
     weights: Array,
@@ -133,8 +140,8 @@ def regress(
     """Add each group's estimate of its noise to `sums`, and the weight of that to `weights`.
 
     With the centred patches of `noisy` as the rows of Y and those of `guide` as the rows of X, the
-    noise is (I + X Xᵀ/ridge)⁻¹ Y. `local` divides the ridge, and has one value for each 2×2 pixels
-    or is empty. Each row of `bands` is a range of groups; those from `start` to `stop` are done.
+    noise is (I + X Xᵀ/ridge)⁻¹ Y. Each row of `bands` is a range of groups, and the bands
+    from `start` to `stop` are done.
     """
     width, size = noisy.shape[1], groups.shape[1]
     patches, columns = np.empty(64 * size, np.float32), np.empty(64 * size, np.float32)
@@ -153,14 +160,11 @@ def regress(
                     store_block(matrix, k * size + q, size, block)
                     store_block(matrix, q * size + k, size, transposed(block))
 
-            penalty = ridge
-            if local.size:
-                penalty /= local[group[0] // width // 2 + 2, group[0] % width // 2 + 2]
             trace = 0.0
             for k in range(size):
                 trace += matrix[k * size + k]
             # The floor keeps the condition number within what float32 can invert.
-            scale = splat(1 / max(penalty, CONDITION_FLOOR * trace))
+            scale = splat(1 / max(ridge, CONDITION_FLOOR * trace))
             for at in range(0, size * size, 8):
                 store(matrix, at, load(matrix, at) * scale)
             for k in range(size):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, inline, kernel
+from deblur_kernels.compiling import Array, inline, kernel, subroutine
 from deblur_kernels.simd import load, minimum, shuffle, splat, store
 from deblur_kernels.simd_blocks import Block, load_block, store_block, total, transposed
 
@@ -51,7 +51,7 @@ def _inverse_dct(f: Block) -> Block:
     return s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0
 
 
-@kernel
+@subroutine
 def _analyse_strip(plane: Array, top: int, strip: Array) -> None:
     width = plane.shape[1]
     for block in range(0, width, 8):
@@ -71,7 +71,6 @@ def shrink(
     guide: Array,
     lead: Array,
     precision: Array,
-    local: Array,
     shape: Array,
     lattice: tuple[int, int, int, int],
     out: Array,
@@ -82,9 +81,8 @@ def shrink(
 
     Here p = e (e + softness), and the energy e is (own c² + g²)/t² plus a share of that of the
     four neighbouring frequencies; g is the coefficient of `guide`. 1/t² is `precision`, indexed
-    by horizontal and vertical frequency, times `local`, which has one value for each 2×2 pixels
-    or is empty. Unless `lead` is empty, each patch is first regressed on that of `lead`, only
-    the remainder is shrunk, and the lead's energy counts too.
+    by horizontal and vertical frequency. Unless `lead` is empty, each patch is first regressed on
+    that of `lead`, only the remainder is shrunk, and the lead's energy counts too.
 
     `shape` is (own, share of neighbours, softness, share of lead, ridge of the regression).
     `lattice` is (row step, column step, first row, first column); every other row is staggered.
@@ -113,7 +111,6 @@ def shrink(
         first = (first_column + row // row_step * (column_step // 2)) % column_step
         for column in range(first - column_step, width - 8 + column_step, column_step):
             left = min(max(column, 0), width - 8)
-            scale = splat(local[top // 2 + 2, left // 2 + 2]) if local.size else one
             store_block(scratch, patch, 8, _dct(load_block(noisy_strip, 8 * left, 8)))
             store_block(scratch, pilot, 8, _dct(load_block(guide_strip, 8 * left, 8)))
             slope = splat(0)
@@ -128,7 +125,7 @@ def shrink(
             for i in range(0, 64, 8):
                 b = load(scratch, led + i)
                 c, g = load(scratch, patch + i) - slope * b, load(scratch, pilot + i) - slope * b
-                e = (own * c * c + g * g + borrowed * b * b) * load(precision, i) * scale
+                e = (own * c * c + g * g + borrowed * b * b) * load(precision, i)
                 store(scratch, energy + i, minimum(splat(1e8), e))
             store(scratch, energy, _without_mean(load(scratch, energy)))
 

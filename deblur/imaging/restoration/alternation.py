@@ -9,7 +9,7 @@ from deblur.imaging.restoration.data_term import DataTerm
 from deblur.imaging.restoration.fourier import forward
 from deblur.imaging.restoration.patch_prior import PatchPrior
 from deblur.imaging.restoration.schedule import Pass
-from deblur.solver.driver import Result, Stopping, solve
+from deblur.solver.driver import Stopping, solve
 from deblur.solver.maps import Form, Map
 from deblur.solver.schemes import Parameters
 
@@ -64,12 +64,13 @@ class Alternation(Map):
     def read_out(self, x: Array) -> Array:
         return x[1]
 
-    def run(self, on_step: Callable[[], None]) -> Result:
+    def run(self, on_step: Callable[[], None] | None) -> Array:
+        """The state after all passes."""
         count = len(self.passes)
         return solve(
             {Form.REFLECTIONS: lambda _: self},
             METHOD,
             Stopping(count, check_every=count),
             Parameters(step=lambda n: self.passes[min(n, count) - 1].step),
-            lambda _: on_step(),
-        )
+            None if on_step is None else lambda _: on_step(),
+        ).state

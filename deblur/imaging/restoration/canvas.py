@@ -12,7 +12,7 @@ import scipy.fft
 
 from deblur.arrays import Array
 from deblur.choices import Boundary
-from deblur.imaging.restoration.fourier import roughness, transfer
+from deblur.imaging.restoration.fourier import backward, forward, roughness, transfer
 
 #: One 8×8 patch at a quarter of the resolution.
 _LEAST_SIDE = 32
@@ -42,6 +42,11 @@ class Canvas:
         self.transfer = transfer(psf, self.shape)
         self.roughness = roughness(self.shape)
 
+    def blurred(self, planes: Array, *, adjoint: bool = False) -> Array:
+        spectrum = forward(planes)
+        spectrum *= self.transfer.conj() if adjoint else self.transfer
+        return backward(spectrum, self.shape)
+
     def gap(self, axis: int) -> Array:
         """The rows or columns outside the picture, in order from its far edge round to its near."""
         if self.boundary == "periodic":
@@ -53,7 +58,7 @@ class Canvas:
         """`planes` on the canvas, with the gap faded from one edge to the other."""
         if self.boundary == "periodic":
             repeats = [m // n for n, m in zip(self.size, self.shape, strict=True)]
-            return np.ascontiguousarray(np.tile(planes, repeats))
+            return np.tile(planes, repeats).copy()
         whole = np.zeros((*planes.shape[:-2], *self.shape), np.float32)
         whole[self.inside] = planes
         for axis in (0, 1):

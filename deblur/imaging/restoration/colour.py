@@ -4,20 +4,24 @@ import numpy as np
 
 from deblur.arrays import Array
 
+#: Integer samples from here up count as clipped. JPEG leaves white a little under 1.
+CLIPPED = 253.5 / 255
 
-def principal_axes(samples: list[Array], lag: int) -> Array:
+
+def principal_axes(samples: Array, lag: int) -> Array:
     """Orthonormal rows along which RGB changes over `lag` pixels are uncorrelated, largest first.
 
-    The first is close to brightness. Any other number of channels is left as it is.
+    The first is close to brightness. `samples` is (n, channels, H, W), and any other number of
+    channels is left as it is.
     """
-    channels = samples[0].shape[2]
+    channels = samples.shape[1]
     if channels != 3:
         return np.eye(channels)
-    changes = np.concatenate(
-        [(s[lag:] - s[:-lag]).reshape(-1, 3) for s in samples]
-        + [(s[:, lag:] - s[:, :-lag]).reshape(-1, 3) for s in samples]
+    changes = (
+        samples[..., lag:, :] - samples[..., :-lag, :],
+        samples[..., lag:] - samples[..., :-lag],
     )
-    covariance = np.einsum("ni,nj->ij", changes, changes, dtype=np.float64)
+    covariance = sum(np.einsum("niyx,njyx->ij", each, each).astype(np.float64) for each in changes)
     # The nudge towards grey settles the axes of a flat picture.
     covariance += 0.01 * np.trace(covariance) + 1e-30
     axes = np.linalg.eigh(covariance)[1].T[::-1]
@@ -28,7 +32,7 @@ def mixed(matrix: Array, planes: Array) -> Array:
     """The planes (channels, H, W) that the rows of `matrix` make of `planes`."""
     if len(matrix) != 3:
         return planes
-    return np.einsum("ij,jyx->iyx", matrix.astype(np.float32), planes, order="C")
+    return np.einsum("ij,...jyx->...iyx", matrix.astype(np.float32), planes, order="C")
 
 
 def to_linear(encoded: Array) -> Array:

@@ -41,7 +41,7 @@ class DataTerm:
     def _gap_systems(self) -> list[tuple[Array, Array]]:
         """Along a gap Q is diagonal in Fourier space, and across it Toeplitz."""
         rows, columns = self.canvas.gap(0), self.canvas.gap(1)
-        precision = self.precision.astype(np.float64) + 1e-6 * self.precision.max()
+        precision = self.precision.astype(np.float64) + 1e-10 * self.precision.max()
         down = scipy.fft.ifft(precision, axis=0)[: len(rows)].T
         across = scipy.fft.ifft(_other_half(precision, self.canvas.shape[1]), axis=0)[
             : len(columns)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
-from deblur.imaging.restoration.fourier import forward, roughness, transfer
+from deblur.imaging.restoration.fourier import backward, forward, roughness, transfer
 
 #: Keeps the scene's power finite at frequency zero.
 LEAST_ROUGHNESS = 1e-4
@@ -37,18 +37,32 @@ class Grid:
     """Frequencies fine enough for a PSF, on which the decisions for all tiles are made."""
 
     def __init__(self, psf: Array) -> None:
+        self.psf, self.spread = psf, _spread(psf)
         self.side = 2 * scipy.fft.next_fast_len(max(48, 3 * max(psf.shape) // 2), real=True)
         self.blur_power = np.abs(transfer(psf, (self.side, self.side))) ** 2
         self.roughness = roughness((self.side, self.side))
 
+    def wiener_error(self, model: Model) -> float:
+        """The root mean square of what Wiener's filter gets wrong."""
+        lost = 1 - model.wiener_share(self.blur_power, self.roughness)
+        return model.contrast * float(np.mean(lost / (self.roughness + LEAST_ROUGHNESS))) ** 0.5
 
-def fitted_contrast(planes: list[Array], psf: Array, noise: float) -> float:
-    """The contrast that explains the power of `planes`, which share a shape, where it shows."""
-    shape = planes[0].shape
+
+def _spread(psf: Array) -> float:
+    """The PSF's standard deviation along its longest direction."""
+    points = np.indices(psf.shape).reshape(2, -1)
+    weights = np.abs(psf).ravel() / np.abs(psf).sum()
+    centred = points - (points * weights).sum(axis=1, keepdims=True)
+    return max(float(np.linalg.eigvalsh((centred * weights) @ centred.T)[-1]), 0) ** 0.5
+
+
+def fitted_contrast(planes: Array, windows: Array, psf: Array, noise: float) -> float:
+    """The contrast that explains the differences of `planes`, seen through their `windows`."""
+    shape = planes.shape[1:]
     rough, blur_power = roughness(shape), np.abs(transfer(psf, shape)) ** 2
-    taper = np.outer(*(_taper(n) for n in shape)).astype(np.float32)
-    power = sum(np.abs(forward((plane - plane.mean()) * taper)) ** 2 for plane in planes)
-    excess = (power / (len(planes) * np.sum(taper**2)) - noise**2) * rough
+    differences = (np.diff(planes, axis=axis, append=planes.take([-1], axis)) for axis in (1, 2))
+    power = sum((np.abs(forward(each * windows)) ** 2).sum(axis=0) for each in differences)
+    excess = power / np.sum(windows**2) - noise**2 * rough
     least = noise / 10
     contrast = 10 * noise
     for _ in range(8):
@@ -56,6 +70,19 @@ def fitted_contrast(planes: list[Array], psf: Array, noise: float) -> float:
         fit = np.sum(weights * excess, dtype=np.float64) / np.sum(weights * blur_power)
         contrast = max(float(fit), least**2) ** 0.5
     return contrast
+
+
+def sample_windows(clipped: Array, psf: Array) -> Array:
+    """Weights for samples (n, H, W), which fade at their edges and around `clipped` pixels."""
+    shape = clipped.shape[1:]
+    tapers = np.broadcast_to(np.outer(*map(_taper, shape)).astype(np.float32), clipped.shape)
+    if not clipped.any():
+        return tapers
+    spread = np.abs(transfer(psf, shape)) ** 2 * np.exp(-4 * roughness(shape))
+    nearness = backward(forward(clipped.astype(np.float32)) * spread, shape)
+    windows = tapers / (1 + (100 * nearness) ** 2)
+    # On white paper, what lies next to clipped pixels is all there is.
+    return windows if np.sum(windows**2) > 0.4 * np.sum(tapers**2) else tapers
 
 
 def _taper(side: int) -> Array:

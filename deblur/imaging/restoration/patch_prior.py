@@ -6,7 +6,7 @@ from deblur.arrays import Array
 from deblur.imaging.restoration.schedule import Pass, Stage
 from deblur_kernels import patch_groups, sliding_dct, threads
 
-NOTHING = np.empty((0, 0), np.float32)
+NO_LEAD = np.empty((0, 0), np.float32)
 
 
 def halved(plane: Array) -> Array:
@@ -20,19 +20,16 @@ def _pyramid(plane: Array, levels: int) -> list[Array]:
 
 
 class PatchPrior:
-    """`lead` is a restored plane whose edges this one follows, and `local` weighs the noise's
-    precision at each pixel. Either may be `NOTHING`. Groups are found once, in `pilot`.
-    """
+    """`lead` is a restored plane whose edges this one follows. Groups are found in `pilot`."""
 
-    def __init__(self, stage: Stage, pilot: Array, lead: Array, local: Array) -> None:
+    def __init__(self, stage: Stage, pilot: Array, lead: Array) -> None:
         self.stage = stage
         self.leads = _pyramid(lead, len(stage.spacing))
-        self.locals = _pyramid(local, len(stage.spacing) + 1)[1:]
         if stage.group_size:
             self.groups, self.bands = self._matched(pilot)
 
     def denoise(self, noisy: Array, guide: Array, settings: Pass, turn: int, out: Array) -> None:
-        """`guide` is the estimate before, which tells signal from noise. `turn` moves the patches."""
+        """`guide` is the last estimate, which tells signal from noise. `turn` moves patches."""
         self._shrink(noisy, guide, settings, turn, 0, out)
         if self.stage.group_size:
             grouped = self._regressed(
@@ -46,7 +43,7 @@ class PatchPrior:
     ) -> None:
         rows, columns = self.stage.spacing[level]
         lattice = (rows, columns, turn % rows, (turn + turn // rows) % columns)
-        inputs = (noisy, guide, self.leads[level], settings.precision[level], self.locals[level])
+        inputs = (noisy, guide, self.leads[level], settings.precision[level])
         threads.over_ranges(sliding_dct.shrink, len(out), *inputs, settings.shape, lattice, out)
 
     def _correct_coarse(
@@ -80,7 +77,7 @@ class PatchPrior:
 
     def _regressed(self, noisy: Array, guide: Array, settings: Pass) -> Array:
         sums, weights = np.zeros((2, *noisy.shape), np.float32)
-        inputs = (noisy, guide, self.groups, settings.ridge, self.locals[0])
+        inputs = (noisy, guide, self.groups, settings.ridge)
         for bands in self.bands:
             threads.over_ranges(patch_groups.regress, len(bands), *inputs, bands, sums, weights)
         return noisy - sums / weights

@@ -1,58 +1,28 @@
-"""All that is decided once for a whole picture, from a bounded sample of it."""
+"""Decide once for a whole picture, from a bounded sample of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.choices import Boundary, Prior, Quality
-from deblur.imaging import psf as psfs
 from deblur.imaging.noise import noise_along, rounding_noise
+from deblur.imaging.psf import trimmed
 from deblur.imaging.raster import Raster
-from deblur.imaging.restoration import alternation, colour
-from deblur.imaging.restoration.model import Grid, Model, fitted_contrast
-from deblur.imaging.restoration.qualities import EFFORTS
-from deblur.imaging.restoration.schedule import Pass, Stage, passes
+from deblur.imaging.restoration import alternation, colour, linear_light
+from deblur.imaging.restoration.decisions import Component, Treatment
+from deblur.imaging.restoration.decisions import Recipe as Recipe
+from deblur.imaging.restoration.model import Grid, Model, fitted_contrast, sample_windows
+from deblur.imaging.restoration.qualities import EFFORTS, Effort
+from deblur.imaging.restoration.schedule import passes
 from deblur.solver import catalogue
 from deblur.solver.driver import Stopping
-from deblur.solver.maps import Form, Forms
+from deblur.solver.maps import Form
 
-
-@dataclass(frozen=True)
-class Component:
-    """One plane of the decorrelated picture. If it `follows`, the first plane guides it."""
-
-    model: Model
-    follows: bool
-    stages: tuple[tuple[Stage, tuple[Pass, ...]], ...]
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """`noise` and `weight` are in working units; `weight` is the λ of total variation."""
-
-    noise: float
-    weight: float
-    prior: Prior
-    method: str
-    linear: bool
-    #: Pixels of overlap on each side that make tiles agree with the whole.
-    margin: int
-    bytes_per_pixel: int
-    #: How often `restore_tile` calls `on_step`, at most.
-    steps: int
-
-    psf: Array
-    quality: Quality
-    boundary: Boundary
-    is_integer: bool
-    #: The slope of the sRGB curve at which the models' noise holds, if `linear`.
-    typical_slope: float
-    axes: Array
-    components: tuple[Component, ...]
-    #: How long total variation runs, if it does.
-    tv_stopping: Stopping | None
+#: What correcting the data for linear light leaves over, as an error of the PSF.
+_LINEAR_ERROR = 0.05
+_MOST_TV_ITERATIONS = 1000
 
 
 def make_recipe(
@@ -71,89 +41,128 @@ def make_recipe(
     iterations: int | None = None,
     tolerance: float | None = None,
 ) -> Recipe:
-    """Choose the noise, the colour axes and every weight for restoring `raster`.
+    """Choose the noise, the colour axes, the encoding and every weight for restoring `raster`.
 
     `weight`, `method`, `iterations` and `tolerance` steer total variation. If any is given with the
     `auto` prior, total variation makes the first estimate, which the last stage then refines.
     """
-    psf = psfs.trimmed(psf)
-    effort = EFFORTS[quality]
-
-    tv_stopping = None
+    psf, effort, tv_stopping = trimmed(psf), EFFORTS[quality], None
     if prior == "tv" or any(given is not None for given in (weight, method, iterations, tolerance)):
         method = _tv_method(method or "dr")
         if iterations is None:
-            iterations = effort.tv_iterations if tolerance is None else 1000
+            iterations = effort.tv_iterations if tolerance is None else _MOST_TV_ITERATIONS
         tv_stopping = Stopping(iterations, tolerance)
+        kept = slice(-1, None) if prior == "auto" else slice(0)
+        effort = replace(effort, lead=effort.lead[kept], chroma=effort.chroma[kept])
 
-    samples = _samples(raster, psf)
-    axes = colour.principal_axes(samples, max(1, round(_spread(psf))))
+    samples, grid = _samples(raster, psf), Grid(psf)
+    axes = colour.principal_axes(samples, max(1, round(grid.spread)))
     noise, levels = _noise_levels(raster, psf, axes, noise)
-    linear = bool(linear)
-    typical_slope = 1.0
+    survey = _Survey(
+        samples, raster.is_integer, grid, axes, levels / strength, psf_error / strength
+    )
+    if linear is None:
+        linear = survey.was_blurred_as_light()
+    pilot = None
     if linear:
-        typical_slope = float(np.mean([colour.slope(sample).mean() for sample in samples]))
-        samples = [colour.to_linear(sample) for sample in samples]
-    planes = [colour.mixed(axes, sample.transpose(2, 0, 1)) for sample in samples]
-    models = [
-        _model([p[index] for p in planes], psf, typical_slope * level, strength, psf_error)
-        for index, level in enumerate(levels)
-    ]
-
-    grid = Grid(psf)
-    components = []
-    for index, model in enumerate(models):
-        follows = index > 0 and len(models) == 3
-        stages = effort.chroma if follows else effort.lead
-        if tv_stopping:
-            stages = stages[-1:] if prior == "auto" else ()
-        lead = models[0] if follows else model
-        planned = tuple((stage, passes(stage, model, grid, lead)) for stage in stages)
-        components.append(Component(model, follows, planned))
-
-    tv_runs = 1 if len(models) == 3 else len(models)
+        quick = replace(EFFORTS["fast"], hole_iterations=effort.hole_iterations)
+        pilot = survey.in_light().treatment(quick)
+        survey = replace(survey, psf_error=math.hypot(psf_error, _LINEAR_ERROR) / strength)
+    treatment = survey.treatment(effort)
     return Recipe(
         noise=noise,
-        weight=_tv_weight(models, grid) if weight is None else weight,
+        weight=_tv_weight(treatment, grid) if weight is None else weight,
         prior=prior,
         method=method or alternation.METHOD,
-        linear=linear,
-        margin=8 * math.ceil((16 + 6 * _spread(psf)) / 8),
-        bytes_per_pixel=150 + (150 if tv_stopping else 30) * len(models),
-        steps=sum(stage.iterations for part in components for stage, _ in part.stages)
-        + (tv_runs * tv_stopping.iterations if tv_stopping else 0),
-        psf=psf,
-        quality=quality,
         boundary=boundary,
-        is_integer=raster.is_integer,
-        typical_slope=typical_slope,
-        axes=axes,
-        components=tuple(components),
+        margin=_margin(grid, treatment.components[0].model),
+        bytes_per_pixel=bytes_per_pixel(len(axes), quality, tv=tv_stopping is not None),
+        treatment=treatment,
+        pilot=pilot,
         tv_stopping=tv_stopping,
     )
 
 
+def margin_for(psf_shape: tuple[int, ...]) -> int:
+    """The most that `Recipe.margin` can be."""
+    return 8 * math.ceil((24 + 3 * max(psf_shape)) / 8)
+
+
+def bytes_per_pixel(channels: int, quality: Quality, *, tv: bool) -> int:
+    """A bound on the working memory of `restore_tile`, for each pixel of the padded tile."""
+    return (130 if quality == "best" else 110) + (170 if tv else 70) * channels
+
+
+def _margin(grid: Grid, model: Model) -> int:
+    return min(8 * math.ceil((16 + 6 * grid.spread) / 8), margin_for(grid.psf.shape))
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """Samples (n, channels, H, W) of a picture, with the noise along each of its `axes`."""
+
+    samples: Array
+    is_integer: bool
+    grid: Grid
+    axes: Array
+    levels: Array
+    psf_error: float
+
+    def in_light(self) -> "_Survey":
+        levels = self.levels * colour.slope(self.samples).mean()
+        return replace(self, samples=colour.to_linear(self.samples), levels=levels)
+
+    def was_blurred_as_light(self) -> bool:
+        """Judged on the liveliest channel of the liveliest samples, where the curve matters most."""
+        if not self.is_integer or len(self.axes) not in (1, 3) or self.grid.psf.size == 1:
+            return False
+        spreads = self.samples.std(axis=(2, 3))
+        channel = spreads.sum(axis=0).argmax()
+        samples = self.samples[np.argsort(-spreads[:, channel])[:3], channel, None]
+        level = np.linalg.norm(self.axes[:, channel] * self.levels, keepdims=True)
+        grey = replace(self, samples=samples, axes=np.eye(1), levels=level)
+        treatments = (survey.treatment(EFFORTS["fast"]) for survey in (grey, grey.in_light()))
+        return linear_light.rings_less_in_light(samples, *treatments)
+
+    def treatment(self, effort: Effort) -> Treatment:
+        clipped = (self.samples >= colour.CLIPPED).any(axis=1) & self.is_integer
+        windows = sample_windows(clipped, self.grid.psf)
+        planes = colour.mixed(self.axes, self.samples).swapaxes(0, 1)
+        models = [self._model(*pair, windows) for pair in zip(planes, self.levels, strict=True)]
+        components = []
+        for index, model in enumerate(models):
+            follows = index > 0 and len(models) == 3
+            stages, lead = (effort.chroma, models[0]) if follows else (effort.lead, model)
+            planned = tuple((stage, passes(stage, model, self.grid, lead)) for stage in stages)
+            components.append(Component(model, follows, planned))
+        error = self.grid.wiener_error(models[0]) * float(np.abs(self.axes[0]).max())
+        dazzling = 1 + max(0.3, 4 * error)
+        return Treatment(
+            self.grid.psf, effort, self.is_integer, self.axes, tuple(components), dazzling
+        )
+
+    def _model(self, planes: Array, level: float, windows: Array) -> Model:
+        # Without any noise the inverse is unbounded, and float32 has some of its own.
+        noise = max(float(level), 3e-4 * float(planes.std(axis=(1, 2)).mean()), 1e-6)
+        contrast = fitted_contrast(planes, windows, self.grid.psf, noise)
+        misfit = self.psf_error * float(np.linalg.norm(self.grid.psf))
+        return Model(noise, contrast, misfit, 1 / (1 + self.grid.spread**2))
+
+
 def _tv_method(name: str) -> str:
+    """The catalogue's name for a method, or its refusal if that cannot run on reflections."""
     method = catalogue.find(name)
-    offered: Forms = dict.fromkeys([Form.REFLECTIONS])  # type: ignore[assignment]
-    catalogue.form_for(method, offered)
+    catalogue.form_for(method, {Form.REFLECTIONS: lambda _: NotImplemented})
     return method.name
 
 
-def _spread(psf: Array) -> float:
-    """The PSF's standard deviation along its longest direction."""
-    points = np.indices(psf.shape).reshape(2, -1)
-    weights = np.abs(psf).ravel() / np.abs(psf).sum()
-    centred = points - (points * weights).sum(axis=1, keepdims=True)
-    return math.sqrt(max(np.linalg.eigvalsh((centred * weights) @ centred.T)[-1], 0))
-
-
-def _samples(raster: Raster, psf: Array) -> list[Array]:
-    """Windows of one shape, each several times as wide as the PSF."""
+def _samples(raster: Raster, psf: Array) -> Array:
+    """Windows (n, channels, H, W), each several times as wide as the PSF."""
     side = min(max(192, 4 * max(psf.shape)), 2048)
-    samples = [raster.read(window) for window in raster.windows(side, max(1, 800**2 // side**2))]
+    count = min(16, max(1, 1000**2 // side**2))
+    samples = [raster.read(window) for window in raster.windows(side, count)]
     height, width = np.min([sample.shape[:2] for sample in samples], axis=0)
-    return [sample[:height, :width] for sample in samples]
+    return np.array([sample[:height, :width].transpose(2, 0, 1) for sample in samples])
 
 
 def _noise_levels(
@@ -162,25 +171,17 @@ def _noise_levels(
     """The noise to report, and that along each axis."""
     measured = noise_along(raster, psf, axes)
     typical = float(np.sqrt(np.mean(measured**2)))
+    # Rounding with no noise to dither it leaves contours, which harm more than their size says.
+    least = 1.4 * rounding_noise(raster)
     if given is None:
-        return typical, measured
+        return typical, np.maximum(measured, least)
     # Noise that the channels share gathers along the first axis.
     shares = np.maximum(measured / typical, 1) if typical and len(axes) == 3 else np.ones(len(axes))
-    return given, np.maximum(given * shares, rounding_noise(raster))
+    return given, np.maximum(given * shares, least)
 
 
-def _model(
-    planes: list[Array], psf: Array, noise: float, strength: float, psf_error: float
-) -> Model:
-    # Without any noise the inverse is unbounded, and float32 has some of its own.
-    noise = max(noise, 3e-4 * float(np.mean([plane.std() for plane in planes])), 1e-6)
-    contrast = fitted_contrast(planes, psf, noise)
-    misfit = psf_error * float(np.linalg.norm(psf))
-    return Model(float(noise) / strength, contrast, misfit / strength, 1 / (1 + _spread(psf) ** 2))
-
-
-def _tv_weight(models: list[Model], grid: Grid) -> float:
-    model = max(models, key=lambda model: model.contrast)
+def _tv_weight(treatment: Treatment, grid: Grid) -> float:
+    model = max((part.model for part in treatment.components), key=lambda model: model.contrast)
     share = model.wiener_share(grid.blur_power, grid.roughness)
     variance = float(np.sum(share * model.noise_power(grid.roughness)) / np.sum(share))
     return 1.6 * variance / model.contrast

@@ -1,26 +1,18 @@
-"""Restore one tile by a recipe. Nothing here depends on the tile's own statistics."""
+"""Restore one tile by a recipe. No weight depends on the tile's own statistics."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.restoration import colour
-from deblur.imaging.restoration.alternation import Alternation
-from deblur.imaging.restoration.canvas import Canvas
-from deblur.imaging.restoration.data_term import DataTerm
-from deblur.imaging.restoration.fourier import backward
-from deblur.imaging.restoration.holes import fill_holes
-from deblur.imaging.restoration.patch_prior import NOTHING, PatchPrior
-from deblur.imaging.restoration.qualities import EFFORTS
-from deblur.imaging.restoration.recipe import Recipe
-from deblur.imaging.restoration.total_variation import Bounds, TotalVariation
+from deblur.imaging.restoration import colour, linear_light
+from deblur.imaging.restoration.decisions import Recipe
+from deblur.imaging.restoration.tile import Tile
 from deblur.solver.driver import Result, StopReason, solve
-from deblur.solver.maps import Form
+from deblur.solver.maps import Form, Map
 
-#: Integer samples from here up count as clipped. JPEG leaves white a little under 1.
-_CLIPPED = 253.5 / 255
+_WORST_FIRST = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONVERGED)
 
 
 @dataclass(frozen=True)
@@ -38,102 +30,67 @@ def restore_tile(
     known: Array | None = None,
     on_step: Callable[[], None] | None = None,
 ) -> Restored:
-    """Restore float32 `pixels` (H, W, channels), of which only the `known` ones are data."""
-    tile = _Tile(recipe, pixels, known, on_step or (lambda: None))
-    scene = tile.by_total_variation() if recipe.tv_stopping else None
+    """Restore float32 `pixels` (H, W, channels), of which only the `known` ones are data.
+
+    The result is not clipped.
+    """
+    treatment = recipe.treatment
+    if recipe.boundary == "reflect" and not recipe.tv_stopping and _is_symmetric(treatment.psf):
+        return _restore_mirrored(recipe, pixels, known, on_step)
+    data = pixels.transpose(2, 0, 1)
+    clipped = (data >= colour.CLIPPED) & treatment.is_integer
+    if recipe.pilot:
+        tile = Tile(recipe.pilot, recipe.boundary, colour.to_linear(data), known)
+        tile.take_out_highlights(clipped)
+        data = linear_light.corrected(tile, tile.by_patches(on_step=on_step))
+        lights = tile.lights
+        known = tile.known.copy()
+        for window, light in lights:
+            known[window] &= ~light.halo
+        del tile
+        tile = Tile(treatment, recipe.boundary, data, known)
+    else:
+        tile = Tile(treatment, recipe.boundary, data, known)
+        tile.take_out_highlights(clipped)
+        lights = tile.lights
+
+    scene, stop_reason = None, StopReason.ITERATION_LIMIT
+    iterations = sum(stage.iterations for stage, _ in treatment.components[0].stages)
+    if recipe.tv_stopping:
+        problems = tile.total_variation(recipe.weight, clipped)
+        results = [_minimised(problem, recipe, on_step) for problem in problems]
+        scene = np.concatenate([result.solution for result in results])
+        iterations += max(result.iterations for result in results)
+        stop_reason = min((result.stop_reason for result in results), key=_WORST_FIRST.index)
     if scene is None or recipe.prior == "auto":
-        scene = tile.by_patches(scene)
+        scene = tile.by_patches(scene, on_step)
+
     restored = scene[tile.canvas.inside]
-    if recipe.linear:
-        restored = colour.to_encoded(restored)
-    return Restored(np.stack(list(restored), axis=2), tile.iterations, tile.stop_reason)
+    for window, light in lights:
+        behind = restored[:, *window]
+        lit = light.on(colour.to_linear(behind) if recipe.linear else behind)
+        behind[...] = colour.to_encoded(lit) if recipe.linear else lit
+    return Restored(np.stack(list(restored), axis=2), iterations, stop_reason)
 
 
-class _Tile:
-    def __init__(
-        self, recipe: Recipe, pixels: Array, known: Array | None, on_step: Callable[[], None]
-    ) -> None:
-        self.recipe, self.on_step, self.effort = recipe, on_step, EFFORTS[recipe.quality]
-        self.iterations, self.stop_reason = 0, StopReason.ITERATION_LIMIT
-        self.canvas = canvas = Canvas(pixels.shape[:2], recipe.psf, recipe.boundary)
-        self.data = canvas.embed(pixels.transpose(2, 0, 1))
-        self.known = np.ones(pixels.shape[:2], bool) if known is None else known
-        self.clipped = np.zeros(self.data.shape, bool)
-        if recipe.is_integer:
-            self.clipped[canvas.inside] = self.data[canvas.inside] >= _CLIPPED
-        self.local = NOTHING
-        if recipe.linear:
-            self.local = (recipe.typical_slope / colour.slope(self.data.mean(axis=0))) ** 2
-            self.data = colour.to_linear(self.data)
-        self._fill_holes()
+def _minimised(problem: Map, recipe: Recipe, on_step: Callable[[], None] | None) -> Result:
+    assert recipe.tv_stopping
+    observer = None if on_step is None else lambda _: on_step()
+    forms = {Form.REFLECTIONS: lambda _: problem}
+    return solve(forms, recipe.method, recipe.tv_stopping, observer=observer)
 
-    def _fill_holes(self) -> None:
-        unknown = ~self.canvas.embed_mask(self.known, outside=True)
-        for plane, clipped in zip(self.data, self.clipped, strict=True):
-            holes = np.flatnonzero(clipped | unknown)
-            if holes.size:
-                low = np.where(unknown.ravel()[holes], -np.inf, plane.ravel()[holes])
-                term = DataTerm(self.canvas, self.recipe.components[0].model, plane)
-                term.fill_gap(2)
-                plane[...] = backward(term.spectrum, plane.shape)
-                fill_holes(plane, term.precision, holes, low, self.effort.hole_iterations)
 
-    def _data_terms(self) -> Iterator[DataTerm]:
-        planes = colour.mixed(self.recipe.axes, self.data)
-        for plane, component in zip(planes, self.recipe.components, strict=True):
-            term = DataTerm(self.canvas, component.model, plane)
-            term.fill_gap(self.effort.gap_turns)
-            yield term
+def _is_symmetric(psf: Array) -> bool:
+    is_odd = psf.shape[0] % 2 == psf.shape[1] % 2 == 1
+    return is_odd and np.allclose(psf, psf[::-1]) and np.allclose(psf, psf[:, ::-1])
 
-    def by_patches(self, pilot: Array | None) -> Array:
-        recipe = self.recipe
-        planes = np.empty_like(self.data) if pilot is None else colour.mixed(recipe.axes, pilot)
-        before = self.iterations
-        for index, term in enumerate(self._data_terms()):
-            component = recipe.components[index]
-            lead = planes[0] if component.follows else NOTHING
-            # Light is never negative, and neither is a sum of channels with positive weights.
-            least = 0.0 if recipe.is_integer and recipe.axes[index].min() >= 0 else -np.inf
-            state = np.stack([term.wiener(1.7) if pilot is None else planes[index]] * 2)
-            count = before
-            for stage, passes in component.stages:
-                prior = PatchPrior(stage, state[1], lead, self.local)
-                result = Alternation(term, prior, passes, least, state).run(self.on_step)
-                state, count = result.state, count + result.iterations
-            self.iterations = max(self.iterations, count)
-            planes[index] = state[1]
-        return colour.mixed(recipe.axes.T, planes)
 
-    def by_total_variation(self) -> Array:
-        recipe = self.recipe
-        guess = colour.mixed(recipe.axes.T, np.stack([t.wiener(1.7) for t in self._data_terms()]))
-        joint = [slice(0, 3)] if len(guess) == 3 else [slice(c, c + 1) for c in range(len(guess))]
-        results = [self._minimised(guess[channels], channels) for channels in joint]
-        self.iterations = max(result.iterations for result in results)
-        reasons = {result.stop_reason for result in results}
-        worst_first = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONVERGED)
-        self.stop_reason = next(reason for reason in worst_first if reason in reasons)
-        return np.concatenate([result.solution for result in results])
-
-    def _minimised(self, guess: Array, channels: slice) -> Result:
-        recipe, data, clipped = self.recipe, self.data[channels], self.clipped[channels]
-        assert recipe.tv_stopping
-        known = self.canvas.embed_mask(self.known, outside=False)
-        low = np.where(known, np.where(clipped, np.minimum(data, 1), data), -np.inf)
-        measured = Bounds(low, np.where(known & ~clipped, data, np.inf))
-        allowed = Bounds(-np.inf, np.inf)
-        if recipe.is_integer:
-            allowed = Bounds(0, np.inf if recipe.linear else self._ceiling(clipped))
-        contrast = max(component.model.contrast for component in recipe.components)
-        problem = TotalVariation(self.canvas, measured, allowed, recipe.weight, contrast, guess)
-        forms = {Form.REFLECTIONS: lambda _: problem}
-        return solve(forms, recipe.method, recipe.tv_stopping, observer=lambda _: self.on_step())
-
-    def _ceiling(self, clipped: Array) -> Array | float:
-        """White, except within the PSF's reach of a clipped pixel, where the scene may be brighter."""
-        if not clipped.any():
-            return 1.0
-        from scipy.ndimage import maximum_filter
-
-        near = maximum_filter(clipped, (1, *self.recipe.psf.shape), mode="wrap")
-        return np.where(near, np.float32(np.inf), np.float32(1))
+def _restore_mirrored(
+    recipe: Recipe, pixels: Array, known: Array | None, on_step: Callable[[], None] | None
+) -> Restored:
+    """A symmetric blur of a mirrored scene is itself mirrored, so the data go on past the frame."""
+    pad = recipe.margin
+    pixels = np.pad(pixels, [(pad,), (pad,), (0,)], "symmetric")
+    known = None if known is None else np.pad(known, pad, "symmetric")
+    restored = restore_tile(replace(recipe, boundary="unknown"), pixels, known, on_step)
+    return replace(restored, pixels=restored.pixels[pad:-pad, pad:-pad])

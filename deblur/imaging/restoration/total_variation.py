@@ -6,23 +6,16 @@ A measured pixel has low = high = y; a clipped one has only its `low`, and an un
 All channels of a pixel share one norm, so their edges coincide; M weighs colour above brightness.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.restoration.canvas import Canvas
 from deblur.imaging.restoration.fourier import backward, forward
 from deblur.solver.maps import Map
+from deblur.solver.sets import Box
 from deblur_kernels import threads, total_variation
 
 COLOUR_WEIGHT = 2.5
-
-
-@dataclass(frozen=True)
-class Bounds:
-    low: Array | float
-    high: Array | float
 
 
 def _weighted(planes: Array, colour: Array | float, grey: Array | float = 1.0) -> Array:
@@ -42,8 +35,8 @@ class TotalVariation(Map):
     def __init__(
         self,
         canvas: Canvas,
-        measured: Bounds,
-        allowed: Bounds,
+        measured: Box,
+        allowed: Box,
         weight: float,
         contrast: float,
         guess: Array,
@@ -63,7 +56,7 @@ class TotalVariation(Map):
 
         start = np.empty((4, *guess.shape), np.float32)
         start[0] = self.a * guess
-        start[1] = backward(forward(guess) * canvas.transfer, canvas.shape)
+        start[1] = canvas.blurred(guess)
         weighted = self.b * _weighted(guess, COLOUR_WEIGHT)
         for axis in (1, 2):
             start[1 + axis] = np.roll(weighted, -1, axis) - weighted
@@ -77,9 +70,6 @@ class TotalVariation(Map):
         pulled = _weighted(pulled, COLOUR_WEIGHT) + self.a * s[0]
         return _weighted(forward(pulled) + self._adjoint * forward(s[1]), *self._inverses)
 
-    def _nearest_allowed(self, x: Array) -> Array:
-        return np.clip(self.canvas.symmetrised(x), self.allowed.low, self.allowed.high)
-
     def __call__(self, x: Array) -> Array:
         out = np.empty_like(x)
         self.relax(x, out)
@@ -91,12 +81,11 @@ class TotalVariation(Map):
         blurred = backward(spectrum * self.canvas.transfer, self.canvas.shape)
         scene = backward(spectrum, self.canvas.shape)
 
-        allowed = self._nearest_allowed(2 * scene - s[0] / self.a)
+        allowed = self.allowed.resolvent(self.canvas.symmetrised(2 * scene - s[0] / self.a))
         out[0] = s[0] + 2 * weight * self.a * (allowed - scene)
 
         fitted = 2 * blurred - s[1]
-        excess = fitted - np.clip(fitted, self.measured.low, self.measured.high)
-        fitted -= 2 * self.step / (1 + 2 * self.step) * excess
+        fitted -= 2 * self.step / (1 + 2 * self.step) * self.measured.excess(fitted)
         out[1] = s[1] + 2 * weight * (fitted - blurred)
 
         inputs = (_weighted(scene, COLOUR_WEIGHT), self.b, s[2:], self.step * self._thresholds)
@@ -105,4 +94,4 @@ class TotalVariation(Map):
 
     def read_out(self, x: Array) -> Array:
         scene = backward(self._solved(x), self.canvas.shape)
-        return np.clip(scene, self.allowed.low, self.allowed.high)
+        return self.allowed.resolvent(scene)
