@@ -1,8 +1,10 @@
 """One input of the main job, from opening it to writing all its outputs."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from time import perf_counter
 from typing import Any
 
@@ -72,11 +74,10 @@ class Job:
         with open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth)
             blurred = plan_output(picture, task.blurred, request.depth) if task.blurred else None
-            report.notes += [*picture.notes, *output.notes]
             self._plane_share = 1 / len(picture.planes)
             with self._budget.holding(self._share_out_memory(picture, output)):
                 began = perf_counter()
-                output.write(self._bands(plane, output.dtype(plane)) for plane in picture.planes)
+                self._write(picture, output)
                 if blurred:
                     blurred.write(self._blurred(p, blurred.dtype(p)) for p in picture.planes)
                 self._write_extras()
@@ -101,17 +102,25 @@ class Job:
         self._room = max(pipeline.wanted_memory(*kind, room) for kind in kinds)
         return fixed + self._room
 
-    def _bands(self, plane: Plane, dtype: np.dtype[Any]) -> Iterator[Array]:
+    def _write(self, picture: Picture, output: Output) -> None:
+        planes = (self._bands(plane, output.dtype(plane)) for plane in picture.planes)
+        first = next(planes)
+        unchanged = self._report.planes[0].plan.recipe is None and not self._request.simulate
+        if unchanged and output.prefers_copy:
+            deque(first, maxlen=0)  # Decoding it all refuses a damaged file, and feeds the preview.
+            output.copy(picture)
+        else:
+            self._report.notes += [*picture.notes, *output.notes]
+            output.write(chain([first], planes))
+
+    def _bands(self, plane: Plane, dtype: np.dtype[Any]) -> Iterable[Array]:
         is_first = not self._report.planes
         restore = self._simulated if self._request.simulate else self._restored
         before, bands = restore(Raster(plane.pixels, plane.alpha), dtype)
-        if not (is_first and self._request.preview):
-            yield from bands
-            return
-        self._glimpse = Glimpse(before, plane.colour)
-        for band in bands:
-            self._glimpse.add_restored(band)
-            yield band
+        if is_first and self._request.preview:
+            self._glimpse = Glimpse(before, plane.colour)
+            return self._glimpse.watching(bands)
+        return bands
 
     def _restored(self, raster: Raster, dtype: np.dtype[Any]) -> tuple[Raster, Iterable[Array]]:
         run = self._start(self._pipeline, raster, dtype.itemsize, raster.scale)

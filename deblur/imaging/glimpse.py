@@ -1,6 +1,7 @@
 """Small views of a picture before and after, taken as its rows stream past."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -61,10 +62,14 @@ class Glimpse:
         for top in range(0, height, self._rows_at_once):
             self.before.add(raster.read((slice(top, top + self._rows_at_once), slice(None))))
 
-    def add_restored(self, band: Array) -> None:
-        units = self._raster.units_as(band.dtype)
-        for top in range(0, len(band), self._rows_at_once):
-            self.after.add(np.nan_to_num(units.to_working(band[top : top + self._rows_at_once])))
+    def watching(self, restored: Iterable[Array]) -> Iterator[Array]:
+        """Pass the bands of the result on, filling `after`."""
+        for band in restored:
+            units = self._raster.units_as(band.dtype)
+            for top in range(0, len(band), self._rows_at_once):
+                rows = band[top : top + self._rows_at_once]
+                self.after.add(np.nan_to_num(units.to_working(rows)))
+            yield band
 
 
 def _busyness(values: Array) -> float:

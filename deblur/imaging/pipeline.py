@@ -7,6 +7,7 @@ from deblur.imaging import wavelet_recipe
 from deblur.imaging.layout import Costs, Layout, lay_out, least_memory
 from deblur.imaging.plan import Plan, make_plan
 from deblur.imaging.raster import WHOLE, Raster
+from deblur.imaging.restoration import recipe
 from deblur.imaging.settings import GivenPsf, Settings
 from deblur.imaging.tiles import TiledRun
 from deblur.imaging.workers import Workers
@@ -84,7 +85,7 @@ class Pipeline:
         if self.settings.chosen_prior == "wavelet":
             margin = wavelet_recipe.margin_for(psf_shape)
         else:
-            margin = wavelet_recipe.margin_for(psf_shape)
+            margin = recipe.margin_for(psf_shape)
         return self._costs(shape, psf_shape, margin, sample_bytes)
 
     def _costs(
@@ -94,5 +95,8 @@ class Pipeline:
         if self.settings.chosen_prior == "wavelet":
             working = wavelet_recipe.BYTES_PER_SAMPLE * channels
         else:
-            working = 150 + 150 * channels
+            given = self.settings
+            controls = (given.weight, given.method, given.iterations, given.tolerance)
+            steered = given.chosen_prior == "tv" or any(c is not None for c in controls)
+            working = recipe.bytes_per_pixel(channels, self.settings.quality, tv=steered)
         return Costs(margin, max(psf_shape) + 32, working, channels * sample_bytes)

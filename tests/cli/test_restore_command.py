@@ -64,6 +64,12 @@ def test_a_sharp_picture_is_left_alone(cli):
     np.testing.assert_array_equal(pixels("sharp_deblurred.png"), SHARP)
 
 
+def test_an_unchanged_jpeg_is_not_encoded_again(cli):
+    Image.fromarray(SHARP).save("sharp.jpg", quality=90)
+    assert cli("sharp.jpg", "--psf", "none", "--noise", 0).status == 0
+    np.testing.assert_array_equal(pixels("sharp_deblurred.jpg"), pixels("sharp.jpg"))
+
+
 def test_simulate_saves_both_pictures(cli):
     (record,) = cli("--simulate", "sharp.png", "--iterations", 100, "--json").records
     assert (record["method"], record["psf"], record["lambda"]) == (

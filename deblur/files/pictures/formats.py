@@ -34,6 +34,7 @@ class Format:
     copies: float = 0
     # The extra that brings the codec, and the package that it installs.
     extra: tuple[str, str] | None = None
+    may_be_lossy: bool = False
 
     def codec(self, file_name: str) -> Codec:
         if self.extra and importlib.util.find_spec(self.extra[1]) is None:
@@ -67,6 +68,7 @@ FORMATS = (
         {*_TAGS, "dpi", "grey", "cmyk"},
         longest_side=65_500,
         copies=2,
+        may_be_lossy=True,
     ),
     Format(
         "TIFF",
@@ -85,6 +87,7 @@ FORMATS = (
         {*_TAGS, "alpha"},
         longest_side=16_383,
         copies=14,
+        may_be_lossy=True,
     ),
     Format(
         "BMP",
@@ -114,6 +117,7 @@ FORMATS = (
         longest_side=16_384,
         copies=16,
         extra=("heic", "pillow_heif"),
+        may_be_lossy=True,
     ),
     Format(
         "FITS",

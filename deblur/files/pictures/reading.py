@@ -12,7 +12,6 @@ from typing import Self
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM
 from deblur.files.pictures.formats import SIGNATURE_BYTES, Format, recognise, unrecognised
-from deblur.files.pictures.model import Contents
 from deblur.files.pictures.source import Source
 from deblur.files.text import input_name, unreadable
 
@@ -22,8 +21,10 @@ _NOWHERE = logging.NullHandler()
 class Picture:
     """An open picture file. `memory` is the most that decoding will hold, in bytes."""
 
-    def __init__(self, path: Path, kind: Format, contents: Contents, files: ExitStack) -> None:
+    def __init__(self, path: Path, source: Source, kind: Format, files: ExitStack) -> None:
+        contents = kind.codec(source.name).read(source)
         self.path = path
+        self.source = source
         self.format = kind.name
         self.suffix = kind.suffixes[0]
         self.planes = contents.planes
@@ -31,7 +32,7 @@ class Picture:
         self.notes = list(dict.fromkeys(contents.notes))
         count = len(self.planes)
         self.stack = contents.stack or ((count,) if count > 1 else ())
-        self._files = files
+        self._files = files.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -65,7 +66,7 @@ def open_picture(source: Path) -> Picture:
             kind = recognise(head)
             if kind is None:
                 raise unrecognised(head, name)
-            codec = kind.codec(name)
+            kind.codec(name)  # A missing extra is refused before a pipe is read to its end.
             if piped or not file.seekable():
                 spool = files.enter_context(tempfile.TemporaryFile())
                 spool.write(head)
@@ -76,7 +77,7 @@ def open_picture(source: Path) -> Picture:
         except OSError as error:
             raise unreadable(source, error) from None
         with opened.decoding():
-            return Picture(source, kind, codec.read(opened), files.pop_all())
+            return Picture(source, opened, kind, files)
 
 
 def _silence_decoders() -> None:

@@ -38,6 +38,8 @@ class Output:
         if len(planes) > 1 and "pages" not in target.holds:
             raise InputError(f"{target.name} holds one page, not {len(planes)}: write a .tif")
         native = picture is not None and picture.format == target.name
+        #: Whether unchanged pixels should go by `copy`, since encoding would alter them.
+        self.prefers_copy = native and target.may_be_lossy and depth == "same" and len(planes) == 1
         fits = [fit(plane, target, depth, native=native) for plane in planes]
         self._pages = {id(plane): page for plane, (page, _) in zip(planes, fits, strict=True)}
         pages = self._pages.values()
@@ -64,6 +66,11 @@ class Output:
         # The file is new and empty. Truncating it again would make ext4 flush it on closing.
         with replacing(self._destination) as temporary, temporary.open("r+b") as file:
             self._codec.write(file, Document(pages, self._stack, self._destination.name))
+
+    def copy(self, picture: Picture) -> None:
+        """Write the input's own bytes."""
+        with replacing(self._destination) as temporary:
+            temporary.write_bytes(picture.source.read_all())
 
 
 def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> Output:
