@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from threading import Event
 from typing import Any
 
 from rich.console import Console
@@ -16,6 +17,7 @@ Show = Callable[[float, str | None], None]
 
 out = Console(highlight=False, markup=False, emoji=False)
 err = Console(highlight=False, markup=False, emoji=False, stderr=True)
+_bar_is_shown = Event()
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -24,7 +26,9 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def say(line: object, console: Console = out) -> None:
-    console.print(plain(line), soft_wrap=True)
+    # On a shared terminal, only the bar's own console can print above it.
+    shared = _bar_is_shown.is_set() and console.is_terminal
+    (err if shared else console).print(plain(line), soft_wrap=True)
 
 
 def warn(message: str) -> None:
@@ -37,7 +41,11 @@ def complain(message: object) -> None:
 
 def print_json(record: Mapping[str, object], console: Console = out) -> None:
     """One line of strict JSON: a number that is not finite becomes null."""
-    print(json.dumps(_jsonable(record)), file=console.file, flush=True)
+    line = json.dumps(_jsonable(record))
+    if console.is_terminal:
+        say(line, console)
+    else:
+        print(line, file=console.file, flush=True)
 
 
 def _jsonable(value: Any) -> object:
@@ -90,10 +98,14 @@ def progress(
         TimeElapsedColumn(),
         Remark(),
     )
-    with Progress(*columns, console=err, transient=True, redirect_stdout=out.is_terminal) as bar:
+    with Progress(*columns, console=err, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(plain(label).plain, total=1)
 
         def show(fraction: float, label: str | None) -> None:
             bar.update(task, completed=fraction, description=label and plain(label).plain)
 
-        yield show
+        _bar_is_shown.set()
+        try:
+            yield show
+        finally:
+            _bar_is_shown.clear()
