@@ -11,7 +11,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables_cells import Row, filled_width, is_comment, is_number, split_rows
+from deblur.files.tables_cells import MISSING, Row, filled_width, is_comment, is_number, split_rows
 from deblur.files.tables_limits import read_unpacked
 from deblur.files.text import decode_text, input_name
 
@@ -23,6 +23,7 @@ _GML = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s\[\]"]+')
 _PAJEK = re.compile(r"^[ \t]*\*vertices\b", re.IGNORECASE | re.MULTILINE)
 _PAJEK_CELL = re.compile(r'"[^"]*"|\S+')
+_WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 _STARTS = {"source", "from", "src", "head"}
 _ENDS = {"target", "to", "dst", "dest", "destination", "tail"}
 _NUMBERED = re.compile(r"(\w*(?:node|id|vertex|name|user|person)\w*?)[ _]?[1a]\n\1[ _]?[2b]")
@@ -98,6 +99,7 @@ def _read_edge_list(text: str, header: bool | None, builder: _Builder) -> None:
         builder.notes.append(f"the edges start after line {sample[top - 1].number}")
     if width > 2:
         builder.notes.append("weights and other columns are not used")
+    is_numbered = 2 * sum(_are_numbered([row]) for row in sample) > len(sample)
     places: dict[str, int] = {}
     for line, cells in chain(sample[top:], rows):
         ends = [cells[column].strip() if column < len(cells) else "" for column in columns]
@@ -106,9 +108,14 @@ def _read_edge_list(text: str, header: bool | None, builder: _Builder) -> None:
         if delimiter is None and len(cells) != width:
             fault = f"{len(cells)} fields, but the first edge has {width}; quote names with spaces"
             raise builder.refusal(line, fault)
+        # A spreadsheet may write 12 as 12.0 in one column alone.
+        ends = [whole[1] if (whole := _WHOLE.fullmatch(end)) else end for end in ends]
         for end in ends:
-            if end not in places:
-                places[end] = builder.add_node(end)
+            if end in places:
+                continue
+            if is_numbered and (end.casefold() in MISSING or end.startswith("#")):
+                raise builder.refusal(line, f"a node is missing ('{end[:40]}')")
+            places[end] = builder.add_node(end)
         builder.add_edge(places[ends[0]], places[ends[1]])
 
 

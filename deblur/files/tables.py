@@ -61,12 +61,12 @@ def read_table(path: Path, selection: Selection) -> Table:
     given, names = names, _completed(names or [""] * width)
 
     notes = list(source.notes) if isinstance(source, Sheet) else []
-    column = None
+    column, target_file = None, None
     if selection.target and selection.target not in names and os.path.isfile(selection.target):
-        target_name = Path(selection.target).stem
-        target = _read_target(Path(selection.target), selection.labels, _rows(source))
+        target_file = Path(selection.target)
+        target_name = target_file.stem
     elif target is None:
-        column = _find(selection.target or "-1", names, name) if selection.target else width - 1
+        column = _find(selection.target, names, name) if selection.target else width - 1
         target_name = names[column]
         if selection.target is None:
             notes.append(f"the target is the last column, '{target_name}': --target picks another")
@@ -79,6 +79,8 @@ def read_table(path: Path, selection: Selection) -> Table:
         raise InputError(f"{name} has no column of predictors beside the target")
 
     predictors, own = _take(source, kept, column, names, selection.labels)
+    if target_file:
+        target = _read_target(target_file, selection.labels, predictors.shape[0])
     target = own if target is None else target
     table = Table(predictors, [names[i] for i in kept], target, target_name, tuple(notes))
     _check(table, name, selection.labels)
@@ -147,14 +149,6 @@ def _as_vector(array: Any, name: str) -> Array:
     if vector.dtype.kind == "S":
         return np.char.decode(vector, errors="replace")
     return vector if vector.dtype.kind == "U" else _as_matrix(vector, None, name)[0][:, 0]
-
-
-def _rows(source: Any) -> int:
-    if isinstance(source, Sheet):
-        rows = list(source.rows)
-        source.rows = iter(rows)
-        return len(rows)
-    return source.shape[0]
 
 
 def _read_target(path: Path, labels: bool, rows: int) -> Array:

@@ -8,6 +8,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from deblur.errors import InputError
+from deblur.files.tables_limits import check_shape
 from deblur.files.text import find_delimiter, to_number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."}
@@ -27,6 +28,7 @@ class Row(NamedTuple):
 
 def split_rows(text: str, name: str) -> tuple[str | None, Iterator[Row]]:
     """The delimiter, which is None for spaces, and the rows that are not blank."""
+    check_shape(name, text.count("\n") - 1, 0, 0)
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([^"])"?\s*', lines[0], re.IGNORECASE):
         delimiter: str | None = declared[1]
@@ -57,7 +59,7 @@ def _split(lines: list[str], delimiter: str | None, name: str) -> Iterator[Row]:
 
 
 def is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("# ", "##")) or (
+    return row.cells[0].startswith(("# ", "##", "```")) or (
         row.cells[0].startswith("#") and filled_width(row.cells[1:]) == 0
     )
 

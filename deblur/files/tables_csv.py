@@ -45,7 +45,6 @@ class Sheet:
         values, labels, count = bytearray(), [], 0
         for row in self.rows:
             count += 1
-            check_shape(self.name, count, self.width, count * self.width)
             cells = self._fitted(row, names)
             values += self._numbers(row.number, cells, numeric, names).tobytes()
             if label is not None:
@@ -128,9 +127,12 @@ def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None)
         del names[width:]
     else:
         width = min(width, len(body[0].cells))
+    # An estimate, so that a table past the limit is refused before it is parsed.
+    lines = text.count("\n") - text.count("\n\n") - top + 1
+    check_shape(name, 0, width, min(lines * width, len(text) // 2))
     rest = (row for row in rows if not is_comment(row))
     sheet = Sheet(name, names, width, chain(body, rest), decimal_mark(body, delimiter))
-    skipped = [row.number for row in sample[:top] if row is not named and not is_comment(row)]
+    skipped = [row.number for row in sample[:top] if row != named and not is_comment(row)]
     if skipped:
         listed = ", ".join(map(str, skipped[:8])) + ", …" * (len(skipped) > 8)
         sheet.notes.append(f"not part of the table: row{'s' * (len(skipped) > 1)} {listed}")
@@ -167,20 +169,26 @@ def _find_header(
 
     def rank(row: Row) -> tuple[bool, int, int]:
         # Of two rows that fit, the upper has the names and the lower their units.
-        filled = sum(bool(cell.strip()) for cell in row.cells)
-        return names_target(row), -abs(filled - width), -row.number
+        words = sum(map(is_word, row.cells))
+        return names_target(row), -abs(words - width), -row.number
 
     if header is False:
         return None, top
     above = [_uncommented(row) for row in sample[:top] if _could_be_names(row, width)]
     if above:
         best = max(above, key=rank)
-        return next((row for row in sample[:top] if row == best), best), top
+        # Under the names only a row of units is passed over: a faulty row must be refused.
+        below = (i for i, row in enumerate(sample[:top]) if row.number > best.number)
+        return best, next((i for i in below if not _are_units(sample[i])), top)
     counting = [cell.strip() for cell in first.cells if cell.strip()]
     is_counting = len(counting) > 2 and counting == list(map(str, range(len(counting))))
     if header or is_counting or _heads_its_columns(first, sample[top + 1 : top + 200]):
         return first, top + 1
     return None, top
+
+
+def _are_units(row: Row) -> bool:
+    return _has_words(row) and not any(map(is_number, row.cells))
 
 
 def _uncommented(row: Row) -> Row:

@@ -60,7 +60,7 @@ def _beside_effects(names: Sequence[str], effects: Array) -> tuple[Figure, Axes]
     shown = np.argsort(-np.abs(effects), kind="stable")[: min(used, _MOST_BARS)]
     bars.barh(range(len(shown)), effects[shown])
     bars.set_yticks(range(len(shown)), [_label(names[j]) for j in shown])
-    bars.invert_yaxis()
+    bars.set_ylim(max(len(shown), 8) - 0.3, -0.7)
     bars.axvline(0, color="grey", linewidth=1)
     title = f"{used:,} of {len(effects):,} coefficients are not zero"
     bars.set_title(title + f"; the largest {len(shown)}" * int(len(shown) < used))

@@ -1,13 +1,15 @@
 """What `lasso`, `logistic` and `links` share: their options, and how coefficients are shown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from deblur.cli import console
+from deblur.cli.options import option
 from deblur.cli.solve.common import Options
 from deblur.errors import InputError
 
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from deblur.files.tables import Table
     from deblur.problems.outcome import Outcome, Problem, Request
 
+PROBLEM = "Problem"
 _MOST_SHOWN = 40
 
 TableFile = Annotated[
@@ -26,42 +29,39 @@ TableFile = Annotated[
 ]
 Target = Annotated[
     str | None,
-    typer.Option(
+    option(
+        PROBLEM,
+        "The column to predict: its name, its number from 1, or a file. Default: the last.",
         metavar="COLUMN",
-        help="The column to predict: its name, its number from 1, or a file. Default: the last.",
     ),
 ]
 Alpha = Annotated[
-    float | None,
-    typer.Option(
-        metavar="X", help="The weight of the penalty. Default: a light one, from the data."
-    ),
+    float | None, option(PROBLEM, "The penalty's weight. Default: a light one.", metavar="X")
 ]
 Ignore = Annotated[
-    list[str] | None, typer.Option(metavar="COLUMNS", help="Leave these out, as in id,date.")
+    list[str] | None, option(PROBLEM, "Leave these out, as in id,date.", metavar="COLUMNS")
 ]
 Header = Annotated[
     bool | None,
-    typer.Option("--header/--no-header", help="Whether the first row holds names. Default: tell."),
+    option(PROBLEM, "Whether the first row holds names. Default: detect.", "--header/--no-header"),
 ]
-Intercept = Annotated[bool, typer.Option(help="Fit a free constant.")]
+Intercept = Annotated[bool, option(PROBLEM, "Whether to fit a free constant. Default: yes.")]
 Standardize = Annotated[
-    bool, typer.Option("--standardize", help="Penalise as if every column had unit spread.")
+    bool, option(PROBLEM, "Penalise as if every column had unit spread.", "--standardize")
 ]
 Precondition = Annotated[
     bool,
-    typer.Option(
-        "--precondition", help="Run a named method in a diagonal metric: same answer, fewer steps."
+    option(
+        PROBLEM, "Run --method in a diagonal metric: same answer, fewer steps.", "--precondition"
     ),
 ]
 
 
 @dataclass(frozen=True)
 class Reported:
-    """A problem whose outcome by the `chosen` method gains JSON keys, and the input's notes."""
+    """A problem whose outcomes gain the JSON keys `details`, and the notes on its input."""
 
     problem: "Problem"
-    chosen: str | None
     details: Callable[["Outcome"], dict[str, object]]
     notes: tuple[str, ...]
 
@@ -70,10 +70,26 @@ class Reported:
 
     def solve(self, request: "Request") -> "Outcome":
         outcome = self.problem.solve(request)
-        if request.method != self.chosen or outcome.stop_reason == "diverged":
+        if outcome.stop_reason == "diverged":
             return outcome
-        details = {**outcome.details, **self.details(outcome)}
+        details = _Deferred(lambda: {**outcome.details, **self.details(outcome)})
         return replace(outcome, details=details, notes=self.notes + outcome.notes)
+
+
+class _Deferred(Mapping[str, object]):
+    """Worked out when first read, so that neither a solver's time nor --compare pays for it."""
+
+    def __init__(self, make: Callable[[], dict[str, object]]) -> None:
+        self._made = cache(make)
+
+    def __getitem__(self, key: str) -> object:
+        return self._made()[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._made())
+
+    def __len__(self) -> int:
+        return len(self._made())
 
 
 def load_table(

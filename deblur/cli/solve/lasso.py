@@ -60,7 +60,7 @@ def lasso(
         return lasso_figure(table.names, effects, fitted, table.target, table.target_name)
 
     run(
-        fitting.Reported(problem, options.method, details, table.notes),
+        fitting.Reported(problem, details, table.notes),
         options,
         Presentation(describe, lambda each: fitting.coefficient_table(each, table.names), figure),
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deblur.cli import console
+from deblur.cli.options import option
 from deblur.cli.solve import fitting
 from deblur.cli.solve.common import Options, Presentation, run, with_options
 from deblur.errors import InputError
@@ -35,22 +36,37 @@ def links(
         typer.Argument(metavar="NETWORK", help="Edge list, GML or Pajek, or - for standard input."),
     ] = None,
     top: Annotated[
-        int, typer.Option(min=0, max=100_000, metavar="N", help="List this many missing links.")
+        int,
+        option(
+            fitting.PROBLEM,
+            "List this many missing links. Default: 10.",
+            min=0,
+            max=100_000,
+            metavar="N",
+        ),
     ] = 10,
     holdout: Annotated[
-        float, typer.Option(metavar="SHARE", help="Hide this share of the edges, to test on.")
+        float,
+        option(fitting.PROBLEM, "Test on this share of edges. Default: 0.1.", metavar="SHARE"),
     ] = 0.1,
     operator: Annotated[
-        str, typer.Option(metavar="NAME", help="Join node features: hadamard, average, l1 or l2.")
+        str,
+        option(
+            fitting.PROBLEM, "For pairs: hadamard (default), average, l1 or l2.", metavar="NAME"
+        ),
     ] = "hadamard",
     neighbourhoods: Annotated[
-        bool, typer.Option(help="Use neighbourhood features beside the autoencoder's.")
+        bool, option(fitting.PROBLEM, "Whether to add neighbourhood features. Default: yes.")
     ] = True,
     alpha: Annotated[
         float | None,
-        typer.Option(metavar="X", help="The weight of the penalty. Default: from the edge count."),
+        option(
+            fitting.PROBLEM, "The weight of the penalty. Default: from the edge count.", metavar="X"
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds all that is random.")] = 0,
+    seed: Annotated[
+        int, option(fitting.PROBLEM, "Seeds all that is random. Default: 0.", min=0, metavar="N")
+    ] = 0,
     header: fitting.Header = None,
 ) -> None:
     """Predict the missing links of a network, and test that on hidden edges."""
@@ -90,7 +106,7 @@ def links(
         return links_figure(problem.feature_names, outcome.solution * problem.spreads, curves)
 
     run(
-        fitting.Reported(problem, options.method, details, graph.notes),
+        fitting.Reported(problem, details, graph.notes),
         options,
         Presentation(_describe, _table, figure),
     )

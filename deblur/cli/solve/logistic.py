@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from deblur.cli import console
+from deblur.cli.options import option
 from deblur.cli.solve import fitting
 from deblur.cli.solve.common import Options, Presentation, run, with_options
 
@@ -21,7 +20,9 @@ def logistic(
     target: fitting.Target = None,
     positive: Annotated[
         str | None,
-        typer.Option(metavar="LABEL", help="The class to predict. Default: the later of two."),
+        option(
+            fitting.PROBLEM, "The class to predict. Default: the later of two.", metavar="LABEL"
+        ),
     ] = None,
     alpha: fitting.Alpha = None,
     ignore: fitting.Ignore = None,
@@ -69,7 +70,7 @@ def logistic(
         return logistic_figure(table.names, outcome.solution * problem.spreads, odds, classes)
 
     run(
-        fitting.Reported(problem, options.method, details, table.notes),
+        fitting.Reported(problem, details, table.notes),
         options,
         Presentation(describe, lambda each: fitting.coefficient_table(each, table.names), figure),
     )

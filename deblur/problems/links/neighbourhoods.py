@@ -9,6 +9,8 @@ from scipy import sparse
 from deblur.arrays import Array
 
 _BLOCK_ENTRIES = 2_000_000
+# A larger hub adds next to nothing to each pair of its neighbours, and there are millions.
+_HUB_DEGREE = 1000
 
 
 def adjacency(edges: Array, nodes: int) -> Any:
@@ -26,19 +28,19 @@ def indices(a: Any, pairs: Array) -> dict[str, Array]:
     """Similarity indices of pairs that are not linked in the adjacency matrix `a`."""
     degrees = a.sum(axis=1)
     inverse = 1 / np.maximum(degrees, 1)
-    reach = np.minimum(a @ degrees, len(degrees))
-    # Walks start from the end that has fewer of them.
-    near, far = np.where(
-        (reach[pairs[:, 0]] <= reach[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1]
-    ).T
-    damped = (a * np.sqrt(inverse)[:, None] * np.sqrt(inverse)).tocsr()
+    # Each edge once, from its end of lower degree: a hub's row is then short.
+    order = np.argsort(np.argsort(degrees))
+    starts, ends = a.nonzero()
+    rising = order[starts] < order[ends]
+    upward = sparse.csr_array((np.ones(rising.sum()), (starts[rising], ends[rising])), a.shape)
+    damped = (upward * np.sqrt(inverse)[:, None] * np.sqrt(inverse)).tocsr()
     shared, allocated, inner, walks = np.empty((4, len(pairs)))
-    for block in _blocks(reach[near] + degrees[far]):
-        first, second = a[near[block]], a[far[block]]
+    for block in _blocks((a @ (1 + upward.sum(axis=1)))[pairs].sum(axis=1)):
+        first, second = a[pairs[block, 0]], a[pairs[block, 1]]
         common = first * second
         shared[block], allocated[block] = common.sum(axis=1), common @ inverse
-        inner[block] = ((common @ a) * common).sum(axis=1) / 2
-        walks[block] = ((first @ damped) * second).sum(axis=1)
+        inner[block] = ((common @ upward) * common).sum(axis=1)
+        walks[block] = ((first @ damped) * second + (second @ damped) * first).sum(axis=1)
     small, large = np.sort(degrees[pairs], axis=1).T
     return {
         "common_neighbours": shared,
@@ -85,9 +87,10 @@ def unlinked_pairs(a: Any, count: int, random: np.random.Generator) -> Array:
 def nearest_pairs(a: Any, count: int) -> Array:
     """The `count` unlinked pairs of the highest resource allocation, of those two steps apart."""
     degrees = a.sum(axis=1)
-    shared_out = (a / np.maximum(degrees, 1)[:, None]).tocsr()
+    shared_out = (a * ((degrees <= _HUB_DEGREE) / np.maximum(degrees, 1))[:, None]).tocsr()
+    shared_out.eliminate_zeros()
     pairs, scores = np.empty((0, 2), dtype=np.int64), np.empty(0)
-    for block in _blocks(np.minimum(a @ degrees, len(degrees))):
+    for block in _blocks(np.minimum(a @ np.diff(shared_out.indptr), len(degrees))):
         reached = a[block] @ shared_out
         found = sparse.triu(reached - reached * a[block], block.start + 1, format="coo")
         pairs = np.vstack([pairs, np.column_stack([found.row + block.start, found.col])])

@@ -10,6 +10,7 @@ from deblur.arrays import Array
 from deblur.solver.operators import Linear, spectral_norm
 
 _BLOCK_CELLS = 4_000_000
+_CACHED_CELLS = 100_000
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,7 @@ class Design:
         return v @ self.stored - v.sum() * self.offset
 
     def columns(self, which: Array) -> "Design":
-        """The columns `which`, given in rising order."""
-        if len(which) == self.shape[1]:
-            return self
-        if sparse.issparse(self.stored):
-            return Design(self.stored[:, which], self.offset[which])
-        return Design(self.stored.take(which, axis=1), self.offset[which])
+        return Design(self.stored[:, which], self.offset[which])
 
     def scaled(self, factors: Array) -> "Design":
         """Each column times its factor."""
@@ -55,11 +51,13 @@ class Design:
         )
         return Linear(self.apply, self.adjoint, spectral_norm(operator))
 
-    def gram(self, weights: float | Array) -> Array:
-        """Zᵀ diag(weights) Z."""
+    def gram(self, weights: float | Array, known: Array) -> Array:
+        """Zᵀ diag(weights) Z. For one weight, `known` spares computing the top left corner."""
         if not sparse.issparse(self.stored):
             if np.ndim(weights) == 0:
-                return weights * (self.stored.T @ self.stored)
+                old, new = np.hsplit(self.stored, [len(known)])
+                side = weights * (old.T @ new)
+                return np.block([[known, side], [side.T, weights * (new.T @ new)]])
             rooted = self.stored * np.sqrt(weights)[:, None]
             return rooted.T @ rooted
         each = np.broadcast_to(weights, self.shape[0])
@@ -73,7 +71,7 @@ class Design:
         return each @ self.stored**2 - cross
 
     def gram_root(self, weights: float | Array) -> Array:
-        """An R with RᵀR = `gram(weights)`, by QR, which keeps twice as many digits."""
+        """An R with RᵀR = Zᵀ diag(weights) Z, by QR, which keeps twice as many digits."""
         rows, columns = self.shape
         roots = np.sqrt(np.broadcast_to(weights, rows))[:, None]
         root: Array = np.empty((0, columns))
@@ -103,14 +101,21 @@ def _standardise_dense(x: Array, intercept: bool) -> tuple[Design, Array, Array]
     rows, columns = x.shape
     # The first row goes before the mean, which leaves a constant column exactly zero.
     first = x[0] * intercept
-    z = np.zeros((rows, columns + 1))
-    np.subtract(x, first, out=z[:, :-1])
-    mean = np.ones(rows) @ z * (intercept / rows)
-    z -= mean
-    spreads = _or_one(np.sqrt(np.einsum("ij,ij->j", z, z) / rows))
-    z *= 1 / spreads
+    # Columns are contiguous, to be picked cheaply. Each pass goes by blocks that stay in cache.
+    z = np.empty((rows, columns + 1), order="F")
+    height, width = max(_CACHED_CELLS // columns, 64), max(_CACHED_CELLS // rows, 1)
+    for top in range(0, rows, height):
+        z[top : top + height, :-1] = x[top : top + height] - first
     z[:, -1] = intercept
-    return Design(z, np.zeros(columns + 1)), first + mean[:-1], spreads[:-1]
+    means, spreads = np.empty((2, columns))
+    for left in range(0, columns, width):
+        some = slice(left, min(left + width, columns))
+        block = z[:, some]
+        means[some] = block.mean(axis=0) * intercept
+        block -= means[some]
+        spreads[some] = _or_one(np.sqrt(np.einsum("ij,ij->j", block, block) / rows))
+        block *= 1 / spreads[some]
+    return Design(z, np.zeros(columns + 1)), first + means, spreads
 
 
 def _standardise_sparse(x: Any, intercept: bool) -> tuple[Design, Array, Array]:

@@ -65,6 +65,11 @@ class Point:
         return float(_ROUNDING * (self.value + np.abs(self.slope).sum() * np.abs(self.u).sum()))
 
     @property
+    def floor(self) -> float:
+        """A value below this is an exact fit: zero, which nothing is near in relative terms."""
+        return 1e-12 * self.objective.start.value
+
+    @property
     def is_separating(self) -> bool:
         """Whether, with no penalty to stop it, scaling `u` up takes a logistic loss to zero."""
         loss, unpenalised = self.objective.loss, not self.objective.penalties.any()
@@ -101,5 +106,4 @@ class Point:
     def error(self, known_bound: float = 0.0) -> float:
         """The gap over the value. `known_bound` is a lower bound on min F from elsewhere."""
         gap = min(self.gap, self.value - known_bound)
-        # An exact fit has the value zero, which nothing is near to in relative terms.
-        return max(gap, 0.0) / (max(self.value, 1e-12 * self.objective.start.value) or 1)
+        return max(gap, 0.0) / (max(self.value, self.floor) or 1)

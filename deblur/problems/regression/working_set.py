@@ -56,7 +56,27 @@ def minimise(
             descent = further
             if observer:
                 observer((done + _share(descent.point.error(), accuracy)) / len(stages))
-    return descent
+    return _past_rounding(descent, iterations, tolerance)
+
+
+def _past_rounding(descent: Descent, iterations: int, tolerance: float) -> Descent:
+    """Under a penalty as small as rounding, the gap cannot see the gain in nearly equal columns.
+
+    Steps with the least damping can. They are kept only if they gain, since along columns that are
+    exactly equal they would inflate the coefficients for nothing.
+    """
+    point = descent.point
+    if point.objective.penalties[:-1].min() > 1e3 * point.noise or point.value <= point.floor:
+        return descent
+    best = descent
+    for further in _rounds(descent, iterations, len(_DAMPINGS) - 1):
+        gain = best.point.value - further.point.value
+        if best is descent and gain <= tolerance * point.value + further.point.value_noise:
+            return replace(further, point=point)
+        best = further
+        if gain <= tolerance * best.point.value and best.point.error() <= tolerance:
+            break
+    return best
 
 
 def _heavier(objective: Objective) -> list[Objective]:
@@ -80,13 +100,13 @@ def _share(error: float, tolerance: float) -> float:
     return float(np.clip(math.log(error + 1e-17) / math.log(min(tolerance, 0.1) + 1e-17), 0, 1))
 
 
-def _rounds(descent: Descent, iterations: int) -> Iterator[Descent]:
-    """Newton steps, for as long as they gain something."""
+def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Descent]:
+    """Newton steps, for as long as they gain something. `level` picks the first damping."""
     point, used, map_calls = descent.point, descent.iterations, descent.map_calls
-    level, idle, least_error = 0, 0, math.inf
+    idle, least_error, model = 0, math.inf, None
     while used < iterations and idle < _IDLE_ROUNDS:
         least_error = min(least_error, point.error())
-        model = _Model(point, _choose_columns(point), _DAMPINGS[level])
+        model = _Model(point, _choose_columns(point), _DAMPINGS[level], model)
         v, steps = model.approach(iterations - used)
         used, map_calls = used + steps, map_calls + steps
         if model.hessian is not None and used < iterations:
@@ -118,13 +138,22 @@ class _Model:
     ⟨slope, v − centre⟩ + ⟨v − centre, (H + damping)(v − centre)⟩/2 + Σ penalties |v|
     """
 
-    def __init__(self, point: Point, columns: Array, damping: float) -> None:
+    columns: Array
+    scale: Array
+
+    def __init__(self, point: Point, columns: Array, damping: float, last: "_Model | None") -> None:
         objective = point.objective
+        known = np.empty((0, 0))
+        if last and last.hessian is not None and np.ndim(point.curvature) == 0:
+            # A constant Hessian is only extended, by the new columns.
+            kept = np.flatnonzero(np.isin(last.columns, columns))
+            known = last.hessian[np.ix_(kept, kept)] * np.outer(last.scale[kept], last.scale[kept])
+            columns = np.append(last.columns[kept], np.setdiff1d(columns, last.columns))
         self.point, self.columns, self.damping = point, columns, damping
         self.design = design = objective.design.columns(columns)
         self.hessian: Array | None = None
         if len(columns) <= max(_HESSIAN_COLUMNS, 2 * math.sqrt(objective.design.stored.size)):
-            self.hessian = design.gram(point.curvature)
+            self.hessian = design.gram(point.curvature, known)
             diagonal = self.hessian.diagonal()
         else:
             diagonal = design.gram_diagonal(point.curvature)
