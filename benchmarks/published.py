@@ -10,16 +10,17 @@ from itertools import islice
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.problems import control, feasibility, inclusion, saddle
+from deblur.problems import control, feasibility, inclusion
 from deblur.problems.heron import Heron
 from deblur.problems.outcome import Request
 from deblur.solver.catalogue import METHODS
 from deblur.solver.driver import Iterate, prepare
+from deblur.solver.functions import L1Norm
 from deblur.solver.maps import Form, ForwardBackward, Pair, Reflections, Resolvent, norm
-from deblur.solver.operators import Forward
-from deblur.solver.primal_dual import PrimalDualForwardBackward
+from deblur.solver.operators import Forward, Linear
+from deblur.solver.primal_dual import PrimalDualForwardBackward, PrimalDualProblem, Term
 from deblur.solver.schemes import Parameters
-from deblur.solver.sets import Affine, Ball, Box
+from deblur.solver.sets import Affine, Ball, Box, Point
 
 # The weight (1/2 + 1/(200n))/2 and the inertia (n − 1)/(14n + 2.5).
 SCHEDULES = METHODS["inertial-ns-dr"].defaults
@@ -59,7 +60,7 @@ def heron_counts(count: int, dimension: int, label: str) -> list[int]:
 
 
 def disk_and_box_counts(start: tuple[float, float], *, exchanged: bool = False) -> list[int]:
-    """For normal-S, DR and inertial DR, until the raw iterate's squared distances are under 1e-5."""
+    """Normal-S, DR and inertial DR, until the raw iterate's squared distances are under 1e-5."""
     sets = feasibility.example().sets
     problem = feasibility.Feasibility(sets[::-1] if exchanged else sets, np.array(start, float))
     return [
@@ -81,9 +82,11 @@ def inclusion_counts(step: float) -> list[int]:
 
 
 def saddle_count() -> int:
-    """For primal-dual forward-backward with both steps 0.3, to within 1e-9."""
-    problem = saddle.example().forms()[Form.PRIMAL_DUAL_FB](None).problem
-    problem = replace(problem, terms=[replace(problem.terms[0], step=0.3)])
+    """Primal-dual forward-backward, both steps 0.3 and both squares taken forward, to 1e-9."""
+    # The indicator of zero has the conjugate 0, which leaves y²/2 to the forward step.
+    coupling, square = Linear.of_matrix(np.array([[1.5]])), Forward(lambda y: y, 1.0)
+    term = Term(Point(np.zeros(1)), coupling, d_inverse=square, step=0.3)
+    problem = PrimalDualProblem(L1Norm(), [term], np.zeros(1), Forward(lambda x: 2 * (x - 3), 2.0))
     run = prepare({Form.PRIMAL_DUAL_FB: lambda _: PrimalDualForwardBackward(problem, 0.3)}, "pd-fb")
     return first(run, lambda now: norm(now.state - np.array([20, 30]) / 17) < 1e-9)
 

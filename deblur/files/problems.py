@@ -14,7 +14,6 @@ from deblur.problems.separable import Separable
 from deblur.solver.maps import norm
 from deblur.solver.sets import Ball, Box, ConvexSet, Halfspace, Hyperplane, Line, Point
 
-MOST_SETS = 200_000
 MOST_COORDINATES = 4_000_000  # Sets × dimension.
 MOST_UNKNOWNS = 200  # Of an inclusion, whose resolvent is a dense solve.
 MOST_VARIABLES = 2000
@@ -31,7 +30,7 @@ _SET_KEYS = {
 
 def read_heron(path: Path) -> Heron:
     file = Table.read(path, ["constraint", "targets", "start"])
-    targets = file.tables("targets", MOST_SETS)
+    targets = file.tables("targets")
     constraints = [file.table("constraint")] if "constraint" in file else []
     dimension = _dimension(file, constraints + targets)
     return Heron(
@@ -47,8 +46,8 @@ def read_feasibility(path: Path) -> Feasibility:
     """The sets of a Heron file count too, so that one can ask whether they meet."""
     file = Table.read(path, ["sets", "start", "least_norm", "constraint", "targets"])
     tables = [file.table("constraint")] if "constraint" in file else []
-    tables += file.tables("targets", MOST_SETS) if "targets" in file else []
-    tables += file.tables("sets", MOST_SETS) if "sets" in file or not tables else []
+    tables += file.tables("targets") if "targets" in file else []
+    tables += file.tables("sets") if "sets" in file or not tables else []
     dimension = _dimension(file, tables)
     start = file.vector("start", dimension) if "start" in file else np.zeros(dimension)
     sets = [_set(table, dimension, "weight") for table in tables]

@@ -15,6 +15,7 @@ from deblur.files.text import input_name, read_text
 
 VERSION = 1
 LIMIT_BYTES = 16_000_000
+MOST_SETS = 200_000
 # Products of three such numbers still fit a double.
 LARGEST = 1e100
 SMALLEST = 1e-100
@@ -58,6 +59,9 @@ class Table:
         """A problem file that may hold `keys` and a version."""
         name = input_name(path)
         text = read_text(path, limit_bytes=LIMIT_BYTES).replace("\u00a0", " ").replace("−", "-")
+        # Parsing that many would take seconds.
+        if (count := text.count("\n[[")) > MOST_SETS:
+            raise InputError(f"{name}: {count:,} sets are over the limit of {MOST_SETS:,}")
         try:
             if _DEEP_KEY.search(text):
                 raise RecursionError
@@ -101,13 +105,13 @@ class Table:
             raise self.refusal(f"{key} must be one table, under [{key}]")
         return Table(value, f"{self.place}, [{key}]")
 
-    def tables(self, key: str, limit: int) -> list["Table"]:
+    def tables(self, key: str) -> list["Table"]:
         values = self.raw(key)
         values = [values] if isinstance(values, dict) else values
         if not (values and isinstance(values, list) and all(type(v) is dict for v in values)):
             raise self.refusal(f"{key} must be one or more tables, each under [[{key}]]")
-        if len(values) > limit:
-            raise self.refusal(f"{len(values):,} {key} are over the limit of {limit:,}")
+        if len(values) > MOST_SETS:
+            raise self.refusal(f"{len(values):,} {key} are over the limit of {MOST_SETS:,}")
         return [Table(v, f"{self.place}, [[{key}]] number {n}") for n, v in enumerate(values, 1)]
 
     def choice(self, key: str, words: Iterable[str]) -> str:

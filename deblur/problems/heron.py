@@ -72,12 +72,13 @@ class Heron:
         return Outcome.of(result, float(self.weights @ distances), x, distances=distances)
 
     def _polished(self, x: Array) -> Array:
-        """A point target itself, if x differs from it by no more than rounding."""
+        """A point target that x has all but reached, if that is no worse."""
         distances = self.distances(x)
         target = self.targets[int(distances.argmin())]
-        if isinstance(target, Point) and distances.min() <= 1e-12 * self._frame.unit:
-            return self._allowed.resolvent(target.at)
-        return x
+        if not isinstance(target, Point) or distances.min() > 1e-7 * self._frame.unit:
+            return x
+        corner = self._allowed.resolvent(target.at)
+        return corner if self.weights @ self.distances(corner) <= self.weights @ distances else x
 
     @cached_property
     def _decade(self) -> float:

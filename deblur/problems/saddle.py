@@ -114,7 +114,8 @@ class Saddle:
             x, y = self._read(now)
             z = np.concatenate([x, y])
             residual = np.abs(z - np.concatenate(game.best_replies(x, y))).max()
-            return float(residual / (1 + 1e-5 * np.abs(z).max()))
+            # Large answers are rounded more, but running off must not pass for convergence.
+            return float(residual / (1 + 1e-5 * min(np.abs(z).max(), horizon)))
 
         def runs_off(now: Iterate) -> bool:
             # By then the default's steps are long enough to have reached a far saddle point.

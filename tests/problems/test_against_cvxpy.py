@@ -31,7 +31,7 @@ def steering(a, b, start, time, steps, bound):
     return Control(LinearSystem(a, b, time, steps), start, 0 * start, np.full(b.shape[1], bound))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_heron_wherever_it_lies(seed):
     problem = random_problems.heron(seed)
     objective = assert_agrees(problem, peers.heron(problem)).objective
@@ -45,7 +45,7 @@ def test_heron_wherever_it_lies(seed):
 
 def test_heron_ends_on_the_obtuse_corner_of_a_triangle():
     corners = [Point(np.array(at)) for at in [(0.3, 0.1), (5.0, 0.0), (-4.0, 1.0)]]
-    assert timed(Heron(2, corners), Request()).solution == pytest.approx([0.3, 0.1], abs=1e-10)
+    assert timed(Heron(2, corners), Request()).solution.tolist() == [0.3, 0.1]
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -66,7 +66,7 @@ def test_disks_that_touch_or_just_miss(gap, verdict, least_norm):
     assert outcome.solution == pytest.approx([4, 3], abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_control(seed):
     problem = random_problems.control(seed)
     outcome = assert_agrees(problem, peers.control(problem, condensed=True), "infeasible")

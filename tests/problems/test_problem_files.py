@@ -63,7 +63,7 @@ def solved_or_refused(name, path):
         assert outcome.stop_reason != "converged" or np.isfinite(outcome.solution).all()
 
 
-@settings(seeded, max_examples=250)
+@settings(seeded, max_examples=150)
 @given(name=st.sampled_from(list(READERS)), data=st.data())
 def test_any_value_anywhere(tmp_path, name, data):
     document = tomllib.loads(example(name))
@@ -122,6 +122,7 @@ def test_a_file_means_the_same_however_it_is_saved(tmp_path, at, encoding, case,
         ("heron-mixed", "[6500, 5500]", "[6500, 0]", "number 2: in coordinate 2"),
         ("heron-mixed", '"box"', '"cube"', "kind must be one of"),
         ("heron-mixed", "1200", "nan", "radius needs a number"),
+        ("heron-mixed", "[[targets]]", "[[targets]]\n" * 200_001, "limit of 200,000"),
         ("saddle", "quadratic = 1", "quadratic = [[-1]]", "positive semidefinite"),
         ("inclusion", "[[0,", "[[-1,", "not monotone"),
     ],

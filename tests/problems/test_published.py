@@ -52,7 +52,7 @@ def test_inclusion_counts():
 
 
 def test_saddle_point():
-    assert published.saddle_count() == pytest.approx(36, abs=1)
+    assert published.saddle_count() == 36
     assert timed(saddle.example(), Request()).solution == pytest.approx([20 / 17, 30 / 17], 1e-9)
 
 
@@ -72,7 +72,7 @@ def test_least_norm_errors():
     ("settings", "count"),
     [
         ((1.0, "pd-fb", None, 1e-6), 9460),
-        ((1.0, "alternated-pd-dr", 0.9, 1e-6), 6522),
+        ((1.0, "alternated-pd-fb", 0.9, 1e-6), 6522),
         ((None, "pd-fb", None, 1e-2), 2674),
         ((None, "inertial-pd-fb", 0.2, 1e-2), 2139),
         ((None, "alternated-pd-fb", 0.1, 1e-2), 2546),

@@ -36,7 +36,7 @@ def test_one_iteration_never_passes_for_convergence(cli, command):
     ],
 )
 def test_methods_that_converge_agree(cli, command, name):
-    limits = "--iterations", 150, "--tolerance", 1e-4
+    limits = "--iterations", 60, "--tolerance", 1e-4
     (record,) = cli(
         "solve", command, EXAMPLES / f"{name}.toml", "--compare", *limits, "--json"
     ).records
@@ -87,3 +87,9 @@ def test_bad_usage(cli, arguments, message):
     done = cli("solve", "heron", *arguments)
     assert (done.status, done.out, Path("kept.csv").read_text()) == (2, "", "kept")
     assert message in done.err
+
+
+def test_no_saddle_point_is_not_convergence_at_a_loose_tolerance(cli):
+    Path("p.toml").write_text("K = [[1]]\nx = {linear = 1}\ny = {lower = 0, upper = 1}")
+    done = cli("solve", "saddle", "p.toml", "--tolerance", 1e-4, "--json")
+    assert (done.status, done.records[0]["stop_reason"]) == (3, "diverged")

@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from deblur.cli import console
+from deblur.cli.options import option
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, check_output
 
@@ -28,17 +29,15 @@ ProblemFile = Annotated[
 ]
 
 
-def _solver_option(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Solver")
-
-
-def _output_option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Output")
+_solver_option = partial(option, "Solver")
+_output_option = partial(option, "Output")
 
 
 @dataclass(frozen=True)
 class Options:
-    example: Annotated[bool, typer.Option("--example", help="Solve the built-in example.")] = False
+    example: Annotated[
+        bool, option("Input", "Solve the built-in example, not a FILE.", "--example")
+    ] = False
     method: Annotated[
         str | None, _solver_option("Run this method of `deblur methods`.", metavar="NAME")
     ] = None
@@ -53,9 +52,12 @@ class Options:
         float | None, _solver_option("The step size. Default: from the data.", metavar="X")
     ] = None
     output: Annotated[
-        Path | None, _output_option("Save the answer, as CSV or .json.", "-o", "--output")
+        Path | None,
+        _output_option("Save the answer, as CSV or .json.", "-o", "--output", metavar="FILE"),
     ] = None
-    plot: Annotated[Path | None, _output_option("Save a plot: .png, .svg or .pdf.")] = None
+    plot: Annotated[
+        Path | None, _output_option("Save a plot: .png, .svg or .pdf.", metavar="FILE")
+    ] = None
     force: Annotated[bool, _output_option("Replace existing files.", "--force")] = False
     json: Annotated[bool, _output_option("Print one JSON object.", "--json")] = False
     quiet: Annotated[bool, _output_option("Show no progress or notes.", "-q", "--quiet")] = False
@@ -210,7 +212,7 @@ def _failure(outcome: "Outcome") -> str:
         return f"{outcome.method} diverged"
     return (
         f"the iteration limit was hit with the error at {_error(outcome)}, above the tolerance: "
-        "raise --iterations or --tolerance"
+        "see --iterations, --tolerance and --method"
     )
 
 

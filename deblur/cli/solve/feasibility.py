@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from deblur.cli.console import say
+from deblur.cli.options import option
 from deblur.cli.solve.common import (
     Options,
     Presentation,
@@ -27,7 +26,7 @@ def feasibility(
     options: Options,
     file: ProblemFile = None,
     least_norm: Annotated[
-        bool, typer.Option("--least-norm", help="Find the common point nearest the origin.")
+        bool, option("Problem", "Find the common point nearest the origin.", "--least-norm")
     ] = False,
 ) -> None:
     """Find a common point of convex sets, or the one of least norm."""

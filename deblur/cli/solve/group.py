@@ -2,6 +2,7 @@
 
 import typer
 
+from deblur.cli.options import GroupedHelp
 from deblur.cli.solve.control import control
 from deblur.cli.solve.feasibility import feasibility
 from deblur.cli.solve.heron import heron
@@ -11,14 +12,15 @@ from deblur.cli.solve.links import links
 from deblur.cli.solve.logistic import logistic
 from deblur.cli.solve.saddle import saddle
 
-app = typer.Typer(
-    help="Run the same solvers on other problems.", no_args_is_help=True, add_completion=False
-)
-app.command()(lasso)
-app.command()(logistic)
-app.command()(links)
-app.command()(heron)
-app.command()(feasibility)
-app.command()(control)
-app.command()(saddle)
-app.command()(inclusion)
+app = typer.Typer(add_completion=False, rich_markup_mode=None)
+
+
+@app.callback(invoke_without_command=True)
+def solve(context: typer.Context) -> None:
+    """Run the same solvers on other problems."""
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
+for command in (lasso, logistic, links, heron, feasibility, control, saddle, inclusion):
+    app.command(cls=GroupedHelp)(command)
