@@ -14,7 +14,8 @@ _VERDICTS = {
     "sharp": "No blur found, so the picture is left as it is. To try the methods on a sharp "
     "picture, use --simulate or `deblur compare`.",
     "weak": "The evidence of blur is weak, so the change is gentle. --psf and --strength do more.",
-    "partial": "Only part of the picture is blurred, so the change is gentle. --psf does more.",
+    "partial": "Only part of the picture is blurred, so it is left as it is: sharpening the rest "
+    "would harm what is sharp. Crop it, or give --psf.",
 }
 
 
@@ -89,7 +90,7 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     if count > 1:
         changed = sum(plane.plan.recipe is not None for plane in report.planes)
         yield f"  Planes  {count}, of which {changed} changed. The first:"
-    if plan.verdict != "sharp":
+    if plan.verdict == "given" or recipe:
         yield f"  Blur    {_blur(request, first)}"
         chosen = "estimated" if request.settings.noise is None and not request.simulate else "given"
         yield f"  Noise   {plan.noise * first.scale:.3g} ({chosen})"

@@ -17,7 +17,7 @@ MAX_PSF_SIDE = 1025
 _FORMS = {
     "gaussian": "gaussian:SIGMA[:SIZE]",
     "elliptical": "elliptical:SIGMA:SIGMA:DEGREES",
-    "disk": "disk:RADIUS",
+    "disk": "disk:RADIUS[:EDGE]",
     "motion": "motion:LENGTH:DEGREES",
     "box": "box:SIZE",
     "none": "none",
@@ -39,8 +39,13 @@ def elliptical(along: float, across: float, degrees: float) -> Array:
     return normalised(np.exp(-((u / along) ** 2 + (v / across) ** 2) / 2))
 
 
-def disk(radius: float) -> Array:
-    """Defocus: each pixel is weighted by the exact area of it that the disk covers."""
+def disk(radius: float, edge: float = 1) -> Array:
+    """Defocus. A pixel weighs the area that is covered, or with `edge` 0 is all in or all out."""
+    if edge not in (0, 1):
+        raise InputError(f"the edge is 1 for smooth or 0 for hard, not {edge:g}")
+    if edge == 0:
+        right, up = _rotated_grid(math.floor(_length(radius)), 0)
+        return normalised(right**2 + up**2 <= radius**2)
     reach = math.ceil(_length(radius) - 0.5)
     edges = np.arange(_side(2 * reach + 1) + 1) - reach - 0.5
     x = np.minimum(np.abs(edges), radius)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
+from skimage import morphology
 
 import deblur
 from deblur.imaging import psf as psfs
@@ -22,6 +23,10 @@ def test_disk_is_the_area_that_it_covers(radius):
     axis = (np.arange(side * fine) + 0.5) / fine - side / 2
     covered = (np.hypot(axis, axis[:, None]) <= radius).reshape(side, fine, side, fine)
     np.testing.assert_allclose(kernel * np.pi * radius**2, covered.mean(axis=(1, 3)), atol=2e-3)
+
+
+def test_a_hard_disk_is_scikit_images():
+    np.testing.assert_array_equal(deblur.make_psf("disk:5:0") > 0, morphology.disk(5))
 
 
 def test_no_radius_rounds_to_nan():
