@@ -22,5 +22,14 @@ def solve(context: typer.Context) -> None:
         typer.echo(context.get_help())
 
 
-for command in (lasso, logistic, links, heron, feasibility, control, saddle, inclusion):
-    app.command(cls=GroupedHelp)(command)
+for command, summary in {
+    lasso: "Sparse linear regression on a table.",
+    logistic: "Sparse classification on a table.",
+    links: "The missing links of a network.",
+    heron: "The point of least total distance to convex sets.",
+    feasibility: "A common point of convex sets.",
+    control: "Sparse, bounded inputs that steer a linear system.",
+    saddle: "A saddle point with bilinear coupling.",
+    inclusion: "A zero of a monotone matrix plus a nonlinear map.",
+}.items():
+    app.command(cls=GroupedHelp, short_help=summary)(command)
