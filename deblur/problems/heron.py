@@ -47,9 +47,6 @@ class Heron:
         self._lagrangian = DistanceLagrangian(self._scaled)
         self.start = self._allowed.resolvent(frame.origin) if start is None else start
 
-    def nearest_points(self, x: Array) -> Array:
-        return self._sets.resolvent(x)
-
     def distances(self, x: Array) -> Array:
         return lengths(self._sets.excess(x)).ravel()
 

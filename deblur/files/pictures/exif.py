@@ -7,7 +7,6 @@ from deblur.files.pictures.directory import EXIF, Dialect, Directory, Read, numb
 
 PREFIX = b"Exif\0\0"
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
-MAKER_NOTE = 37500
 # The fields that change places on a quarter turn: in the first directory, then in the EXIF one.
 TURNING_PAIRS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963), (41486, 41487))
 
