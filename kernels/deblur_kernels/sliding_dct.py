@@ -72,7 +72,7 @@ def shrink(
     lead: Array,
     precision: Array,
     shape: Array,
-    lattice: tuple[int, int, int, int],
+    lattice: tuple[int, int, int, int, int],
     out: Array,
     start: int,
     stop: int,
@@ -85,12 +85,12 @@ def shrink(
     that of `lead`, only the remainder is shrunk, and the lead's energy counts too.
 
     `shape` is (own, share of neighbours, softness, share of lead, ridge of the regression).
-    `lattice` is (row step, column step, first row, first column); every other row is staggered.
+    `lattice` is (row step, column step, first row, first column, shift of every other row).
     """
     height, width = noisy.shape
     own, nearby, softness = splat(shape[0]), splat(shape[1]), splat(shape[2])
     borrowed, ridge, one = splat(shape[3]), splat(shape[4]), splat(1)
-    row_step, column_step, first_row, first_column = lattice
+    row_step, column_step, first_row, first_column, stagger = lattice
     strips = np.zeros((4, width, 8), np.float32)
     noisy_strip, guide_strip, lead_strip, sums = strips[0], strips[1], strips[2], strips[3]
     strip_weights = np.zeros(width, np.float32)
@@ -108,7 +108,7 @@ def shrink(
         _analyse_strip(guide, top, guide_strip)
         if lead.size:
             _analyse_strip(lead, top, lead_strip)
-        first = (first_column + row // row_step * (column_step // 2)) % column_step
+        first = (first_column + row // row_step * stagger) % column_step
         for column in range(first - column_step, width - 8 + column_step, column_step):
             left = min(max(column, 0), width - 8)
             store_block(scratch, patch, 8, _dct(load_block(noisy_strip, 8 * left, 8)))

@@ -96,7 +96,7 @@ class Canvas:
             planes[..., columns] = planes[..., self.mirrored[1][columns]]
 
     def symmetrised(self, planes: Array) -> Array:
-        """The nearest planes that obey the boundary: each pixel is the mean of its mirror images."""
+        """The nearest planes that obey the boundary: each pixel is the mean of its images."""
         if self.boundary != "reflect":
             return planes
         planes = planes.copy()

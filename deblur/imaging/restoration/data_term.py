@@ -35,6 +35,7 @@ class DataTerm:
         blur_power = np.abs(canvas.transfer) ** 2
         #: Q times the variance of the noise, so at most 1.
         self.precision = model.noise**2 / (blur_power / scene_precision + self.noise_power)
+        self.precision[0, 0] = 0  # The model says nothing about the mean.
         self._gaps = [] if canvas.boundary == "periodic" else self._gap_systems()
         self._turn = 0
 

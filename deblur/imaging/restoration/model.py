@@ -56,6 +56,21 @@ def _spread(psf: Array) -> float:
     return max(float(np.linalg.eigvalsh((centred * weights) @ centred.T)[-1]), 0) ** 0.5
 
 
+def seam_errors(model: Model, psf: Array, reach: int) -> Array:
+    """The squared error that Wiener's filter makes for lack of the data past an edge.
+
+    Entry d is summed over all pixels farther than d from the edge, in a line across it. Each sample
+    of the whitened data adds its own part to the estimate, and those past the edge are missing.
+    """
+    shape = (2 * scipy.fft.next_fast_len(2 * reach, real=True),) * 2
+    rough = roughness(shape)
+    share = model.wiener_share(np.abs(transfer(psf, shape)) ** 2, rough)
+    # The filter follows the longest waves closely, and they would swamp the sum.
+    part = backward(model.contrast * np.sqrt(share / (rough + 0.05)), shape) ** 2
+    profile = (part.sum(axis=0) + part.sum(axis=1))[: shape[0] // 2] / 2
+    return np.cumsum(np.cumsum(profile[::-1], dtype=np.float64))[::-1][: reach + 1]
+
+
 def fitted_contrast(planes: Array, windows: Array, psf: Array, noise: float) -> float:
     """The contrast that explains the differences of `planes`, seen through their `windows`."""
     shape = planes.shape[1:]
@@ -80,7 +95,7 @@ def sample_windows(clipped: Array, psf: Array) -> Array:
         return tapers
     spread = np.abs(transfer(psf, shape)) ** 2 * np.exp(-4 * roughness(shape))
     nearness = backward(forward(clipped.astype(np.float32)) * spread, shape)
-    windows = tapers / (1 + (100 * nearness) ** 2)
+    windows = tapers * (0.1 + 0.9 / (1 + (100 * nearness) ** 2))
     # On white paper, what lies next to clipped pixels is all there is.
     return windows if np.sum(windows**2) > 0.4 * np.sum(tapers**2) else tapers
 

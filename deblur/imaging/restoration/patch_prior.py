@@ -42,7 +42,9 @@ class PatchPrior:
         self, noisy: Array, guide: Array, settings: Pass, turn: int, level: int, out: Array
     ) -> None:
         rows, columns = self.stage.spacing[level]
-        lattice = (rows, columns, turn % rows, (turn + turn // rows) % columns)
+        # The lattice repeats every 8 pixels of the picture, so all tiles have the same one.
+        stagger = columns // 2 if 2 * rows * 2**level <= 8 else 0
+        lattice = (rows, columns, turn % rows, (turn + turn // rows) % columns, stagger)
         inputs = (noisy, guide, self.leads[level], settings.precision[level])
         threads.over_ranges(sliding_dct.shrink, len(out), *inputs, settings.shape, lattice, out)
 
@@ -66,7 +68,7 @@ class PatchPrior:
         spacing, search = self.stage.group_spacing, self.stage.search
         tops = np.arange(0, height - 4, 4).clip(max=height - 8)[:, None]
         stagger = np.arange(len(tops))[:, None] % 2 * (spacing // 2)
-        lefts = (np.arange(0, width - 4 + spacing // 2, spacing) - stagger).clip(0, width - 8)
+        lefts = (np.arange(0, width - 8 + 3 * spacing // 2, spacing) - stagger).clip(0, width - 8)
         corners = (tops * width + lefts).ravel()
         groups = np.empty((len(corners), self.stage.group_size), np.intp)
         threads.over_ranges(patch_groups.match, len(corners), pilot, corners, search, groups)

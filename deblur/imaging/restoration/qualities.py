@@ -18,8 +18,8 @@ class Effort:
     tv_iterations: int
 
 
-_DENSE, _SPARSE = (2, 4), (4, 4)
-_SLIDING = Stage(laws.SLIDING, 6, (_DENSE, _SPARSE, _SPARSE), refills=(1, 3, 5))
+_DENSE, _SPARSE, _COARSEST = (2, 4), (4, 4), (2, 2)
+_SLIDING = Stage(laws.SLIDING, 6, (_DENSE, _SPARSE, _COARSEST), refills=(1, 3, 5))
 _GROUPS = Stage(laws.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, search=10)
 _LARGE_GROUPS = Stage(
     laws.BEST,
@@ -37,20 +37,20 @@ EFFORTS: dict[Quality, Effort] = {
         chroma=(Stage(laws.FAST_CHROMA, 1, (_SPARSE,) * 2),),
         gap_turns=3,
         hole_iterations=10,
-        tv_iterations=15,
+        tv_iterations=10,
     ),
     "default": Effort(
         lead=(_SLIDING, _GROUPS),
-        chroma=(Stage(laws.CHROMA, 3, (_SPARSE,) * 3),),
+        chroma=(Stage(laws.CHROMA, 3, (_SPARSE,) * 2),),
         gap_turns=4,
         hole_iterations=30,
-        tv_iterations=40,
+        tv_iterations=30,
     ),
     "best": Effort(
         lead=(_SLIDING, _GROUPS, _LARGE_GROUPS),
-        chroma=(Stage(laws.CHROMA, 4, (_DENSE,) * 3, refills=(1, 2, 3)),),
+        chroma=(Stage(laws.CHROMA, 4, (_DENSE, _DENSE, _COARSEST), refills=(1, 2, 3)),),
         gap_turns=8,
         hole_iterations=100,
-        tv_iterations=120,
+        tv_iterations=100,
     ),
 }

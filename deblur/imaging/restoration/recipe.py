@@ -13,7 +13,13 @@ from deblur.imaging.raster import Raster
 from deblur.imaging.restoration import alternation, colour, linear_light
 from deblur.imaging.restoration.decisions import Component, Treatment
 from deblur.imaging.restoration.decisions import Recipe as Recipe
-from deblur.imaging.restoration.model import Grid, Model, fitted_contrast, sample_windows
+from deblur.imaging.restoration.model import (
+    Grid,
+    Model,
+    fitted_contrast,
+    sample_windows,
+    seam_errors,
+)
 from deblur.imaging.restoration.qualities import EFFORTS, Effort
 from deblur.imaging.restoration.schedule import passes
 from deblur.solver import catalogue
@@ -23,6 +29,8 @@ from deblur.solver.maps import Form
 #: What correcting the data for linear light leaves over, as an error of the PSF.
 _LINEAR_ERROR = 0.05
 _MOST_TV_ITERATIONS = 1000
+#: The squared error along a line across each of four edges that leaves a 256-pixel tile at 51 dB.
+_SEAM_ERROR = 256 / 4 * 10**-5.1
 
 
 def make_recipe(
@@ -85,16 +93,24 @@ def make_recipe(
 
 def margin_for(psf_shape: tuple[int, ...]) -> int:
     """The most that `Recipe.margin` can be."""
-    return 8 * math.ceil((24 + 3 * max(psf_shape)) / 8)
+    side = max(psf_shape)
+    return 8 * math.ceil(min(24 + 8 * side, 160 + 1.5 * side) / 8)
 
 
 def bytes_per_pixel(channels: int, quality: Quality, *, tv: bool) -> int:
     """A bound on the working memory of `restore_tile`, for each pixel of the padded tile."""
-    return (130 if quality == "best" else 110) + (170 if tv else 70) * channels
+    return (130 if quality == "best" else 100) + (170 if tv else 40) * channels
 
 
 def _margin(grid: Grid, model: Model) -> int:
-    return min(8 * math.ceil((16 + 6 * grid.spread) / 8), margin_for(grid.psf.shape))
+    """The PSF's reach, and most of the way to where Wiener's filter would leave no seam.
+
+    The patch prior stops ripples sooner than that filter does.
+    """
+    most = margin_for(grid.psf.shape)
+    errors = seam_errors(model, grid.psf, 3 * most // 2)
+    ripples = 0.65 * np.count_nonzero(errors > _SEAM_ERROR)
+    return min(8 * math.ceil(max(8 * grid.spread + ripples, 16) / 8), most)
 
 
 @dataclass(frozen=True)
@@ -113,7 +129,7 @@ class _Survey:
         return replace(self, samples=colour.to_linear(self.samples), levels=levels)
 
     def was_blurred_as_light(self) -> bool:
-        """Judged on the liveliest channel of the liveliest samples, where the curve matters most."""
+        """Judged on the liveliest channel and samples, where the curve matters most."""
         if not self.is_integer or len(self.axes) not in (1, 3) or self.grid.psf.size == 1:
             return False
         spreads = self.samples.std(axis=(2, 3))
@@ -128,7 +144,12 @@ class _Survey:
         clipped = (self.samples >= colour.CLIPPED).any(axis=1) & self.is_integer
         windows = sample_windows(clipped, self.grid.psf)
         planes = colour.mixed(self.axes, self.samples).swapaxes(0, 1)
-        models = [self._model(*pair, windows) for pair in zip(planes, self.levels, strict=True)]
+        # What matters may be small, and missed by the samples: a bird in the sky, one red flag.
+        least = 0.02 * max(float(planes[0].mean()), 0)
+        models: list[Model] = []
+        for plane, level in zip(planes, self.levels, strict=True):
+            models.append(self._model(plane, float(level), windows, least))
+            least = 0.1 * models[0].contrast
         components = []
         for index, model in enumerate(models):
             follows = index > 0 and len(models) == 3
@@ -141,10 +162,10 @@ class _Survey:
             self.grid.psf, effort, self.is_integer, self.axes, tuple(components), dazzling
         )
 
-    def _model(self, planes: Array, level: float, windows: Array) -> Model:
+    def _model(self, planes: Array, level: float, windows: Array, least: float) -> Model:
         # Without any noise the inverse is unbounded, and float32 has some of its own.
-        noise = max(float(level), 3e-4 * float(planes.std(axis=(1, 2)).mean()), 1e-6)
-        contrast = fitted_contrast(planes, windows, self.grid.psf, noise)
+        noise = max(level, 3e-4 * float(planes.std(axis=(1, 2)).mean()), 1e-6)
+        contrast = max(fitted_contrast(planes, windows, self.grid.psf, noise), least)
         misfit = self.psf_error * float(np.linalg.norm(self.grid.psf))
         return Model(noise, contrast, misfit, 1 / (1 + self.grid.spread**2))
 
@@ -184,4 +205,4 @@ def _tv_weight(treatment: Treatment, grid: Grid) -> float:
     model = max((part.model for part in treatment.components), key=lambda model: model.contrast)
     share = model.wiener_share(grid.blur_power, grid.roughness)
     variance = float(np.sum(share * model.noise_power(grid.roughness)) / np.sum(share))
-    return 1.6 * variance / model.contrast
+    return 3.8 * variance / model.contrast

@@ -15,7 +15,7 @@ from deblur.solver.maps import Map
 from deblur.solver.sets import Box
 from deblur_kernels import threads, total_variation
 
-COLOUR_WEIGHT = 2.5
+COLOUR_WEIGHT = 3.0
 
 
 def _weighted(planes: Array, colour: Array | float, grey: Array | float = 1.0) -> Array:
@@ -42,9 +42,9 @@ class TotalVariation(Map):
         guess: Array,
     ) -> None:
         self.canvas, self.measured, self.allowed = canvas, measured, allowed
-        # Convergence is quickest when the shrinkage is about as large as a typical difference.
-        penalty = weight / (2 * contrast)
-        step = 0.5 / min(1.0, max(4 * penalty**0.5, 0.02))
+        # Convergence is quickest when the shrinkage is a small share of a typical difference.
+        penalty = 4 * weight / contrast
+        step = 0.5 / min(1.0, max(1.5 * penalty**0.5, 0.02))
         self.b = (penalty * step) ** 0.5
         self.a = 0.3 * self.b
         self._thresholds = np.full(canvas.shape, weight / self.b, np.float32)
