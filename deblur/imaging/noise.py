@@ -107,9 +107,9 @@ def _level(power: Array, kept: Array) -> float:
     quiet = power[np.argsort(judged)[: max(len(power) // 5, 16)]].mean(axis=0)
     white = float(np.median(quiet[order[:sixth]]))
 
-    # Few scenes fall more slowly than 1/f, so this is as much as the scene can explain.
+    # Even print has a spectrum no more than flat, so this is all that the scene can explain.
     lowest = (radius > 0.1) & (radius < 0.3)
-    explained = kept / radius * quiet[lowest].sum() / (kept / radius)[lowest].sum()
+    explained = kept * quiet[lowest].sum() / kept[lowest].sum()
     past = np.flatnonzero((kept < _CUT_OFF) & (explained < 0.3 * quiet))
     if len(past) < 8:
         return math.sqrt(white)

@@ -1,5 +1,7 @@
 """The Fourier steps against dense linear algebra, and total variation against CVXPY."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -88,6 +90,7 @@ def test_total_variation_finds_the_minimiser(boundary, channels, method):
     raster = Raster(stored.astype(np.uint8).reshape(*shape, channels))
     options = {"weight": weight, "method": method, "tolerance": 2e-5, "iterations": 3000}
     recipe = make_recipe(raster, LOPSIDED, prior="tv", boundary=boundary, linear=False, **options)
+    recipe = replace(recipe, treatment=replace(recipe.treatment, dazzling=np.inf))
     restored = restore_tile(recipe, raster.read(), known.reshape(shape))
     x.value = restored.pixels.reshape(y.shape).astype(float)
     assert restored.stop_reason == "converged"

@@ -31,10 +31,10 @@ class Alternation(Map):
         data: DataTerm,
         prior: PatchPrior,
         passes: tuple[Pass, ...],
-        least: float,
+        allowed: tuple[float, float],
         start: Array,
     ) -> None:
-        self.data, self.prior, self.passes, self.least = data, prior, passes, least
+        self.data, self.prior, self.passes, self.allowed = data, prior, passes, allowed
         super().__init__(start, passes[0].step)
 
     def set_step(self, step: float) -> None:
@@ -58,7 +58,7 @@ class Alternation(Map):
             self.data.fill_gap(2, forward(z))
         out[0] = self.data.pulled(forward(w), settings.step, settings.tilt, settings.reach)
         self.prior.denoise(out[0], z, settings, self.turn, out[1])
-        np.maximum(out[1], self.least, out=out[1])
+        np.clip(out[1], *self.allowed, out=out[1])
         self.data.canvas.mirror(out[1])
 
     def read_out(self, x: Array) -> Array:

@@ -48,6 +48,8 @@ class Recipe:
     #: Pixels of overlap on each side that make tiles agree with the whole.
     margin: int
     bytes_per_pixel: int
+    #: How often the resolution is halved before the treatments apply.
+    halvings: int
     treatment: Treatment
     #: The quick restoration in linear light that comes first, if the blur acted there.
     pilot: Treatment | None

@@ -20,9 +20,12 @@ def corrected(pilot: Tile, scene: Array) -> Array:
     return colour.to_encoded(pilot.data) + change[canvas.inside]
 
 
-def rings_less_in_light(samples: Array, encoded: Treatment, linear: Treatment) -> bool:
-    """Restore grey `samples` both ways. The wrong way rings, which shows where the scene is quiet."""
-    as_stored = as_light = 0.0
+def unrest_in_light(samples: Array, encoded: Treatment, linear: Treatment) -> float:
+    """How much grey `samples` ripple if restored in linear light, relative to as they are stored.
+
+    The wrong way rings, and that shows where the scene is quiet.
+    """
+    unrest = np.zeros(2)
     for sample in samples:
         clipped = sample >= colour.CLIPPED
         tile = Tile(encoded, "unknown", sample)
@@ -33,9 +36,11 @@ def rings_less_in_light(samples: Array, encoded: Treatment, linear: Treatment) -
         # Where either has set a highlight aside, they are not comparable.
         counted = np.abs(tile.data - sample) + np.abs(colour.to_encoded(pilot.data) - sample) < 1e-3
         counted &= _quieter_half(tile.canvas, sample)
-        as_stored += _unrest(tile, counted)
-        as_light += _unrest(other, counted)
-    return as_light < 0.985 * as_stored
+        scenes = [each.by_patches() for each in (tile, other)]
+        for scene in scenes:  # Nor is it quiet to have been crushed to black.
+            counted &= scene[tile.canvas.inside] > sample / 4
+        unrest += [np.sqrt(_slopes(s)[tile.canvas.inside][counted] + 0.002).sum() for s in scenes]
+    return float(unrest[1] / unrest[0]) if unrest[0] else 1.0
 
 
 def _slopes(planes: Array) -> Array:
@@ -45,8 +50,3 @@ def _slopes(planes: Array) -> Array:
 def _quieter_half(canvas: Canvas, sample: Array) -> Array:
     activity = canvas.blurred(_slopes(canvas.blurred(canvas.embed(sample))), adjoint=True)
     return activity[canvas.inside] <= np.median(activity[canvas.inside])
-
-
-def _unrest(tile: Tile, counted: Array) -> float:
-    slopes = _slopes(tile.by_patches().clip(0, 1))[tile.canvas.inside]
-    return float(np.sqrt(slopes[counted] + 0.002).sum())

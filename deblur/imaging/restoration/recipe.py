@@ -10,7 +10,7 @@ from deblur.choices import Boundary, Prior, Quality
 from deblur.imaging.noise import noise_along, rounding_noise
 from deblur.imaging.psf import trimmed
 from deblur.imaging.raster import Raster
-from deblur.imaging.restoration import alternation, colour, linear_light
+from deblur.imaging.restoration import alternation, colour, linear_light, zoom
 from deblur.imaging.restoration.decisions import Component, Treatment
 from deblur.imaging.restoration.decisions import Recipe as Recipe
 from deblur.imaging.restoration.model import (
@@ -29,6 +29,7 @@ from deblur.solver.maps import Form
 #: What correcting the data for linear light leaves over, as an error of the PSF.
 _LINEAR_ERROR = 0.05
 _MOST_TV_ITERATIONS = 1000
+_MOST_HALVINGS = 3
 #: The squared error along a line across each of four edges that leaves a 256-pixel tile at 51 dB.
 _SEAM_ERROR = 256 / 4 * 10**-5.1
 
@@ -65,26 +66,32 @@ def make_recipe(
 
     samples, grid = _samples(raster, psf), Grid(psf)
     axes = colour.principal_axes(samples, max(1, round(grid.spread)))
-    noise, levels = _noise_levels(raster, psf, axes, noise)
-    survey = _Survey(
-        samples, raster.is_integer, grid, axes, levels / strength, psf_error / strength
-    )
+    reported, levels = _noise_levels(raster, psf, axes, noise)
+    survey = _Survey(samples, raster.is_integer, grid, axes, levels, psf_error, strength)
+    model, halvings = survey.models()[0], 0
+    margin = _margin(grid, model)
+    # A periodic picture of odd size has no half, and total variation is a stated problem.
+    may_halve = boundary != "periodic" and not tv_stopping
+    while may_halve and halvings < _MOST_HALVINGS and zoom.is_worth_halving(survey.grid, model):
+        survey, halvings = survey.halved(measure=noise is None), halvings + 1
+        model = survey.models()[0]
     if linear is None:
         linear = survey.was_blurred_as_light()
     pilot = None
     if linear:
         quick = replace(EFFORTS["fast"], hole_iterations=effort.hole_iterations)
         pilot = survey.in_light().treatment(quick)
-        survey = replace(survey, psf_error=math.hypot(psf_error, _LINEAR_ERROR) / strength)
+        survey = replace(survey, psf_error=math.hypot(psf_error, _LINEAR_ERROR))
     treatment = survey.treatment(effort)
     return Recipe(
-        noise=noise,
+        noise=reported,
         weight=_tv_weight(treatment, grid) if weight is None else weight,
         prior=prior,
         method=method or alternation.METHOD,
         boundary=boundary,
-        margin=_margin(grid, treatment.components[0].model),
+        margin=margin,
         bytes_per_pixel=bytes_per_pixel(len(axes), quality, tv=tv_stopping is not None),
+        halvings=halvings,
         treatment=treatment,
         pilot=pilot,
         tv_stopping=tv_stopping,
@@ -123,10 +130,21 @@ class _Survey:
     axes: Array
     levels: Array
     psf_error: float
+    strength: float
 
     def in_light(self) -> "_Survey":
         levels = self.levels * colour.slope(self.samples).mean()
         return replace(self, samples=colour.to_linear(self.samples), levels=levels)
+
+    def halved(self, *, measure: bool) -> "_Survey":
+        """Means halve white noise. Real noise is smoother than that, so it is worth measuring."""
+        samples, psf = zoom.halved(self.samples), zoom.halved_psf(self.grid.psf)
+        levels = self.levels / 2
+        if measure:
+            strip = Raster(np.concatenate(samples, axis=1).transpose(1, 2, 0))
+            measured = noise_along(strip, psf, self.axes) * strip.units.span
+            levels = np.clip(measured, levels, self.levels)
+        return replace(self, samples=samples, grid=Grid(psf), levels=levels)
 
     def was_blurred_as_light(self) -> bool:
         """Judged on the liveliest channel and samples, where the curve matters most."""
@@ -136,11 +154,13 @@ class _Survey:
         channel = spreads.sum(axis=0).argmax()
         samples = self.samples[np.argsort(-spreads[:, channel])[:3], channel, None]
         level = np.linalg.norm(self.axes[:, channel] * self.levels, keepdims=True)
-        grey = replace(self, samples=samples, axes=np.eye(1), levels=level)
+        grey = replace(self, samples=samples, axes=np.eye(1), levels=level, strength=1.0)
         treatments = (survey.treatment(EFFORTS["fast"]) for survey in (grey, grey.in_light()))
-        return linear_light.rings_less_in_light(samples, *treatments)
+        # An estimated PSF was fitted to the encoded values, so it takes more to leave them.
+        enough = 0.9 if self.psf_error else 0.98
+        return linear_light.unrest_in_light(samples, *treatments) < enough
 
-    def treatment(self, effort: Effort) -> Treatment:
+    def models(self) -> list[Model]:
         clipped = (self.samples >= colour.CLIPPED).any(axis=1) & self.is_integer
         windows = sample_windows(clipped, self.grid.psf)
         planes = colour.mixed(self.axes, self.samples).swapaxes(0, 1)
@@ -150,7 +170,10 @@ class _Survey:
         for plane, level in zip(planes, self.levels, strict=True):
             models.append(self._model(plane, float(level), windows, least))
             least = 0.1 * models[0].contrast
-        components = []
+        return models
+
+    def treatment(self, effort: Effort) -> Treatment:
+        models, components = self.models(), []
         for index, model in enumerate(models):
             follows = index > 0 and len(models) == 3
             stages, lead = (effort.chroma, models[0]) if follows else (effort.lead, model)
@@ -166,8 +189,9 @@ class _Survey:
         # Without any noise the inverse is unbounded, and float32 has some of its own.
         noise = max(level, 3e-4 * float(planes.std(axis=(1, 2)).mean()), 1e-6)
         contrast = max(fitted_contrast(planes, windows, self.grid.psf, noise), least)
+        knee = 1 / (1 + self.grid.spread**2)
         misfit = self.psf_error * float(np.linalg.norm(self.grid.psf))
-        return Model(noise, contrast, misfit, 1 / (1 + self.grid.spread**2))
+        return Model(noise / self.strength, contrast, misfit / self.strength, knee)
 
 
 def _tv_method(name: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.restoration import colour, linear_light
+from deblur.imaging.restoration import colour, linear_light, zoom
 from deblur.imaging.restoration.decisions import Recipe
 from deblur.imaging.restoration.tile import Tile
 from deblur.solver.driver import Result, StopReason, solve
@@ -35,6 +35,8 @@ def restore_tile(
     The result is not clipped.
     """
     treatment = recipe.treatment
+    if recipe.halvings:
+        return _restore_halved(recipe, pixels, known, on_step)
     if recipe.boundary == "reflect" and not recipe.tv_stopping and _is_symmetric(treatment.psf):
         return _restore_mirrored(recipe, pixels, known, on_step)
     data = pixels.transpose(2, 0, 1)
@@ -78,6 +80,17 @@ def _minimised(problem: Map, recipe: Recipe, on_step: Callable[[], None] | None)
     observer = None if on_step is None else lambda _: on_step()
     forms = {Form.REFLECTIONS: lambda _: problem}
     return solve(forms, recipe.method, recipe.tv_stopping, observer=observer)
+
+
+def _restore_halved(
+    recipe: Recipe, pixels: Array, known: Array | None, on_step: Callable[[], None] | None
+) -> Restored:
+    half = zoom.halved(pixels.transpose(2, 0, 1)).transpose(1, 2, 0)
+    known = None if known is None else zoom.halved(known.astype(np.float32)) == 1
+    coarser = replace(recipe, halvings=recipe.halvings - 1, margin=max(recipe.margin // 2, 8))
+    restored = restore_tile(coarser, half, known, on_step)
+    planes = zoom.doubled(restored.pixels.transpose(2, 0, 1), pixels.shape[:2])
+    return replace(restored, pixels=np.stack(list(planes), axis=2))
 
 
 def _is_symmetric(psf: Array) -> bool:

@@ -85,12 +85,14 @@ class Tile:
         planes = self.guess if start is None else colour.mixed(treatment.axes, start)
         for index, component in enumerate(treatment.components):
             lead = planes[0] if component.follows else NO_LEAD
-            # Light is never negative, and neither is a sum of channels with positive weights.
-            least = 0.0 if treatment.is_integer and treatment.axes[index].min() >= 0 else -np.inf
+            # Channels lie between black and white, which bounds a sum with positive weights.
+            axis = treatment.axes[index]
+            is_bounded = treatment.is_integer and axis.min() >= 0
+            allowed = (0.0, float(axis.sum())) if is_bounded else (-np.inf, np.inf)
             state = np.stack([planes[index]] * 2)
             for stage, passes in component.stages:
                 prior = PatchPrior(stage, state[1], lead)
-                state = Alternation(self.terms[index], prior, passes, least, state).run(on_step)
+                state = Alternation(self.terms[index], prior, passes, allowed, state).run(on_step)
             planes[index] = state[1]
         return colour.mixed(treatment.axes.T, planes)
 
