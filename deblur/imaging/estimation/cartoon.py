@@ -18,12 +18,14 @@ _RIDGE = 0.04
 _KERNEL_STEPS = 30
 _FAINTEST_TAP = 0.015
 _LIGHTEST_ISLAND = 0.01
+_FAINTEST_GLOW = 0.025
+_DIMMEST_ISLAND = 0.08
 
 
 class Scale:
     """`picture` on a periodic canvas, whose margin is unknown and follows the model."""
 
-    def __init__(self, picture: Array, side: int) -> None:
+    def __init__(self, picture: Array, spoilt: Array, side: int) -> None:
         self._picture = picture
         self._shape = tuple(fft.next_fast_len(n + side + 2, real=True) for n in picture.shape)
         self._inside = tuple(slice(n) for n in picture.shape)
@@ -31,6 +33,9 @@ class Scale:
         self._roughness = roughness(self._shape)
         self._trusted = np.zeros(self._shape, np.float32)
         self._trusted[self._inside] = taper(picture.shape, 0.7 * side)
+        near = ndimage.maximum_filter(spoilt, side // 2 + 1)
+        if 0 < near.mean() < 0.5:
+            self._trusted[self._inside] *= ndimage.uniform_filter(np.float32(1) - near, 5)
 
     def improve(self, kernel: Array, weight: float) -> Array:
         """A better kernel of the same shape, from the cartoon with λ = `weight`."""
@@ -76,6 +81,15 @@ def _non_negative_fit(gram: Array, right: Array, start: Array) -> Array:
         previous, kernel = kernel, np.maximum(ahead - step * slope, 0)
         ahead = kernel + n / (n + 3) * (kernel - previous)
     return kernel if kernel.any() else start
+
+
+def without_haze(kernel: Array) -> Array:
+    """Noise, kept non-negative, leaves a haze of faint taps that can outweigh the path."""
+    glow = ndimage.gaussian_filter(kernel, 1)
+    glow /= glow.max()
+    islands, _ = ndimage.label(glow > _FAINTEST_GLOW)
+    kernel = kernel * np.isin(islands, islands[glow > _DIMMEST_ISLAND])
+    return kernel / kernel.sum()
 
 
 def _tidied(kernel: Array) -> Array:

@@ -1,7 +1,7 @@
 """Which blur a picture has, if any.
 
 Every candidate is judged by one measure, its gain: how much better than "no blur" it explains the
-spectrum, in nats. The steeper the picture's edges, the more gain it takes to be believed.
+spectrum. The steeper the picture's edges, the more gain it takes to be believed.
 """
 
 from dataclasses import dataclass
@@ -11,21 +11,28 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging import psf as psfs
-from deblur.imaging.estimation import edges
+from deblur.imaging.estimation.edges import Edges, step_steepness
 from deblur.imaging.estimation.families import Candidate, Families
 from deblur.imaging.estimation.fitting import Fitter
-from deblur.imaging.estimation.regions import read_regions
+from deblur.imaging.estimation.regions import Regions, read_regions
 from deblur.imaging.estimation.shake import shake_kernels
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.raster import Raster
 
 Verdict = Literal["sharp", "weak", "partial", "blurred"]
 
-_LEAST_SIDE = 32
-_SHARP_STEEPNESS = 0.35
 # What each family pays for its freedom, in nats.
-_PRICE = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10}
-_PSF_ERROR = {"shake": 0.1}
+_PRICE = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10, "shake": 15}
+# The gain that is needed at each steepness; past the last, none is enough. A fall of power in every
+# direction is seldom the scene's own, but ripples and a fall in one direction often are.
+_ROUND_NEEDS = ((0.2, 0.33, 0.36, 0.42), (5, 7, 30, 60))
+_LONG_NEEDS = ((0.15, 0.22, 0.27, 0.32), (10, 18, 35, 100))
+_SHAKE_NEEDS = ((0.15, 0.22, 0.27, 0.32), (18, 25, 35, 70))
+# Credence is gain over the gain needed. Below these it is weak, and yields to a sharp subject.
+_FIRM, _BEYOND_DOUBT = 1.3, 5
+# A kernel under which a step is steeper than this, such as a Gaussian of σ 0.65, is no blur.
+_NEGLIGIBLE = 0.39
+_MOST_NOISE = 0.03
 
 
 @dataclass(frozen=True)
@@ -42,42 +49,86 @@ class BlurEstimate:
 
 def estimate_blur(raster: Raster, family: str = "auto", noise: float | None = None) -> BlurEstimate:
     """The blur of `raster`, within `family`: auto, gaussian, disk, motion or shake."""
-    regions = read_regions(raster) if min(raster.shape[:2]) >= _LEAST_SIDE else None
+    regions = read_regions(raster)
     if regions is None:
         return _untouched("sharp")
-    patches = regions.patches[:4]
-    fitter = Fitter(Spectrum(patches, regions.jpeg / regions.contrast))
+    fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
     families = Families(fitter)
-    level = min(float(np.exp(families.gaussian.fit.smooth[16] / 2)), 0.03)
-    steepness = edges.steepest(edges.tile_steepness(patches, level))
-    if steepness.min() > _SHARP_STEEPNESS:
-        return _untouched("sharp")
+    candidates = families.parametric()
+    level = max(candidates, key=_merit).fit.noise if noise is None else noise / regions.contrast
+    edges = Edges(regions.patches, min(level, _MOST_NOISE))
 
-    def gain(candidate: Candidate) -> float:
-        return families.none.fit.cost - candidate.fit.cost
+    if family == "auto":
+        candidates = [c for c in candidates if _credence(c, edges) >= 1]
+        if _may_be_shaken(candidates, edges):
+            shaken = _shaken(regions, families, edges, candidates)
+            candidates += [c for c in shaken if _credence(c, edges) >= 1]
+    elif family == "shake":
+        candidates = _shaken(regions, families, edges, candidates)
+    else:
+        candidates = [c for c in candidates if c.family.replace("elliptical", "gaussian") == family]
+    best = max(candidates, key=_merit, default=None)
+    credence = _credence(best, edges) if best else 0
 
-    candidates = []
-    if family in ("auto", "gaussian"):
-        candidates += [families.gaussian, families.elliptical]
-    if family in ("auto", "disk"):
-        candidates.append(families.disk())
-    if family in ("auto", "motion"):
-        candidates.append(families.motion())
-    best = max(candidates, key=lambda c: gain(c) - _PRICE[c.family], default=families.none)
-    if family in ("auto", "shake"):
-        level = min(float(np.exp(best.fit.smooth[16] / 2)), 0.03)
-        free = [
-            Candidate("shake", k, fitter.fit(lambda: k, (), fitter.start, 8))
-            for k in shake_kernels(patches[0], level)
-        ]
-        shake = max(free, key=gain)
-        if family == "shake" or gain(shake) > 1.2 * gain(best) + 18:
-            best = shake
-    if family == "auto" and (gain(best) < 5 or edges.step_steepness(best.kernel).min() > 0.39):
+    if family == "auto" and edges.is_uneven and credence < _BEYOND_DOUBT:
+        return _untouched("partial" if edges.steepness.max() > 0.3 else "sharp")
+    if best is None or (credence == 0 and not _is_plausible(best, edges)):
         return _untouched("sharp")
-    if family == "auto" and (steepness - 1.5 * edges.step_steepness(best.kernel)).min() > 0.12:
-        return _untouched("sharp")
-    return BlurEstimate(best.kernel, best.spec, "blurred", _PSF_ERROR.get(best.family, 0))
+    error = _error(best, fitter)
+    if credence < _FIRM:
+        return BlurEstimate(best.kernel, best.spec, "weak", error + 0.3, strength=0.5)
+    return BlurEstimate(best.kernel, best.spec, "blurred", error)
+
+
+def _merit(candidate: Candidate) -> float:
+    # A free-form kernel also fits some of the scene's own spectrum, the more the clearer that is.
+    share = 0.9 if candidate.family == "shake" else 1
+    return share * candidate.gain - _PRICE[candidate.family]
+
+
+def _credence(candidate: Candidate, edges: Edges) -> float:
+    """The candidate's gain over that which it needs; 0 if the edges rule it out."""
+    predicted = step_steepness(candidate.kernel)
+    widest = int(predicted.argmin())
+    seen, needs = edges.steepness[widest], _LONG_NEEDS
+    if candidate.family == "shake":
+        needs = _SHAKE_NEEDS
+    elif predicted.max() < 1.25 * predicted.min():
+        seen, needs = np.median(edges.steepness), _ROUND_NEEDS
+    # Thin lines stay steeper under a blur than steps do.
+    is_too_steep = seen > 1.5 * predicted[widest] + 0.18
+    if predicted[widest] > _NEGLIGIBLE or is_too_steep or edges.are_stripes:
+        return 0
+    return candidate.gain / float(np.interp(seen, *needs, right=np.inf))
+
+
+def _is_plausible(candidate: Candidate, edges: Edges) -> bool:
+    """Enough for a family that the user has named."""
+    return candidate.gain > 5 and edges.steepness.min() < 0.35
+
+
+def _may_be_shaken(credible: list[Candidate], edges: Edges) -> bool:
+    """Not if the edges are sharp, or if a simple kernel explains more than it leaves."""
+    is_settled = any(c.gain > c.fit.cost and c.family != "elliptical" for c in credible)
+    return not is_settled and edges.steepness.min() < _SHAKE_NEEDS[0][-1] and not edges.are_stripes
+
+
+def _shaken(
+    regions: Regions, families: Families, edges: Edges, simple: list[Candidate]
+) -> list[Candidate]:
+    lines = [c.kernel for c in simple if c.family == "motion" and c.fit.numbers[0] > 5]
+    kernels = shake_kernels(regions, edges.noise, lines[0] if lines else None)
+    return [families.free_form(kernel) for kernel in kernels]
+
+
+def _error(candidate: Candidate, fitter: Fitter) -> float:
+    """The kernel's error counts for more the wider the kernel, as its echoes then reach further."""
+    if candidate.family in ("gaussian", "elliptical"):
+        return 0.03
+    weight = float(np.clip(max(candidate.kernel.shape) / 33, 0.5, 1.1) ** 2)
+    error = weight * fitter.error_of(candidate.kernel, candidate.fit.smooth)
+    # A free-form kernel has been fitted to the spectrum, which then hides some of its error.
+    return float(np.hypot(error, 0.1 if candidate.family == "shake" else 0.02))
 
 
 def _untouched(verdict: Verdict) -> BlurEstimate:

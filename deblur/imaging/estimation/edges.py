@@ -16,17 +16,24 @@ _ANGLES = np.arange(8) * np.pi / 8
 _SMOOTHING = 0.6
 # Steps fainter than this share of the picture's contrast count as less steep than they are.
 _FAINT = 0.25
+_UNEVEN = 0.42
 
 
-def tile_steepness(patches: Sequence[Array], noise: float) -> Array:
-    """For each tile that holds an edge, and each of eight directions, the largest share of the
-    local contrast that is crossed in one pixel. A sharp step has about 0.45."""
-    return np.concatenate([_tiles(patch, noise) for patch in patches])
+class Edges:
+    """Steepness is the largest share of the local contrast that is crossed in one pixel, in each of
+    eight directions. A sharp step has about 0.45, and one under a Gaussian of σ 1 about 0.3."""
 
-
-def steepest(tiles: Array) -> Array:
-    """By direction, without the few tiles that a hot pixel or a date stamp could account for."""
-    return np.sort(tiles, axis=0)[-1 - min(len(tiles) // 8, 3 + len(tiles) // 100)]
+    def __init__(self, patches: Sequence[Array], noise: float) -> None:
+        tiles = np.concatenate([_tiles(patch, noise) for patch in patches])
+        # A hot pixel or a date stamp could account for the steepest few tiles.
+        ignored = min(len(tiles) // 8, 3 + len(tiles) // 100)
+        self.steepness: Array = np.sort(tiles, axis=0)[-1 - ignored]
+        self.noise = noise
+        # Sharp edges that all run one way say nothing of a blur along them.
+        self.are_stripes = bool(self.steepness.min() < 0.03 and self.steepness.max() > 0.35)
+        # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.
+        upper = float(np.quantile(tiles.max(axis=1), 0.75))
+        self.is_uneven = len(tiles) >= 50 and upper < _UNEVEN * float(self.steepness.max())
 
 
 def step_steepness(kernel: Array) -> Array:

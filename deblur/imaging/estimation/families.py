@@ -12,6 +12,9 @@ from deblur.imaging.estimation.fitting import Fit, Fitter
 
 _LONGEST_ECHO = 110
 _PROPOSALS = 3
+# With enough taps a kernel can mimic any spectrum, so each must earn this much.
+_TAP_PRICE = 0.05
+_WIDEST_HARD_DISK = 12
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Candidate:
     spec: str
     kernel: Array
     fit: Fit
+    #: How much better than no blur at all, in nats.
+    gain: float
 
     @property
     def family(self) -> str:
@@ -33,19 +38,19 @@ class Families:
     def __init__(self, fitter: Fitter) -> None:
         self._fitter = fitter
         self._reach = min(_LONGEST_ECHO, fitter.spectrum.side // 3)
-        self.none = _named("none", fitter.fit(lambda: psf.box(1), (), fitter.start, 10))
+        self._unblurred = fitter.judge(psf.box(1))
         widest = self._reach / 4
         sigmas = [sigma for sigma in (0.6, 1.5, 4, 10) if sigma < widest]
         start = min((fitter.fit(psf.gaussian, [s], fitter.start, 2) for s in sigmas), key=_cost)
         round_ = fitter.fit(
             psf.gaussian, start.numbers, start.smooth, 15, ([0.3], [widest]), [0.02]
         )
-        self.gaussian = _named("gaussian", round_)
+        self._gaussian = self._named("gaussian", round_)
         sigma = round_.numbers[0]
         bounds = ([0.3, 0.3, -math.inf], [widest, widest, math.inf])
         oval = fitter.fit(
             psf.elliptical,
-            [1.15 * sigma, 0.87 * sigma, _smoothest_direction(round_)],
+            [1.15 * sigma, 0.87 * sigma, round_.smoothest_direction],
             round_.smooth,
             12,
             bounds,
@@ -54,11 +59,15 @@ class Families:
         along, across, degrees = oval.numbers
         oval.numbers[:] = max(along, across), min(along, across), degrees + 90 * (across > along)
         oval.numbers[2] %= 180
-        self.elliptical = _named("elliptical", oval)
+        self._elliptical = self._named("elliptical", oval)
 
-    def disk(self) -> Candidate:
+    def parametric(self) -> list[Candidate]:
+        disk = self._disk()
+        return [self._gaussian, self._elliptical, disk, self._hard_disk(disk), self._motion()]
+
+    def _disk(self) -> Candidate:
         """A disk's ripples are those of an echo at its diameter, in every direction."""
-        round_ = self.gaussian.fit
+        round_ = self._gaussian.fit
         echoes = self._fitter.spectrum.cepstrum(round_.residual, self._reach)
         distance = np.rint(np.hypot(*(np.indices(echoes.shape) - 2 * self._reach))).astype(int)
         sums = np.bincount(distance.ravel(), echoes.ravel()) / np.bincount(distance.ravel()) ** 0.5
@@ -67,9 +76,17 @@ class Families:
         bounds = ([0.6], [self._reach / 2])
         return self._best("disk", [[radius] for radius in radii], bounds, [0.02])
 
-    def motion(self) -> Candidate:
+    def _hard_disk(self, smooth: Candidate) -> Candidate:
+        """The best disk of whole pixels, as programs blur with, of about the size of `smooth`."""
+        near = min(smooth.fit.numbers[0], _WIDEST_HARD_DISK)
+        distances = np.unique(np.hypot(*np.indices((_WIDEST_HARD_DISK + 2,) * 2)))[1:]
+        radii = np.ceil(100 * distances[np.argsort(np.abs(distances - near + 0.1))[:5]]) / 100
+        fits = [self._fitter.fit(psf.disk, [radius, 0], smooth.fit.smooth, 5) for radius in radii]
+        return self._named("disk", min(fits, key=_cost))
+
+    def _motion(self) -> Candidate:
         """A line's ripples are those of an echo from one of its ends to the other."""
-        oval = self.elliptical.fit
+        oval = self._elliptical.fit
         middle = 2 * self._reach
         echoes = self._fitter.spectrum.cepstrum(oval.residual, self._reach)[: middle + 1]
         lines = [
@@ -81,6 +98,15 @@ class Families:
         lines += [[max(factor * oval.numbers[0], 2), oval.numbers[2]] for factor in (3, 4)]
         bounds = ([1.5, -math.inf], [1.4 * self._reach, math.inf])
         return self._best("motion", lines, bounds, [0.1, 0.2])
+
+    def free_form(self, kernel: Array) -> Candidate:
+        fit = self._fitter.judge(kernel)
+        gain = self._unblurred.cost - fit.cost - _TAP_PRICE * np.count_nonzero(kernel)
+        return Candidate("shake", kernel, fit, float(gain))
+
+    def _named(self, family: str, fit: Fit) -> Candidate:
+        spec = ":".join([family, *(f"{round(number, 2):g}" for number in fit.numbers)])
+        return Candidate(spec, psf.from_spec(spec), fit, self._unblurred.cost - fit.cost)
 
     def _best(
         self,
@@ -97,12 +123,7 @@ class Families:
         ]
         best = min(fits, key=_cost)
         best.numbers[1:] %= 180
-        return _named(family, best)
-
-
-def _smoothest_direction(fit: Fit) -> float:
-    """Where the scene's two-lobed term is least, in degrees: an oval blur would lie that way."""
-    return math.degrees(math.atan2(fit.smooth[5], -fit.smooth[4])) / 2
+        return self._named(family, best)
 
 
 def _dips(values: Array) -> Array:
@@ -113,8 +134,3 @@ def _dips(values: Array) -> Array:
 
 def _cost(fit: Fit) -> float:
     return fit.cost
-
-
-def _named(family: str, fit: Fit) -> Candidate:
-    spec = ":".join([family, *(f"{round(number, 2):g}" for number in fit.numbers)])
-    return Candidate(spec, psf.from_spec(spec), fit)

@@ -4,6 +4,7 @@ Scene and noise are smooth: their logarithms are sums of a few terms, whose coef
 Gaussian priors. The misfit is robust, since straight edges and JPEG blocks stand out as ridges.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -14,10 +15,26 @@ from deblur.imaging.estimation.spectrum import Spectrum
 
 # Neighbouring cells err together, so the data count for less than their number.
 _INDEPENDENCE = 0.1
-# No real blur has exact zeros: its size varies a little across the picture.
-_NOTCH_FILL = 0.02
-SOFTNESS = 0.2
-_SLOPE = -0.4
+# Residuals of log power beyond this count by their size, and not by its square.
+_OUTLIER = 0.7
+_SCENE_TERMS = 16
+_ERRORS = (0, 0.05, 0.1, 0.15, 0.22, 0.3, 0.42, 0.6)
+
+# The mean and spread of each coefficient, in the order of `_smooth_terms`.
+_PRIOR_MEAN, _PRIOR_SPREAD = np.array(
+    [
+        (0, 100),  # The scene's level.
+        (-0.4, 0.12),  # Its slope: the picture's own power falls as f^-2.4.
+        (0.2, 0.1),  # The variance, in pixels², of the blur that even a sharp photograph has.
+        (0, 0.03),  # The slope's bend.
+        *[(0, 0.3)] * 8,  # Lobes, for scenes whose edges favour some directions.
+        *[(0, 0.08)] * 4,  # Their change with frequency.
+        (0, 100),  # The noise's level.
+        (0, 0.4),  # Its fall, after demosaicing or compression.
+        (0, 0.7),  # Its tilt.
+        (0, 0.1),  # Its difference between axes and diagonals.
+    ]
+).T
 
 
 @dataclass(frozen=True)
@@ -29,11 +46,19 @@ class Fit:
     cost: float
     residual: Array
 
+    @property
+    def noise(self) -> float:
+        return math.exp(self.smooth[_SCENE_TERMS] / 2)
 
-def smooth_terms(down: Array, across: Array) -> tuple[Array, Array]:
+    @property
+    def smoothest_direction(self) -> float:
+        """Where the scene's two-lobed term is least, in degrees: an oval blur would lie that way."""
+        return math.degrees(math.atan2(self.smooth[5], -self.smooth[4])) / 2
+
+
+def _smooth_terms(down: Array, across: Array) -> tuple[Array, Array]:
     """The terms of the scene's log power and of the noise's, along the first axis."""
-    radius = np.maximum(np.hypot(down, across), 1e-3)
-    angle = np.arctan2(down, across)
+    radius, angle = np.hypot(down, across), np.arctan2(down, across)
     octave = np.log(radius / 0.1)
     lobes = [wave(order * angle) for order in (2, 4, 6, 8) for wave in (np.cos, np.sin)]
     one = np.ones_like(radius)
@@ -44,23 +69,31 @@ def smooth_terms(down: Array, across: Array) -> tuple[Array, Array]:
     return np.array(scene), np.array(noise)
 
 
-#                 level  slope  softness  bend  lobes  lobes by octave;  the noise's four terms
-_PRIOR_MEAN = np.array([0, _SLOPE, SOFTNESS, 0, *[0] * 8, *[0] * 4, 0, 0, 0, 0])
-_PRIOR_SPREAD = np.array([100, 0.25, 0.1, 0.04, *[0.3] * 8, *[0.08] * 4, 100, 0.3, 0.6, 0.1])
-
-
 class Fitter:
     """Levenberg-Marquardt on the kernel's numbers and the smooth terms together."""
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
-        self._scene, self._noise = smooth_terms(spectrum.down, spectrum.across)
-        self._split = len(self._scene)
+        self._scene, self._noise = _smooth_terms(spectrum.down, spectrum.across)
         self._weight = _INDEPENDENCE * spectrum.weight
         radius = np.hypot(spectrum.down, spectrum.across)
-        self.start = _PRIOR_MEAN.astype(float)
+        self.start = _PRIOR_MEAN.copy()
         self.start[0] = np.median(spectrum.log_power[radius <= np.quantile(radius, 0.05)]) - 0.5
-        self.start[self._split] = np.quantile(spectrum.log_power - np.log(spectrum.white), 0.1)
+        self.start[_SCENE_TERMS] = np.quantile(spectrum.log_power - np.log(spectrum.white), 0.1)
+
+    def judge(self, kernel: Array) -> Fit:
+        """The fit of a kernel that stays as it is."""
+        return self.fit(lambda: kernel, (), self.start, 10)
+
+    def error_of(self, kernel: Array, smooth: Array) -> float:
+        """How far the true blur is from `kernel`, over its norm: the difference fills its zeros."""
+        energy = float(np.sum(kernel**2))
+        costs = [
+            # A price on the error settles the cases where noise hides the zeros.
+            self.fit(lambda: kernel, (), smooth, 5, fill=error**2 * energy).cost + error / 2
+            for error in _ERRORS
+        ]
+        return _ERRORS[int(np.argmin(costs))]
 
     def fit(
         self,
@@ -70,11 +103,12 @@ class Fitter:
         steps: int,
         bounds: tuple[Sequence[float], Sequence[float]] = ((), ()),
         nudges: Sequence[float] = (),
+        fill: float = 0,
     ) -> Fit:
-        """Improve `build(*numbers)`. Without `nudges`, the differences' steps, it stays as it is."""
+        """Improve `build(*numbers)`. `nudges` are the steps of its finite differences."""
 
         def transfer(at: Array) -> Array:
-            return self.spectrum.of_kernel(build(*at)) + 1e-6
+            return self.spectrum.of_kernel(build(*at)) + fill + 1e-6
 
         moving = len(nudges)
         values = np.array(numbers, dtype=float)
@@ -87,7 +121,7 @@ class Fitter:
                 for nudge in np.diag(nudges)
             ]
             jacobian = np.vstack([self._scene * share[0], self._noise * share[1], *slopes])
-            weighted = jacobian * (self._weight / np.sqrt(1 + (best.residual / 0.7) ** 2))
+            weighted = jacobian * (self._weight / np.sqrt(1 + (best.residual / _OUTLIER) ** 2))
             offset = np.concatenate([best.smooth - _PRIOR_MEAN, np.zeros(moving)])
             step = np.linalg.solve(
                 weighted @ jacobian.T + np.diag(precision + 1e-3),
@@ -114,11 +148,11 @@ class Fitter:
 
     def _evaluate(self, numbers: Array, smooth: Array, transfer: Array) -> tuple[Fit, Array]:
         """The fit, and the shares of scene and noise in each cell's power."""
-        scene = transfer * np.exp(smooth[: self._split] @ self._scene)
-        noise = self.spectrum.white * np.exp(smooth[self._split :] @ self._noise)
+        scene = transfer * np.exp(smooth[:_SCENE_TERMS] @ self._scene)
+        noise = self.spectrum.white * np.exp(smooth[_SCENE_TERMS:] @ self._noise)
         total = scene + noise + self.spectrum.floor
         residual = self.spectrum.log_power - np.log(total)
-        misfit = 0.49 * self._weight @ (np.sqrt(1 + (residual / 0.7) ** 2) - 1)
+        misfit = _OUTLIER**2 * self._weight @ (np.sqrt(1 + (residual / _OUTLIER) ** 2) - 1)
         prior = np.sum(((smooth - _PRIOR_MEAN) / _PRIOR_SPREAD) ** 2) / 2
         return Fit(numbers, smooth, float(misfit + prior), residual), np.array(
             [scene, noise]
