@@ -9,9 +9,8 @@ from deblur.imaging.restoration.data_term import DataTerm
 from deblur.imaging.restoration.fourier import forward
 from deblur.imaging.restoration.patch_prior import PatchPrior
 from deblur.imaging.restoration.schedule import Pass
-from deblur.solver.driver import Stopping, solve
+from deblur.solver.driver import Iterate, Stopping, solve
 from deblur.solver.maps import Form, Map
-from deblur.solver.schemes import Parameters
 
 METHOD = "peaceman-rachford"
 
@@ -23,7 +22,7 @@ class Alternation(Map):
         v⁺ = w + reach (J[g data] w − w)    reflect in the data
         z⁺ = denoise(v⁺), guided by z
 
-    Rebound 1 and reach 2 are the exact reflections. Each step g has its own `Pass` of settings.
+    Rebound 1 and reach 2 are the exact reflections. Each turn has its own step g and settings.
     """
 
     def __init__(
@@ -35,11 +34,8 @@ class Alternation(Map):
         start: Array,
     ) -> None:
         self.data, self.prior, self.passes, self.allowed = data, prior, passes, allowed
+        self.turn = 0
         super().__init__(start, passes[0].step)
-
-    def set_step(self, step: float) -> None:
-        super().set_step(step)
-        self.turn = [settings.step for settings in self.passes].index(step)
 
     def __call__(self, x: Array) -> Array:
         out = np.empty_like(x)
@@ -56,7 +52,7 @@ class Alternation(Map):
         w += z
         if self.turn in self.prior.stage.refills:
             self.data.fill_gap(2, forward(z))
-        out[0] = self.data.pulled(forward(w), settings.step, settings.tilt, settings.reach)
+        out[0] = self.data.pulled(forward(w), self.step, settings.tilt, settings.reach)
         self.prior.denoise(out[0], z, settings, self.turn, out[1])
         np.clip(out[1], *self.allowed, out=out[1])
         self.data.canvas.mirror(out[1])
@@ -67,10 +63,12 @@ class Alternation(Map):
     def run(self, on_step: Callable[[], None] | None) -> Array:
         """The state after all passes."""
         count = len(self.passes)
-        return solve(
-            {Form.REFLECTIONS: lambda _: self},
-            METHOD,
-            Stopping(count, check_every=count),
-            Parameters(step=lambda n: self.passes[min(n, count) - 1].step),
-            None if on_step is None else lambda _: on_step(),
-        ).state
+
+        def advance(now: Iterate) -> None:
+            self.turn = min(now.iteration, count - 1)
+            self.set_step(self.passes[self.turn].step)
+            if on_step:
+                on_step()
+
+        stopping = Stopping(count, check_every=count)
+        return solve({Form.REFLECTIONS: lambda _: self}, METHOD, stopping, observer=advance).state

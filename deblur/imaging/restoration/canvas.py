@@ -38,8 +38,10 @@ class Canvas:
             self.origin = tuple(
                 (m - n + 7) // 16 * 8 for n, m in zip(size, self.shape, strict=True)
             )
-        self.inside = (..., *(slice(o, o + n) for o, n in zip(self.origin, size, strict=True)))
+        rows, columns = (slice(o, o + n) for o, n in zip(self.origin, size, strict=True))
+        self.inside = (..., rows, columns)
         self.transfer = transfer(psf, self.shape)
+        self.blur_power = np.abs(self.transfer) ** 2
         self.roughness = roughness(self.shape)
 
     def blurred(self, planes: Array, *, adjoint: bool = False) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from deblur.arrays import Array
+from deblur_kernels import channels, threads
 
 #: Integer samples from here up count as clipped. JPEG leaves white a little under 1.
 CLIPPED = 253.5 / 255
@@ -14,9 +15,8 @@ def principal_axes(samples: Array, lag: int) -> Array:
     The first is close to brightness. `samples` is (n, channels, H, W), and any other number of
     channels is left as it is.
     """
-    channels = samples.shape[1]
-    if channels != 3:
-        return np.eye(channels)
+    if samples.shape[1] != 3:
+        return np.eye(samples.shape[1])
     changes = (
         samples[..., lag:, :] - samples[..., :-lag, :],
         samples[..., lag:] - samples[..., :-lag],
@@ -32,7 +32,11 @@ def mixed(matrix: Array, planes: Array) -> Array:
     """The planes (channels, H, W) that the rows of `matrix` make of `planes`."""
     if len(matrix) != 3:
         return planes
-    return np.einsum("ij,...jyx->...iyx", matrix.astype(np.float32), planes, order="C")
+    planes = np.ascontiguousarray(planes, np.float32)
+    out = np.empty_like(planes)
+    weights = np.ascontiguousarray(matrix, np.float32)
+    threads.over_ranges(channels.mix, planes.shape[1], weights, planes, out)
+    return out
 
 
 def to_linear(encoded: Array) -> Array:

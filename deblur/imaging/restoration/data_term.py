@@ -32,7 +32,7 @@ class DataTerm:
         self.noise_power = model.noise_power(canvas.roughness)
         self.spectrum = forward(data)
         scene_precision = (canvas.roughness + LEAST_ROUGHNESS) / model.contrast**2
-        blur_power = np.abs(canvas.transfer) ** 2
+        blur_power = canvas.blur_power
         #: Q times the variance of the noise, so at most 1.
         self.precision = model.noise**2 / (blur_power / scene_precision + self.noise_power)
         self.precision[0, 0] = 0  # The model says nothing about the mean.

@@ -69,7 +69,7 @@ def separate(
     def gradient(light: Array) -> Array:
         return canvas.blurred(misfit.resolvent(canvas.blurred(light) - glow), adjoint=True)
 
-    smooth = Forward(gradient, float(np.abs(canvas.transfer).max() ** 2))
+    smooth = Forward(gradient, float(canvas.blur_power.max()))
     light = descend(
         smooth, Box(np.zeros(1, np.float32), np.full(1, np.inf, np.float32)), glow, iterations
     )

@@ -153,7 +153,7 @@ class _Survey:
         spreads = self.samples.std(axis=(2, 3))
         channel = spreads.sum(axis=0).argmax()
         samples = self.samples[np.argsort(-spreads[:, channel])[:3], channel, None]
-        level = np.linalg.norm(self.axes[:, channel] * self.levels, keepdims=True)
+        level = np.array([math.hypot(*self.axes[:, channel] * self.levels)])
         grey = replace(self, samples=samples, axes=np.eye(1), levels=level, strength=1.0)
         treatments = (survey.treatment(EFFORTS["fast"]) for survey in (grey, grey.in_light()))
         # An estimated PSF was fitted to the encoded values, so it takes more to leave them.
@@ -161,9 +161,9 @@ class _Survey:
         return linear_light.unrest_in_light(samples, *treatments) < enough
 
     def models(self) -> list[Model]:
-        clipped = (self.samples >= colour.CLIPPED).any(axis=1) & self.is_integer
+        clipped = (self.samples.max(axis=1) >= colour.CLIPPED) & self.is_integer
         windows = sample_windows(clipped, self.grid.psf)
-        planes = colour.mixed(self.axes, self.samples).swapaxes(0, 1)
+        planes = np.stack([colour.mixed(self.axes, sample) for sample in self.samples], axis=1)
         # What matters may be small, and missed by the samples: a bird in the sky, one red flag.
         least = 0.02 * max(float(planes[0].mean()), 0)
         models: list[Model] = []
@@ -204,7 +204,7 @@ def _tv_method(name: str) -> str:
 def _samples(raster: Raster, psf: Array) -> Array:
     """Windows (n, channels, H, W), each several times as wide as the PSF."""
     side = min(max(192, 4 * max(psf.shape)), 2048)
-    count = min(16, max(1, 1000**2 // side**2))
+    count = min(12, max(1, 1000**2 // side**2))
     samples = [raster.read(window) for window in raster.windows(side, count)]
     height, width = np.min([sample.shape[:2] for sample in samples], axis=0)
     return np.array([sample[:height, :width].transpose(2, 0, 1) for sample in samples])

@@ -55,7 +55,8 @@ class Tile:
         self.terms = []
         for plane, component in zip(self.guess, self.treatment.components, strict=True):
             term = DataTerm(self.canvas, component.model, plane)
-            term.fill_gap(self.treatment.effort.gap_turns)
+            # Colour is fainter than brightness, and so are its ripples.
+            term.fill_gap(self.treatment.effort.gap_turns - component.follows)
             plane[...] = term.wiener(_WIENER_SMOOTHING)
             self.terms.append(term)
 

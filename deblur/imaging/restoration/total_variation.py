@@ -50,7 +50,7 @@ class TotalVariation(Map):
         self._thresholds = np.full(canvas.shape, weight / self.b, np.float32)
         if canvas.boundary == "reflect":
             self._thresholds *= canvas.embed_mask(np.ones(canvas.size, bool), outside=False)
-        shared, rough = self.a**2 + np.abs(canvas.transfer) ** 2, self.b**2 * canvas.roughness
+        shared, rough = self.a**2 + canvas.blur_power, self.b**2 * canvas.roughness
         self._inverses = 1 / (shared + COLOUR_WEIGHT**2 * rough), 1 / (shared + rough)
         self._adjoint = canvas.transfer.conj()
 
