@@ -7,6 +7,9 @@ demo: .venv-demo/ready
 	.venv-demo/bin/deblur sample_images/astronaut_soft.png --force \
 		-o demo/ --preview demo/before_and_after.png
 
+# The tests import a small part of what they install, and cache its bytecode as they go.
+unexport PYTHONDONTWRITEBYTECODE
+test: PIP_OPTIONS = --no-compile
 test: .venv-test/ready
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
@@ -21,5 +24,5 @@ clean:
 
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/pip install --quiet --no-compile --editable ".$(if $(filter demo,$*),,[$*])"
+	.venv-$*/bin/pip install --quiet $(PIP_OPTIONS) --editable ".$(if $(filter demo,$*),,[$*])"
 	touch $@

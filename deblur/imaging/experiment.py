@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.choices import EXPERIMENT_ITERATIONS, EXPERIMENT_METHODS, EXPERIMENT_WEIGHT
+from deblur.choices import EXPERIMENT_ITERATIONS, EXPERIMENT_METHODS, EXPERIMENT_WEIGHT, Boundary
 from deblur.errors import InputError
 from deblur.imaging.blur import Blur
 from deblur.imaging.raster import WHOLE, Raster, Units
@@ -32,7 +32,7 @@ class Experiment:
         self.settings = _with_defaults(settings, original.scale)
         self.psf = settings.psf.for_shape(original.shape)
 
-        boundary = "periodic" if settings.boundary == "periodic" else "reflect"
+        boundary: Boundary = "periodic" if settings.boundary == "periodic" else "reflect"
         blur = Blur(self.psf, self.sharp.shape[:2], boundary)
         self.blurred = np.stack(list(blur.apply(self.sharp.transpose(2, 0, 1))), axis=2)
         if self.settings.noise:

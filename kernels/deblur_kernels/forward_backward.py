@@ -92,21 +92,17 @@ def _filter_row(
 
 @inline
 def _filter_down(ring: Array, slots: Array, first: int, j: int, taps: Array) -> Any:
-    """Four rows. The rows above and below slide through registers, two loads a tap."""
-    above = (
-        load(ring, slots[first] + j),
-        load(ring, slots[first + 1] + j),
-        load(ring, slots[first + 2] + j),
-        load(ring, slots[first + 3] + j),
-    )
-    below = above
+    """Four rows. Those above and below slide through registers, at two loads a tap."""
+    above = below = load_rows(ring, slots[np.uintp(first)] + j, _STRIDE)
     total = _scale_rows(splat(taps[0]), above)
-    for group in range(0, len(taps) - 1, 4):
-        for step in range(1, 5):
-            k = group + step
-            above = load(ring, slots[np.uintp(first - k)] + j), above[0], above[1], above[2]
-            below = below[1], below[2], below[3], load(ring, slots[np.uintp(first + 3 + k)] + j)
-            total = add_rows(splat(taps[np.uintp(k)]), _sum_rows(above, below), total)
+    for group in range(1, len(taps) // 4 + 1):
+        higher = slots[np.uintp(first - 4 * group)] + j
+        lower = slots[np.uintp(first + 4 * group)] + j
+        for k in range(4):
+            above = load(ring, higher + (3 - k) * _STRIDE), above[0], above[1], above[2]
+            below = below[1], below[2], below[3], load(ring, lower + k * _STRIDE)
+            tap = splat(taps[np.uintp(4 * group - 3 + k)])
+            total = add_rows(tap, _sum_rows(above, below), total)
     return total
 
 
@@ -185,6 +181,12 @@ def step(
             shrink_strip(z, rows, columns, limits, threshold, x, kept, out, corner)
 
 
+@inline
+def _share(count: int, part: Any, parts: int) -> tuple[int, int]:
+    index: Any = np.intp(part)  # prange counts without a sign, and mixing the two gives floats.
+    return count * index // parts, count * (index + 1) // parts
+
+
 @parallel_kernel
 def step_in_parallel(
     x: Array,
@@ -200,7 +202,7 @@ def step_in_parallel(
     parts: int,
 ) -> None:
     for part in prange(parts):
-        start, stop = count * np.intp(part) // parts, count * (np.intp(part) + 1) // parts
+        start, stop = _share(count, part, parts)
         step(x, c, out, down, across, row_sources, column_sources, limits, weights, start, stop)
 
 
@@ -223,6 +225,5 @@ def combine_in_parallel(
     a: float, x: Array, b: float, y: Array, out: Array, count: int, parts: int
 ) -> None:
     for part in prange(parts):
-        combine(
-            a, x, b, y, out, count * np.intp(part) // parts, count * (np.intp(part) + 1) // parts
-        )
+        start, stop = _share(count, part, parts)
+        combine(a, x, b, y, out, start, stop)

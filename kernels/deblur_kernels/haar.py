@@ -36,11 +36,12 @@ def _level(strip: Array, gap: int) -> None:
             continue
         bottom = strip[row + gap]
         for pair in range(pairs):
-            j, k = np.uintp(2 * gap * pair), np.uintp(2 * gap * pair + gap)
-            left, right = top[j] + bottom[j], top[k] + bottom[k]
-            left_drop, right_drop = top[j] - bottom[j], top[k] - bottom[k]
-            top[j], top[k] = (left + right) * half, (left - right) * half
-            bottom[j], bottom[k] = (left_drop + right_drop) * half, (left_drop - right_drop) * half
+            # Unsigned indices need no test for being negative.
+            i, k = np.uintp(2 * gap * pair), np.uintp(2 * gap * pair + gap)
+            left, right = top[i] + bottom[i], top[k] + bottom[k]
+            left_drop, right_drop = top[i] - bottom[i], top[k] - bottom[k]
+            top[i], top[k] = (left + right) * half, (left - right) * half
+            bottom[i], bottom[k] = (left_drop + right_drop) * half, (left_drop - right_drop) * half
         last = 2 * gap * pairs
         if last < width:
             a, b = top[last], bottom[last]
