@@ -87,7 +87,7 @@ def estimate_psf(image: ArrayLike, family: Family = "auto") -> Array:
 
 def make_psf(spec: str) -> Array:
     """The kernel that text such as "gaussian:2", "disk:4" or "motion:15:30" describes."""
-    return psfs.from_spec(spec)
+    return psfs.from_spec(str(spec))
 
 
 def simulate(

@@ -59,10 +59,14 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return root.main(arguments, "deblur", standalone_mode=False) or 0
     except typer.TyperException as error:
         message, status = " ".join(error.format_message().split()), error.exit_code
+        message = message.replace("Value error, ", "")
     except InputError as error:
         message, status = str(error), 2
     except MemoryError:
         message, status = "out of memory: try a smaller --memory, or a smaller input", 1
+    except OSError as error:
+        # Files report their own failures, so this is most often a full standard output.
+        message, status = str(error), 1
     except KeyboardInterrupt:
         return 130
     from deblur.cli.console import complain
@@ -84,4 +88,8 @@ def main() -> None:
         # Files are cleaned up by now. Do not wait for threads that are still computing.
         sys.stdout.flush()
         os._exit(status)
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os._exit(status or 1)  # Python's own last flush would fail again, and say so.
     sys.exit(status)

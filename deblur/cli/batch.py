@@ -16,7 +16,7 @@ from deblur.cli.job import Job, Report
 from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
 from deblur.errors import InputError
-from deblur.files.atomic import check_output
+from deblur.files.atomic import check_output, output_folder
 from deblur.imaging.cluster import Cluster, ClusterError
 from deblur.imaging.memory import Budget
 from deblur.imaging.workers import Workers
@@ -26,9 +26,10 @@ def restore_all(request: Request) -> int:
     """Returns the exit status."""
     tasks = request.tasks()
     budget = Budget(request.memory)
-    with _workers(request) as workers:
+    with _workers(request) as workers, output_folder(request.folder):
         if request.is_batch:
             return _Batch(request, tasks, workers, budget).run()
+        request.check_places(tasks[0])
         with kernel_progress("Reading", quiet=request.quiet) as show:
             advance = partial(_Tally(tasks, show).advance, tasks[0])
             finished = Job(request, tasks[0], workers, budget, advance).run()
@@ -89,7 +90,9 @@ class _Batch:
             summary = ", ".join(f"{counts[kind]} {kind}" for kind in ("done", "skipped", "failed"))
             hint = "; --force does the skipped ones again" if counts["skipped"] else ""
             console.say(f"{summary} in {perf_counter() - began:.1f} s{hint}")
-        return 1 if counts["failed"] else 0
+        if not counts["failed"]:
+            return 0
+        return 2 if counts["refused"] == len(self._tasks) else 1
 
     def _can_start(self, task: Task) -> bool:
         outputs = [path for path in (task.output, task.blurred) if path]
@@ -104,7 +107,7 @@ class _Batch:
             for path in outputs:
                 check_output(path, force=self._request.force)
         except InputError as error:
-            self._fail(task, str(error))
+            self._fail(task, error)
             return False
         return True
 
@@ -120,14 +123,13 @@ class _Batch:
             finished = future.result()
         except ClusterError:
             raise
-        except InputError as error:
-            self._fail(task, str(error))
-        except Exception as error:  # A fault of ours on one file must not cost the others.
-            self._fail(task, f"{type(error).__name__}: {error}")
+        except Exception as error:  # Even a fault of ours on one file must not cost the others.
+            self._fail(task, error)
         else:
             self._counts["done"] += 1
             report.done(self._request, task, finished)
 
-    def _fail(self, task: Task, message: str) -> None:
-        self._counts["failed"] += 1
-        report.failed(self._request, task, message)
+    def _fail(self, task: Task, error: Exception) -> None:
+        refused = isinstance(error, InputError)
+        self._counts.update(failed=1, refused=refused)
+        report.failed(self._request, task, str(error) if refused else repr(error))

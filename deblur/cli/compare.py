@@ -74,6 +74,7 @@ def compare(
     deblur compare sharp.png --methods fista,dr,auto -o results
     """
     from deblur.cli import compare_files
+    from deblur.files.atomic import output_folder
     from deblur.files.pictures.reading import open_picture
     from deblur.files.text import input_name
     from deblur.imaging.comparison import Race
@@ -90,7 +91,7 @@ def compare(
         iterations=iterations,
         tolerance=tolerance,
         step=step,
-        wavelet=wavelet,
+        wavelet=wavelet and wavelet.lower(),
         levels=levels,
     )
     names = methods.split(",")
@@ -103,9 +104,9 @@ def compare(
             picture.memory + per_sample * math.prod(plane.pixels.shape), input_name(sharp)
         )
         race = Race(Experiment(Raster(plane.pixels, plane.alpha), settings, seed), names)
-    if output:
-        compare_files.prepare(output, race.names, sharp, force=force)
-    with options.kernel_progress("Comparing", quiet=quiet) as show:
+    with output_folder(output), options.kernel_progress("Comparing", quiet=quiet) as show:
+        if output:
+            compare_files.check(output, race.names, sharp, force=force)
         found = race.run(history=output is not None, show=show)
         if output:
             show(1, "Saving")

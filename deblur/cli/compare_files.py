@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from deblur.errors import InputError
-from deblur.files.atomic import check_output, make_folder
+from deblur.files.atomic import check_output
 from deblur.files.pictures.writing import write_array
 from deblur.files.text import write_csv
 from deblur.imaging.comparison import Comparison
@@ -16,9 +16,8 @@ from deblur.imaging.raster import Units
 _SHEET, _HISTORY, _OBJECTIVE, _PSNR = "sheet.png", "history.csv", "objective.png", "psnr.png"
 
 
-def prepare(folder: Path, methods: Sequence[str], source: Path, *, force: bool) -> None:
-    """Make the folder, and refuse now whatever could not be written into it later."""
-    make_folder(folder)
+def check(folder: Path, methods: Sequence[str], source: Path, *, force: bool) -> None:
+    """Refuse now whatever could not be written into the folder later."""
     pictures = [f"{name}.png" for name in ("blurred", *methods)]
     for name in (*pictures, _SHEET, _HISTORY, _OBJECTIVE, _PSNR):
         if (folder / name).resolve() == source.resolve():

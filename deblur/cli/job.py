@@ -135,7 +135,7 @@ class Job:
         report = self._report.planes[-1]
         report.psnr_blurred = psnr(experiment.blurred, experiment.sharp)
         report.psnr = psnr(restored, experiment.sharp)
-        blurred = Raster(experiment.samples(experiment.blurred, dtype))
+        blurred = Raster(experiment.samples(experiment.blurred, dtype), original.alpha)
         return blurred, [experiment.samples(restored, dtype)]
 
     def _blurred(self, plane: Plane, dtype: np.dtype[Any]) -> Iterator[Array]:

@@ -1,7 +1,6 @@
 """What the main job says of each input: in words, or as JSON."""
 
 from collections.abc import Iterator
-from statistics import fmean
 
 from deblur.cli import console
 from deblur.cli.job import PlaneReport, Report
@@ -56,7 +55,6 @@ def _record(task: Task, report: Report) -> dict[str, object]:
     record = _names(task, "done") | planes[0] | {"seconds": report.seconds}
     if report.planes[0].psnr is not None:
         record["blurred_output"] = task.blurred and str(task.blurred)
-        record["psnr_blurred"], record["psnr"] = _mean_psnrs(report)
     return record | ({"planes": planes} if len(planes) > 1 else {})
 
 
@@ -75,11 +73,6 @@ def _plane_record(plane: PlaneReport) -> dict[str, object]:
     }
     scores = {"psnr_blurred": plane.psnr_blurred, "psnr": plane.psnr}
     return record | (scores if plane.psnr is not None else {})
-
-
-def _mean_psnrs(report: Report) -> tuple[float, float]:
-    planes = report.planes
-    return fmean(p.psnr_blurred or 0 for p in planes), fmean(p.psnr or 0 for p in planes)
 
 
 def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
@@ -106,8 +99,7 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
             parts.append(f"{first.effort.tiles} tiles")
         yield f"  Prior   {'; '.join(parts)}"
     if first.psnr is not None:
-        before, after = _mean_psnrs(report)
-        yield f"  PSNR    {before:.4f} dB blurred, {after:.4f} dB restored"
+        yield f"  PSNR    {first.psnr_blurred:.4f} dB blurred, {first.psnr:.4f} dB restored"
     extras = {"blurred picture": task.blurred, "PSF": request.save_psf, "preview": request.preview}
     for name, path in extras.items():
         if path:

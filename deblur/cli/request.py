@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from deblur.errors import InputError
-from deblur.files.atomic import STANDARD_STREAM, check_output, make_folder
+from deblur.files.atomic import STANDARD_STREAM, check_output
 from deblur.files.pictures.fitting import Depth
 from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.reading import is_picture, open_picture
@@ -86,19 +86,16 @@ class Request:
         return Path(self.output) if is_folder else None
 
     def tasks(self) -> list[Task]:
-        """Every input with its outputs, which are distinct. Their folder is made."""
+        """Every input with its outputs, which are distinct."""
         folder = self.folder
         if folder and by_suffix(folder.suffix) and not os.path.isdir(folder):
             raise InputError(f"-o must name a folder for several inputs, not {folder}")
         tasks = self._batch_tasks() if self.is_batch else [self._task(self.inputs[0])]
         _check_distinct(tasks, self.preview, self.save_psf)
-        if folder:
-            make_folder(folder)
-        if not self.is_batch:
-            self._check_single(tasks[0])
         return tasks
 
-    def _check_single(self, task: Task) -> None:
+    def check_places(self, task: Task) -> None:
+        """Refuse a single input's outputs, if they cannot be written or would cost a file."""
         for path in filter(None, (task.output, task.blurred, self.preview, self.save_psf)):
             if path is not task.output and _identity(path) == _identity(task.source):
                 raise InputError(f"{path} is the input: only -o can replace it")
@@ -106,26 +103,22 @@ class Request:
 
     def _batch_tasks(self) -> list[Task]:
         tasks: dict[str, Task] = {}
+        marks = (_RESTORED, _BLURRED) if self.simulate else (_RESTORED,)
         for source in self._sources():
+            # A second `deblur *.jpg` also matches what the first one wrote.
+            if _split(source)[0].lower().endswith(marks):
+                continue
             try:
                 task = self._task(source)
             except InputError as refusal:
                 task = Task(source, refusal=refusal)
             tasks.setdefault(os.path.abspath(source), task)
-        # A second `deblur *.jpg` also matches what the first one wrote.
-        ours = {_identity(p) for task in tasks.values() for p in (task.output, task.blurred) if p}
-        stems = {_marked(task.source, _RESTORED).with_suffix("") for task in tasks.values()}
-        kept = [
-            task
-            for task in tasks.values()
-            if _identity(task.source) not in ours and task.source.with_suffix("") not in stems
-        ]
-        if not kept:
-            raise InputError(f"there are no pictures in {', '.join(map(str, self.inputs))}")
-        return kept
+        if not tasks:
+            names = ", ".join(map(str, self.inputs))
+            raise InputError(f"there are no pictures, other than deblur's own results, in {names}")
+        return list(tasks.values())
 
     def _sources(self) -> Iterator[Path]:
-        marks = (_RESTORED, _BLURRED) if self.simulate else (_RESTORED,)
         for source in self.inputs:
             if not os.path.isdir(source):
                 yield source
@@ -135,7 +128,7 @@ class Request:
             except OSError as error:
                 raise unreadable(source, error) from None
             for entry in entries:
-                if entry.name.startswith(".") or _split(entry)[0].endswith(marks):
+                if entry.name.startswith("."):
                     continue
                 if is_picture(entry) or (by_suffix(entry.suffix) and not entry.is_dir()):
                     yield entry
@@ -189,4 +182,6 @@ def _check_distinct(tasks: list[Task], preview: Path | None, save_psf: Path | No
 def _refuse_mistyped_command(source: Path) -> None:
     near = get_close_matches(str(source), ("compare", "solve", "methods"), 1, 0.75)
     if near and not source.suffix and not os.path.lexists(source):
+        if near[0] == str(source):
+            raise InputError(f"put the command first: deblur {source} ...")
         raise InputError(f"there is no file or command '{source}': did you mean {near[0]}?")

@@ -9,6 +9,7 @@ import typer
 from deblur.choices import EXPERIMENT_PSF, Boundary, Prior, Quality
 from deblur.cli import options
 from deblur.cli.options import BLUR, CONTROL, OUTPUT, GroupedHelp, option
+from deblur.errors import InputError
 
 _COMMON, _LARGE = "Common", "Large and many pictures"
 
@@ -32,7 +33,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.command(cls=GroupedHelp, epilog=_EPILOG)
 def restore(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", readable=False)],
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...")],
     output: Annotated[
         str | None,
         option(
@@ -157,6 +158,8 @@ def restore(
     from deblur.imaging.memory import parse_size
     from deblur.imaging.settings import Settings
 
+    if "" in inputs:  # As a path it would be the current folder.
+        raise InputError("an input's name is empty")
     settings = Settings(
         psf=options.chosen_psf(psf if psf is not None else EXPERIMENT_PSF if simulate else "auto"),
         noise=noise,
@@ -170,11 +173,11 @@ def restore(
         iterations=iterations,
         tolerance=tolerance,
         step=step,
-        wavelet=wavelet,
+        wavelet=wavelet and wavelet.lower(),
         levels=levels,
     )
     request = Request(
-        inputs=inputs,
+        inputs=[Path(name) for name in inputs],
         output=output,
         settings=settings,
         simulate=simulate,

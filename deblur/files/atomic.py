@@ -39,14 +39,23 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
         raise _unwritable(path, error) from None
 
 
-def make_folder(path: Path) -> None:
-    """Make an output folder, unless it is there."""
+@contextmanager
+def output_folder(path: Path | None) -> Iterator[None]:
+    """Make a folder unless it is there, and take a new one away again if it stays empty."""
+    if path is None or os.path.isdir(path):
+        yield
+        return
     try:
         path.mkdir(parents=True, exist_ok=True)
     except FileExistsError:
         raise InputError(f"cannot write into {path}: it is a file, not a folder") from None
     except OSError as error:
         raise _unwritable(path, error) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.rmdir()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Workers on a Dask cluster. Tasks carry their pixels, so the machines share no files."""
 
 import logging
+import re
 import time
 import warnings
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from deblur.errors import InputError
 from deblur.imaging.workers import Answer, Workers
 from deblur_kernels import threads
 
+_ADDRESS = re.compile(r"((?P<scheme>tcp|tls)://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 _CONNECT_SECONDS = 4
 #: How long a cluster may be without workers, as when one restarts, before the run gives up.
 _PATIENCE_SECONDS = 30
@@ -108,19 +110,21 @@ class _Parcel:
 def _connect(address: str) -> Any:
     try:
         import dask
-        from distributed import Client
+        from distributed import Client, Security
     except ImportError:
         raise InputError(
             '--scheduler needs Dask: in deblur\'s folder, run pip install ".[cluster]"'
         ) from None
-    if not address.strip():  # Dask would start a cluster of its own.
-        raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask would hang on a malformed address, or start a cluster of its own for an empty one.
+    if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
+        raise InputError(f"bad scheduler address '{address}': write it as tcp://HOST:8786")
+    if parts["scheme"] == "tls" and not Security().get_connection_args("client")["ssl_context"]:
+        raise InputError(f"{address} needs the certificates of TLS in Dask's configuration")
+    for library in ("distributed", "tornado", "asyncio", "concurrent.futures"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
     dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS})
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, TimeoutError):
         raise InputError(f"no Dask scheduler answers at {address}") from None
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"bad scheduler address '{address}': {error}") from None

@@ -14,8 +14,7 @@ from deblur.imaging.plan import make_plan
 from deblur.imaging.settings import Settings
 from deblur.imaging.wavelet_recipe import WaveletRecipe
 from deblur.solver import catalogue
-from deblur.solver.driver import Iterate, Stopping, prepare, solve
-from deblur.solver.schemes import Parameters
+from deblur.solver.driver import Iterate, Stopping, solve
 
 #: Rows that are whole restorations with another prior, and not methods for the wavelet problem.
 RESTORATIONS = ("auto", "tv")
@@ -86,7 +85,7 @@ class Race:
         self._notes = list(experiment.notes)
         for name in self.names:
             if name not in RESTORATIONS:
-                self._notes += prepare(forms, name, Parameters(step=settings.step)).notes
+                self._notes += self._problem.check(name, settings.step)
 
     def run(self, *, history: bool, show: Show = lambda fraction, label: None) -> Comparison:
         stages = len(self.names) + history

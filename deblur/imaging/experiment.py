@@ -1,5 +1,6 @@
 """The classic wavelet deblurring experiment: blur a sharp picture, so that the truth is known."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from deblur.choices import EXPERIMENT_ITERATIONS, EXPERIMENT_METHODS, EXPERIMENT
 from deblur.errors import InputError
 from deblur.imaging.blur import Blur
 from deblur.imaging.raster import WHOLE, Raster, Units
-from deblur.imaging.settings import GivenPsf, Settings
+from deblur.imaging.settings import GivenPsf, Settings, check_range
 
 #: The sharp, blurred and restored pictures, and what making them holds.
 BYTES_PER_SAMPLE = 28
@@ -22,14 +23,13 @@ class Experiment:
     def __init__(self, original: Raster, settings: Settings, seed: int) -> None:
         if not isinstance(settings.psf, GivenPsf):
             raise InputError(f"a simulation needs a PSF with its numbers, not '{settings.psf}'")
-        if seed < 0:
-            raise InputError(f"the seed must be 0 or more, not {seed}")
+        check_range("the seed", seed, 0, math.inf, whole=True)
         units = original.units
-        if not original.is_integer and 0 <= units.zero <= units.zero + units.span <= 1:
+        if original.pixels.dtype.kind == "f" and 0 <= units.zero <= units.zero + units.span <= 1:
             original = Raster(original.pixels, original.alpha, Units(0, 1))
         self.original = original
         self.sharp, self.known = original.read_masked(WHOLE)
-        self.settings = _with_defaults(settings, original.scale)
+        self.settings = _with_defaults(settings, original)
         self.psf = settings.psf.for_shape(original.shape)
 
         boundary: Boundary = "periodic" if settings.boundary == "periodic" else "reflect"
@@ -52,11 +52,11 @@ class Experiment:
         return self.original.replaced(WHOLE, values, self.known, dtype)
 
 
-def _with_defaults(given: Settings, scale: float) -> Settings:
+def _with_defaults(given: Settings, original: Raster) -> Settings:
     settings = replace(
         given,
-        noise=(given.noise or 0) / scale,
-        weight=None if given.weight is None else given.weight / scale,
+        noise=original.working_amount("noise", given.noise or 0),
+        weight=original.working_amount("lambda", given.weight),
         boundary=given.boundary or "reflect",
         prior=given.prior or "wavelet",
     )

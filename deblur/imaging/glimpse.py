@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.raster import Raster, Window
+from deblur.imaging.raster import Raster, Units, Window
 
 _OVERVIEW_SIDE = 900
 _DETAIL_SIDE = 480
@@ -24,7 +24,7 @@ class _View:
     """The whole reduced by `stride`, and one window at full size."""
 
     def __init__(self, shape: tuple[int, ...], stride: int, window: Window) -> None:
-        self._stride, self._window, self._top = stride, window, 0
+        self._stride, self._window, self.height = stride, window, 0
         height, width, channels = shape
         self._sums = np.zeros((math.ceil(height / stride), math.ceil(width / stride), channels))
         self._counts = np.outer(*(np.bincount(np.arange(n) // stride) for n in (height, width)))
@@ -32,11 +32,13 @@ class _View:
 
     def add(self, rows: Array) -> None:
         across = np.add.reduceat(rows, np.arange(0, rows.shape[1], self._stride), axis=1)
-        np.add.at(self._sums, np.arange(self._top, self._top + len(rows)) // self._stride, across)
+        np.add.at(
+            self._sums, np.arange(self.height, self.height + len(rows)) // self._stride, across
+        )
         down, columns = self._window
-        first, last = (max(edge - self._top, 0) for edge in (down.start, down.stop))
+        first, last = (max(edge - self.height, 0) for edge in (down.start, down.stop))
         self._strips.append(rows[first:last, columns].copy())
-        self._top += len(rows)
+        self.height += len(rows)
 
     @property
     def overview(self) -> Array:
@@ -48,7 +50,7 @@ class _View:
 
 
 class Glimpse:
-    """`before` and `after` are in working values. The detail is the busiest `window`."""
+    """`before` and `after` are from 0 to 1, on grey where transparent. The detail is at `window`."""
 
     def __init__(self, raster: Raster, colour: str) -> None:
         height, width, _ = raster.shape
@@ -58,9 +60,13 @@ class Glimpse:
         self.before = _View(raster.shape, self.stride, self.window)
         self.after = _View(raster.shape, self.stride, self.window)
         self._raster = raster
+        # Scientific pictures often use a sliver of their type's range, and would look flat.
+        low, high = np.percentile(raster.read(self.window), (0.1, 99.9))
+        is_sliver = raster.pixels.dtype.itemsize > 1 and 0 < high - low < 0.2
+        self._black, self._white = (float(low), float(high)) if is_sliver else (0.0, 1.0)
         self._rows_at_once = max(1, 1_000_000 // width)
         for top in range(0, height, self._rows_at_once):
-            self.before.add(raster.read((slice(top, top + self._rows_at_once), slice(None))))
+            self._add(self.before, raster.read((slice(top, top + self._rows_at_once), slice(None))))
 
     def watching(self, restored: Iterable[Array]) -> Iterator[Array]:
         """Pass the bands of the result on, filling `after`."""
@@ -68,8 +74,15 @@ class Glimpse:
             units = self._raster.units_as(band.dtype)
             for top in range(0, len(band), self._rows_at_once):
                 rows = band[top : top + self._rows_at_once]
-                self.after.add(np.nan_to_num(units.to_working(rows)))
+                self._add(self.after, np.nan_to_num(units.to_working(rows)))
             yield band
+
+    def _add(self, view: _View, rows: Array) -> None:
+        rows = (rows - self._black) / (self._white - self._black)
+        if (alpha := self._raster.alpha) is not None:
+            opacity = alpha[slice(view.height, view.height + len(rows)), slice(None)][..., None]
+            rows = 0.5 + (rows - 0.5) * Units.of_type(alpha.dtype).to_working(opacity)
+        view.add(rows)
 
 
 def _busyness(values: Array) -> float:

@@ -43,7 +43,7 @@ class Plan:
     def for_tiles(self) -> Self:
         """Past a tile's edge the scene goes on, whatever it does past the picture's."""
         if self.recipe is None or (
-            isinstance(self.recipe, WaveletRecipe) and self.recipe.needs_transform
+            isinstance(self.recipe, WaveletRecipe) and self.recipe.needs_known_boundary
         ):
             return self
         return replace(self, recipe=replace(self.recipe, boundary="unknown"))
@@ -51,7 +51,7 @@ class Plan:
 
 def make_plan(raster: Raster, settings: Settings) -> Plan:
     """Decide from a bounded sample of `raster`, however large it is."""
-    noise = None if settings.noise is None else settings.noise / raster.scale
+    noise = raster.working_amount("noise", settings.noise)
     strength, psf_error = settings.strength, 0.0
     if isinstance(settings.psf, GivenPsf):
         psf, spec, verdict = settings.psf.for_shape(raster.shape), settings.psf.spec, "given"
@@ -81,7 +81,7 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
         strength=strength,
         linear=settings.linear,
         psf_error=psf_error,
-        weight=None if settings.weight is None else settings.weight / raster.scale,
+        weight=raster.working_amount("lambda", settings.weight),
         method=settings.method,
         iterations=settings.iterations,
         tolerance=settings.tolerance,

@@ -7,9 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.errors import InputError
 
 Window = tuple[slice, slice]
 WHOLE: Window = (slice(None), slice(None))
+_LARGEST_AMOUNT = 1000
 
 
 class Sliceable(Protocol):
@@ -68,30 +70,30 @@ class Raster:
         self.pixels = pixels
         self.alpha = alpha
         self.shape = pixels.shape
-        self.is_integer = pixels.dtype.kind != "f"
-        self.units = units or (
-            Units.of_type(pixels.dtype) if self.is_integer else self._fitted_units()
-        )
+        # Wider integers hold counts: in their type's range, float32 would lose them.
+        self.is_integer = pixels.dtype.kind != "f" and pixels.dtype.itemsize <= 2
+        self._own = Units.of_type(pixels.dtype)
+        self.units = units or (self._own if self.is_integer else self._fitted_units())
 
     @property
     def scale(self) -> float:
         """One working unit in the user's: integers span 0 to 1, and floats keep their own units."""
-        return 1.0 if self.is_integer else self.units.span
+        return self.units.span / self._own.span
 
     def units_as(self, dtype: np.dtype[Any]) -> Units:
         """The units of this plane saved as `dtype`. An integer type's range stands for 0 to 1."""
         target = Units.of_type(dtype)
-        if self.is_integer:
-            return target
-        return Units(target.zero + target.span * self.units.zero, target.span * self.units.span)
+        if target == self._own:
+            return self.units
+        zero = (self.units.zero - self._own.zero) / self._own.span
+        return Units(target.zero + target.span * zero, target.span * self.scale)
 
     def stored(self, window: Window, dtype: np.dtype[Any]) -> Array:
         """The samples as they are, or as near as `dtype` comes."""
         samples = self.pixels[window]
         if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":
             return samples.astype(dtype, copy=False)
-        own = Units.of_type(samples.dtype)
-        values = (samples.astype(np.float64) - own.zero) / own.span
+        values = (samples.astype(np.float64) - self._own.zero) / self._own.span
         return Units.of_type(dtype).to_samples(np.nan_to_num(values).clip(0, 1), dtype)
 
     def replaced(
@@ -103,10 +105,18 @@ class Raster:
             samples[~known] = self.stored(window, dtype)[~known]
         return samples
 
+    def working_amount(self, name: str, amount: float | None) -> float | None:
+        """A noise or a weight in the user's units, as working units."""
+        if amount is None:
+            return None
+        if amount > _LARGEST_AMOUNT * self.scale:
+            raise InputError(f"{name} {amount:g} dwarfs the picture, whose range is {self.scale:g}")
+        return amount / self.scale
+
     @property
     def rounding(self) -> float:
         """The working distance between two stored levels; 0 for floats."""
-        return 1 / self.units.span if self.is_integer else 0.0
+        return 0.0 if self.pixels.dtype.kind == "f" else 1 / self.units.span
 
     def read(self, window: Window = WHOLE) -> Array:
         """Working values, all finite: an unknown pixel repeats its nearest known one."""
@@ -144,7 +154,7 @@ class Raster:
         return [(r, c) for r in spread(height, down) for c in spread(width, across)]
 
     def _fitted_units(self) -> Units:
-        """Units that bring float data, of any size and offset, within float32's precision."""
+        """Units that bring data of any size and offset within float32's precision."""
         low, high = math.inf, -math.inf
         for window in self.windows(512, 16):
             samples = self.pixels[window]

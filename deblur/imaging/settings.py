@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import get_args
 
 from deblur.arrays import Array
@@ -9,7 +10,6 @@ from deblur.choices import Boundary, Family, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging import psf as psfs
 from deblur.solver import catalogue
-from deblur.solver.driver import Stopping
 
 FAMILIES: tuple[Family, ...] = get_args(Family)
 MOST_LEVELS = 12
@@ -56,15 +56,20 @@ class Settings:
     def __post_init__(self) -> None:
         for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
             check_choice(name, getattr(self, name), get_args(choices))
-        _check_range("noise", self.noise, 0, math.inf)
-        _check_range("lambda", self.weight, 0, math.inf)
-        _check_range("strength", self.strength, 0.1, 10)
-        _check_range("levels", self.levels, 1, MOST_LEVELS)
-        Stopping(1 if self.iterations is None else self.iterations, self.tolerance)
+        check_range("noise", self.noise, 0, math.inf)
+        check_range("lambda", self.weight, 0, math.inf)
+        check_range("strength", self.strength, 0.1, 10)
+        check_range("levels", self.levels, 1, MOST_LEVELS, whole=True)
+        check_range("iterations", self.iterations, 1, math.inf, whole=True)
+        check_range("tolerance", self.tolerance, 0, math.inf)
         if self.method is not None:
             catalogue.find(self.method)
         if self.wavelet not in (None, "haar"):
             _check_wavelet(self.wavelet)
+        if self.weight is not None and self.strength != 1 and self.prior != "auto":
+            raise InputError("strength nudges the weight that is chosen: it cannot go with lambda")
+        if self.weight == 0 and self.chosen_prior != "wavelet":
+            raise InputError("total variation needs a positive lambda")
         if self.chosen_prior == "wavelet":
             if self.linear:
                 raise InputError("linear light needs the prior auto or tv, not wavelet")
@@ -89,10 +94,14 @@ def check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None
         raise InputError(f"unknown {name} '{value}': use {', '.join(choices)}")
 
 
-def _check_range(name: str, value: float | None, least: float, most: float) -> None:
-    if value is not None and not (least <= value <= most and math.isfinite(value)):
+def check_range(
+    name: str, value: float | None, least: float, most: float, *, whole: bool = False
+) -> None:
+    if value is not None and not isinstance(value, Integral if whole else Real):
+        raise InputError(f"{name} must be a {'whole ' * whole}number, not {value!r}")
+    if value is not None and not (least <= value <= most and value != math.inf):
         allowed = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
-        raise InputError(f"{name} must be {allowed}, not {value:g}")
+        raise InputError(f"{name} must be {allowed}, not {value}")
 
 
 def _check_wavelet(name: str | None) -> None:

@@ -8,12 +8,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.errors import InputError
 from deblur.imaging.blur import Blur
 from deblur.imaging.wavelets import Wavelet, WaveletL1
-from deblur.solver import maps, primal_dual
+from deblur.solver import catalogue, maps, primal_dual
+from deblur.solver.driver import prepare
 from deblur.solver.functions import SquaredDistance, Zero
 from deblur.solver.maps import Form, Forms, Map
 from deblur.solver.operators import Forward, Linear, Monotone, Step
+from deblur.solver.schemes import Parameters
 from deblur_kernels import forward_backward, haar, threads
 from deblur_kernels.compiling import aligned_zeros
 
@@ -83,6 +86,15 @@ class WaveletProblem:
         if self.blur.is_diagonal:
             forms[Form.REFLECTIONS] = partial(maps.Reflections, self.misfit, prior, start)
         return forms
+
+    def check(self, method: str, step: float | None) -> tuple[str, ...]:
+        """Refuse a method or a step that does not fit. Returns the solver's notes."""
+        if catalogue.find(method).forms == (Form.REFLECTIONS,) and not self.blur.is_diagonal:
+            raise InputError(
+                f"method {method} needs the periodic boundary, or reflect with a PSF that is "
+                f"symmetric both ways; these do without: {', '.join(catalogue.fitting(self.forms))}"
+            )
+        return prepare(self.forms, method, Parameters(step=step)).notes
 
     def _forward_backward(self, step: float | None) -> Map:
         blur = self.blur

@@ -15,9 +15,9 @@ from deblur.imaging.wavelet_problem import WaveletProblem
 from deblur.imaging.wavelets import Wavelet
 from deblur.solver import catalogue
 from deblur.solver.catalogue import Method
-from deblur.solver.driver import Iterate, Result, Stopping, prepare, solve
+from deblur.solver.driver import Iterate, Result, Stopping, solve
 from deblur.solver.maps import Form
-from deblur.solver.schemes import Parameters, accelerated
+from deblur.solver.schemes import Parameters, accelerated, shrunk
 
 #: The most that one sample costs, in bytes: a primal-dual method's buffers and transforms.
 BYTES_PER_SAMPLE = 130
@@ -42,13 +42,14 @@ class WaveletRecipe:
     @classmethod
     def of(cls, raster: Raster, psf: Array, noise: float, settings: Settings) -> "WaveletRecipe":
         method = catalogue.find(settings.method or "fista")
-        if settings.weight is None:
+        weight = raster.working_amount("lambda", settings.weight)
+        if weight is None:
             weight, by_default = _from_noise(raster, noise / settings.strength, method)
         else:
-            weight, by_default = settings.weight / raster.scale, _ITERATIONS[settings.quality]
+            by_default = _ITERATIONS[settings.quality]
         if settings.tolerance is not None:
             by_default = _ITERATIONS_TO_TOLERANCE
-        usual: Boundary = "reflect" if _needs_transform(method.name) else "unknown"
+        usual: Boundary = "reflect" if _needs_known_boundary(method.name) else "unknown"
         return cls(
             psf=psf,
             noise=noise,
@@ -71,8 +72,8 @@ class WaveletRecipe:
         return self.stopping.iterations
 
     @property
-    def needs_transform(self) -> bool:
-        return _needs_transform(self.method)
+    def needs_known_boundary(self) -> bool:
+        return _needs_known_boundary(self.method)
 
     def problem(self, pixels: Array) -> WaveletProblem:
         planes = np.ascontiguousarray(pixels.transpose(2, 0, 1))
@@ -83,7 +84,7 @@ class WaveletRecipe:
     def check(self) -> tuple[str, ...]:
         """Refuse a method or step that does not fit, on a patch. Returns the solver's notes."""
         patch = np.zeros((*(2 * size + 8 for size in self.psf.shape), 1), np.float32)
-        return prepare(self.problem(patch).forms, self.method, Parameters(step=self.step)).notes
+        return self.problem(patch).check(self.method, self.step)
 
     def run(self, problem: WaveletProblem, observer: Callable[[Iterate], None] | None) -> Result:
         return solve(
@@ -95,15 +96,16 @@ def margin_for(psf_shape: tuple[int, ...]) -> int:
     return 8 * math.ceil((24 + 2 * max(psf_shape)) / 8)
 
 
-def _needs_transform(method: str) -> bool:
-    """Whether `method` needs the exact resolvent, and so a boundary that diagonalises the blur."""
-    return catalogue.find(method).forms == (Form.REFLECTIONS,)
+def _needs_known_boundary(method: str) -> bool:
+    """The exact resolvent needs one, and shrinking would turn an unknown scene black."""
+    found = catalogue.find(method)
+    return found.forms == (Form.REFLECTIONS,) or found.pre_step is shrunk
 
 
 def _from_noise(raster: Raster, noise: float, method: Method) -> tuple[float, int]:
     """λ, and a number of iterations: the exact minimiser is blocky, so stopping early is better."""
     deviations = [raster.read(window).std() for window in raster.windows(256, 9)]
-    contrast = max(float(np.mean(deviations)), noise, 1e-6)
+    contrast = max(float(np.mean(deviations)), 4 * noise, 1e-6)
     noise = max(noise, 1e-3 * contrast)
     steps = 4.5 * math.sqrt(contrast / noise)
     if method.pre_step is not accelerated:

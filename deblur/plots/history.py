@@ -2,12 +2,13 @@
 
 import textwrap
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from deblur.arrays import Array
-from deblur.imaging.comparison import Comparison, History
+from deblur.imaging.comparison import Comparison, History, MethodResult
 from deblur.plots.canvas import new_figure
 
 _DASHES = ("-", "--", "-.", ":")
@@ -17,11 +18,11 @@ def objective_plot(found: Comparison) -> Figure:
     least = found.least_objective
     assert least is not None
 
-    def gap(history: History) -> Array:
-        return np.where(history.objective > least, history.objective - least, np.nan)
+    def gap(figures: History | MethodResult) -> Array:
+        return np.where(figures.objective > least, figures.objective - least, np.nan)
 
     figure = _two_panels(found, "F(xₙ) − F*", gap)
-    if any(row.history and row.history.objective.max() > least for row in found.results):
+    if any(np.isfinite(gap(row.history or row)).any() for row in found.results):
         figure.axes[0].set_yscale("log")
     caption = f"F* = {least:.7g}, {found.least_objective_source}."
     figure.supxlabel(textwrap.fill(caption, 130), fontsize=9)
@@ -29,21 +30,25 @@ def objective_plot(found: Comparison) -> Figure:
 
 
 def psnr_plot(found: Comparison) -> Figure:
-    return _two_panels(found, "PSNR (dB)", lambda history: history.psnr)
+    return _two_panels(found, "PSNR (dB)", lambda figures: figures.psnr)
 
 
-def _two_panels(found: Comparison, quantity: str, values: Callable[[History], Array]) -> Figure:
-    histories = [(row.method, row.history) for row in found.results if row.history]
-    figure = new_figure(11, max(4.4, 0.22 * len(histories)))
+def _two_panels(
+    found: Comparison, quantity: str, values: Callable[[History | MethodResult], Any]
+) -> Figure:
+    figure = new_figure(11, max(4.4, 0.22 * len(found.results)))
     by_iteration, by_call = figure.subplots(1, 2, sharey=True)
-    for index, (method, history) in enumerate(histories):
+    for index, row in enumerate(found.results):
         style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
-        by_iteration.plot(history.iteration, values(history), label=method, **style)
-        by_call.plot(history.map_calls, values(history), **style)
+        if history := row.history:
+            by_iteration.plot(history.iteration, values(history), label=row.method, **style)
+            by_call.plot(history.map_calls, values(history), **style)
+        else:  # A whole restoration has only its end.
+            by_iteration.plot(row.iterations, values(row), marker="o", label=row.method, **style)
+            by_call.plot(row.map_calls, values(row), marker="o", **style)
     by_iteration.set(xlabel="Iterations", ylabel=quantity)
     by_call.set(xlabel="Map calls")
     for axes in figure.axes:
         axes.grid(alpha=0.3)
-    if histories:
-        figure.legend(loc="outside right upper", frameon=False)
+    figure.legend(loc="outside right upper", frameon=False)
     return figure

@@ -122,7 +122,7 @@ def solve(
                 paused = perf_counter()
                 observer(now)
                 began += perf_counter() - paused
-            last = now.iteration == stopping.iterations
+            last = now.iteration >= stopping.iterations
             if last or now.iteration % stopping.check_every == 0:
                 reason = judge.verdict(now)
                 if reason or last:

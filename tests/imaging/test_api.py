@@ -84,6 +84,22 @@ def test_floats_may_have_any_units(zero, span):
     np.testing.assert_allclose(restored, deblur.restore(blurred, "disk:2"), atol=0.01)
 
 
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8", "u8"])
+def test_wide_integers_that_hold_small_counts(dtype):
+    counts = np.rint(deblur.simulate(SCENE, "disk:2") * 255 + 50)
+    restored = deblur.restore(counts.astype(dtype), "disk:2")
+    assert restored.dtype == dtype
+    assert (
+        np.abs(restored.astype(float) - deblur.restore(counts.astype("u2"), "disk:2")).mean() < 0.5
+    )
+
+
+@pytest.mark.parametrize("method", ["fista", "tikhonov-fb", "bcm", "dr", "pd-fb"])
+def test_a_constant_stays_that_constant(method):
+    flat = np.full((21, 30), 77, np.uint8)
+    np.testing.assert_array_equal(deblur.restore(flat, "gaussian:1", method=method), flat)
+
+
 @pytest.mark.parametrize("prior", ["auto", "wavelet"])
 def test_nan_stays_where_it_is(prior):
     blurred = deblur.simulate(SCENE, "gaussian:1", noise=0.005)
@@ -103,7 +119,11 @@ def test_nan_stays_where_it_is(prior):
         (SCENE, {"noise": -1}, "noise"),
         (SCENE, {"quality": "great"}, "great"),
         (SCENE, {"wavelet": "bior2.2"}, "orthogonal"),
-        (SCENE, {"psf": "motion:9:30", "method": "dr"}, "these do: tikhonov-fb"),
+        (SCENE, {"psf": "motion:9:30", "method": "dr"}, "periodic.*do without: tikhonov-fb"),
+        (SCENE, {"iterations": 2.5}, "whole number"),
+        (SCENE, {"noise": "0.1"}, "must be a number"),
+        (SCENE, {"psf": "disk:2", "noise": 1e30}, "dwarfs"),
+        (SCENE, {"prior": "tv", "weight": 0}, "positive lambda"),
     ],
 )
 def test_refusals(image, options, message):

@@ -58,7 +58,7 @@ class Options:
     plot: Annotated[
         Path | None, _output_option("Save a plot: .png, .svg or .pdf.", metavar="FILE")
     ] = None
-    force: Annotated[bool, _output_option("Replace existing files.", "--force")] = False
+    force: Annotated[bool, _output_option("Replace existing files.", "-f", "--force")] = False
     json: Annotated[bool, _output_option("Print one JSON object.", "--json")] = False
     quiet: Annotated[bool, _output_option("Show no progress or notes.", "-q", "--quiet")] = False
 
@@ -68,6 +68,8 @@ class Options:
             raise InputError("give a file or --example" + (", not both" if source else ""))
         if self.output == STANDARD_STREAM and (self.json or self.compare):
             raise InputError("-o - cannot share standard output with --json or --compare")
+        if self.output and self.output.suffix.lower() not in ("", ".csv", ".txt", ".json"):
+            raise InputError(f"cannot write {self.output}: end its name in .csv or .json")
         outputs = [path for path in (self.output, self.plot) if path]
         for path in outputs:
             check_output(path, force=self.force, inputs=[source] if source else [])
@@ -114,7 +116,9 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
     request = Request(options.method, options.iterations, options.tolerance, options.step)
     with console.progress("Solving", quiet=options.quiet) as show:
         outcome = timed(problem, replace(request, observer=lambda done: show(done, None)))
-    rivals = _compare(problem, request, options.quiet) if options.compare else []
+    # With no solution to find, there is nothing to race for.
+    races = options.compare and outcome.stop_reason != "infeasible"
+    rivals = _compare(problem, request, options.quiet) if races else []
 
     record = _record(outcome) | {"solution": outcome.solution, **outcome.details}
     if options.compare:
@@ -127,7 +131,7 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
         if outcome.stop_reason != "diverged":
             presentation.describe(outcome)
         console.say(_summary(outcome))
-        if options.compare:
+        if races:
             _print_comparison(rivals if options.method else [_as_default(outcome), *rivals])
     for note in () if options.quiet else outcome.notes:
         console.warn(note)
