@@ -120,7 +120,8 @@ def _connect(address: str) -> Any:
         raise InputError(f"bad scheduler address '{address}': write it as tcp://HOST:8786")
     if parts["scheme"] == "tls" and not Security().get_connection_args("client")["ssl_context"]:
         raise InputError(f"{address} needs the certificates of TLS in Dask's configuration")
-    for library in ("distributed", "tornado", "asyncio", "concurrent.futures"):
+    # Dask logs tracebacks for what is reported here in a line.
+    for library in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
     dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS})

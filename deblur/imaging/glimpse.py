@@ -50,7 +50,7 @@ class _View:
 
 
 class Glimpse:
-    """`before` and `after` are from 0 to 1, on grey where transparent. The detail is at `window`."""
+    """`before` and `after` span 0 to 1, and are grey where transparent. `window` is the detail."""
 
     def __init__(self, raster: Raster, colour: str) -> None:
         height, width, _ = raster.shape
