@@ -5,12 +5,15 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw
+from scipy.ndimage import convolve
 from scipy.signal import fftconvolve
 from skimage import data, restoration
 
 from deblur.errors import InputError
 from deblur.imaging import psf as psfs
 from deblur.imaging.raster import Raster
+from deblur.imaging.restoration import zoom
 from deblur.imaging.restoration.colour import to_encoded, to_linear
 from deblur.imaging.restoration.recipe import make_recipe, margin_for
 from deblur.imaging.restoration.run import restore_tile
@@ -192,6 +195,37 @@ def test_a_tile_with_its_margin_agrees_with_the_whole(psf):
     core = slice(recipe.margin, recipe.margin + 128)
     tile = restore_tile(recipe, pixels[near, near]).pixels[core, core]
     assert psnr(tile, restore_tile(recipe, pixels).pixels[136:264, 136:264]) > 50
+
+
+def test_a_wide_blur_is_restored_on_a_coarser_grid_without_a_shift():
+    scene, psf = np.kron(FACE[:101, :115], np.ones((3, 3, 1))), psfs.gaussian(6)
+    photo, truth = photograph(scene, psf), framed(scene, psf)
+    assert make_recipe(Raster(photo), psf).halvings
+    result = restored(photo, psf)
+    assert psnr(truth, result) > psnr(truth, photo / 255) + 3
+    inner = result[1:-1, 1:-1]
+    errors = [
+        psnr(truth[y:, x:][: len(inner), : inner.shape[1]], inner) for y, x in np.ndindex(3, 3)
+    ]
+    assert np.argmax(errors) == 4
+
+
+def test_halving_commutes_with_a_lopsided_blur():
+    rows, columns = np.mgrid[:65, :70]
+    scene, psf = np.sin(rows / 5 + columns / 7)[None], np.pad(L_SHAPED, [(0, 1), (2, 0)])
+    blurred = convolve(scene, psf[None])
+    on_halves = convolve(zoom.halved(scene), zoom.halved_psf(psf)[None])
+    back = zoom.doubled(on_halves, scene.shape[1:])
+    assert np.abs(back - blurred)[:, 16:-16, 16:-16].max() < 0.02
+
+
+def test_print_is_not_taken_for_noise():
+    page = Image.new("L", (150, 150), 255)
+    for line in range(8):
+        ImageDraw.Draw(page).text((0, 19 * line), "The quick brown fox", 0, font_size=17)
+    scene, psf = np.atleast_3d(page) / 255, psfs.disk(3)
+    photo, truth = photograph(scene, psf, 0.003), framed(scene, psf)
+    assert psnr(truth, restored(photo, psf)) > psnr(truth, photo / 255) + 10
 
 
 def test_a_method_that_does_not_fit_is_refused_with_those_that_do():

@@ -48,7 +48,7 @@ EFFORTS: dict[Quality, Effort] = {
     ),
     "best": Effort(
         lead=(_SLIDING, _GROUPS, _LARGE_GROUPS),
-        chroma=(Stage(laws.CHROMA, 4, (_DENSE, _DENSE, _COARSEST), refills=(1, 2, 3)),),
+        chroma=(Stage(laws.CHROMA, 3, (_DENSE, _DENSE, _COARSEST), refills=(1, 2)),),
         gap_turns=8,
         hole_iterations=100,
         tv_iterations=100,
