@@ -101,7 +101,8 @@ def compare(
             notes.append(f"only the first of {len(picture.planes)} planes is compared")
         per_sample = _BYTES_PER_SAMPLE + _BYTES_PER_RESULT * len(names)
         Budget().room(
-            picture.memory + per_sample * math.prod(plane.pixels.shape), input_name(sharp)
+            picture.memory + picture.scratch + per_sample * math.prod(plane.pixels.shape),
+            input_name(sharp),
         )
         race = Race(Experiment(Raster(plane.pixels, plane.alpha), settings, seed), names)
     with output_folder(output), options.kernel_progress("Comparing", quiet=quiet) as show:

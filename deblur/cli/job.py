@@ -97,10 +97,12 @@ class Job:
         fixed = picture.memory + output.memory
         if request.simulate:
             fixed += experiments.BYTES_PER_SAMPLE * max(math.prod(shape) for shape, _ in kinds)
-        least = max(pipeline.least_memory(*kind) for kind in kinds)
+        # Decoding, restoring and encoding take their turns with the same bytes.
+        scratch = max(picture.scratch, output.scratch)
+        least = max(scratch, *(pipeline.least_memory(*kind) for kind in kinds))
         room = self._budget.room(fixed + least, input_name(self._task.source)) - fixed
         self._room = max(pipeline.wanted_memory(*kind, room) for kind in kinds)
-        return fixed + self._room
+        return fixed + max(self._room, scratch)
 
     def _write(self, picture: Picture, output: Output) -> None:
         planes = (self._bands(plane, output.dtype(plane)) for plane in picture.planes)

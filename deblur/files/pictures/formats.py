@@ -57,7 +57,7 @@ FORMATS = (
         ("u1", "u2"),
         {*_TAGS, "dpi", "alpha", "grey", "grey alpha"},
         longest_side=1_000_000,
-        copies=3,
+        copies=2,
     ),
     Format(
         "JPEG",

@@ -71,7 +71,8 @@ def read(source: Source) -> Contents:
         notes.append("only the main picture is kept, not its preview, gain map, depth map or video")
     # A progressive file is decoded through 16-bit coefficients.
     copies = 3 if frame[0] in _PROGRESSIVE else 1
-    return Contents([plane], source.size + copies * height * width * channels, notes)
+    size = height * width * channels
+    return Contents([plane], size, notes, scratch=source.size + (copies - 1) * size)
 
 
 def write(file: IO[bytes], document: Document) -> None:

@@ -94,6 +94,8 @@ class Contents:
     memory: int
     notes: Sequence[str] = ()
     stack: tuple[int, ...] = ()
+    #: Bytes beyond `memory` that are let go once the pixels are decoded.
+    scratch: int = 0
 
 
 @dataclass(frozen=True)

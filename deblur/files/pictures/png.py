@@ -58,12 +58,14 @@ def read(source: Source) -> Contents:
     notes: list[str] = []
     metadata = _metadata(chunks, _background(named, bits, kind), notes)
     plane = Plane.of(samples, metadata, has_alpha=channels in (2, 4))
-    return Contents([plane], source.size + height * width * channels * dtype.itemsize, notes)
+    return Contents([plane], height * width * channels * dtype.itemsize, notes, scratch=source.size)
 
 
 def write(file: IO[bytes], document: Document) -> None:
     page, samples = document.only_page()
-    encoded = memoryview(imagecodecs.png_encode(samples, **ENCODING))
+    # Given room for the worst case, the encoder makes no second copy.
+    room = np.empty(samples.nbytes * 9 // 8 + 2 * len(samples) + 4096, np.uint8)
+    encoded = memoryview(imagecodecs.png_encode(samples, out=room.data, **ENCODING))
     file.write(encoded[:_HEADER_END])
     for name, data in _metadata_chunks(page.metadata, np.iinfo(page.dtype).max):
         file.write(len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4))

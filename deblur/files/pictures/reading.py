@@ -19,7 +19,7 @@ _NOWHERE = logging.NullHandler()
 
 
 class Picture:
-    """An open picture file. `memory` is the most that decoding will hold, in bytes."""
+    """An open picture file. Its pixels hold `memory` bytes, and decoding them `scratch` more."""
 
     def __init__(self, path: Path, source: Source, kind: Format, files: ExitStack) -> None:
         contents = kind.codec(source.name).read(source)
@@ -28,7 +28,7 @@ class Picture:
         self.format = kind.name
         self.suffix = kind.suffixes[0]
         self.planes = contents.planes
-        self.memory = contents.memory
+        self.memory, self.scratch = contents.memory, contents.scratch
         self.notes = list(dict.fromkeys(contents.notes))
         count = len(self.planes)
         self.stack = contents.stack or ((count,) if count > 1 else ())

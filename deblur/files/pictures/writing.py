@@ -21,7 +21,7 @@ _BAND_BYTES = 24 * 2**20
 
 
 class Output:
-    """A planned file. `notes` say what it cannot hold; `memory` is what encoding will, in bytes."""
+    """A planned file. `notes` say what it cannot hold."""
 
     def __init__(
         self,
@@ -51,7 +51,9 @@ class Output:
         total = sum(page.nbytes for page in pages)
         # A streaming encoder holds a row of tiles, which is rarely over 512 pixels high.
         tiles = max(page.nbytes // page.shape[0] * min(page.shape[0], 512) for page in pages)
-        self.memory = math.ceil(target.copies * total or tiles) + min(_BAND_BYTES, 16 * total)
+        #: Bytes held while the bands come in, and the further bytes that encoding then takes.
+        self.memory = (total if target.copies else tiles) + min(_BAND_BYTES, 16 * total)
+        self.scratch = math.ceil(max(target.copies - 1, 0) * total)
 
     def dtype(self, plane: Plane) -> np.dtype[Any]:
         """The sample type in which the bands of `plane` must come."""
