@@ -1,9 +1,9 @@
-"""Photographs under a Gaussian, a disk or a line: the gain with no option, over that with the true PSF.
+"""Photographs under a Gaussian, disk or line: the gain with no option, and with the true PSF.
 
     python -m benchmarks.blind_photographs DATA [--seed N] [--only FAMILY]
 
 The kernels are not deblur's own: SciPy's Gaussian, disks of whole or of finely sampled pixels, and
-lines that are sampled along their path or turned by SciPy. Every other case is a JPEG of quality 90.
+lines that are sampled along their path or turned by SciPy. Half are JPEGs of quality 90.
 """
 
 import argparse
@@ -100,8 +100,8 @@ def main() -> None:
         found, possible = np.array(gains).T
         print(
             f"{family}: {found.mean():.2f} of {possible.mean():.2f} dB, "
-            f"{found.sum() / possible.sum():.0%}; {np.sum(found >= 0.8 * possible)} of {len(found)} "
-            f"reach 80% on their own; least gain {found.min():.2f} dB"
+            f"{found.sum() / possible.sum():.0%}; {np.sum(found >= 0.8 * possible)} "
+            f"of {len(found)} reach 80% on their own; least gain {found.min():.2f} dB"
         )
 
 

@@ -1,7 +1,7 @@
 """One scale of the free-form search: a cartoon of the scene, and the kernel that it implies.
 
-The cartoon minimises ‖k ∗ x − y‖² + λ‖∇x‖₀ by half-quadratic splitting (Xu, Zheng and Jia 2013). It
-keeps only the strong edges and makes them steps, so whatever width they have in y goes to the kernel.
+The cartoon minimises ‖k ∗ x − y‖² + λ‖∇x‖₀ by half-quadratic splitting (Xu, Zheng and Jia 2013).
+It keeps only the strong edges and makes them steps, so their width in y goes to the kernel.
 """
 
 import numpy as np

@@ -25,11 +25,11 @@ Verdict = Literal["sharp", "weak", "partial", "blurred"]
 _PRICE = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10, "shake": 15}
 # The gain that is needed at each steepness; past the last, none is enough. A fall of power in every
 # direction is seldom the scene's own, but ripples and a fall in one direction often are.
-_ROUND_NEEDS = ((0.2, 0.33, 0.36, 0.42), (5, 7, 30, 60))
+_ROUND_NEEDS = ((0.27, 0.33, 0.36, 0.42), (4, 7, 30, 60))
 _LONG_NEEDS = ((0.15, 0.22, 0.27, 0.32), (10, 18, 35, 100))
 _SHAKE_NEEDS = ((0.15, 0.22, 0.27, 0.32), (18, 25, 35, 70))
-# Credence is gain over the gain needed. Below these it is weak, and yields to a sharp subject.
-_FIRM, _BEYOND_DOUBT = 1.3, 5
+# With less than this multiple of the gain that is needed, the evidence is weak.
+_FIRM = 1.4
 # A kernel under which a step is steeper than this, such as a Gaussian of σ 0.65, is no blur.
 _NEGLIGIBLE = 0.39
 _MOST_NOISE = 0.03
@@ -37,7 +37,7 @@ _MOST_NOISE = 0.03
 
 @dataclass(frozen=True)
 class BlurEstimate:
-    """`psf` is 1×1 when nothing should be done. `psf_error` and `strength` are for `make_recipe`."""
+    """`psf` is 1×1 when nothing should be done. The last three are for `make_recipe`."""
 
     psf: Array
     spec: str
@@ -48,10 +48,13 @@ class BlurEstimate:
 
 
 def estimate_blur(raster: Raster, family: str = "auto", noise: float | None = None) -> BlurEstimate:
-    """The blur of `raster`, within `family`: auto, gaussian, disk, motion or shake."""
+    """The blur of `raster`, within `family`: auto, gaussian, disk, motion or shake.
+
+    `noise`, in working units, is fitted along with the blur unless it is given.
+    """
     regions = read_regions(raster)
     if regions is None:
-        return _untouched("sharp")
+        return BlurEstimate(psfs.box(1), "none", "sharp")
     fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
     families = Families(fitter)
     candidates = families.parametric()
@@ -59,24 +62,21 @@ def estimate_blur(raster: Raster, family: str = "auto", noise: float | None = No
     edges = Edges(regions.patches, min(level, _MOST_NOISE))
 
     if family == "auto":
-        candidates = [c for c in candidates if _credence(c, edges) >= 1]
+        candidates = _credible(candidates, edges)
         if _may_be_shaken(candidates, edges):
-            shaken = _shaken(regions, families, edges, candidates)
-            candidates += [c for c in shaken if _credence(c, edges) >= 1]
-    elif family == "shake":
-        candidates = _shaken(regions, families, edges, candidates)
+            candidates += _credible(_shaken(regions, families, edges, candidates), edges)
     else:
-        candidates = [c for c in candidates if c.family.replace("elliptical", "gaussian") == family]
-    best = max(candidates, key=_merit, default=None)
-    credence = _credence(best, edges) if best else 0
+        if family == "shake":
+            candidates = _shaken(regions, families, edges, candidates)
+        candidates = [c for c in candidates if _is_of(family, c) and _is_plausible(c, edges)]
+    if not candidates:
+        verdict: Verdict = "partial" if edges.are_partly_sharp else "sharp"
+        return BlurEstimate(psfs.box(1), "none", verdict)
 
-    if family == "auto" and edges.is_uneven and credence < _BEYOND_DOUBT:
-        return _untouched("partial" if edges.steepness.max() > 0.3 else "sharp")
-    if best is None or (credence == 0 and not _is_plausible(best, edges)):
-        return _untouched("sharp")
+    best = max(candidates, key=_merit)
     error = _error(best, fitter)
-    if credence < _FIRM:
-        return BlurEstimate(best.kernel, best.spec, "weak", error + 0.3, strength=0.5)
+    if _credence(best, edges) < _FIRM:
+        return BlurEstimate(best.kernel, best.spec, "weak", error + 0.15, strength=0.8)
     return BlurEstimate(best.kernel, best.spec, "blurred", error)
 
 
@@ -86,25 +86,41 @@ def _merit(candidate: Candidate) -> float:
     return share * candidate.gain - _PRICE[candidate.family]
 
 
+def _credible(candidates: list[Candidate], edges: Edges) -> list[Candidate]:
+    return [candidate for candidate in candidates if _credence(candidate, edges) >= 1]
+
+
 def _credence(candidate: Candidate, edges: Edges) -> float:
     """The candidate's gain over that which it needs; 0 if the edges rule it out."""
     predicted = step_steepness(candidate.kernel)
     widest = int(predicted.argmin())
-    seen, needs = edges.steepness[widest], _LONG_NEEDS
-    if candidate.family == "shake":
-        needs = _SHAKE_NEEDS
-    elif predicted.max() < 1.25 * predicted.min():
-        seen, needs = np.median(edges.steepness), _ROUND_NEEDS
+    if candidate.family != "shake" and predicted.max() < 1.25 * predicted.min():
+        seen = np.median(edges.steepness)
+        needed = np.interp(seen, *_ROUND_NEEDS, right=np.inf)
+    else:
+        seen = edges.steepness[widest]
+        needs = _SHAKE_NEEDS if candidate.family == "shake" else _LONG_NEEDS
+        needed = np.interp(seen, *needs, right=np.inf)
+        # A sharp subject on a soft ground has the spectrum of a spike on a pedestal, as shake has.
+        # And a picture that is sharp one way, and nearly so the other, has its scene to thank.
+        if edges.are_uneven or (seen > 0.25 and edges.steepness.max() > 0.37):
+            needed *= 4
     # Thin lines stay steeper under a blur than steps do.
     is_too_steep = seen > 1.5 * predicted[widest] + 0.18
     if predicted[widest] > _NEGLIGIBLE or is_too_steep or edges.are_stripes:
         return 0
-    return candidate.gain / float(np.interp(seen, *needs, right=np.inf))
+    return float(candidate.gain / needed)
+
+
+def _is_of(family: str, candidate: Candidate) -> bool:
+    return family == ("gaussian" if candidate.family == "elliptical" else candidate.family)
 
 
 def _is_plausible(candidate: Candidate, edges: Edges) -> bool:
-    """Enough for a family that the user has named."""
-    return candidate.gain > 5 and edges.steepness.min() < 0.35
+    """Less is asked of a family that the user has named."""
+    is_visible = step_steepness(candidate.kernel).min() < _NEGLIGIBLE
+    is_soft = candidate.gain > 2 and edges.steepness.min() < 0.33 and not edges.are_stripes
+    return bool(is_visible and is_soft) or _credence(candidate, edges) >= 1
 
 
 def _may_be_shaken(credible: list[Candidate], edges: Edges) -> bool:
@@ -129,7 +145,3 @@ def _error(candidate: Candidate, fitter: Fitter) -> float:
     error = weight * fitter.error_of(candidate.kernel, candidate.fit.smooth)
     # A free-form kernel has been fitted to the spectrum, which then hides some of its error.
     return float(np.hypot(error, 0.1 if candidate.family == "shake" else 0.02))
-
-
-def _untouched(verdict: Verdict) -> BlurEstimate:
-    return BlurEstimate(psfs.box(1), "none", verdict)

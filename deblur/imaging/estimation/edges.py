@@ -17,6 +17,7 @@ _SMOOTHING = 0.6
 # Steps fainter than this share of the picture's contrast count as less steep than they are.
 _FAINT = 0.25
 _UNEVEN = 0.42
+_SOFT = 0.17
 
 
 class Edges:
@@ -33,7 +34,9 @@ class Edges:
         self.are_stripes = bool(self.steepness.min() < 0.03 and self.steepness.max() > 0.35)
         # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.
         upper = float(np.quantile(tiles.max(axis=1), 0.75))
-        self.is_uneven = len(tiles) >= 50 and upper < _UNEVEN * float(self.steepness.max())
+        self.are_uneven = len(tiles) >= 50 and upper < _UNEVEN * float(self.steepness.max())
+        is_mostly_soft = len(tiles) >= 50 and np.median(tiles.max(axis=1)) < _SOFT
+        self.are_partly_sharp = bool(is_mostly_soft and self.steepness.max() > 0.32)
 
 
 def step_steepness(kernel: Array) -> Array:

@@ -1,7 +1,7 @@
 """The best Gaussian, disk and line for a spectrum."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +15,7 @@ _PROPOSALS = 3
 # With enough taps a kernel can mimic any spectrum, so each must earn this much.
 _TAP_PRICE = 0.05
 _WIDEST_HARD_DISK = 12
+_HARD_DISK_PRICE = 1.5
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ class Families:
         distances = np.unique(np.hypot(*np.indices((_WIDEST_HARD_DISK + 2,) * 2)))[1:]
         radii = np.ceil(100 * distances[np.argsort(np.abs(distances - near + 0.1))[:5]]) / 100
         fits = [self._fitter.fit(psf.disk, [radius, 0], smooth.fit.smooth, 5) for radius in radii]
-        return self._named("disk", min(fits, key=_cost))
+        best = min(fits, key=_cost)
+        return self._named("disk", replace(best, cost=best.cost + _HARD_DISK_PRICE))
 
     def _motion(self) -> Candidate:
         """A line's ripples are those of an echo from one of its ends to the other."""
@@ -90,9 +92,8 @@ class Families:
         middle = 2 * self._reach
         echoes = self._fitter.spectrum.cepstrum(oval.residual, self._reach)[: middle + 1]
         lines = [
-            [math.hypot(middle - row, column - middle) / 2]
-            + [math.degrees(math.atan2(middle - row, column - middle))]
-            for row, column in _dips(echoes)[: 3 * _PROPOSALS]
+            [math.hypot(up, right) / 2, math.degrees(math.atan2(up, right))]
+            for up, right in (_dips(echoes)[: 3 * _PROPOSALS] - middle) * (-1, 1)
         ]
         lines = [line for line in lines if line[0] > 2][:_PROPOSALS]
         lines += [[max(factor * oval.numbers[0], 2), oval.numbers[2]] for factor in (3, 4)]

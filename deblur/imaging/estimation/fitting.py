@@ -52,7 +52,7 @@ class Fit:
 
     @property
     def smoothest_direction(self) -> float:
-        """Where the scene's two-lobed term is least, in degrees: an oval blur would lie that way."""
+        """Where the scene's two-lobed term is least, in degrees: an oval blur lies that way."""
         return math.degrees(math.atan2(self.smooth[5], -self.smooth[4])) / 2
 
 

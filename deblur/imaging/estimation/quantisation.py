@@ -16,7 +16,7 @@ _STEPS = np.arange(2, 49)
 
 
 def jpeg_coarseness(luma: Array) -> float:
-    """The steps relative to quality 50, or 0 if none show. `luma` spans 0 to 1, on the block grid."""
+    """The steps over those of quality 50; 0 if none show. `luma` is 0 to 1, on the block grid."""
     down, across = (side // 8 for side in luma.shape)
     blocks = luma[: 8 * down, : 8 * across].reshape(down, 8, across, 8).swapaxes(1, 2)
     blocks = blocks.reshape(-1, 8, 8)[:: down * across // 3000 + 1]

@@ -1,10 +1,12 @@
 """Free-form kernels for camera shake, found coarse to fine (Anger, Facciolo and Delbracio 2019).
 
-A search that starts too coarse takes the scene's shapes for blur, and one that starts too fine cannot
-grow to the blur's size. So there is one search for each of a few sizes, and the spectrum judges them.
+A search that starts too coarse takes the scene's shapes for blur, and one that starts too fine
+cannot grow to the blur's size. So there is a search for each of a few sizes, and the spectrum
+judges them.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,7 +19,7 @@ from deblur.imaging.estimation.regions import Regions, richest
 from deblur_kernels import threads
 
 _MIDDLE_SIDE = 61
-# The largest kernel of each search, and whether it is bold: begins with only the very strongest edges.
+# The largest kernel of each search, and whether it is bold: starts from the strongest edges only.
 _SEARCHES = ((121, True), (_MIDDLE_SIDE, False), (31, True))
 _ZOOM = math.sqrt(2)
 _FIRST_SIDE = 5
@@ -33,7 +35,7 @@ def shake_kernels(regions: Regions, noise: float, guess: Array | None) -> list[A
     """Kernels from searches of each size that there is room for, and one refined from `guess`."""
     room = min(regions.spoilt.shape) // 3
     search = _Search(regions, noise)
-    jobs = [
+    jobs: list[Callable[[], Array | None]] = [
         partial(search.from_nothing, min(side, room), is_bold)
         for side, is_bold in _SEARCHES
         if side <= max(room, _MIDDLE_SIDE)

@@ -42,7 +42,7 @@ class Spectrum:
     """Cells at the frequencies (`down`, `across`), in cycles a pixel, over half of the plane."""
 
     def __init__(self, patches: Sequence[Array], jpeg: float) -> None:
-        """`patches` have one shape and a contrast of about one, in which `jpeg` is the coarseness."""
+        """`patches` have one shape and a contrast of about one; `jpeg` is in their units."""
         self.side = min(patches[0].shape)
         self._rings: list[_Ring] = []
         columns = []
@@ -55,10 +55,10 @@ class Spectrum:
             v, u = np.meshgrid(down, across, indexing="ij")
             radius = np.hypot(v, u)
             cells = (radius >= max(bottom, 2 / grid)) & (radius < top) & ((u > 0) | (v > 0))
-            lags = np.arange(-3 * grid // 2 + 1, 3 * grid // 2)
-            window = _parzen(lags / (1.5 * grid))
-            waves = (window * np.exp(-2j * np.pi * np.outer(f, lags)) for f in (down, across))
-            self._rings.append(_Ring(*waves, cells))
+            lags = np.arange(1 - 3 * grid // 2, 3 * grid // 2)
+            window = _parzen(lags / (lags[-1] + 1))
+            waves = [window * np.exp(-2j * np.pi * np.outer(f, lags)) for f in (down, across)]
+            self._rings.append(_Ring(waves[0], waves[1], cells))
             samples = 1 + 0.5 * len(patches) * patches[0].size / grid**2
             weight = 1 / (special.polygamma(1, samples) + _SCENE_VARIANCE)
             columns.append([v[cells], u[cells], np.full(cells.sum(), weight)])
@@ -121,11 +121,11 @@ def _autocorrelation(patches: Sequence[Array]) -> Array:
     height, width = (side - 1 for side in patches[0].shape)
     window = taper((height, width), min(height, width) / 6)
     shape = [fft.next_fast_len(side * 5 // 4, real=True) for side in (height, width)]
+    slopes = (np.diff(patch, axis=axis)[:height, :width] for patch in patches for axis in (0, 1))
+    # An even slope of brightness would show as the spectrum of the window.
     power = sum(
-        np.abs(fft.rfft2(window * np.diff(patch, axis=axis)[:height, :width], shape)).astype(float)
-        ** 2
-        for patch in patches
-        for axis in (0, 1)
+        np.abs(fft.rfft2(window * (slope - slope.mean()), shape)).astype(float) ** 2
+        for slope in slopes
     )
     lags = fft.fftshift(fft.irfft2(power, shape)) / (len(patches) * np.sum(window**2))
     down, across = ((side - 1) // 2 for side in shape)

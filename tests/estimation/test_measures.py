@@ -1,0 +1,62 @@
+"""The measures that the choice rests on, against what is known of them."""
+
+import io
+
+import numpy as np
+import pytest
+import skimage.data
+from PIL import Image
+from scipy import ndimage, signal
+
+from deblur.imaging import psf
+from deblur.imaging.estimation.edges import Edges, step_steepness
+from deblur.imaging.estimation.quantisation import jpeg_coarseness
+from deblur.imaging.estimation.regions import read_regions, richest
+from deblur.imaging.estimation.spectrum import Spectrum
+from deblur.imaging.raster import Raster
+
+
+def test_filtered_white_noise_has_the_power_of_its_kernel():
+    kernel = np.array([[0.6, 0.1, 0], [0, 0, 0.3]])
+    noise = np.random.default_rng(0).normal(0, 0.1, (600, 700))
+    spectrum = Spectrum([signal.convolve(noise, kernel, "valid")], jpeg=0)
+    v, u = spectrum.down, spectrum.across
+    exact = np.abs(0.6 + 0.1 * np.exp(-2j * np.pi * u) + 0.3 * np.exp(-2j * np.pi * (v + 2 * u)))
+    np.testing.assert_allclose(spectrum.of_kernel(kernel), exact**2, atol=0.005)
+    ratio = np.exp(spectrum.log_power) / (0.1**2 * spectrum.white * exact**2)
+    assert ratio.mean() == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(("quality", "coarseness"), [(50, 1), (75, 0.5), (90, 0.2), (None, 0)])
+def test_jpeg_coarseness(quality, coarseness):
+    picture = ndimage.gaussian_filter(skimage.data.camera(), 1.5)
+    if quality:
+        file = io.BytesIO()
+        Image.fromarray(picture).save(file, "JPEG", quality=quality)
+        picture = np.asarray(Image.open(file))
+    assert jpeg_coarseness(picture / 255) == pytest.approx(coarseness, rel=0.12)
+
+
+@pytest.mark.parametrize("spec", ["gaussian:2", "motion:9:45"])
+def test_a_blurred_circle_is_as_steep_as_its_kernel_predicts(spec):
+    circle = np.hypot(*(np.indices((400, 400)) - 199.5)) < 170
+    kernel = psf.from_spec(spec)
+    seen = Edges([ndimage.convolve(circle.astype(np.float32), kernel)], noise=0).steepness
+    predicted = step_steepness(kernel)
+    assert seen[predicted.argmin()] == pytest.approx(predicted.min(), abs=0.03)
+
+
+def test_the_richest_part_has_edges_in_every_direction():
+    patch = np.zeros((400, 400), np.float32)
+    patch[:, 60:] = 0.9
+    patch[260:380, 250:370] = skimage.data.camera()[100:220, 200:320] / 255
+    rows, columns = richest(patch, 120)
+    assert (rows.start, columns.start) == pytest.approx((260, 250), abs=20)
+
+
+def test_lamps_are_spoilt_but_paper_is_not():
+    picture = skimage.data.camera()[..., None] // 2
+    picture[100:110, 100:110] = 255
+    assert read_regions(Raster(picture)).spoilt.sum() == 100
+    picture[200:400, 100:400] = 255
+    assert not read_regions(Raster(picture)).spoilt.any()
