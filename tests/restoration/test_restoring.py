@@ -139,6 +139,14 @@ def test_unknown_pixels_do_not_spread():
     assert psnr(framed(FACE, DISK), result) > psnr(framed(FACE, DISK), whole) - 0.5
 
 
+def test_a_white_square_on_transparency_stays_white():
+    pixels, alpha = np.zeros((40, 40, 3), np.uint8), np.zeros((40, 40), np.uint8)
+    pixels[..., 0], pixels[12:28, 12:28], alpha[12:28, 12:28] = 255, 255, 255
+    raster = Raster(pixels, alpha)
+    result = restore_tile(make_recipe(raster, DISK), *raster.read_masked(np.s_[:, :])).pixels
+    assert result[alpha > 0].min() > 254.5 / 255
+
+
 def test_grey_gets_no_colour_fringes():
     grey = np.repeat(photograph(FACE[..., :1], DISK), 3, axis=2)
     assert np.ptp(restored(grey, DISK), axis=2).max() < 1 / 255
@@ -203,10 +211,8 @@ def test_a_wide_blur_is_restored_on_a_coarser_grid_without_a_shift():
     assert make_recipe(Raster(photo), psf).halvings
     result = restored(photo, psf)
     assert psnr(truth, result) > psnr(truth, photo / 255) + 3
-    inner = result[1:-1, 1:-1]
-    errors = [
-        psnr(truth[y:, x:][: len(inner), : inner.shape[1]], inner) for y, x in np.ndindex(3, 3)
-    ]
+    shifted = (np.roll(result, (y - 1, x - 1), (0, 1)) for y, x in np.ndindex(3, 3))
+    errors = [psnr(truth[1:-1, 1:-1], each[1:-1, 1:-1]) for each in shifted]
     assert np.argmax(errors) == 4
 
 

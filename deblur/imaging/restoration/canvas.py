@@ -19,7 +19,8 @@ _LEAST_SIDE = 32
 
 
 def _padded_side(side: int, psf_side: int) -> int:
-    padded = max(side + psf_side + 7, _LEAST_SIDE)
+    # Beyond the PSF's reach from either edge, some room keeps the two from pulling on each other.
+    padded = max(side + psf_side + min(3 * psf_side // 2, 64) + 4, _LEAST_SIDE)
     # Rows a multiple of 256 floats apart share cache sets, which slows every loop.
     while scipy.fft.next_fast_len(padded, real=True) != padded or padded % 256 == 0:
         padded += 1

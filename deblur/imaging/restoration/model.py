@@ -37,7 +37,8 @@ class Grid:
     """Frequencies fine enough for a PSF, on which the decisions for all tiles are made."""
 
     def __init__(self, psf: Array) -> None:
-        self.psf, self.spread = psf, _spread(psf)
+        self.psf = psf
+        self.least_spread, self.spread = _spreads(psf)
         self.side = 2 * scipy.fft.next_fast_len(max(48, 3 * max(psf.shape) // 2), real=True)
         self.blur_power = np.abs(transfer(psf, (self.side, self.side))) ** 2
         self.roughness = roughness((self.side, self.side))
@@ -48,12 +49,12 @@ class Grid:
         return model.contrast * float(np.mean(lost / (self.roughness + LEAST_ROUGHNESS))) ** 0.5
 
 
-def _spread(psf: Array) -> float:
-    """The PSF's standard deviation along its longest direction."""
+def _spreads(psf: Array) -> list[float]:
+    """The PSF's standard deviations along its shortest and longest directions."""
     points = np.indices(psf.shape).reshape(2, -1)
     weights = np.abs(psf).ravel() / np.abs(psf).sum()
     centred = points - (points * weights).sum(axis=1, keepdims=True)
-    return max(float(np.linalg.eigvalsh((centred * weights) @ centred.T)[-1]), 0) ** 0.5
+    return np.sqrt(np.linalg.eigvalsh((centred * weights) @ centred.T).clip(0)).tolist()
 
 
 def seam_errors(model: Model, psf: Array, reach: int) -> Array:

@@ -7,29 +7,42 @@ from deblur.imaging.restoration.schedule import Pass, Stage
 from deblur_kernels import patch_groups, sliding_dct, threads
 
 NO_LEAD = np.empty((0, 0), np.float32)
+#: How far patches reach round the edges of a periodic picture.
+_WRAP = 16
 
 
-def halved(plane: Array) -> Array:
+def _halved(plane: Array) -> Array:
     half = np.empty((plane.shape[0] // 2, plane.shape[1] // 2), np.float32)
     threads.over_ranges(sliding_dct.halve, len(half), plane, half)
     return half
 
 
 def _pyramid(plane: Array, levels: int) -> list[Array]:
-    return [plane] if levels == 1 else [plane, *_pyramid(halved(plane), levels - 1)]
+    return [plane] if levels == 1 else [plane, *_pyramid(_halved(plane), levels - 1)]
 
 
 class PatchPrior:
     """`lead` is a restored plane whose edges this one follows. Groups are found in `pilot`."""
 
-    def __init__(self, stage: Stage, pilot: Array, lead: Array) -> None:
-        self.stage = stage
-        self.leads = _pyramid(lead, len(stage.spacing))
+    def __init__(self, stage: Stage, pilot: Array, lead: Array, *, wraps: bool = False) -> None:
+        self.stage, self.wraps = stage, wraps
+        self.leads = _pyramid(self._extended(lead) if lead.size else lead, len(stage.spacing))
         if stage.group_size:
-            self.groups, self.bands = self._matched(pilot)
+            self.groups, self.bands = self._matched(self._extended(pilot))
 
     def denoise(self, noisy: Array, guide: Array, settings: Pass, turn: int, out: Array) -> None:
         """`guide` is the last estimate, which tells signal from noise. `turn` moves patches."""
+        if self.wraps:
+            noisy, guide = self._extended(noisy), self._extended(guide)
+            self._denoise(noisy, guide, settings, turn, whole := np.empty_like(noisy))
+            out[...] = whole[_WRAP:-_WRAP, _WRAP:-_WRAP]
+        else:
+            self._denoise(noisy, guide, settings, turn, out)
+
+    def _extended(self, plane: Array) -> Array:
+        return np.pad(plane, _WRAP, "wrap") if self.wraps else plane
+
+    def _denoise(self, noisy: Array, guide: Array, settings: Pass, turn: int, out: Array) -> None:
         self._shrink(noisy, guide, settings, turn, 0, out)
         if self.stage.group_size:
             grouped = self._regressed(
@@ -54,7 +67,7 @@ class PatchPrior:
         """Remove from `estimate` the ripples too long for a patch to see, as wide blurs leave."""
         if level == len(self.stage.spacing):
             return
-        noisy, before = halved(noisy), halved(estimate)
+        noisy, before = _halved(noisy), _halved(estimate)
         after = np.empty_like(before)
         self._shrink(noisy, before, settings, turn, level, after)
         self._correct_coarse(noisy, settings, turn, level + 1, after)
@@ -65,10 +78,11 @@ class PatchPrior:
     def _matched(self, pilot: Array) -> tuple[Array, list[Array]]:
         """The groups, and two sets of bands of them. Those of one set share no pixel."""
         height, width = pilot.shape
-        spacing, search = self.stage.group_spacing, self.stage.search
+        search = self.stage.search
+        # A group for every 8 columns of every fourth row, staggered like bricks.
         tops = np.arange(0, height - 4, 4).clip(max=height - 8)[:, None]
-        stagger = np.arange(len(tops))[:, None] % 2 * (spacing // 2)
-        lefts = (np.arange(0, width - 8 + 3 * spacing // 2, spacing) - stagger).clip(0, width - 8)
+        stagger = np.arange(len(tops))[:, None] % 2 * 4
+        lefts = (np.arange(0, width + 4, 8) - stagger).clip(0, width - 8)
         corners = (tops * width + lefts).ravel()
         groups = np.empty((len(corners), self.stage.group_size), np.intp)
         threads.over_ranges(patch_groups.match, len(corners), pilot, corners, search, groups)

@@ -21,15 +21,7 @@ class Effort:
 _DENSE, _SPARSE, _COARSEST = (2, 4), (4, 4), (2, 2)
 _SLIDING = Stage(laws.SLIDING, 6, (_DENSE, _SPARSE, _COARSEST), refills=(1, 3, 5))
 _GROUPS = Stage(laws.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, search=10)
-_LARGE_GROUPS = Stage(
-    laws.BEST,
-    5,
-    (_DENSE, _DENSE),
-    refills=(0, 1, 2, 3, 4),
-    group_size=32,
-    group_spacing=4,
-    search=20,
-)
+_LARGE_GROUPS = Stage(laws.BEST, 6, (_DENSE,), refills=(0, 2, 4), group_size=32, search=28)
 
 EFFORTS: dict[Quality, Effort] = {
     "fast": Effort(
@@ -48,7 +40,7 @@ EFFORTS: dict[Quality, Effort] = {
     ),
     "best": Effort(
         lead=(_SLIDING, _GROUPS, _LARGE_GROUPS),
-        chroma=(Stage(laws.CHROMA, 3, (_DENSE, _DENSE, _COARSEST), refills=(1, 2)),),
+        chroma=(Stage(laws.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3)),),
         gap_turns=8,
         hole_iterations=100,
         tv_iterations=100,

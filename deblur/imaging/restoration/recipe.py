@@ -112,11 +112,12 @@ def bytes_per_pixel(channels: int, quality: Quality, *, tv: bool) -> int:
 def _margin(grid: Grid, model: Model) -> int:
     """The PSF's reach, and most of the way to where Wiener's filter would leave no seam.
 
-    The patch prior stops ripples sooner than that filter does.
+    The patch prior stops ripples sooner than that filter does, unless they run along one line.
     """
     most = margin_for(grid.psf.shape)
     errors = seam_errors(model, grid.psf, 3 * most // 2)
-    ripples = 0.65 * np.count_nonzero(errors > _SEAM_ERROR)
+    roundness = grid.least_spread / grid.spread if grid.spread else 1
+    ripples = (1 - roundness / 2) * np.count_nonzero(errors > _SEAM_ERROR)
     return min(8 * math.ceil(max(8 * grid.spread + ripples, 16) / 8), most)
 
 

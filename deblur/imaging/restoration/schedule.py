@@ -30,7 +30,7 @@ class Stage:
     #: The iterations before which the gap is solved for again.
     refills: tuple[int, ...] = ()
     group_size: int = 0
-    group_spacing: int = 8
+    #: How far away, in pixels, the members of a group may lie.
     search: int = 0
 
 

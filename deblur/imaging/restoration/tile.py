@@ -92,7 +92,7 @@ class Tile:
             allowed = (0.0, float(axis.sum())) if is_bounded else (-np.inf, np.inf)
             state = np.stack([planes[index]] * 2)
             for stage, passes in component.stages:
-                prior = PatchPrior(stage, state[1], lead)
+                prior = PatchPrior(stage, state[1], lead, wraps=self.canvas.boundary == "periodic")
                 state = Alternation(self.terms[index], prior, passes, allowed, state).run(on_step)
             planes[index] = state[1]
         return colour.mixed(treatment.axes.T, planes)
