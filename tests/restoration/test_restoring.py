@@ -61,7 +61,7 @@ def psnr(a, b):
     return -10 * np.log10(np.mean((a - b) ** 2) + 1e-30)
 
 
-def test_each_quality_beats_the_one_below_and_a_tuned_wiener_filter():
+def test_each_quality_beats_a_tuned_wiener_filter():
     photo, truth = photograph(FACE, DISK), framed(FACE, DISK)
     padded = np.pad(photo / 255, [(24,), (24,), (0,)], "symmetric")
     wieners = (
@@ -70,8 +70,15 @@ def test_each_quality_beats_the_one_below_and_a_tuned_wiener_filter():
     )
     wiener = max(psnr(truth, estimate[24:-24, 24:-24]) for estimate in wieners)
     fast, default, best, tv = (psnr(truth, restored(photo, DISK, **path)) for path in PATHS[:4])
-    assert wiener + 2 < fast < default < best
+    assert wiener + 2 < fast < min(default, best)
     assert wiener + 0.5 < tv
+
+
+def test_larger_groups_gain_where_structure_repeats():
+    scene = data.brick()[:128, :128, None] / 255
+    photo, truth = photograph(scene, DISK, 0.01), framed(scene, DISK)
+    fast, default, best = (psnr(truth, restored(photo, DISK, **path)) for path in PATHS[:3])
+    assert fast + 0.1 < default < best - 0.1
 
 
 @pytest.mark.parametrize("noise", [0.002, 0.05])

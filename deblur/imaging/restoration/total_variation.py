@@ -43,7 +43,7 @@ class TotalVariation(Map):
     ) -> None:
         self.canvas, self.measured, self.allowed = canvas, measured, allowed
         # Convergence is quickest when the shrinkage is a small share of a typical difference.
-        penalty = 4 * weight / contrast
+        penalty = min(max(4 * weight / contrast, 1e-6), 1e3)
         step = 0.5 / min(1.0, max(1.5 * penalty**0.5, 0.02))
         self.b = (penalty * step) ** 0.5
         self.a = 0.3 * self.b
