@@ -120,6 +120,11 @@ def test_a_sharp_frame_does_not_hide_the_blur():
     assert numbers(estimate(framed), "gaussian") == pytest.approx([2], rel=0.1)
 
 
+def test_the_seams_of_a_collage_do_not_hide_the_blur():
+    collage = np.tile(blurred(skimage.morphology.disk(5)), (2, 2))
+    assert estimate(collage, "disk").verdict == "blurred"
+
+
 @pytest.mark.parametrize(
     "name", ["astronaut", "brick", "checkerboard", "chelsea", "grass", "logo", "moon", "page"]
 )

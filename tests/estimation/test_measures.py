@@ -13,6 +13,7 @@ from deblur.imaging.estimation.edges import Edges, step_steepness
 from deblur.imaging.estimation.quantisation import jpeg_coarseness
 from deblur.imaging.estimation.regions import read_regions, richest
 from deblur.imaging.estimation.spectrum import Spectrum
+from deblur.imaging.estimation.streaks import light_streaks
 from deblur.imaging.raster import Raster
 
 
@@ -52,6 +53,15 @@ def test_the_richest_part_has_edges_in_every_direction():
     patch[260:380, 250:370] = skimage.data.camera()[100:220, 200:320] / 255
     rows, columns = richest(patch, 120)
     assert (rows.start, columns.start) == pytest.approx((260, 250), abs=20)
+
+
+def test_the_trail_of_a_light_is_preferred_to_marks_in_the_scene():
+    patch = ndimage.gaussian_filter(skimage.data.camera() / 400, 1.5)
+    patch[40:60, 420:422] += 0.4
+    patch[58:60, 422:432] += 0.4
+    (trail,) = light_streaks(patch, np.zeros(patch.shape, bool), most=1)
+    assert trail.shape == pytest.approx((20, 12), abs=2)
+    assert trail[-3:, -3:].any() and not trail[:3, -3:].any()
 
 
 def test_lamps_are_spoilt_but_paper_is_not():

@@ -17,6 +17,7 @@ from deblur.imaging.estimation.fitting import Fitter
 from deblur.imaging.estimation.regions import Regions, read_regions
 from deblur.imaging.estimation.shake import shake_kernels
 from deblur.imaging.estimation.spectrum import Spectrum
+from deblur.imaging.estimation.streaks import light_streaks
 from deblur.imaging.raster import Raster
 
 Verdict = Literal["sharp", "weak", "partial", "blurred"]
@@ -33,6 +34,8 @@ _FIRM = 1.4
 # A kernel under which a step is steeper than this, such as a Gaussian of σ 0.65, is no blur.
 _NEGLIGIBLE = 0.39
 _MOST_NOISE = 0.03
+# Allowing for more error than this would give up the detail that makes print legible.
+_MOST_ERROR = 0.45
 
 
 @dataclass(frozen=True)
@@ -132,8 +135,13 @@ def _may_be_shaken(credible: list[Candidate], edges: Edges) -> bool:
 def _shaken(
     regions: Regions, families: Families, edges: Edges, simple: list[Candidate]
 ) -> list[Candidate]:
-    lines = [c.kernel for c in simple if c.family == "motion" and c.fit.numbers[0] > 5]
-    kernels = shake_kernels(regions, edges.noise, lines[0] if lines else None)
+    """Besides the searches, a straight line or the trail of a light may be nearly right."""
+    guesses = [c.kernel for c in simple if c.family == "motion" and c.fit.numbers[0] > 5]
+    trails = map(families.free_form, light_streaks(regions.patches[0], regions.spoilt, most=5))
+    trail = max(trails, key=_merit, default=None)
+    if trail and _merit(trail) > 0:
+        guesses.append(trail.kernel)
+    kernels = shake_kernels(regions, edges.noise, guesses)
     return [families.free_form(kernel) for kernel in kernels]
 
 
@@ -144,4 +152,4 @@ def _error(candidate: Candidate, fitter: Fitter) -> float:
     weight = float(np.clip(max(candidate.kernel.shape) / 33, 0.5, 1.1) ** 2)
     error = weight * fitter.error_of(candidate.kernel, candidate.fit.smooth)
     # A free-form kernel has been fitted to the spectrum, which then hides some of its error.
-    return float(np.hypot(error, 0.1 if candidate.family == "shake" else 0.02))
+    return float(np.hypot(min(error, _MOST_ERROR), 0.1 if candidate.family == "shake" else 0.02))

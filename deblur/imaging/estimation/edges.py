@@ -59,6 +59,9 @@ def _tiles(patch: Array, noise: float) -> Array:
     down, across, contrast = (_tiled(plane, _TILE) for plane in (down, across, contrast))
     strongest = contrast.max(axis=0)
     has_edge = strongest >= min(_FAINT, strongest.max() / 2)
+    off_seams = has_edge & ~_seams(patch)[:, None] & ~_seams(patch.T)
+    if off_seams.sum() >= max(50, has_edge.sum() / 2):
+        has_edge = off_seams
     down, across, contrast = (plane[:, has_edge] for plane in (down, across, contrast))
     contrast = np.maximum(contrast, _FAINT)
     slopes = (
@@ -66,6 +69,14 @@ def _tiles(patch: Array, noise: float) -> Array:
         for angle in _ANGLES
     )
     return np.array([((slope - 1.5 * noise) / contrast).max(axis=0) for slope in slopes]).T
+
+
+def _seams(patch: Array) -> Array:
+    """The rows of tiles along a cut right across the picture, as in a collage or at a letterbox."""
+    bends = np.quantile(np.abs(np.diff(patch[:, ::4], 2, axis=0)), 0.4, axis=1)
+    is_cut = np.pad(bends > max(4 * float(np.median(bends)), 0.02), 1)
+    near = ndimage.maximum_filter1d(is_cut, 7)
+    return near[: len(patch) // _TILE * _TILE].reshape(-1, _TILE).any(axis=1)
 
 
 def _tiled(plane: Array, side: int) -> Array:

@@ -31,8 +31,8 @@ _FIRST_WEIGHT = {False: 8e-3, True: 2e-2}
 _WEIGHT_RATIO = {False: 1.45, True: 1.7}
 
 
-def shake_kernels(regions: Regions, noise: float, guess: Array | None) -> list[Array]:
-    """Kernels from searches of each size that there is room for, and one refined from `guess`."""
+def shake_kernels(regions: Regions, noise: float, guesses: list[Array]) -> list[Array]:
+    """Kernels from searches of each size that there is room for, and the `guesses` refined."""
     room = min(regions.spoilt.shape) // 3
     search = _Search(regions, noise)
     jobs: list[Callable[[], Array | None]] = [
@@ -40,8 +40,7 @@ def shake_kernels(regions: Regions, noise: float, guess: Array | None) -> list[A
         for side, is_bold in _SEARCHES
         if side <= max(room, _MIDDLE_SIDE)
     ]
-    if guess is not None:
-        jobs.append(partial(search.from_guess, guess))
+    jobs += [partial(search.from_guess, guess) for guess in guesses if max(guess.shape) <= room]
     found: list[Array | None] = [None] * len(jobs)
     waiting = iter(range(len(jobs)))
 
@@ -82,7 +81,9 @@ class _Search:
         return kernel
 
     def from_guess(self, guess: Array) -> Array:
-        return self._improved(_enlarged(guess, 1, _extent(guess) + 2 * _MARGIN), 0, is_bold=False)
+        return self._improved(
+            _enlarged(guess, 1, max(guess.shape) + 2 * _MARGIN | 1), 0, is_bold=False
+        )
 
     def _improved(self, kernel: Array, level: int, is_bold: bool) -> Array:
         picture, spoilt = self._levels[level]
