@@ -26,9 +26,10 @@ Verdict = Literal["sharp", "weak", "partial", "blurred"]
 _PRICE = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10, "shake": 15}
 # The gain that is needed at each steepness; past the last, none is enough. A fall of power in every
 # direction is seldom the scene's own, but ripples and a fall in one direction often are.
-_ROUND_NEEDS = ((0.27, 0.33, 0.36, 0.42), (4, 7, 30, 60))
-_LONG_NEEDS = ((0.15, 0.22, 0.27, 0.32), (10, 18, 35, 100))
-_SHAKE_NEEDS = ((0.15, 0.22, 0.27, 0.32), (18, 25, 35, 70))
+# With next to no edges the need rises again, for the scene itself may be smooth.
+_ROUND_NEEDS = ((0.1, 0.18, 0.27, 0.33, 0.36, 0.42), (20, 4, 4, 7, 30, 60))
+_LONG_NEEDS = ((0.05, 0.15, 0.22, 0.27, 0.32), (20, 12, 18, 35, 100))
+_SHAKE_NEEDS = ((0.15, 0.22, 0.27, 0.32), (20, 28, 45, 90))
 # With less than this multiple of the gain that is needed, the evidence is weak.
 _FIRM = 1.4
 # A kernel under which a step is steeper than this, such as a Gaussian of σ 0.65, is no blur.

@@ -17,7 +17,7 @@ _SMOOTHING = 0.6
 # Steps fainter than this share of the picture's contrast count as less steep than they are.
 _FAINT = 0.25
 _UNEVEN = 0.42
-_SOFT = 0.17
+_SOFT = 0.16
 
 
 class Edges:
@@ -35,7 +35,9 @@ class Edges:
         # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.
         upper = float(np.quantile(tiles.max(axis=1), 0.75))
         self.are_uneven = len(tiles) >= 50 and upper < _UNEVEN * float(self.steepness.max())
-        is_mostly_soft = len(tiles) >= 50 and np.median(tiles.max(axis=1)) < _SOFT
+        # A tile beside a sharp edge has its contrast but no slope at all.
+        sloping = tiles[tiles.max(axis=1) > _SOFT / 4]
+        is_mostly_soft = len(sloping) >= 50 and np.median(sloping.max(axis=1)) < _SOFT
         self.are_partly_sharp = bool(is_mostly_soft and self.steepness.max() > 0.32)
 
 
