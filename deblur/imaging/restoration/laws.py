@@ -1,6 +1,7 @@
 """How each setting of `schedule.Pass` follows from a plane's model.
 
-`benchmarks/fit_laws.py` fits these numbers, for least error on pictures that no benchmark scores.
+The numbers give least error on pictures that no benchmark scores.
+`benchmarks/fit_laws.py` refits them.
 """
 
 from deblur.imaging.restoration.schedule import Law
