@@ -1,5 +1,7 @@
 """The `deblur` command: it finds the subcommand, and turns errors into a line and a status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -83,6 +85,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # OpenMP's threads start a kernel in microseconds; TBB's, which Numba prefers, often sleep.
     os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp tbb workqueue")
+    # Numba's import makes so many objects that collecting them, then and at exit, takes 0.5 s.
+    gc.set_threshold(7000)
+    atexit.register(gc.freeze)
     status = run()
     if status == 130:
         # Files are cleaned up by now. Do not wait for threads that are still computing.

@@ -142,8 +142,8 @@ class FusedForwardBackward(maps.ForwardBackward):
 
     def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
         # weight soft(z, t) = soft(weight z, weight t), so the weight joins the other factors.
-        descent = 2 * self.step * weight
-        threshold = weight * self.step * self._l1_weight
+        weight = float(weight)
+        descent, threshold = 2 * self.step * weight, weight * self.step * self._l1_weight
         threads.on_team(
             forward_backward.step_in_parallel,
             forward_backward.step,
@@ -151,11 +151,10 @@ class FusedForwardBackward(maps.ForwardBackward):
             x,
             self._back_projection,
             out,
-            self._taps[0] * float(-descent * scale),
-            self._taps[1],
+            *self._taps,
             *self._sources,
             haar.block_limits(threshold),
-            (float((1 - weight) * scale), float(weight * scale), float(descent), float(threshold)),
+            ((1 - weight) * scale, weight * scale, descent, -descent * scale, threshold),
         )
 
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:

@@ -1,8 +1,8 @@
 """The forward-backward map of wavelet deblurring, with a scheme's arithmetic, in one pass.
 
-    out = kept x + W soft(Wᵀ(own x + pull c + Gx), threshold)
+    out = kept x + W soft(Wᵀ(own x + pull c + push Gx), threshold)
 
-W is the three-level Haar basis and G, a multiple of RᵀR, is a symmetric separable filter. Rows are
+W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. Rows are
 filtered across into a ring that stays in cache; each strip of eight is filtered down, and shrunk.
 """
 
@@ -147,16 +147,16 @@ def step(
     row_sources: Array,
     column_sources: Array,
     limits: Array,
-    weights: tuple[float, float, float, float],
+    weights: tuple[float, float, float, float, float],
     start: int,
     stop: int,
 ) -> None:
     """Strips `start` to `stop` of float32 planes.
 
-    `weights` is (kept, own, pull, threshold). The sources give the boundary: for each index
+    `weights` is (kept, own, pull, push, threshold). The sources give the boundary: for each index
     from −radius to radius + OVERRUN past the far edge, the row or column that stands there.
     """
-    kept, own, pull, threshold = weights
+    kept, own, pull, push, threshold = weights
     _, height, width = x.shape
     per_plane = (height + BLOCK - 1) // BLOCK
     depth = BLOCK + 2 * (len(down) - 1)
@@ -164,6 +164,9 @@ def step(
     ring, z = rows_in_cache[:depth], rows_in_cache[depth:]
     edge = np.empty(_GROUP + 2 * len(across), np.float32)
     slots = np.empty(depth, np.intp)
+    pushed = np.empty(len(down), np.float32)
+    for k in range(len(down)):
+        pushed[k] = push * down[k]
     for left in range(0, width, _PANEL):
         columns = min(_PANEL, width - left)
         for index in range(start, stop):
@@ -177,7 +180,7 @@ def step(
                     _filter_row(row, column_sources, left, columns, across, edge, ring[slot])
                 slot = slot + 1 if slot + 1 < depth else 0
             rows, corner = min(BLOCK, height - top), (plane * height + top) * width + left
-            _descend(ring, slots, down, x, c, own, pull, corner, rows, columns, z)
+            _descend(ring, slots, pushed, x, c, own, pull, corner, rows, columns, z)
             shrink_strip(z, rows, columns, limits, threshold, x, kept, out, corner)
 
 
@@ -197,7 +200,7 @@ def step_in_parallel(
     row_sources: Array,
     column_sources: Array,
     limits: Array,
-    weights: tuple[float, float, float, float],
+    weights: tuple[float, float, float, float, float],
     count: int,
     parts: int,
 ) -> None:
