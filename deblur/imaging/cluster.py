@@ -113,7 +113,7 @@ def _connect(address: str) -> Any:
         from distributed import Client, Security
     except ImportError:
         raise InputError(
-            '--scheduler needs Dask: in deblur\'s folder, run pip install ".[cluster]"'
+            '--scheduler needs Dask: in deblur\'s source folder, run pip install ".[cluster]"'
         ) from None
     # Dask would hang on a malformed address, or start a cluster of its own for an empty one.
     if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:

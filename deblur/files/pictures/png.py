@@ -64,8 +64,8 @@ def read(source: Source) -> Contents:
 def write(file: IO[bytes], document: Document) -> None:
     page, samples = document.only_page()
     # Given room for the worst case, the encoder makes no second copy.
-    room = np.empty(samples.nbytes * 9 // 8 + 2 * len(samples) + 4096, np.uint8)
-    encoded = memoryview(imagecodecs.png_encode(samples, out=room.data, **ENCODING))
+    room: Any = np.empty(samples.nbytes * 9 // 8 + 2 * len(samples) + 4096, np.uint8)
+    encoded = memoryview(imagecodecs.png_encode(samples, out=room, **ENCODING))
     file.write(encoded[:_HEADER_END])
     for name, data in _metadata_chunks(page.metadata, np.iinfo(page.dtype).max):
         file.write(len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4))

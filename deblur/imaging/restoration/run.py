@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.imaging.blur import is_mirror_symmetric
 from deblur.imaging.restoration import colour, linear_light, zoom
 from deblur.imaging.restoration.decisions import Recipe
 from deblur.imaging.restoration.tile import Tile
@@ -17,7 +18,7 @@ _WORST_FIRST = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONV
 
 @dataclass(frozen=True)
 class Restored:
-    """`iterations` is the most that any one plane took."""
+    """`iterations` is the most that the recipe's method took on any one plane."""
 
     pixels: Array
     iterations: int
@@ -37,7 +38,11 @@ def restore_tile(
     treatment = recipe.treatment
     if recipe.halvings:
         return _restore_halved(recipe, pixels, known, on_step)
-    if recipe.boundary == "reflect" and not recipe.tv_stopping and _is_symmetric(treatment.psf):
+    if (
+        recipe.boundary == "reflect"
+        and not recipe.tv_stopping
+        and is_mirror_symmetric(treatment.psf)
+    ):
         return _restore_mirrored(recipe, pixels, known, on_step)
     data = pixels.transpose(2, 0, 1)
     clipped = (data >= colour.CLIPPED) & treatment.is_integer
@@ -62,7 +67,7 @@ def restore_tile(
         problems = tile.total_variation(recipe.weight, clipped)
         results = [_minimised(problem, recipe, on_step) for problem in problems]
         scene = np.concatenate([result.solution for result in results])
-        iterations += max(result.iterations for result in results)
+        iterations = max(result.iterations for result in results)
         stop_reason = min((result.stop_reason for result in results), key=_WORST_FIRST.index)
     if scene is None or recipe.prior == "auto":
         scene = tile.by_patches(scene, on_step)
@@ -91,11 +96,6 @@ def _restore_halved(
     restored = restore_tile(coarser, half, known, on_step)
     planes = zoom.doubled(restored.pixels.transpose(2, 0, 1), pixels.shape[:2])
     return replace(restored, pixels=np.stack(list(planes), axis=2))
-
-
-def _is_symmetric(psf: Array) -> bool:
-    is_odd = psf.shape[0] % 2 == psf.shape[1] % 2 == 1
-    return is_odd and np.allclose(psf, psf[::-1]) and np.allclose(psf, psf[:, ::-1])
 
 
 def _restore_mirrored(
