@@ -6,6 +6,7 @@ from itertools import pairwise
 
 # Tiles of about this side, overlap included, keep a transform within the cache.
 _FAST_SIDE = 832
+_ROOMY_SIDE = 1280
 # Up to this many pixels, overlap would cost more than tiles save.
 _MOST_WHOLE = 1_300_000
 _LEAST_SIDE = 64
@@ -75,7 +76,9 @@ def _sides(shape: tuple[int, ...], costs: Costs, tile: int | None, prefer_whole:
     whole = max(shape[:2])
     if tile is not None:
         return [tile or whole]
-    side = max(_FAST_SIDE - 2 * costs.margin, 8 * costs.margin)
+    # A wide overlap wastes more than the cache saves, so it takes larger tiles.
+    roomy = max(min(16 * costs.margin, _ROOMY_SIDE), 8 * costs.margin)
+    side = max(_FAST_SIDE - 2 * costs.margin, roomy)
     sides = [whole] if prefer_whole or shape[0] * shape[1] <= _MOST_WHOLE else []
     while side > _LEAST_SIDE:
         sides.append(side)
