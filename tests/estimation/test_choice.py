@@ -92,7 +92,7 @@ def test_an_uneven_line_is_trusted_less_than_an_even_one():
 
 def test_shake_is_found_the_right_way_round_on_any_number_of_cores():
     path = drawn([(3, 3), (4, 13), (9, 15), (14, 11)], 19)
-    picture = blurred(path, SCENE[:190, :190])
+    picture = blurred(path)
     found = estimate(picture)
     assert (found.spec, found.verdict) == ("shake", "blurred")
     assert found.psf.sum() == pytest.approx(1)
