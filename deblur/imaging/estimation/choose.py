@@ -100,11 +100,11 @@ def _credence(candidate: Candidate, edges: Edges) -> float:
     widest = int(predicted.argmin())
     if candidate.family != "shake" and predicted.max() < 1.25 * predicted.min():
         seen = np.median(edges.steepness)
-        needed = np.interp(seen, *_ROUND_NEEDS, right=np.inf)
+        needed = np.interp(seen, _ROUND_NEEDS[0], _ROUND_NEEDS[1], right=np.inf)
     else:
         seen = edges.steepness[widest]
         needs = _SHAKE_NEEDS if candidate.family == "shake" else _LONG_NEEDS
-        needed = np.interp(seen, *needs, right=np.inf)
+        needed = np.interp(seen, needs[0], needs[1], right=np.inf)
         # A sharp subject on a soft ground has the spectrum of a spike on a pedestal, as shake has.
         # And a picture that is sharp one way, and nearly so the other, has its scene to thank.
         if edges.are_uneven or (seen > 0.25 and edges.steepness.max() > 0.37):
