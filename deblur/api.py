@@ -19,6 +19,7 @@ from deblur.errors import InputError
 from deblur.imaging import psf as psfs
 from deblur.imaging.comparison import Comparison as Comparison
 from deblur.imaging.comparison import Race
+from deblur.imaging.estimation.choose import estimate_blur
 from deblur.imaging.experiment import Experiment
 from deblur.imaging.memory import Budget
 from deblur.imaging.pipeline import Pipeline
@@ -79,8 +80,6 @@ def restore(
 
 def estimate_psf(image: ArrayLike, family: Family = "auto") -> Array:
     """The kernel that blurred `image`, summing to 1. It is 1×1 if the picture is sharp."""
-    from deblur.imaging.estimation.choose import estimate_blur
-
     check_choice("family", family, FAMILIES)
     return estimate_blur(_raster(image), family).psf
 

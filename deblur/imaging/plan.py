@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from deblur.arrays import Array
+from deblur.imaging.estimation.choose import estimate_blur, evident_error
 from deblur.imaging.noise import estimate_noise
 from deblur.imaging.raster import Raster
 from deblur.imaging.restoration import recipe as recipes
@@ -55,13 +56,12 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     strength, psf_error = settings.strength, 0.0
     if isinstance(settings.psf, GivenPsf):
         psf, spec, verdict = settings.psf.for_shape(raster.shape), settings.psf.spec, "given"
+        if noise is None and settings.quality != "fast" and settings.chosen_prior != "wavelet":
+            psf_error = evident_error(raster, psf)
     else:
-        from deblur.imaging.estimation.choose import estimate_blur
-
         found = estimate_blur(raster, settings.psf, noise)
         psf, spec, verdict = found.psf, found.spec, found.verdict
         strength, psf_error = strength * found.strength, found.psf_error
-        noise = found.noise if noise is None else noise
 
     prior = settings.chosen_prior
     untouched = psf.size == 1 and (verdict != "given" or (noise == 0 and not settings.weight))

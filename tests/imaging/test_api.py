@@ -4,6 +4,8 @@ from scipy import ndimage
 from skimage import data, metrics
 
 import deblur
+from deblur.imaging.estimation.choose import evident_error
+from deblur.imaging.raster import Raster
 
 L_SHAPE = np.array([[1, 0, 0], [1, 0, 0], [1, 1, 1]]) / 5
 SCENE = data.camera()[100:196, 200:312] / 255
@@ -129,3 +131,13 @@ def test_nan_stays_where_it_is(prior):
 def test_refusals(image, options, message):
     with pytest.raises(deblur.InputError, match=message):
         deblur.restore(image, **options)
+
+
+def test_a_measured_kernels_error_is_allowed_for_only_when_it_shows():
+    rng = np.random.default_rng(0)
+    path = np.pad(deblur.make_psf("motion:13:20"), 2)
+    true = path * rng.uniform(0.1, 1.9, path.shape)
+    measured = path * rng.uniform(0.1, 1.9, path.shape)
+    raster = Raster(deblur.simulate(data.camera(), true, noise=0.001)[..., None])
+    assert evident_error(raster, true / true.sum()) == 0
+    assert evident_error(raster, measured / measured.sum()) > 0.05

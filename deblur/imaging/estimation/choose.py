@@ -37,18 +37,21 @@ _NEGLIGIBLE = 0.39
 _MOST_NOISE = 0.03
 # Allowing for more error than this would give up the detail that makes print legible.
 _MOST_ERROR = 0.45
+# Exact kernels can measure an error of up to 0.3 by chance.
+_SURE_ERROR = 0.4
+# Noise above this hides the zeros of a kernel.
+_CLEAR_NOISE = 0.01
 
 
 @dataclass(frozen=True)
 class BlurEstimate:
-    """`psf` is 1×1 when nothing should be done. The last three are for `make_recipe`."""
+    """`psf` is 1×1 when nothing should be done. The last two are for `make_recipe`."""
 
     psf: Array
     spec: str
     verdict: Verdict
     psf_error: float = 0.0
     strength: float = 1.0
-    noise: float | None = None
 
 
 def estimate_blur(raster: Raster, family: str = "auto", noise: float | None = None) -> BlurEstimate:
@@ -84,9 +87,31 @@ def estimate_blur(raster: Raster, family: str = "auto", noise: float | None = No
     return BlurEstimate(best.kernel, best.spec, "blurred", error)
 
 
+def evident_error(raster: Raster, psf: Array) -> float:
+    """The error to allow for in a given `psf`: none, unless the picture plainly fills its zeros.
+
+    A symmetric kernel is taken for a formula, and so as exact. JPEG fills zeros by itself.
+    """
+    if np.allclose(psf, psf[::-1, ::-1]):
+        return 0.0
+    regions = read_regions(raster)
+    if regions is None or regions.jpeg or max(psf.shape) > min(regions.patches[0].shape) / 3:
+        return 0.0
+    fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
+    fit = fitter.judge(psf)
+    if fit.noise * regions.contrast > _CLEAR_NOISE:
+        return 0.0
+    error = fitter.error_of(psf, fit.smooth)
+    return _allowance(psf, error) if error > _SURE_ERROR else 0.0
+
+
 def _merit(candidate: Candidate) -> float:
     # A free-form kernel also fits some of the scene's own spectrum, the more the clearer that is.
     share = 0.9 if candidate.family == "shake" else 1
+    # A soft scene makes a disk look Gaussian. That mistake rings, while the reverse is only mild.
+    is_clear = candidate.fit.noise < _CLEAR_NOISE
+    if candidate.family == "disk" and candidate.fit.numbers[0] > 2.5 and is_clear:
+        share = 1.06
     return share * candidate.gain - _PRICE[candidate.family]
 
 
@@ -147,10 +172,13 @@ def _shaken(
 
 
 def _error(candidate: Candidate, fitter: Fitter) -> float:
-    """The kernel's error counts for more the wider the kernel, as its echoes then reach further."""
     if candidate.family in ("gaussian", "elliptical"):
         return 0.03
-    weight = float(np.clip(max(candidate.kernel.shape) / 33, 0.5, 1.1) ** 2)
-    error = weight * fitter.error_of(candidate.kernel, candidate.fit.smooth)
+    error = _allowance(candidate.kernel, fitter.error_of(candidate.kernel, candidate.fit.smooth))
     # A free-form kernel has been fitted to the spectrum, which then hides some of its error.
-    return float(np.hypot(min(error, _MOST_ERROR), 0.1 if candidate.family == "shake" else 0.02))
+    return float(np.hypot(error, 0.1 if candidate.family == "shake" else 0.02))
+
+
+def _allowance(kernel: Array, error: float) -> float:
+    """A kernel's error counts for more the wider the kernel, as its echoes then reach further."""
+    return min(error * float(np.clip(max(kernel.shape) / 33, 0.5, 1.1) ** 2), _MOST_ERROR)
