@@ -36,7 +36,7 @@ def noise_along(raster: Raster, psf: Array | None, directions: Array) -> Array:
     levels = np.full(len(directions), rounding_noise(raster))
 
     side = 16 if min(raster.shape[:2]) >= 48 else 8
-    blocks = _telling(_blocks(windows, side, (0, 0)), raster.is_integer)
+    blocks = _telling(_blocks(windows, side, (0, 0)), raster.is_bounded)
     if len(blocks):
         basis = _tapered_cosines(side)
         spectra = (basis @ _centred(blocks) @ basis.T).reshape(*blocks.shape[:2], -1)

@@ -70,10 +70,11 @@ class Raster:
         self.pixels = pixels
         self.alpha = alpha
         self.shape = pixels.shape
-        # Wider integers hold counts: in their type's range, float32 would lose them.
-        self.is_integer = pixels.dtype.kind != "f" and pixels.dtype.itemsize <= 2
+        # Black and white are the ends of an 8- or 16-bit type. Wider integers hold counts, which
+        # float32 would lose in their type's range.
+        self.is_bounded = pixels.dtype.kind != "f" and pixels.dtype.itemsize <= 2
         self._own = Units.of_type(pixels.dtype)
-        self.units = units or (self._own if self.is_integer else self._fitted_units())
+        self.units = units or (self._own if self.is_bounded else self._fitted_units())
 
     @property
     def scale(self) -> float:
@@ -126,7 +127,7 @@ class Raster:
         """As `read`, and the mask of the finite and visible pixels unless all are."""
         values = self.units.to_working(self.pixels[window])
         known = None
-        if not self.is_integer and not np.isfinite(values).all():
+        if not self.is_bounded and not np.isfinite(values).all():
             known = np.asarray(np.isfinite(values).all(axis=2))
         if self.alpha is not None:
             visible = self.alpha[window] > 0

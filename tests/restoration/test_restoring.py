@@ -53,7 +53,7 @@ def restored(pixels, psf, **options):
     ).pixels
     assert values.shape == pixels.shape and values.dtype == np.float32
     return (
-        values.clip(0, 1) if raster.is_integer else values * raster.units.span + raster.units.zero
+        values.clip(0, 1) if raster.is_bounded else values * raster.units.span + raster.units.zero
     )
 
 

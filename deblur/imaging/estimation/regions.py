@@ -89,7 +89,7 @@ def _grey(raster: Raster, window: Window) -> tuple[Array, Array]:
     """Luma, which is what a JPEG keeps at full resolution, and the spoilt pixels."""
     values, known = raster.read_masked(window)
     spoilt = np.zeros(values.shape[:2], bool)
-    if raster.is_integer:
+    if raster.is_bounded:
         for channel in np.moveaxis(values, 2, 0):
             spoilt |= channel > _CLIPPED
         # So much white is paper or sky, whose edges are the best there are.

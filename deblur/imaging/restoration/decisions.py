@@ -25,7 +25,7 @@ class Treatment:
 
     psf: Array
     effort: Effort
-    is_integer: bool
+    is_bounded: bool
     axes: Array
     components: tuple[Component, ...]
     #: What the Wiener estimate of an integer picture exceeds only at a lamp or a glint.

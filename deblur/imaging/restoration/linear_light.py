@@ -15,7 +15,7 @@ from deblur.imaging.restoration.tile import Tile
 
 def corrected(pilot: Tile, scene: Array) -> Array:
     """y + H encode(x) − encode(H x), where x is the `scene` restored from the `pilot`'s data."""
-    canvas, scene = pilot.canvas, np.maximum(scene, 0) if pilot.treatment.is_integer else scene
+    canvas, scene = pilot.canvas, np.maximum(scene, 0) if pilot.treatment.is_bounded else scene
     change = canvas.blurred(colour.to_encoded(scene)) - colour.to_encoded(canvas.blurred(scene))
     return colour.to_encoded(pilot.data) + change[canvas.inside]
 

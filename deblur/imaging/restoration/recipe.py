@@ -67,7 +67,7 @@ def make_recipe(
     samples, grid = _samples(raster, psf), Grid(psf)
     axes = colour.principal_axes(samples, max(1, round(grid.spread)))
     reported, levels = _noise_levels(raster, psf, axes, noise)
-    survey = _Survey(samples, raster.is_integer, grid, axes, levels, psf_error, strength)
+    survey = _Survey(samples, raster.is_bounded, grid, axes, levels, psf_error, strength)
     model, halvings = survey.models()[0], 0
     margin = _margin(grid, model)
     # A periodic picture of odd size has no half, and total variation is a stated problem.
@@ -126,7 +126,7 @@ class _Survey:
     """Samples (n, channels, H, W) of a picture, with the noise along each of its `axes`."""
 
     samples: Array
-    is_integer: bool
+    is_bounded: bool
     grid: Grid
     axes: Array
     levels: Array
@@ -149,7 +149,7 @@ class _Survey:
 
     def was_blurred_as_light(self) -> bool:
         """Judged on the liveliest channel and samples, where the curve matters most."""
-        if not self.is_integer or len(self.axes) not in (1, 3) or self.grid.psf.size == 1:
+        if not self.is_bounded or len(self.axes) not in (1, 3) or self.grid.psf.size == 1:
             return False
         spreads = self.samples.std(axis=(2, 3))
         channel = spreads.sum(axis=0).argmax()
@@ -162,7 +162,7 @@ class _Survey:
         return linear_light.unrest_in_light(samples, *treatments) < enough
 
     def models(self) -> list[Model]:
-        clipped = (self.samples.max(axis=1) >= colour.CLIPPED) & self.is_integer
+        clipped = (self.samples.max(axis=1) >= colour.CLIPPED) & self.is_bounded
         windows = sample_windows(clipped, self.grid.psf)
         planes = np.stack([colour.mixed(self.axes, sample) for sample in self.samples], axis=1)
         # What matters may be small, and missed by the samples: a bird in the sky, one red flag.
@@ -183,7 +183,7 @@ class _Survey:
         error = self.grid.wiener_error(models[0]) * float(np.abs(self.axes[0]).max())
         dazzling = 1 + max(0.3, 4 * error)
         return Treatment(
-            self.grid.psf, effort, self.is_integer, self.axes, tuple(components), dazzling
+            self.grid.psf, effort, self.is_bounded, self.axes, tuple(components), dazzling
         )
 
     def _model(self, planes: Array, level: float, windows: Array, least: float) -> Model:

@@ -45,7 +45,7 @@ def restore_tile(
     ):
         return _restore_mirrored(recipe, pixels, known, on_step)
     data = pixels.transpose(2, 0, 1)
-    clipped = (data >= colour.CLIPPED) & treatment.is_integer
+    clipped = (data >= colour.CLIPPED) & treatment.is_bounded
     if recipe.pilot:
         tile = Tile(recipe.pilot, recipe.boundary, colour.to_linear(data), known)
         tile.take_out_highlights(clipped)

@@ -63,7 +63,7 @@ class Tile:
     def take_out_highlights(self, clipped: Array) -> None:
         """Move what is far brighter than white from `data` to `lights`."""
         treatment, psf = self.treatment, self.treatment.psf
-        if not treatment.is_integer:
+        if not treatment.is_bounded:
             return
         brightest = colour.mixed(treatment.axes.T, self.guess)[self.canvas.inside].max(axis=0)
         sources = (brightest > treatment.dazzling) & self.known
@@ -88,8 +88,8 @@ class Tile:
             lead = planes[0] if component.follows else NO_LEAD
             # Channels lie between black and white, which bounds a sum with positive weights.
             axis = treatment.axes[index]
-            is_bounded = treatment.is_integer and axis.min() >= 0
-            allowed = (0.0, float(axis.sum())) if is_bounded else (-np.inf, np.inf)
+            has_range = treatment.is_bounded and axis.min() >= 0
+            allowed = (0.0, float(axis.sum())) if has_range else (-np.inf, np.inf)
             state = np.stack([planes[index]] * 2)
             for stage, passes in component.stages:
                 prior = PatchPrior(stage, state[1], lead, wraps=self.canvas.boundary == "periodic")
@@ -104,7 +104,7 @@ class Tile:
         known = canvas.embed_mask(self.known, outside=False)
         exact = known & ~canvas.embed_mask(clipped & (self.data >= colour.CLIPPED), outside=False)
         low, high = np.where(known, data, -np.inf), np.where(exact, data, np.inf)
-        allowed = Box(*np.array([0, 1] if treatment.is_integer else [-np.inf, np.inf], np.float32))
+        allowed = Box(*np.array([0, 1] if treatment.is_bounded else [-np.inf, np.inf], np.float32))
         contrast = max(component.model.contrast for component in treatment.components)
         guess = colour.mixed(treatment.axes.T, self.guess)
         joint = [slice(0, 3)] if len(data) == 3 else [slice(c, c + 1) for c in range(len(data))]
