@@ -43,6 +43,11 @@ def test_tiles_agree_with_the_whole(spec, options):
     assert psnr(restored(pixels, spec, 256, **options), restored(pixels, spec, 0, **options)) > 50
 
 
+def test_slanted_motion_with_little_noise_leaves_no_ripples_from_the_corners():
+    pixels = blurred(data.camera() / 255, "motion:21:30", 0.002, "wrap")
+    assert psnr(restored(pixels, "motion:21:30", 256), restored(pixels, "motion:21:30", 0)) > 50
+
+
 def test_a_noisy_ramp_shows_no_grid():
     ramp = np.add.outer(np.linspace(0.2, 0.5, 128), np.linspace(0, 0.3, 128))
     tiled = restored(blurred(ramp, "gaussian:4:9", 0.01), "gaussian:4:9", 32)

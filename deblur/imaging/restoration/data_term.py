@@ -14,6 +14,9 @@ from deblur.imaging.restoration.fourier import backward, forward
 from deblur.imaging.restoration.model import LEAST_ROUGHNESS, Model
 from deblur_kernels import fourier_data, threads
 
+#: Overshooting makes the two gaps agree on their corners in half the turns.
+_OVER_RELAXATION = 1.6
+
 
 def _other_half(spectrum: Array, width: int) -> Array:
     """The half spectrum of the transposed plane, given that of a plane `width` wide."""
@@ -54,13 +57,15 @@ class DataTerm:
 
         `scene` is the spectrum of an estimate, about which the model is then centred.
         """
-        for _ in range(turns if self._gaps else 0):
+        for turn in range(turns if self._gaps else 0):
             axis = self._turn % 2
             self._turn += 1
             residual = (
                 self.spectrum if scene is None else self.spectrum - self.canvas.transfer * scene
             )
             gradient = self.precision * residual
+            if 0 < turn < turns - 1:
+                gradient *= _OVER_RELAXATION
             if axis == 0:
                 self.spectrum -= self._newton_step(gradient, 0)
             else:

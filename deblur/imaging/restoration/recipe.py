@@ -7,6 +7,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.choices import Boundary, Prior, Quality
+from deblur.imaging.blur import is_mirror_symmetric
 from deblur.imaging.noise import noise_along, rounding_noise
 from deblur.imaging.psf import trimmed
 from deblur.imaging.raster import Raster
@@ -70,6 +71,9 @@ def make_recipe(
     survey = _Survey(samples, raster.is_bounded, grid, axes, levels, psf_error, strength)
     model, halvings = survey.models()[0], 0
     margin = _margin(grid, model)
+    if margin > 16 * grid.spread and not is_mirror_symmetric(psf):
+        # A slanted blur ties the corners of the gap together, and its ripples carry them far.
+        effort = replace(effort, gap_turns=3 * effort.gap_turns + 2)
     # A periodic picture of odd size has no half, and total variation is a stated problem.
     may_halve = boundary != "periodic" and not tv_stopping
     while may_halve and halvings < _MOST_HALVINGS and zoom.is_worth_halving(survey.grid, model):
