@@ -10,7 +10,7 @@ from pathlib import Path
 from deblur.errors import InputError
 
 #: Python, the libraries and Numba's compiler, before any picture.
-PROCESS_BYTES = 330_000_000
+PROCESS_BYTES = 270_000_000
 
 _SIZE = re.compile(r"(?i)\s*(\d+\.?\d*|\.\d+)\s*([KMGT])(i?)B?\s*")
 

@@ -13,8 +13,8 @@ from deblur.imaging.tiles import TiledRun
 from deblur.imaging.workers import Workers
 
 # Planning reads a bounded sample: this much for each pixel of it, and this much at most.
-_PLANNING_BYTES_PER_PIXEL = 150
-_MOST_PLANNING_BYTES = {"given": 100_000_000, "estimated": 300_000_000}
+_PLANNING_BYTES_PER_PIXEL = 200
+_MOST_PLANNING_BYTES = 120_000_000
 _LARGEST_ESTIMATED_PSF = (101, 101)
 # A plane of up to this many samples travels to a cluster to be planned there.
 _MOST_SAMPLES_SENT = 40_000_000
@@ -76,8 +76,7 @@ class Pipeline:
         )
 
     def _planning_memory(self, shape: tuple[int, ...]) -> int:
-        kind = "given" if isinstance(self.settings.psf, GivenPsf) else "estimated"
-        return min(_PLANNING_BYTES_PER_PIXEL * shape[0] * shape[1], _MOST_PLANNING_BYTES[kind])
+        return min(_PLANNING_BYTES_PER_PIXEL * shape[0] * shape[1], _MOST_PLANNING_BYTES)
 
     def _greatest_costs(self, shape: tuple[int, ...], sample_bytes: int) -> Costs:
         psf = self.settings.psf
