@@ -64,7 +64,7 @@ class DataTerm:
                 self.spectrum if scene is None else self.spectrum - self.canvas.transfer * scene
             )
             gradient = self.precision * residual
-            if 0 < turn < turns - 1:
+            if 0 < turn < turns - 2:  # Each gap ends on an exact solve.
                 gradient *= _OVER_RELAXATION
             if axis == 0:
                 self.spectrum -= self._newton_step(gradient, 0)
