@@ -15,7 +15,7 @@ from deblur.imaging import psf as psfs
 from deblur.imaging.raster import Raster
 from deblur.imaging.restoration import zoom
 from deblur.imaging.restoration.colour import to_encoded, to_linear
-from deblur.imaging.restoration.recipe import make_recipe, margin_for
+from deblur.imaging.restoration.recipe import bytes_per_pixel, make_recipe, margin_for
 from deblur.imaging.restoration.run import restore_tile
 from deblur_kernels import threads
 
@@ -197,7 +197,9 @@ def test_a_recipe_keeps_its_promises(path):
         shared = restore_tile(recipe, pixels).pixels
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < recipe.bytes_per_pixel * (len(pixels) + len(DISK) + 32) ** 2
+    quality = path.get("quality", "default")
+    each = bytes_per_pixel(pixels.shape[2], quality, tv=recipe.tv_stopping is not None)
+    assert peak < each * (len(pixels) + len(DISK) + 32) ** 2
     assert psnr(alone, shared) > 70
     np.testing.assert_array_equal(pixels, raster.read())
 

@@ -47,7 +47,6 @@ class Recipe:
     boundary: Boundary
     #: Pixels of overlap on each side that make tiles agree with the whole.
     margin: int
-    bytes_per_pixel: int
     #: How often the resolution is halved before the treatments apply.
     halvings: int
     treatment: Treatment

@@ -94,7 +94,6 @@ def make_recipe(
         method=method or alternation.METHOD,
         boundary=boundary,
         margin=margin,
-        bytes_per_pixel=bytes_per_pixel(len(axes), quality, tv=tv_stopping is not None),
         halvings=halvings,
         treatment=treatment,
         pilot=pilot,
