@@ -133,21 +133,15 @@ def trimmed(kernel: Array) -> Array:
     return kernel
 
 
-def check_fits(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> None:
-    """Refuse a PSF that is taller or wider than a picture of `shape`."""
-    if kernel.shape[0] > shape[0] or kernel.shape[1] > shape[1]:
-        raise InputError(
-            f"{name} is {kernel.shape[1]}×{kernel.shape[0]} pixels, "
-            f"too large for a {shape[1]}×{shape[0]} picture"
-        )
-
-
 def fitted(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> Array:
     """`kernel` for a picture of `shape`. Faint tails that reach past its size are cut off."""
     cuts = [max(0, math.ceil((size - n) / 2)) for size, n in zip(kernel.shape, shape, strict=False)]
     core = kernel[cuts[0] : kernel.shape[0] - cuts[0], cuts[1] : kernel.shape[1] - cuts[1]]
     if np.abs(core).sum() < 0.98 * np.abs(kernel).sum():
-        check_fits(kernel, shape, name)
+        raise InputError(
+            f"{name} is {kernel.shape[1]}×{kernel.shape[0]} pixels, "
+            f"too large for a {shape[1]}×{shape[0]} picture"
+        )
     return normalised(core, name) if any(cuts) else kernel
 
 
