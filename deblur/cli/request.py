@@ -9,7 +9,7 @@ from pathlib import Path
 
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, check_output
-from deblur.files.pictures.fitting import Depth
+from deblur.files.pictures.conversion import Depth
 from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.reading import is_picture, open_picture
 from deblur.files.pictures.writing import output_suffix

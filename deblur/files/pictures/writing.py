@@ -11,7 +11,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, replacing
-from deblur.files.pictures.fitting import Depth, fit, fitted_bands
+from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
 from deblur.files.pictures.formats import FORMATS, Format, by_suffix
 from deblur.files.pictures.model import Document, Metadata, Plane
 from deblur.files.pictures.reading import Picture
@@ -40,14 +40,14 @@ class Output:
         native = picture is not None and picture.format == target.name
         #: Whether unchanged pixels should go by `copy`, since encoding would alter them.
         self.prefers_copy = native and target.may_be_lossy and depth == "same" and len(planes) == 1
-        fits = [fit(plane, target, depth, native=native) for plane in planes]
-        self._pages = {id(plane): page for plane, (page, _) in zip(planes, fits, strict=True)}
+        converted = [converted_page(plane, target, depth, native=native) for plane in planes]
+        self._pages = {id(plane): page for plane, (page, _) in zip(planes, converted, strict=True)}
         pages = self._pages.values()
         if len({(page.shape, page.dtype) for page in pages}) > 1:
             if "unlike pages" not in target.holds:
                 raise InputError(f"{target.name} cannot hold pages that differ: write a .tif")
             self._stack = (len(planes),)
-        self.notes = list(dict.fromkeys(note for _, notes in fits for note in notes))
+        self.notes = list(dict.fromkeys(note for _, notes in converted for note in notes))
         total = sum(page.nbytes for page in pages)
         # A streaming encoder holds a row of tiles, which is rarely over 512 pixels high.
         tiles = max(page.nbytes // page.shape[0] * min(page.shape[0], 512) for page in pages)
@@ -62,7 +62,7 @@ class Output:
     def write(self, planes: Iterable[Iterable[Array]]) -> None:
         """Write each plane from its full-width bands of colour channels, top to bottom."""
         pages = (
-            page.with_bands(fitted_bands(plane, page, bands))
+            page.with_bands(converted_bands(plane, page, bands))
             for plane, page, bands in zip(self._planes, self._pages.values(), planes, strict=True)
         )
         # The file is new and empty. Truncating it again would make ext4 flush it on closing.

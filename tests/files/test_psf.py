@@ -6,7 +6,7 @@ from PIL import Image
 
 from deblur.errors import InputError
 from deblur.files.psf import read_psf, write_psf
-from tests.files.picture_tools import seeded
+from tests.files.pictures.tools import seeded
 
 KERNEL = np.array([[0, 1.5, 0], [2, 4, 0.5]])
 PSF = KERNEL / 8

@@ -12,11 +12,11 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from deblur.arrays import Array
-from deblur.files.pictures import tiff_tags
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.directory import LONG, LONG8, SHORT, Dialect, Directory, Field
 from deblur.files.pictures.model import Document, Page, plain
-from deblur.files.pictures.tiff_tags import Native
+from deblur.files.pictures.tiff import tags
+from deblur.files.pictures.tiff.tags import Native
 
 # Small strips let a reader decode little; plain ones need no decoding, and write faster if large.
 _STRIP_BYTES, _PLAIN_STRIP_BYTES = 2**18, 2**21
@@ -36,12 +36,12 @@ def write(file: IO[bytes], document: Document) -> None:
     written: list[tuple[Directory, int, list[int]]] = []
     for page in document.pages:
         layout = _layout(page)
-        fields = tiff_tags.output_fields(page.metadata, page.dtype, document.name)
+        fields = tags.output_fields(page.metadata, page.dtype, document.name)
         if not written:
             dialect = layout.dialect
             if not page.metadata.native and len(document.stack) > 1:
                 sides = page.shape if page.shape[2] > 1 else page.shape[:2]
-                fields[tiff_tags.DESCRIPTION] = tiff_tags.shape_description(document.stack + sides)
+                fields[tags.DESCRIPTION] = tags.shape_description(document.stack + sides)
         layout_fields, offsets = _write_samples(file, page, replace(layout, dialect=dialect))
         written.append((fields | layout_fields, 324 if layout.tile else 273, offsets))
     file.write(bytes(file.tell() % 2))

@@ -15,7 +15,7 @@ import tifffile
 from PIL import Image
 
 from deblur.files.pictures.writing import write_array
-from tests.files.picture_tools import decoded, noise, scene
+from tests.files.pictures.tools import decoded, noise, scene
 
 UNCHANGED = ("--psf", "none", "--noise", "0")
 

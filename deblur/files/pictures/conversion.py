@@ -1,4 +1,4 @@
-"""Fitting a plane to a format: what must change, the notes that say so, and the change itself."""
+"""Converting a plane for a format: what must change, the notes that say so, and the change."""
 
 import io
 from collections.abc import Callable, Iterable, Iterator
@@ -21,7 +21,9 @@ _NAMES = {"icc": "colour profile", "exif": "EXIF tags", "xmp": "XMP tags", "dpi"
 _JPEG_ROOM = {"exif": 65_527, "xmp": 65_504, "icc": 255 * 65_519}
 
 
-def fit(plane: Plane, target: Format, depth: Depth, *, native: bool) -> tuple[Page, list[str]]:
+def converted_page(
+    plane: Plane, target: Format, depth: Depth, *, native: bool
+) -> tuple[Page, list[str]]:
     """The page that `plane` becomes in `target`, which is its own format if `native`."""
     height, width, channels = plane.pixels.shape
     if max(height, width) > target.longest_side:
@@ -48,13 +50,13 @@ def fit(plane: Plane, target: Format, depth: Depth, *, native: bool) -> tuple[Pa
     metadata = plane.metadata
     if colour != plane.colour and metadata.icc[16:20] != b"RGB ":
         metadata = replace(metadata, icc=b"")
-    metadata, lost = _fit_metadata(metadata, target, native=native)
+    metadata, lost = _held_metadata(metadata, target, native=native)
     if lost:
         notes.append(f"{target.name} cannot hold the input's {', '.join(lost)}")
     return Page((height, width, channels + has_alpha), dtype, colour, has_alpha, metadata), notes
 
 
-def fitted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterator[Array]:
+def converted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterator[Array]:
     """`bands` of the colour channels of `plane`, as the rows of `page`."""
     height, *row_shape = plane.pixels.shape
     from_cmyk = (
@@ -111,7 +113,7 @@ def _depth_notes(
         yield "HEIC cannot hold 16 bits a sample: it keeps 10, or 12 if the input had them"
 
 
-def _fit_metadata(
+def _held_metadata(
     metadata: Metadata, target: Format, *, native: bool
 ) -> tuple[Metadata, list[str]]:
     dropped: dict[str, Any] = {}

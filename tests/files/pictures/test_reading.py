@@ -14,7 +14,7 @@ from deblur.errors import InputError
 from deblur.files.pictures import source
 from deblur.files.pictures.reading import is_picture, open_picture
 from deblur.files.pictures.writing import plan_output, write_array
-from tests.files.picture_tools import PROFILE, camera_tags, copy, noise, scene, seeded
+from tests.files.pictures.tools import PROFILE, camera_tags, copy, noise, scene, seeded
 
 SUFFIXES = [".png", ".jpg", ".tif", ".webp", ".bmp", ".npy", ".heic", ".fits"]
 

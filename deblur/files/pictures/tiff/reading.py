@@ -10,21 +10,19 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.pictures import exif, tiff_tags
+from deblur.files.pictures import exif
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.directory import Dialect
 from deblur.files.pictures.lazy import Cache, mapped
 from deblur.files.pictures.model import Colour, Contents, Plane
 from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
-from deblur.files.pictures.tiff_samples import (
+from deblur.files.pictures.tiff import tags
+from deblur.files.pictures.tiff.samples import (
     chunk_shape,
     is_plain,
     palette,
     stored_samples,
 )
-from deblur.files.pictures.tiff_writing import write
-
-__all__ = ["read", "write"]
 
 # Enough decoded strips for a row of restoration tiles across a very wide picture.
 _CACHE_BYTES = 96 * 2**20
@@ -110,7 +108,7 @@ def _chunk_bytes(page: TiffPage) -> int:
 def _planes(
     source: Source, cache: Cache, dialect: Dialect, page: TiffPage, following: int
 ) -> Iterator[Plane]:
-    fields = dialect.unpack(source.read, page.offset, {*tiff_tags.STRUCTURE, *tiff_tags.UNMOVABLE})
+    fields = dialect.unpack(source.read, page.offset, {*tags.STRUCTURE, *tags.UNMOVABLE})
     orientation = exif.orientation(fields)
     photometric = _photometric(page)
     # ImageJ's palette is a look-up table for display: the indices are the measurements.
@@ -122,7 +120,7 @@ def _planes(
         colours = palette(page)
         photometric, coding = PHOTOMETRIC.RGB, Coding(alpha_index=3 if extras else None)
         extras = (EXTRASAMPLE.UNASSALPHA,) if extras else ()
-        del fields[tiff_tags.COLOUR_MAP]
+        del fields[tags.COLOUR_MAP]
 
         def display(samples: Array) -> Array:
             shown = colours.take(samples[..., 0].astype(np.intp), axis=0, mode="clip")
@@ -130,12 +128,12 @@ def _planes(
             return np.concatenate([shown, alpha], axis=2)
 
     if expands or orientation >= 5:
-        fields = tiff_tags.without_shape(fields)
+        fields = tags.without_shape(fields)
     if photometric != PHOTOMETRIC.YCBCR:
         fields = {code: field for code, field in fields.items() if code not in _YCBCR_TAGS}
     for layer in range(page.imagedepth * following):
         samples = mapped(stored_samples(source, cache, page, layer), display)
-        native = tiff_tags.Native(
+        native = tags.Native(
             fields=fields,
             dialect=dialect,
             dtype=samples.dtype,
@@ -146,14 +144,14 @@ def _planes(
             planar=page.shaped[0] > 1,
             tile=chunk_shape(page)[1:] if page.is_tiled else None,
         )
-        turned = replace(native, fields=tiff_tags.made_upright(fields, orientation))
-        metadata = replace(tiff_tags.page_metadata(native), native=turned)
+        turned = replace(native, fields=tags.made_upright(fields, orientation))
+        metadata = replace(tags.page_metadata(native), native=turned)
         has_alpha = coding.alpha_index is not None
         colour = _COLOURS.get((photometric, samples.shape[2] - has_alpha), "other")
         yield Plane.of(
             samples, metadata, has_alpha=has_alpha, colour=colour, orientation=orientation
         )
-        fields = {code: field for code, field in fields.items() if code != tiff_tags.DESCRIPTION}
+        fields = {code: field for code, field in fields.items() if code != tags.DESCRIPTION}
 
 
 def _photometric(page: TiffPage) -> int:
@@ -187,6 +185,6 @@ def _coding(page: TiffPage, photometric: int, extras: tuple[int, ...]) -> Coding
 def _notes(page: TiffPage) -> Iterator[str]:
     if page.subifds:
         yield "the input's reduced-size copies are left out"
-    for code, name in tiff_tags.UNMOVABLE.items():
+    for code, name in tags.UNMOVABLE.items():
         if code in page.tags:
             yield f"the input's {name} are left out"
