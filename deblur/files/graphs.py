@@ -11,8 +11,8 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables_cells import MISSING, Row, filled_width, is_comment, is_number, split_rows
-from deblur.files.tables_limits import read_unpacked
+from deblur.files.tables.cells import MISSING, Row, filled_width, is_comment, is_number, split_rows
+from deblur.files.tables.limits import read_unpacked
 from deblur.files.text import decode_text, input_name
 
 MOST_BYTES = 100_000_000

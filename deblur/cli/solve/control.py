@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def control(options: Options, file: ProblemFile = None) -> None:
     """Steer a linear system to a target with sparse, bounded inputs (L1 or L1/L2 cost)."""
     options.check(file)
-    from deblur.files.problems_control import read_control
+    from deblur.files.problems.control import read_control
     from deblur.problems.control import example
 
     problem = read_control(file) if file else example()

@@ -31,7 +31,7 @@ def feasibility(
 ) -> None:
     """Find a common point of convex sets, or the one of least norm."""
     options.check(file)
-    from deblur.files.problems import read_feasibility
+    from deblur.files.problems.reading import read_feasibility
     from deblur.problems.feasibility import example
 
     problem = read_feasibility(file) if file else example()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def heron(options: Options, file: ProblemFile = None) -> None:
     """Find the point of least total distance to convex sets, within a further set."""
     options.check(file)
-    from deblur.files.problems import read_heron
+    from deblur.files.problems.reading import read_heron
     from deblur.problems.heron import example
 
     problem = read_heron(file) if file else example()

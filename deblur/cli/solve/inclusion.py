@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def inclusion(options: Options, file: ProblemFile = None) -> None:
     """Solve Ax + C(x) = 0, with A a monotone matrix, by preconditioned forward-backward."""
     options.check(file)
-    from deblur.files.problems import read_inclusion
+    from deblur.files.problems.reading import read_inclusion
     from deblur.problems.inclusion import example
 
     def describe(outcome: "Outcome") -> None:

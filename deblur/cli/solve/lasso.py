@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from deblur.cli import console
-from deblur.cli.solve import fitting
+from deblur.cli.solve import regression
 from deblur.cli.solve.common import Options, Presentation, run, with_options
 
 if TYPE_CHECKING:
@@ -15,17 +15,17 @@ if TYPE_CHECKING:
 @with_options
 def lasso(
     options: Options,
-    file: fitting.TableFile = None,
-    target: fitting.Target = None,
-    alpha: fitting.Alpha = None,
-    ignore: fitting.Ignore = None,
-    header: fitting.Header = None,
-    intercept: fitting.Intercept = True,
-    standardize: fitting.Standardize = False,
-    precondition: fitting.Precondition = False,
+    file: regression.TableFile = None,
+    target: regression.Target = None,
+    alpha: regression.Alpha = None,
+    ignore: regression.Ignore = None,
+    header: regression.Header = None,
+    intercept: regression.Intercept = True,
+    standardize: regression.Standardize = False,
+    precondition: regression.Precondition = False,
 ) -> None:
     """Sparse linear regression: minimise ‖Xw + c − y‖²/(2n) + α‖w‖₁."""
-    table = fitting.load_table(options, file, target, ignore, header, labels=False)
+    table = regression.load_table(options, file, target, ignore, header, labels=False)
     from deblur.problems.regression.examples import ALPHA
     from deblur.problems.regression.losses import Squares
     from deblur.problems.regression.problem import Regression
@@ -50,7 +50,7 @@ def lasso(
         fit = "" if explained is None else f", R² = {explained:.4f}"
         console.say(f"Lasso of {table.target_name} on n = {len(table.target):,} rows{fit}")
         loss = f"‖Xw{' + c' * intercept} − y‖²/(2n)"
-        fitting.describe_fit(outcome, loss, table.names, problem.spreads, standardize)
+        regression.describe_fit(outcome, loss, table.names, problem.spreads, standardize)
 
     def figure(outcome: "Outcome") -> "Figure":
         from deblur.plots.regression import lasso_figure
@@ -60,7 +60,9 @@ def lasso(
         return lasso_figure(table.names, effects, fitted, table.target, table.target_name)
 
     run(
-        fitting.Reported(problem, details, table.notes),
+        regression.Reported(problem, details, table.notes),
         options,
-        Presentation(describe, lambda each: fitting.coefficient_table(each, table.names), figure),
+        Presentation(
+            describe, lambda each: regression.coefficient_table(each, table.names), figure
+        ),
     )

@@ -8,7 +8,7 @@ import typer
 
 from deblur.cli import console
 from deblur.cli.options import option
-from deblur.cli.solve import fitting
+from deblur.cli.solve import regression
 from deblur.cli.solve.common import Options, Presentation, run, with_options
 from deblur.errors import InputError
 
@@ -38,7 +38,7 @@ def links(
     top: Annotated[
         int,
         option(
-            fitting.PROBLEM,
+            regression.PROBLEM,
             "List this many missing links. Default: 10.",
             min=0,
             max=100_000,
@@ -47,27 +47,29 @@ def links(
     ] = 10,
     holdout: Annotated[
         float,
-        option(fitting.PROBLEM, "Test on this share of edges. Default: 0.1.", metavar="SHARE"),
+        option(regression.PROBLEM, "Test on this share of edges. Default: 0.1.", metavar="SHARE"),
     ] = 0.1,
     operator: Annotated[
         str,
         option(
-            fitting.PROBLEM, "For pairs: hadamard (default), average, l1 or l2.", metavar="NAME"
+            regression.PROBLEM, "For pairs: hadamard (default), average, l1 or l2.", metavar="NAME"
         ),
     ] = "hadamard",
     neighbourhoods: Annotated[
-        bool, option(fitting.PROBLEM, "Whether to add neighbourhood features. Default: yes.")
+        bool, option(regression.PROBLEM, "Whether to add neighbourhood features. Default: yes.")
     ] = True,
     alpha: Annotated[
         float | None,
         option(
-            fitting.PROBLEM, "The weight of the penalty. Default: from the edge count.", metavar="X"
+            regression.PROBLEM,
+            "The weight of the penalty. Default: from the edge count.",
+            metavar="X",
         ),
     ] = None,
     seed: Annotated[
-        int, option(fitting.PROBLEM, "Seeds all that is random. Default: 0.", min=0, metavar="N")
+        int, option(regression.PROBLEM, "Seeds all that is random. Default: 0.", min=0, metavar="N")
     ] = 0,
-    header: fitting.Header = None,
+    header: regression.Header = None,
 ) -> None:
     """Predict the missing links of a network, and test that on hidden edges."""
     options.check(file)
@@ -106,7 +108,7 @@ def links(
         return links_figure(problem.feature_names, outcome.solution * problem.spreads, curves)
 
     run(
-        fitting.Reported(problem, details, graph.notes),
+        regression.Reported(problem, details, graph.notes),
         options,
         Presentation(_describe, _table, figure),
     )

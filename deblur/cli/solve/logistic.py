@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from deblur.cli import console
 from deblur.cli.options import option
-from deblur.cli.solve import fitting
+from deblur.cli.solve import regression
 from deblur.cli.solve.common import Options, Presentation, run, with_options
 
 if TYPE_CHECKING:
@@ -16,23 +16,23 @@ if TYPE_CHECKING:
 @with_options
 def logistic(
     options: Options,
-    file: fitting.TableFile = None,
-    target: fitting.Target = None,
+    file: regression.TableFile = None,
+    target: regression.Target = None,
     positive: Annotated[
         str | None,
         option(
-            fitting.PROBLEM, "The class to predict. Default: the later of two.", metavar="LABEL"
+            regression.PROBLEM, "The class to predict. Default: the later of two.", metavar="LABEL"
         ),
     ] = None,
-    alpha: fitting.Alpha = None,
-    ignore: fitting.Ignore = None,
-    header: fitting.Header = None,
-    intercept: fitting.Intercept = True,
-    standardize: fitting.Standardize = False,
-    precondition: fitting.Precondition = False,
+    alpha: regression.Alpha = None,
+    ignore: regression.Ignore = None,
+    header: regression.Header = None,
+    intercept: regression.Intercept = True,
+    standardize: regression.Standardize = False,
+    precondition: regression.Precondition = False,
 ) -> None:
     """Sparse classification: minimise the mean logistic loss + α‖w‖₁."""
-    table = fitting.load_table(options, file, target, ignore, header, labels=True)
+    table = regression.load_table(options, file, target, ignore, header, labels=True)
     from deblur.problems.regression.classes import two_classes
     from deblur.problems.regression.examples import ALPHA
     from deblur.problems.regression.losses import Logistic
@@ -61,7 +61,7 @@ def logistic(
         )
         console.say(f"y is +1 for {classes.positive} and −1 for {classes.negative}")
         loss = f"Σ log(1 + exp(−yᵢ(xᵢ·w{' + c' * intercept})))/n"
-        fitting.describe_fit(outcome, loss, table.names, problem.spreads, standardize)
+        regression.describe_fit(outcome, loss, table.names, problem.spreads, standardize)
 
     def figure(outcome: "Outcome") -> "Figure":
         from deblur.plots.regression import logistic_figure
@@ -70,7 +70,9 @@ def logistic(
         return logistic_figure(table.names, outcome.solution * problem.spreads, odds, classes)
 
     run(
-        fitting.Reported(problem, details, table.notes),
+        regression.Reported(problem, details, table.notes),
         options,
-        Presentation(describe, lambda each: fitting.coefficient_table(each, table.names), figure),
+        Presentation(
+            describe, lambda each: regression.coefficient_table(each, table.names), figure
+        ),
     )

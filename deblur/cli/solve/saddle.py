@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def saddle(options: Options, file: ProblemFile = None) -> None:
     """Find a saddle point of f(x) + yᵀKx − g(y): games, and linear and quadratic programs."""
     options.check(file)
-    from deblur.files.problems import read_saddle
+    from deblur.files.problems.reading import read_saddle
     from deblur.problems.saddle import example
 
     problem = read_saddle(file) if file else example()

@@ -15,7 +15,7 @@ from deblur.errors import InputError
 
 if TYPE_CHECKING:
     from deblur.arrays import Array
-    from deblur.files.tables import Table
+    from deblur.files.tables.reading import Table
     from deblur.problems.outcome import Outcome, Problem, Request
 
 PROBLEM = "Problem"
@@ -103,7 +103,7 @@ def load_table(
 ) -> "Table":
     """The user's table or the example, once the outputs are known to be writable."""
     options.check(file)
-    from deblur.files.tables import Selection, Table, read_table
+    from deblur.files.tables.reading import Selection, Table, read_table
     from deblur.problems.regression.examples import example
 
     if file:

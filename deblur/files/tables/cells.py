@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from deblur.errors import InputError
-from deblur.files.tables_limits import check_shape
+from deblur.files.tables.limits import check_shape
 from deblur.files.text import find_delimiter, to_number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deblur.files.problems_toml import Table
+from deblur.files.problems.toml import Table
 from deblur.problems.control import Control
 from deblur.problems.linear_system import LinearSystem
 

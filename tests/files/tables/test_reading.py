@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 from deblur.errors import InputError
-from deblur.files import tables, tables_limits
-from deblur.files.tables import Selection, read_table
+from deblur.files.tables import limits, reading
+from deblur.files.tables.reading import Selection, read_table
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=80)
 MATRIX = np.array([[1.5, 20, 3], [-2.25, 1500, 4], [0, 7, 5.5]])
@@ -180,10 +180,10 @@ def test_refusals_name_the_cause(read, fault):
 
 
 def test_text_is_limited_in_cells_and_in_unpacked_bytes(read, monkeypatch):
-    monkeypatch.setattr(tables_limits, "MOST_VALUES", 8)
+    monkeypatch.setattr(limits, "MOST_VALUES", 8)
     with pytest.raises(InputError, match="limit of 8 values"):
         read(PLAIN)
-    monkeypatch.setattr(tables, "MOST_BYTES", 1000)
+    monkeypatch.setattr(reading, "MOST_BYTES", 1000)
     for content in (PLAIN * 100, gzip.compress(PLAIN.encode() * 100)):
         with pytest.raises(InputError, match=r"limit of 0\.001 MB"):
             read(content)

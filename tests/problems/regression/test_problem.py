@@ -21,7 +21,7 @@ from deblur.solver import driver
 from deblur.solver.maps import Form
 
 DIABETES = np.loadtxt(
-    Path(__file__).parents[2] / "examples/diabetes.csv", delimiter=",", skiprows=1
+    Path(__file__).parents[3] / "examples/diabetes.csv", delimiter=",", skiprows=1
 )
 REFERENCE = {
     Squares: (0.170773457, [1.915128484, 0, 0, -0.873221817, 0, 0, 0.454134301, 0]),

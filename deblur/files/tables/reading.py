@@ -13,9 +13,9 @@ from scipy import sparse
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables_arrays import read_matrix_market, read_npy, read_npz
-from deblur.files.tables_csv import Sheet, open_sheet
-from deblur.files.tables_limits import MOST_BYTES, check_shape, read_unpacked
+from deblur.files.tables.arrays import read_matrix_market, read_npy, read_npz
+from deblur.files.tables.delimited import Sheet, open_sheet
+from deblur.files.tables.limits import MOST_BYTES, check_shape, read_unpacked
 from deblur.files.text import decode_text, input_name
 
 _PAIRS = (("x", "y"), ("a", "b"), ("data", "target"), ("arr_0", "arr_1"))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.files.problems_toml import Table
+from deblur.files.problems.toml import Table
 from deblur.problems.feasibility import Feasibility
 from deblur.problems.heron import Heron
 from deblur.problems.inclusion import Inclusion

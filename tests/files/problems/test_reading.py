@@ -11,19 +11,19 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from deblur.errors import InputError
-from deblur.files import problems
-from deblur.files.problems_control import read_control
+from deblur.files.problems import reading
+from deblur.files.problems.control import read_control
 from deblur.problems.outcome import Request, timed
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 READERS = {
-    "heron-mixed": problems.read_heron,
-    "heron-3d": problems.read_heron,
-    "least-norm": problems.read_feasibility,
+    "heron-mixed": reading.read_heron,
+    "heron-3d": reading.read_heron,
+    "least-norm": reading.read_feasibility,
     "control": read_control,
-    "saddle": problems.read_saddle,
-    "saddle-game": problems.read_saddle,
-    "inclusion": problems.read_inclusion,
+    "saddle": reading.read_saddle,
+    "saddle-game": reading.read_saddle,
+    "inclusion": reading.read_inclusion,
 }
 seeded = settings(
     derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -98,7 +98,7 @@ def test_a_file_means_the_same_however_it_is_saved(tmp_path, at, encoding, case,
     )
     text += f'\n[[targets]]\nkind = "point"\nat = {at}\n'
     (tmp_path / "p.toml").write_text(case(text), encoding, newline=newline)
-    outcome = timed(problems.read_heron(tmp_path / "p.toml"), Request())
+    outcome = timed(reading.read_heron(tmp_path / "p.toml"), Request())
     assert outcome.objective == pytest.approx(max(np.linalg.norm(at) - 2, 0), abs=1e-8)
 
 

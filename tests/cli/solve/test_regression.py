@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 DIABETES = EXAMPLES / "diabetes.csv"
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables_limits import MOST_BYTES, MOST_VALUES, check_shape
+from deblur.files.tables.limits import MOST_BYTES, MOST_VALUES, check_shape
 
 _BANNER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+"

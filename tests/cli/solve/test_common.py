@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 COMMANDS = ["heron", "feasibility", "control", "saddle", "inclusion"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables_cells import (
+from deblur.files.tables.cells import (
     MISSING,
     TRUTH,
     Row,
@@ -20,7 +20,7 @@ from deblur.files.tables_cells import (
     is_word,
     split_rows,
 )
-from deblur.files.tables_limits import check_shape
+from deblur.files.tables.limits import check_shape
 
 _SAMPLE_CELLS = 200_000
 _LONGEST_LABEL = 60

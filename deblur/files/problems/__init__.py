@@ -1,0 +1,1 @@
+"""The TOML problem files of `deblur solve`."""

@@ -1,0 +1,1 @@
+"""Tables of predictors and a target, in text and in array files."""
