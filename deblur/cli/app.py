@@ -77,9 +77,23 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def main() -> None:
-    # A polite kill unwinds like Ctrl-C, so that no partial file stays.
+def _hang_up(number: int, frame: object) -> None:
+    # A closing terminal and its shell both send one, and the second must not cut the cleaning up.
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _unwind_on_signals() -> None:
+    """Let a polite kill end the run as Ctrl-C does, so that no partial file stays."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for name in ("SIGHUP", "SIGXCPU", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # As it is under nohup.
+            signal.signal(number, _hang_up)
+
+
+def main() -> None:
+    _unwind_on_signals()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -89,12 +103,11 @@ def main() -> None:
     gc.set_threshold(7000)
     atexit.register(gc.freeze)
     status = run()
-    if status == 130:
-        # Files are cleaned up by now. Do not wait for threads that are still computing.
-        sys.stdout.flush()
-        os._exit(status)
     try:
         sys.stdout.flush()
     except OSError:
         os._exit(status or 1)  # Python's own last flush would fail again, and say so.
+    if status == 130:
+        # Files are cleaned up by now. Do not wait for threads that are still computing.
+        os._exit(status)
     sys.exit(status)

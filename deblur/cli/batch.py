@@ -5,7 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from time import perf_counter
 
@@ -28,7 +28,8 @@ def restore_all(request: Request) -> int:
     budget = Budget(request.memory)
     with _workers(request) as workers, output_folder(request.folder):
         if request.is_batch:
-            return _Batch(request, tasks, workers, budget).run()
+            with ExitStack() as subfolders:
+                return _Batch(request, tasks, workers, budget).run(subfolders)
         request.check_places(tasks[0])
         with kernel_progress("Reading", quiet=request.quiet) as show:
             advance = partial(_Tally(tasks, show).advance, tasks[0])
@@ -69,9 +70,11 @@ class _Batch:
         self._request, self._tasks, self._workers, self._budget = request, tasks, workers, budget
         self._counts: Counter[str] = Counter()
 
-    def run(self) -> int:
+    def run(self, subfolders: ExitStack) -> int:
         began, request, counts = perf_counter(), self._request, self._counts
-        waiting = [task for task in self._tasks if self._can_start(task)]
+        for note in () if request.quiet else request.search.notes():
+            console.warn(note)
+        waiting = [task for task in self._tasks if self._can_start(task, subfolders)]
         at_once = max(1, min(request.jobs or self._workers.count, len(waiting)))
         self._workers.cores_alone = max(1, self._workers.cores_alone // at_once)
         with kernel_progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
@@ -88,13 +91,15 @@ class _Batch:
                 pool.shutdown(cancel_futures=True)
         if not (request.quiet or request.json):
             summary = ", ".join(f"{counts[kind]} {kind}" for kind in ("done", "skipped", "failed"))
+            if passed_over := request.search.passed_over:
+                summary += f", {passed_over} passed over"
             hint = "; --force does the skipped ones again" if counts["skipped"] else ""
             console.say(f"{summary} in {perf_counter() - began:.1f} s{hint}")
         if not counts["failed"]:
             return 0
         return 2 if counts["refused"] == len(self._tasks) else 1
 
-    def _can_start(self, task: Task) -> bool:
+    def _can_start(self, task: Task, subfolders: ExitStack) -> bool:
         outputs = [path for path in (task.output, task.blurred) if path]
         try:
             if task.refusal:
@@ -105,6 +110,7 @@ class _Batch:
                 report.skipped(self._request, task)
                 return False
             for path in outputs:
+                subfolders.enter_context(output_folder(path.parent))
                 check_output(path, force=self._request.force)
         except InputError as error:
             self._fail(task, error)

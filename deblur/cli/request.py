@@ -2,19 +2,19 @@
 
 import os
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 
+from deblur.cli.inputs import Search, is_pattern
 from deblur.errors import InputError
-from deblur.files.atomic import STANDARD_STREAM, check_output
+from deblur.files.atomic import STANDARD_STREAM, check_output, is_standard_output
 from deblur.files.pictures.conversion import Depth
-from deblur.files.pictures.formats import by_suffix
-from deblur.files.pictures.reading import is_picture, open_picture
+from deblur.files.pictures.formats import by_suffix, split_name
+from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import output_suffix
 from deblur.files.psf import check_psf_name
-from deblur.files.text import unreadable
 from deblur.imaging.settings import Settings
 
 _RESTORED, _BLURRED = "_deblurred", "_blurred"
@@ -35,6 +35,7 @@ class Task:
 @dataclass(frozen=True)
 class Request:
     inputs: list[Path]
+    recursive: bool
     output: str | None
     settings: Settings
     simulate: bool
@@ -70,9 +71,15 @@ class Request:
 
             check_format(self.preview)
 
-    @property
+    @cached_property
     def is_batch(self) -> bool:
-        return len(self.inputs) > 1 or os.path.isdir(self.inputs[0])
+        return len(self.inputs) > 1 or os.path.isdir(self.inputs[0]) or is_pattern(self.inputs[0])
+
+    @cached_property
+    def search(self) -> Search:
+        """What a batch's inputs stand for. A second `deblur *.jpg` also matches the results."""
+        marks = (_RESTORED, _BLURRED) if self.simulate else (_RESTORED,)
+        return Search(self.inputs, recursive=self.recursive, marks=marks, output=self.folder)
 
     @property
     def folder(self) -> Path | None:
@@ -102,44 +109,26 @@ class Request:
             check_output(path, force=self.force, inputs=self.inputs)
 
     def _batch_tasks(self) -> list[Task]:
-        tasks: dict[str, Task] = {}
-        marks = (_RESTORED, _BLURRED) if self.simulate else (_RESTORED,)
-        for source in self._sources():
-            # A second `deblur *.jpg` also matches what the first one wrote.
-            if _split(source)[0].lower().endswith(marks):
-                continue
+        tasks = []
+        for found in self.search.inputs:
             try:
-                task = self._task(source)
+                if found.refusal:
+                    raise found.refusal
+                tasks.append(self._task(found.path, found.subfolder))
             except InputError as refusal:
-                task = Task(source, refusal=refusal)
-            tasks.setdefault(os.path.abspath(source), task)
+                tasks.append(Task(found.path, refusal=refusal))
         if not tasks:
             names = ", ".join(map(str, self.inputs))
-            raise InputError(f"there are no pictures, other than deblur's own results, in {names}")
-        return list(tasks.values())
+            raise InputError("; ".join([f"there are no pictures in {names}", *self.search.notes()]))
+        return tasks
 
-    def _sources(self) -> Iterator[Path]:
-        for source in self.inputs:
-            if not os.path.isdir(source):
-                yield source
-                continue
-            try:
-                entries = sorted(source.iterdir())
-            except OSError as error:
-                raise unreadable(source, error) from None
-            for entry in entries:
-                if entry.name.startswith("."):
-                    continue
-                if is_picture(entry) or (by_suffix(entry.suffix) and not entry.is_dir()):
-                    yield entry
-
-    def _task(self, source: Path) -> Task:
+    def _task(self, source: Path, subfolder: Path = Path()) -> Task:
         folder = self.folder
         if source == STANDARD_STREAM and folder:
             raise InputError("standard input has no name: give -o a file, not a folder")
         if source == STANDARD_STREAM or (self.output and not folder):
             output = Path(self.output or "-")
-            blurred = None if output == STANDARD_STREAM else _marked(output, _BLURRED)
+            blurred = None if is_standard_output(output) else _marked(output, _BLURRED)
         else:
             if os.path.exists(source) and not os.path.isfile(source):
                 raise InputError(f"{source} is not a plain file: name the output with -o")
@@ -150,19 +139,13 @@ class Request:
                 if by_suffix(source.suffix)
                 else Path(f"{source}{suffix}")
             )
-            place = folder / name.name if folder else name
+            place = folder / subfolder / name.name if folder else name
             output, blurred = _marked(place, _RESTORED), _marked(place, _BLURRED)
         return Task(source, output, blurred if self.simulate else None)
 
 
-def _split(path: Path) -> tuple[str, str]:
-    """A name's stem and extension, where .ome.tif is one extension."""
-    stem = path.stem[:-4] if path.stem.lower().endswith(".ome") else path.stem
-    return stem, path.name[len(stem) :]
-
-
 def _marked(path: Path, mark: str) -> Path:
-    stem, suffix = _split(path)
+    stem, suffix = split_name(path.name)
     return path.parent / f"{stem}{mark}{suffix}"
 
 

@@ -124,6 +124,10 @@ def restore(
     step: options.Step = None,
     wavelet: options.Wavelet = None,
     levels: options.Levels = None,
+    recursive: Annotated[
+        bool,
+        option(_LARGE, "Folders within folders too, mirrored in the output.", "-r", "--recursive"),
+    ] = False,
     memory: Annotated[
         str | None,
         option(_LARGE, "Stay within, say, 1GB. Default: half of what is free.", metavar="SIZE"),
@@ -143,7 +147,7 @@ def restore(
         typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Make blurred pictures sharp. INPUT is a picture, a folder, or - for standard input.
+    """Make blurred pictures sharp. INPUT is a picture, folder or wildcard, or - for a pipe.
 
     \b
     deblur photo.jpg                 find the blur and remove it
@@ -178,6 +182,7 @@ def restore(
     )
     request = Request(
         inputs=[Path(name) for name in inputs],
+        recursive=recursive,
         output=output,
         settings=settings,
         simulate=simulate,

@@ -14,9 +14,26 @@ from deblur.errors import InputError
 
 STANDARD_STREAM = Path("-")
 
+_PRIVATE, _ORDINARY = 0o600, 0o666
+# The places that `check_output` found free, with no leave to replace what may appear there.
+_must_be_new: set[Path] = set()
+
+
+def is_standard_output(path: Path) -> bool:
+    """Whether `path` is `-`, or another name for the same stream, such as /dev/stdout."""
+    try:
+        return path == STANDARD_STREAM or (
+            path != Path(os.devnull) and os.path.samestat(path.stat(), os.fstat(1))
+        )
+    except OSError:
+        return False
+
 
 def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
-    """Refuse a `path` that cannot be written, or whose file would be lost without `force`."""
+    """Refuse a `path` that cannot be written, or whose file would be lost without `force`.
+
+    The verdict lasts: without `force`, `replacing` also keeps a file that appears there later.
+    """
     try:
         if _is_stream(path):
             return
@@ -33,8 +50,9 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
             if not force:
                 raise InputError(f"{path} exists already: use --force to replace it")
         # Only trying tells: permission bits say nothing of read-only disks or of root.
-        with _scratch_file(target.parent, path.suffix):
+        with _scratch_file(target.parent, path.suffix, _PRIVATE):
             pass
+        (_must_be_new.discard if force else _must_be_new.add)(target)
     except OSError as error:
         raise _unwritable(path, error) from None
 
@@ -45,17 +63,18 @@ def output_folder(path: Path | None) -> Iterator[None]:
     if path is None or os.path.isdir(path):
         yield
         return
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except FileExistsError:
-        raise InputError(f"cannot write into {path}: it is a file, not a folder") from None
-    except OSError as error:
-        raise _unwritable(path, error) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            path.rmdir()
+    with output_folder(None if path.parent == path else path.parent):
+        try:
+            path.mkdir(exist_ok=True)
+        except FileExistsError:
+            raise InputError(f"cannot write into {path}: it is a file, not a folder") from None
+        except OSError as error:
+            raise _unwritable(path, error) from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.rmdir()
 
 
 @contextmanager
@@ -66,26 +85,29 @@ def replacing(path: Path) -> Iterator[Path]:
     """
     try:
         if _is_stream(path):
-            with _scratch_file(Path(tempfile.gettempdir()), path.suffix, 0o600) as temporary:
+            with _scratch_file(Path(tempfile.gettempdir()), path.suffix, _PRIVATE) as temporary:
                 yield temporary
                 _pour(temporary, path)
         else:
             target = Path(os.path.realpath(path))
-            with _scratch_file(target.parent, path.suffix) as temporary:
+            mode = _PRIVATE if target.exists() else _ORDINARY
+            with _scratch_file(target.parent, path.suffix, mode) as temporary:
                 yield temporary
                 _commit(temporary, target)
     except BrokenPipeError:
         raise
+    except FileExistsError:
+        raise InputError(f"{path} appeared during the run: use --force to replace it") from None
     except OSError as error:
         raise _unwritable(path, error) from None
 
 
 def _is_stream(path: Path) -> bool:
-    return path == STANDARD_STREAM or path.is_char_device() or path.is_fifo()
+    return is_standard_output(path) or path.is_char_device() or path.is_fifo()
 
 
 @contextmanager
-def _scratch_file(folder: Path, suffix: str, mode: int = 0o666) -> Iterator[Path]:
+def _scratch_file(folder: Path, suffix: str, mode: int) -> Iterator[Path]:
     path = folder / f".deblur-{secrets.token_hex(8)}{suffix[:16]}"
     try:
         path.touch(mode, exist_ok=False)
@@ -95,18 +117,34 @@ def _scratch_file(folder: Path, suffix: str, mode: int = 0o666) -> Iterator[Path
 
 
 def _commit(temporary: Path, target: Path) -> None:
-    if target.exists():
-        # The old file must not give way, even in a power cut, until the new one is on the disk.
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        with suppress(OSError):  # Some disks have no permissions.
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+    # A file under its final name counts as finished, so it must be whole even after a power cut.
+    with temporary.open("rb+") as file:
+        os.fsync(file.fileno())
+    if target in _must_be_new:
+        _must_be_new.discard(target)
+        _rename_to_free_name(temporary, target)
+        return
+    with suppress(OSError):  # There may be no old file, and some disks have no permissions.
+        old = target.stat()
+        if hasattr(os, "chown"):
+            with suppress(PermissionError):
+                os.chown(temporary, -1, old.st_gid)
+        temporary.chmod(stat.S_IMODE(old.st_mode))
     temporary.replace(target)
+
+
+def _rename_to_free_name(temporary: Path, target: Path) -> None:
+    try:
+        os.link(temporary, target)  # Unlike a rename, it fails if the name is taken.
+    except OSError:  # Or if the disk has no links, as on a memory card.
+        if os.path.lexists(target):
+            raise FileExistsError from None
+        temporary.rename(target)
 
 
 def _pour(temporary: Path, stream: Path) -> None:
     with temporary.open("rb") as file:
-        if stream == STANDARD_STREAM:
+        if is_standard_output(stream):
             shutil.copyfileobj(file, sys.stdout.buffer)
             sys.stdout.buffer.flush()
         else:

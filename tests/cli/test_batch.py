@@ -37,7 +37,7 @@ def test_a_bad_file_stops_nothing_else(cli):
     assert done.status == 1
     assert {name for name, s in statuses(done).items() if s == "failed"} == {"gone.png", "cut.png"}
     assert list(statuses(done).values()).count("done") == 3
-    assert len(done.err.splitlines()) == 2
+    assert done.err.count("Error: ") == 2
     assert not list(Path("in").glob("cut_*")) + list(Path("in").glob(".*"))
 
 
@@ -61,4 +61,6 @@ def test_a_shared_output_name_is_caught_first(cli):
 
 
 def test_the_summary(cli):
-    assert "3 done, 0 skipped, 0 failed" in cli("in", "--psf", "none", "--noise", 0).out
+    assert (
+        "3 done, 0 skipped, 0 failed, 1 passed over" in cli("in", "--psf", "none", "--noise", 0).out
+    )

@@ -76,3 +76,41 @@ def test_standard_output_and_pipes_get_a_copy(tmp_path, capsys):
     reader.join(5)
     assert capsys.readouterr().out == "whole"
     assert received == ["whole"] and pipe.is_fifo()
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_file_that_appears_after_the_check_yields_only_to_force(tmp_path, monkeypatch, has_links):
+    def refuse(*paths):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    def write(name, *, force, rival):
+        check_output(tmp_path / name, force=force)
+        if rival:
+            (tmp_path / name).write_text("theirs")
+        with replacing(tmp_path / name) as temporary:
+            temporary.write_text("ours")
+
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    write("free", force=False, rival=False)
+    write("forced", force=True, rival=True)
+    with pytest.raises(InputError, match="taken appeared during the run"):
+        write("taken", force=False, rival=True)
+    texts = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert texts == {"free": "ours", "forced": "ours", "taken": "theirs"}
+
+
+def test_a_private_file_is_private_while_it_is_replaced(old):
+    old.chmod(0o600)
+    with replacing(old) as temporary:
+        assert stat.S_IMODE(temporary.stat().st_mode) == 0o600
+
+
+def test_a_new_file_is_on_the_disk_before_it_has_its_name(tmp_path, monkeypatch):
+    path, flushes = tmp_path / "new", []
+    monkeypatch.setattr(
+        os, "fsync", lambda fd: flushes.append((os.fstat(fd).st_size, path.exists()))
+    )
+    with replacing(path) as temporary:
+        temporary.write_text("whole")
+    assert flushes == [(5, False)]

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import os
 import re
 from dataclasses import dataclass
 from typing import IO, Protocol, cast
@@ -155,6 +156,12 @@ def recognise(head: bytes) -> Format | None:
 
 def by_suffix(suffix: str) -> Format | None:
     return next((each for each in FORMATS if suffix.lower() in each.suffixes), None)
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """A file name's stem and extension, where .ome.tif is one extension."""
+    stem = re.sub(r"(?i)\.ome$", "", os.path.splitext(name)[0])
+    return stem, name[len(stem) :]
 
 
 def unrecognised(head: bytes, name: str) -> InputError:

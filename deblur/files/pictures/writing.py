@@ -10,7 +10,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.atomic import STANDARD_STREAM, replacing
+from deblur.files.atomic import is_standard_output, replacing
 from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
 from deblur.files.pictures.formats import FORMATS, Format, by_suffix
 from deblur.files.pictures.model import Document, Metadata, Plane
@@ -77,7 +77,7 @@ class Output:
 
 def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> Output:
     """Plan to write `picture` in the format that the extension names, or else in its own."""
-    if destination == STANDARD_STREAM and sys.stdout.isatty():
+    if is_standard_output(destination) and sys.stdout.isatty():
         raise InputError("standard output is a terminal: redirect it, or name an output file")
     suffix = destination.suffix
     if not suffix or (suffix == picture.path.suffix and not by_suffix(suffix)):
