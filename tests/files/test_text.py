@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from deblur.errors import InputError
-from deblur.files.text import find_delimiter, read_text, to_number, write_csv
+from deblur.files.text import decode_text, find_delimiter, read_text, to_number, write_csv
 
 
 @pytest.mark.parametrize(
@@ -57,3 +57,37 @@ def test_a_table_holds_no_formula(tmp_path):
     write_csv(tmp_path / "a.csv", ["=A1", "é"], [["@x", -1.5], [" +1", "a,b"]])
     with (tmp_path / "a.csv").open(encoding="utf-8") as file:
         assert list(csv.reader(file)) == [["'=A1", "é"], ["'@x", "-1.5"], ["' +1", "a,b"]]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("cp1252", "größe,gewicht,preis"),
+        ("cp1252", "año,niño,país"),
+        ("cp1252", "temp °C,area m²,price €"),
+        ("mac_roman", "größe,gewicht,durée"),
+        ("cp850", "größe,gewicht,durée"),
+        ("cp1250", "długość,wiek,cena"),
+        ("cp1251", "возраст,рост,вес"),
+        ("koi8-r", "возраст,рост,вес"),
+        ("cp1253", "ηλικία,ύψος,βάρος"),
+        ("cp1254", "yaş,ağırlık,boy"),
+        ("cp1255", "גיל,גובה,משקל"),
+        ("cp932", "年齢,身長,体重"),
+        ("euc_jp", "データ,価格,重さ"),
+        ("gbk", "年龄,身高,体重"),
+        ("big5", "年齡,身高,體重"),
+        ("cp949", "나이,키,몸무게"),
+    ],
+)
+def test_a_legacy_code_page_is_detected_and_the_guess_is_shown(encoding, header):
+    text, notes = f"title\n{header}\n" + "1.5,2,3\n" * 500, []
+    assert decode_text(text.encode(encoding), "a", notes) == text
+    assert f"line 2 has '{header.partition(',')[0]}'" in notes[0]
+    assert decode_text(text.encode(), "a", notes) == text and len(notes) == 1
+
+
+def test_one_stray_byte_does_not_cost_utf_8_its_other_letters():
+    notes = []
+    assert decode_text("возраст,вес\n".encode() + b"a\xff", "a", notes) == "возраст,вес\na\ufffd"
+    assert "damaged" in notes[0] and "line 2" in notes[0]
