@@ -18,8 +18,9 @@ from PIL import Image
 from scipy import ndimage
 
 import deblur
-from benchmarks.blurred_cases import photographed, psnr, read
+from benchmarks.blurred_cases import photographed, read
 from deblur.arrays import Array
+from deblur.imaging.experiment.metrics import psnr
 
 SIDE = 384
 NOISES = (0, 0.005, 0.01, 0.02)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 
 import deblur
-from benchmarks.blurred_cases import psnr
 from deblur.arrays import Array
+from deblur.imaging.experiment.metrics import psnr
 
 
 def aligned_psnr(sharp: Array, estimate: Array) -> float:

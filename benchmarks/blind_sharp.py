@@ -20,8 +20,9 @@ from sklearn.datasets import load_sample_images
 
 import deblur
 from benchmarks.blind_photographs import as_jpeg, photographs
-from benchmarks.blurred_cases import psnr, read
+from benchmarks.blurred_cases import read
 from deblur.arrays import Array
+from deblur.imaging.experiment.metrics import psnr
 
 SAMPLES = (
     "brick", "checkerboard", "colorwheel", "grass", "gravel", "hubble_deep_field",

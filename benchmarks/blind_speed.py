@@ -14,7 +14,7 @@ from PIL import Image
 
 from benchmarks.blurred_cases import photographed, read, shake
 from benchmarks.processes import DEBLUR, cost_of
-from deblur.imaging.psf import disk
+from deblur.imaging.blur.psf import disk
 
 HEIGHT, WIDTH = 3000, 4000
 ESTIMATE = """

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.signal import fftconvolve
 
 from deblur.arrays import Array
-from deblur.imaging.psf import normalised
+from deblur.imaging.blur.psf import normalised
 
 
 def read(path: Path, mode: str) -> Array:
@@ -31,7 +31,3 @@ def photographed(sharp: Array, psf: Array, noise: float, seed: int) -> tuple[Arr
     top, left = ((side - 1) // 2 for side in psf.shape)
     framed = sharp[top : top + len(blurred), left : left + blurred.shape[1]]
     return framed, np.rint(255 * blurred.clip(0, 1)).astype(np.uint8)
-
-
-def psnr(truth: Array, estimate: Array) -> float:
-    return float(-10 * np.log10(np.mean((truth - estimate) ** 2)))

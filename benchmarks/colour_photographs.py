@@ -19,9 +19,10 @@ import skimage.data
 from skimage import restoration
 
 import deblur
-from benchmarks.blurred_cases import photographed, psnr, read, shake
+from benchmarks.blurred_cases import photographed, read, shake
 from deblur.arrays import Array
-from deblur.imaging import psf as psfs
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.experiment.metrics import psnr
 
 TARGET = 2.5
 NOISES = (0.004, 0.012, 0.03)

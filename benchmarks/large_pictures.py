@@ -14,7 +14,7 @@ from skimage import data
 import deblur
 from benchmarks.processes import DEBLUR, cost_of
 from deblur.arrays import Array
-from deblur.imaging.metrics import psnr
+from deblur.imaging.experiment.metrics import psnr
 
 PSF = "disk:4"
 TILE = 512

@@ -2,7 +2,7 @@
 
     python -m benchmarks.six_scenarios DATA [QUALITY ...]
 
-DATA holds `set12`. None of the four pictures took part in fitting the laws.
+DATA holds `set12`. None of the four pictures took part in fitting the patch coefficients.
 """
 
 import sys
@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import deblur
-from benchmarks.blurred_cases import psnr, read, wrapped
-from deblur.imaging import psf as psfs
+from benchmarks.blurred_cases import read, wrapped
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.experiment.metrics import psnr
 
 PICTURES = {"cameraman": "01", "house": "02", "Lena": "08", "Barbara": "09"}
 TARGETS = {"default": 5.6, "best": 6.3}

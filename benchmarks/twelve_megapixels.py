@@ -16,7 +16,7 @@ from PIL import Image
 
 from benchmarks.blurred_cases import photographed
 from benchmarks.processes import DEBLUR, Cost, cost_of
-from deblur.imaging.psf import from_spec
+from deblur.imaging.blur.psf import from_spec
 
 HEIGHT, WIDTH, PSF = 3000, 4000, "disk:5"
 #: The most that each quality may take of the peer's time.

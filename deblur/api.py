@@ -16,16 +16,15 @@ from deblur import choices
 from deblur.arrays import Array
 from deblur.choices import Boundary, Family, Prior, Quality
 from deblur.errors import InputError
-from deblur.imaging import psf as psfs
-from deblur.imaging.comparison import Comparison as Comparison
-from deblur.imaging.comparison import Race
+from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.choose import estimate_blur
-from deblur.imaging.experiment import Experiment
-from deblur.imaging.memory import Budget
+from deblur.imaging.experiment.comparison import Comparison as Comparison
+from deblur.imaging.experiment.comparison import Race
+from deblur.imaging.experiment.simulation import Experiment
+from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
-from deblur.imaging.raster import Raster
 from deblur.imaging.settings import FAMILIES, GivenPsf, Settings, check_choice, named_psf
-from deblur.imaging.workers import Workers
+from deblur.imaging.tiling.workers import Workers
 
 
 def restore(
@@ -67,14 +66,9 @@ def restore(
         wavelet=wavelet,
         levels=levels,
     )
-    raster = _raster(image)
-    dtype = raster.pixels.dtype
     with Workers() as workers:
-        pipeline = Pipeline(settings, workers)
-        room = Budget().room(pipeline.least_memory(raster.shape, dtype.itemsize), "the picture")
-        plan = pipeline.plan(raster)
-        _warn(plan.notes)
-        restored = pipeline.start(raster, plan, dtype.itemsize, room).gathered(dtype)
+        plan, restored = Pipeline(settings, workers).restored(_raster(image))
+    _warn(plan.notes)
     return restored.reshape(np.shape(image))
 
 

@@ -7,6 +7,7 @@ Family: TypeAlias = Literal["auto", "gaussian", "disk", "motion", "shake"]
 Prior: TypeAlias = Literal["auto", "wavelet", "tv"]
 Quality: TypeAlias = Literal["fast", "default", "best"]
 
+EXPERIMENT_PRIOR: Prior = "wavelet"
 EXPERIMENT_PSF = "gaussian:4:9"
 EXPERIMENT_WEIGHT = 2e-5
 EXPERIMENT_ITERATIONS = 1000

@@ -24,27 +24,42 @@ BELOW["files"] = BELOW["api"] | {"problems"}
 BELOW["plots"] = BELOW["files"] | {"files"}
 BELOW["cli"] = BELOW["plots"] | {"plots"}
 BELOW |= {name: set() for name in SHARED} | {"__init__": {"api", "errors"}, "__main__": {"cli"}}
+IMAGING = ["experiment", "pipeline", "plan", "settings", "tiling", "estimation", "priors"]
+IMAGING += ["sensor", "blur", "picture", "__init__"]
 
 
 def layer(path):
     return Path(path.relative_to(ROOT).parts[1]).stem
 
 
-def imported_layers(tree):
+def imported_names(tree):
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
             assert not getattr(node, "level", 0), "imports are absolute"
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            for alias in node.names:
-                package, _, rest = (prefix + alias.name).partition(".")
-                if package in ("deblur", "deblur_kernels"):
-                    yield rest.partition(".")[0] if package == "deblur" else package
+            yield from (prefix + alias.name for alias in node.names)
+
+
+def imported_layers(tree):
+    for name in imported_names(tree):
+        package, _, rest = name.partition(".")
+        assert package not in ("benchmarks", "training"), "they are not installed"
+        if package in ("deblur", "deblur_kernels"):
+            yield rest.partition(".")[0] if package == "deblur" else package
 
 
 def test_imports_run_one_way():
     for path in SOURCES:
         used = set(imported_layers(ast.parse(path.read_text("utf-8"))))
         assert used - {layer(path)} <= BELOW[layer(path)], path
+
+
+def test_imports_run_down_the_parts_of_imaging():
+    for path in (ROOT / "deblur/imaging").rglob("*.py"):
+        part = Path(path.relative_to(ROOT).parts[2]).stem
+        names = imported_names(ast.parse(path.read_text("utf-8")))
+        used = {name.split(".")[2] for name in names if name.startswith("deblur.imaging.")}
+        assert used <= set(IMAGING[IMAGING.index(part) :]), path
 
 
 def test_nothing_below_the_commands_prints():

@@ -17,9 +17,9 @@ from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
-from deblur.imaging.cluster import Cluster, ClusterError
-from deblur.imaging.memory import Budget
-from deblur.imaging.workers import Workers
+from deblur.imaging.tiling.cluster import Cluster, ClusterError
+from deblur.imaging.tiling.memory import Budget
+from deblur.imaging.tiling.workers import Workers
 
 
 def restore_all(request: Request) -> int:

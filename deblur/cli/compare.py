@@ -12,7 +12,7 @@ from deblur.cli import console, options
 from deblur.cli.options import BLUR, CONTROL, OUTPUT, GroupedHelp, option
 
 if TYPE_CHECKING:
-    from deblur.imaging.comparison import Comparison
+    from deblur.imaging.experiment.comparison import Comparison
 
 _COLUMNS = ("method", "psnr", "ssim", "objective", "iterations", "map_calls", "seconds")
 # The experiment and a method's buffers; then each result that is kept.
@@ -77,11 +77,11 @@ def compare(
     from deblur.files.atomic import output_folder
     from deblur.files.pictures.reading import open_picture
     from deblur.files.text import input_name
-    from deblur.imaging.comparison import Race
-    from deblur.imaging.experiment import Experiment
-    from deblur.imaging.memory import Budget
-    from deblur.imaging.raster import Raster
+    from deblur.imaging.experiment.comparison import Race
+    from deblur.imaging.experiment.simulation import Experiment
+    from deblur.imaging.picture.raster import Raster
     from deblur.imaging.settings import Settings
+    from deblur.imaging.tiling.memory import Budget
 
     settings = Settings(
         psf=options.chosen_psf(psf),

@@ -9,9 +9,9 @@ from deblur.errors import InputError
 from deblur.files.atomic import check_output
 from deblur.files.pictures.writing import write_array
 from deblur.files.text import write_csv
-from deblur.imaging.comparison import Comparison
-from deblur.imaging.glimpse import displayed
-from deblur.imaging.raster import Units
+from deblur.imaging.experiment.comparison import Comparison
+from deblur.imaging.picture.preview import displayed
+from deblur.imaging.picture.units import Units
 
 _SHEET, _HISTORY, _OBJECTIVE, _PSNR = "sheet.png", "history.csv", "objective.png", "psnr.png"
 

@@ -17,17 +17,17 @@ from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.writing import Output, plan_output
 from deblur.files.psf import write_psf
 from deblur.files.text import input_name
-from deblur.imaging import experiment as experiments
-from deblur.imaging.experiment import Experiment
-from deblur.imaging.glimpse import Glimpse
-from deblur.imaging.memory import Budget
-from deblur.imaging.metrics import psnr
+from deblur.imaging.experiment import simulation
+from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.experiment.simulation import Experiment
+from deblur.imaging.picture.preview import Preview
+from deblur.imaging.picture.raster import Raster, channels_first
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.plan import Plan
-from deblur.imaging.raster import Raster
 from deblur.imaging.settings import GivenPsf
-from deblur.imaging.tiles import Effort, TiledRun
-from deblur.imaging.workers import Workers
+from deblur.imaging.tiling.memory import Budget
+from deblur.imaging.tiling.tiles import Effort, TiledRun
+from deblur.imaging.tiling.workers import Workers
 
 _FLOAT = np.dtype(np.float32)
 
@@ -64,7 +64,7 @@ class Job:
         self._request, self._task, self._budget, self._advance = request, task, budget, advance
         self._pipeline = Pipeline(request.settings, workers, request.tile, request.simulate)
         self._report = Report()
-        self._glimpse: Glimpse | None = None
+        self._preview: Preview | None = None
         self._room = 0  # Bytes for the plane in hand.
         self._plane_share = 1.0
 
@@ -96,7 +96,7 @@ class Job:
                 request.settings.psf.for_shape(shape)
         fixed = picture.memory + output.memory
         if request.simulate:
-            fixed += experiments.BYTES_PER_SAMPLE * max(math.prod(shape) for shape, _ in kinds)
+            fixed += simulation.BYTES_PER_SAMPLE * max(math.prod(shape) for shape, _ in kinds)
         # Decoding, restoring and encoding take their turns with the same bytes.
         scratch = max(picture.scratch, output.scratch)
         least = max(scratch, *(pipeline.least_memory(*kind) for kind in kinds))
@@ -107,7 +107,7 @@ class Job:
     def _write(self, picture: Picture, output: Output) -> None:
         planes = (self._bands(plane, output.dtype(plane)) for plane in picture.planes)
         first = next(planes)
-        unchanged = self._report.planes[0].plan.recipe is None and not self._request.simulate
+        unchanged = self._report.planes[0].plan.prior is None and not self._request.simulate
         if unchanged and output.prefers_copy:
             deque(first, maxlen=0)  # Decoding it all refuses a damaged file, and feeds the preview.
             output.copy(picture)
@@ -120,8 +120,8 @@ class Job:
         restore = self._simulated if self._request.simulate else self._restored
         before, bands = restore(Raster(plane.pixels, plane.alpha), dtype)
         if is_first and self._request.preview:
-            self._glimpse = Glimpse(before, plane.colour)
-            return self._glimpse.watching(bands)
+            self._preview = Preview(before, plane.colour)
+            return self._preview.watching(bands)
         return bands
 
     def _restored(self, raster: Raster, dtype: np.dtype[Any]) -> tuple[Raster, Iterable[Array]]:
@@ -133,7 +133,7 @@ class Job:
         self._report.notes += experiment.notes
         pipeline = replace(self._pipeline, settings=experiment.settings)
         run = self._start(pipeline, experiment.raster, _FLOAT.itemsize, experiment.original.scale)
-        restored = run.gathered(_FLOAT)
+        restored = channels_first(run.gathered(_FLOAT))
         report = self._report.planes[-1]
         report.psnr_blurred = psnr(experiment.blurred, experiment.sharp)
         report.psnr = psnr(restored, experiment.sharp)
@@ -167,10 +167,10 @@ class Job:
         plan = planes[0].plan
         if request.save_psf:
             write_psf(request.save_psf, plan.psf)
-        if request.preview and self._glimpse:
+        if request.preview and self._preview:
             from deblur.plots.canvas import save_figure
             from deblur.plots.sheets import preview_sheet
 
-            save_figure(preview_sheet(self._glimpse, plan.psf, plan.spec), request.preview)
+            save_figure(preview_sheet(self._preview, plan.psf, plan.spec), request.preview)
         if len(planes) > 1 and (request.save_psf or request.preview):
             self._report.notes.append("--save-psf and --preview show the first plane of a stack")

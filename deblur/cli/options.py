@@ -73,7 +73,7 @@ def kernel_progress(label: str, *, quiet: bool) -> Iterator["Show"]:
 def chosen_psf(text: str) -> "GivenPsf | Family":
     """What `--psf` names: a family, a family with its numbers, or a file."""
     from deblur.files.psf import read_psf
-    from deblur.imaging import psf as psfs
+    from deblur.imaging.blur import psf as psfs
     from deblur.imaging.settings import FAMILIES, GivenPsf, named_psf
 
     if psfs.is_named(text) or text.strip().lower() in FAMILIES:

@@ -26,7 +26,7 @@ def done(request: Request, task: Task, report: Report) -> None:
         for note in notes:
             console.warn(f"{task.source}: {note}" if request.is_batch else note)
     if request.json:
-        console.print_json(_record(task, report) | {"notes": notes}, stream)
+        console.print_json(_record(request, task, report) | {"notes": notes}, stream)
     elif not request.quiet:
         for line in _lines(request, task, report):
             console.say(line, stream)
@@ -50,23 +50,23 @@ def _names(task: Task, status: str) -> dict[str, object]:
     return names | dict.fromkeys(_KEYS)
 
 
-def _record(task: Task, report: Report) -> dict[str, object]:
-    planes = [_plane_record(plane) for plane in report.planes]
+def _record(request: Request, task: Task, report: Report) -> dict[str, object]:
+    planes = [_plane_record(request, plane) for plane in report.planes]
     record = _names(task, "done") | planes[0] | {"seconds": report.seconds}
     if report.planes[0].psnr is not None:
         record["blurred_output"] = task.blurred and str(task.blurred)
     return record | ({"planes": planes} if len(planes) > 1 else {})
 
 
-def _plane_record(plane: PlaneReport) -> dict[str, object]:
-    plan, recipe = plane.plan, plane.plan.recipe
+def _plane_record(request: Request, plane: PlaneReport) -> dict[str, object]:
+    plan, prior = plane.plan, plane.plan.prior
     record = {
         "psf": plan.spec,
         "verdict": plan.verdict,
         "noise": plan.noise * plane.scale,
-        "prior": plan.prior,
-        "method": recipe.method if recipe else "none",
-        "lambda": recipe.weight * plane.scale if recipe and plan.prior != "auto" else None,
+        "prior": request.settings.chosen_prior if prior else "none",
+        "method": prior.method if prior else "none",
+        "lambda": prior.weight * plane.scale if prior and prior.weight is not None else None,
         "iterations": plane.effort.iterations,
         "stop_reason": plane.effort.stop_reason,
         "tiles": plane.effort.tiles,
@@ -77,21 +77,24 @@ def _plane_record(plane: PlaneReport) -> dict[str, object]:
 
 def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     first, count = report.planes[0], len(report.planes)
-    plan, recipe = first.plan, first.plan.recipe
+    plan, prior = first.plan, first.plan.prior
     output = "standard output" if task.output == STANDARD_STREAM else task.output
     yield f"{input_name(task.source)} → {output} ({report.seconds:.1f} s)"
     if count > 1:
-        changed = sum(plane.plan.recipe is not None for plane in report.planes)
+        changed = sum(plane.plan.prior is not None for plane in report.planes)
         yield f"  Planes  {count}, of which {changed} changed. The first:"
-    if plan.verdict == "given" or recipe:
+    if plan.verdict == "given" or prior:
         yield f"  Blur    {_blur(request, first)}"
         chosen = "estimated" if request.settings.noise is None and not request.simulate else "given"
         yield f"  Noise   {plan.noise * first.scale:.3g} ({chosen})"
-    if recipe:
-        prior = f"{plan.prior}, λ {recipe.weight * first.scale:.3g}"
-        if plan.prior == "auto":
-            prior = f"auto, {request.settings.quality} quality"
-        parts = [prior, f"{recipe.method}, {first.effort.iterations} iterations"]
+    if prior:
+        weighed = f"{request.settings.quality} quality"
+        if prior.weight is not None:
+            weighed = f"λ {prior.weight * first.scale:.3g}"
+        parts = [
+            f"{request.settings.chosen_prior}, {weighed}",
+            f"{prior.method}, {first.effort.iterations} iterations",
+        ]
         if request.settings.tolerance is not None:
             met = first.effort.stop_reason == "converged"
             parts.append("converged" if met else "the limit came before the tolerance")

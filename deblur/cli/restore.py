@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from deblur.choices import EXPERIMENT_PSF, Boundary, Prior, Quality
+from deblur.choices import EXPERIMENT_PRIOR, EXPERIMENT_PSF, Boundary, Prior, Quality
 from deblur.cli import options
 from deblur.cli.options import BLUR, CONTROL, OUTPUT, GroupedHelp, option
 from deblur.errors import InputError
@@ -159,8 +159,8 @@ def restore(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from deblur.cli.batch import restore_all
     from deblur.cli.request import Request
-    from deblur.imaging.memory import parse_size
     from deblur.imaging.settings import Settings
+    from deblur.imaging.tiling.memory import parse_size
 
     if "" in inputs:  # As a path it would be the current folder.
         raise InputError("an input's name is empty")
@@ -171,7 +171,7 @@ def restore(
         strength=strength,
         boundary=boundary,
         linear=linear,
-        prior=prior or ("wavelet" if simulate else None),
+        prior=prior or (EXPERIMENT_PRIOR if simulate else None),
         method=method,
         weight=weight,
         iterations=iterations,

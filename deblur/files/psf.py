@@ -14,7 +14,7 @@ from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.reading import is_picture, open_picture
 from deblur.files.pictures.writing import write_array
 from deblur.files.text import find_delimiter, input_name, read_text, to_number
-from deblur.imaging.psf import MAX_PSF_SIDE, normalised
+from deblur.imaging.blur.psf import MAX_PSF_SIDE, normalised
 
 # Room for the widest PSF with every digit of each number.
 MAX_PSF_TEXT_BYTES = 64_000_000

@@ -1,1 +1,1 @@
-"""Blur, noise and restoration, on arrays."""
+"""A picture is a scene, through a blur, through a sensor. Restoring it is choosing the three."""

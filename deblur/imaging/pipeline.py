@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from deblur.imaging import wavelet_recipe
-from deblur.imaging.layout import Costs, Layout, lay_out, least_memory
+from deblur.arrays import Array
+from deblur.imaging.picture.raster import WHOLE, Raster
 from deblur.imaging.plan import Plan, make_plan
-from deblur.imaging.raster import WHOLE, Raster
-from deblur.imaging.restoration import recipe
+from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.settings import GivenPsf, Settings
-from deblur.imaging.tiles import TiledRun
-from deblur.imaging.workers import Workers
+from deblur.imaging.tiling.layout import Costs, Layout, lay_out, least_memory
+from deblur.imaging.tiling.memory import Budget
+from deblur.imaging.tiling.tiles import TiledRun
+from deblur.imaging.tiling.workers import Workers
 
 # Planning reads a bounded sample: this much for each pixel of it, and this much at most.
 _PLANNING_BYTES_PER_PIXEL = 200
@@ -58,11 +59,17 @@ class Pipeline:
         room: int,
         advance: Callable[[float], None] = lambda share: None,
     ) -> TiledRun:
-        margin = plan.recipe.margin if plan.recipe else 0
+        margin = plan.prior.margin if plan.prior else 0
         costs = self._costs(raster.shape, plan.psf.shape, margin, sample_bytes)
-        return TiledRun(
-            raster, plan, self._lay_out(raster.shape, costs, room), self.workers, advance
-        )
+        layout = self._lay_out(raster.shape, costs, room)
+        return TiledRun(raster, plan.psf, plan.prior, layout, self.workers, advance)
+
+    def restored(self, raster: Raster) -> tuple[Plan, Array]:
+        """Every step in turn, for a result that is wanted in memory and in the raster's type."""
+        dtype = raster.pixels.dtype
+        room = Budget().room(self.least_memory(raster.shape, dtype.itemsize), "the picture")
+        plan = self.plan(raster)
+        return plan, self.start(raster, plan, dtype.itemsize, room).gathered(dtype)
 
     def _lay_out(self, shape: tuple[int, ...], costs: Costs, room: int) -> Layout:
         return lay_out(
@@ -81,21 +88,12 @@ class Pipeline:
     def _greatest_costs(self, shape: tuple[int, ...], sample_bytes: int) -> Costs:
         psf = self.settings.psf
         psf_shape = psf.kernel.shape if isinstance(psf, GivenPsf) else _LARGEST_ESTIMATED_PSF
-        if self.settings.chosen_prior == "wavelet":
-            margin = wavelet_recipe.margin_for(psf_shape)
-        else:
-            margin = recipe.margin_for(psf_shape)
+        margin = PRIORS[self.settings.chosen_prior].greatest_margin(psf_shape)
         return self._costs(shape, psf_shape, margin, sample_bytes)
 
     def _costs(
         self, shape: tuple[int, ...], psf_shape: tuple[int, ...], margin: int, sample_bytes: int
     ) -> Costs:
         channels = shape[2]
-        if self.settings.chosen_prior == "wavelet":
-            working = wavelet_recipe.BYTES_PER_SAMPLE * channels
-        else:
-            given = self.settings
-            controls = (given.weight, given.method, given.iterations, given.tolerance)
-            steered = given.chosen_prior == "tv" or any(c is not None for c in controls)
-            working = recipe.bytes_per_pixel(channels, self.settings.quality, tv=steered)
+        working = PRIORS[self.settings.chosen_prior].bytes_per_pixel(channels, self.settings)
         return Costs(margin, max(psf_shape) + 32, working, channels * sample_bytes)

@@ -8,7 +8,9 @@ from typing import get_args
 from deblur.arrays import Array
 from deblur.choices import Boundary, Family, Prior, Quality
 from deblur.errors import InputError
-from deblur.imaging import psf as psfs
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.priors import table
+from deblur.imaging.priors.protocol import Tuning
 from deblur.solver import catalogue
 
 FAMILIES: tuple[Family, ...] = get_args(Family)
@@ -35,23 +37,12 @@ def named_psf(text: str) -> GivenPsf | Family:
 
 
 @dataclass(frozen=True)
-class Settings:
-    """What is None is chosen from the picture. `noise` and `weight` are in the user's units."""
+class Settings(Tuning):
+    """What is None is chosen from the picture. `noise` is in the user's units."""
 
     psf: GivenPsf | Family = "auto"
     noise: float | None = None
-    quality: Quality = "default"
-    strength: float = 1.0
-    boundary: Boundary | None = None
-    linear: bool | None = None
     prior: Prior | None = None
-    method: str | None = None
-    weight: float | None = None
-    iterations: int | None = None
-    tolerance: float | None = None
-    step: float | None = None
-    wavelet: str | None = None
-    levels: int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
@@ -64,29 +55,11 @@ class Settings:
         check_range("tolerance", self.tolerance, 0, math.inf)
         if self.method is not None:
             catalogue.find(self.method)
-        if self.wavelet not in (None, "haar"):
-            _check_wavelet(self.wavelet)
-        if self.weight is not None and self.strength != 1 and self.prior != "auto":
-            raise InputError("strength nudges the weight that is chosen: it cannot go with lambda")
-        if self.weight == 0 and self.chosen_prior != "wavelet":
-            raise InputError("total variation needs a positive lambda")
-        if self.chosen_prior == "wavelet":
-            if self.linear:
-                raise InputError("linear light needs the prior auto or tv, not wavelet")
-        elif self._wavelet_options:
-            raise InputError(
-                f"{self._wavelet_options[0]} is for the wavelet prior, not {self.prior}"
-            )
+        table.check(self.chosen_prior, self)
 
     @property
     def chosen_prior(self) -> Prior:
-        """A method or a weight given without a prior means `wavelet`."""
-        implied = self.method is not None or self.weight is not None or self._wavelet_options
-        return self.prior or ("wavelet" if implied else "auto")
-
-    @property
-    def _wavelet_options(self) -> list[str]:
-        return [name for name in ("wavelet", "levels", "step") if getattr(self, name) is not None]
+        return self.prior or table.implied_by(self)
 
 
 def check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
@@ -102,12 +75,3 @@ def check_range(
     if value is not None and not (least <= value <= most and value != math.inf):
         allowed = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be {allowed}, not {value}")
-
-
-def _check_wavelet(name: str | None) -> None:
-    import pywt
-
-    if not any(name in pywt.wavelist(family) for family in ("db", "sym", "coif")):
-        raise InputError(
-            f"'{name}' is no orthogonal wavelet: use haar, db1-38, sym2-20 or coif1-17"
-        )

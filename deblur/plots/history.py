@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from deblur.arrays import Array
-from deblur.imaging.comparison import Comparison, History, MethodResult
+from deblur.imaging.experiment.comparison import Comparison, History, MethodResult
 from deblur.plots.canvas import new_figure
 
 _DASHES = ("-", "--", "-.", ":")

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from deblur.arrays import Array
-from deblur.imaging.comparison import Comparison
-from deblur.imaging.glimpse import Glimpse, displayed
+from deblur.imaging.experiment.comparison import Comparison
+from deblur.imaging.picture.preview import Preview, displayed
 from deblur.plots.canvas import literal, new_figure
 
 _PANEL_INCHES = 4.6
@@ -41,12 +41,12 @@ def comparison_sheet(found: Comparison, colour: str) -> Figure:
     return figure
 
 
-def preview_sheet(glimpse: Glimpse, psf: Array, spec: str) -> Figure:
+def preview_sheet(preview: Preview, psf: Array, spec: str) -> Figure:
     """Before, after and the kernel. A picture that had to be reduced also gets a detail."""
-    views = {"Before": glimpse.before, "After": glimpse.after}
-    heights = [_panel_height(glimpse.before.overview.shape)]
-    if glimpse.stride > 1:
-        heights.append(_panel_height(glimpse.before.detail.shape))
+    views = {"Before": preview.before, "After": preview.after}
+    heights = [_panel_height(preview.before.overview.shape)]
+    if preview.stride > 1:
+        heights.append(_panel_height(preview.before.detail.shape))
     figure = new_figure(2.4 * _PANEL_INCHES, sum(heights))
     grid = figure.subplots(
         len(heights), 3, squeeze=False, width_ratios=[1, 1, 0.35], height_ratios=heights
@@ -54,11 +54,11 @@ def preview_sheet(glimpse: Glimpse, psf: Array, spec: str) -> Figure:
     for axes in grid.ravel():
         axes.set_axis_off()
     for column, (title, view) in enumerate(views.items()):
-        _show(grid[0, column], view.overview, glimpse.colour, title)
-        if glimpse.stride > 1:
-            _show(grid[1, column], view.detail, glimpse.colour, f"{title}, detail")
-            top, left = (edge.start / glimpse.stride - 0.5 for edge in glimpse.window)
-            height, width = (length / glimpse.stride for length in view.detail.shape[:2])
+        _show(grid[0, column], view.overview, preview.colour, title)
+        if preview.stride > 1:
+            _show(grid[1, column], view.detail, preview.colour, f"{title}, detail")
+            top, left = (edge.start / preview.stride - 0.5 for edge in preview.window)
+            height, width = (length / preview.stride for length in view.detail.shape[:2])
             grid[0, column].add_patch(
                 Rectangle((left, top), width, height, fill=False, color="gold")
             )

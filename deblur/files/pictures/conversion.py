@@ -12,7 +12,7 @@ from deblur.errors import InputError
 from deblur.files.pictures import exif
 from deblur.files.pictures.formats import Format
 from deblur.files.pictures.model import Metadata, Page, Plane
-from deblur.imaging.raster import Units
+from deblur.imaging.picture.units import Units
 
 Depth: TypeAlias = Literal["same", "16", "float"]
 

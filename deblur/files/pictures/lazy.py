@@ -10,7 +10,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.files.pictures.source import Source
-from deblur.imaging.raster import Sliceable, Window
+from deblur.imaging.picture.raster import Sliceable, Window
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.files.pictures import exif
 from deblur.files.pictures.lazy import mapped, upright
-from deblur.imaging.raster import Sliceable
+from deblur.imaging.picture.raster import Sliceable
 
 # "other" is any set of channels that only a TIFF or an array holds: Lab, spectra, RGB and infrared.
 Colour: TypeAlias = Literal["grey", "rgb", "cmyk", "other"]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from deblur.arrays import Array
+from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
 from deblur.imaging.estimation.spectrum import taper
-from deblur.imaging.restoration.fourier import backward, forward, roughness, transfer
 
 _COUPLING_GROWTH = 2.5
 _LAST_COUPLING = 4.0

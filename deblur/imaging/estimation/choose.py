@@ -10,15 +10,15 @@ from typing import Literal
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging import psf as psfs
+from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.edges import Edges, step_steepness
 from deblur.imaging.estimation.families import Candidate, Families
-from deblur.imaging.estimation.fitting import Fitter
 from deblur.imaging.estimation.regions import Regions, read_regions
 from deblur.imaging.estimation.shake import shake_kernels
+from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.estimation.streaks import light_streaks
-from deblur.imaging.raster import Raster
+from deblur.imaging.picture.raster import Raster
 
 Verdict = Literal["sharp", "weak", "partial", "blurred"]
 
@@ -45,7 +45,7 @@ _CLEAR_NOISE = 0.01
 
 @dataclass(frozen=True)
 class BlurEstimate:
-    """`psf` is 1×1 when nothing should be done. The last two are for `make_recipe`."""
+    """`psf` is 1×1 when nothing should be done. The last two are for the prior."""
 
     psf: Array
     spec: str

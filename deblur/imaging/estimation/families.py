@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
-from deblur.imaging import psf
-from deblur.imaging.estimation.fitting import Fit, Fitter
+from deblur.imaging.blur import psf
+from deblur.imaging.estimation.spectral_fit import Fit, Fitter
 
 _LONGEST_ECHO = 110
 _PROPOSALS = 3

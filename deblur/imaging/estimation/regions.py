@@ -6,15 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.quantisation import jpeg_coarseness
-from deblur.imaging.raster import Raster, Window
+from deblur.imaging.picture.colour import luma
+from deblur.imaging.picture.raster import Raster, Window
+from deblur.imaging.sensor.jpeg import jpeg_coarseness
+from deblur.imaging.sensor.model import Sensor
 
 _LEAST_SIDE = 32
 _SIDE = 1024
-_CLIPPED = 0.96
 _MOST_READ = 12
 _MOST_KEPT = 4
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,10 @@ def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
 
 def _grey(raster: Raster, window: Window) -> tuple[Array, Array]:
     """Luma, which is what a JPEG keeps at full resolution, and the spoilt pixels."""
-    values, known = raster.read_masked(window)
-    spoilt = np.zeros(values.shape[:2], bool)
-    if raster.is_bounded:
-        for channel in np.moveaxis(values, 2, 0):
-            spoilt |= channel > _CLIPPED
-        # So much white is paper or sky, whose edges are the best there are.
-        spoilt &= spoilt.mean() < 0.05
+    planes, known = raster.read_masked(window)
+    spoilt = np.asarray(Sensor.of(raster).clipped(planes).any(axis=0))
+    # So much white is paper or sky, whose edges are the best there are.
+    spoilt &= spoilt.mean() < 0.05
     if known is not None:
         spoilt |= ~known
-    return values @ _LUMA if values.shape[2] == 3 else values.mean(axis=2), spoilt
+    return luma(planes), spoilt

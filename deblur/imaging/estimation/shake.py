@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
-from deblur.imaging import psf
+from deblur.imaging.blur import psf
 from deblur.imaging.estimation.cartoon import Scale, without_haze
 from deblur.imaging.estimation.regions import Regions, richest
 from deblur_kernels import threads

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.quantisation import jpeg_steps
+from deblur.imaging.sensor.jpeg import jpeg_steps
 
 _COARSEST_GRID = 64
 _FINEST_GRID = 512

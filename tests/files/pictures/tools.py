@@ -6,7 +6,7 @@ from PIL import ExifTags, Image, ImageCms
 
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import plan_output
-from deblur.imaging.raster import Units
+from deblur.imaging.picture.units import Units
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 XMP = (

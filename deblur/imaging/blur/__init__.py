@@ -1,0 +1,1 @@
+"""Point-spread functions, and the blur as an operator with its borders."""

@@ -1,0 +1,70 @@
+"""Half spectra of real planes, and the blur that is diagonal in them."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+from numpy.typing import DTypeLike
+
+from deblur.arrays import Array
+from deblur_kernels import threads
+
+
+def forward(planes: Array, shape: tuple[int, ...] | None = None) -> Array:
+    """The half spectra of `planes`, padded with zeros to `shape` if that is given."""
+    return scipy.fft.rfft2(planes, shape, workers=threads.available())
+
+
+def backward(spectra: Array, shape: tuple[int, ...]) -> Array:
+    """The inverse of `forward`, which may write over `spectra`."""
+    workers = threads.available()
+    rows = scipy.fft.ifft(spectra, axis=-2, overwrite_x=True, workers=workers)
+    return scipy.fft.irfft(rows, shape[-1], workers=workers)
+
+
+def roughness(shape: tuple[int, ...]) -> Array:
+    """The half spectrum of DᵀD, where D takes forward differences along both axes."""
+    down, across = scipy.fft.fftfreq(shape[0]), scipy.fft.rfftfreq(shape[1])
+    squares = [4 * np.sin(np.pi * f).astype(np.float32) ** 2 for f in (down, across)]
+    return squares[0][:, None] + squares[1]
+
+
+def transfer(psf: Array, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+    """The half spectrum of circular convolution by `psf`, which may be larger than `shape`."""
+    spread = np.zeros(shape, dtype)
+    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
+    np.add.at(spread, np.ix_(rows, columns), psf)
+    return forward(spread)
+
+
+class PeriodicBlur:
+    """Circular convolution by `psf` on a grid of `shape`. A spectrum is made when first used."""
+
+    def __init__(self, psf: Array, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> None:
+        self.psf, self.shape, self._dtype = psf, shape, dtype
+
+    @cached_property
+    def transfer(self) -> Array:
+        return transfer(self.psf, self.shape, self._dtype)
+
+    @cached_property
+    def power(self) -> Array:
+        """|H|²: the share of each frequency's power that survives."""
+        return np.abs(self.transfer) ** 2
+
+    @cached_property
+    def roughness(self) -> Array:
+        return roughness(self.shape)
+
+    def apply(self, planes: Array) -> Array:
+        """H planes. Planes smaller than the grid are first padded at their ends with zeros."""
+        return self._filtered(planes, self.transfer)
+
+    def adjoint(self, planes: Array) -> Array:
+        """Hᵀ planes, padded likewise."""
+        return self._filtered(planes, self.transfer.conj())
+
+    def _filtered(self, planes: Array, gains: Array) -> Array:
+        spectra = forward(planes, self.shape)
+        spectra *= gains.astype(spectra.dtype, copy=False)
+        return backward(spectra, self.shape)

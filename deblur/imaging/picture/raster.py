@@ -1,0 +1,146 @@
+"""A picture of any type and size, read a window at a time as float32 of order one.
+
+Samples are stored as (height, width, channels), and read as planes (channels, height, width).
+"""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.imaging.picture.units import Units
+
+Window = tuple[slice, slice]
+WHOLE: Window = (slice(None), slice(None))
+_LARGEST_AMOUNT = 1000
+
+
+class Sliceable(Protocol):
+    """An array, or a file that decodes only the rows and columns asked for."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, window: Window, /) -> Array: ...
+
+
+def channels_first(pixels: Array) -> Array:
+    """Pixels (H, W, C) seen as planes (C, H, W), with no copy."""
+    return np.moveaxis(pixels, -1, 0)
+
+
+def channels_last(planes: Array) -> Array:
+    """Planes (C, H, W) copied to pixels (H, W, C)."""
+    # Plane by plane, since NumPy's own copy would run its innermost loop over the channels.
+    return np.stack(list(planes), axis=-1)
+
+
+class Raster:
+    """One plane of shape (height, width, channels), with its transparency if it has any."""
+
+    def __init__(
+        self, pixels: Sliceable, alpha: Sliceable | None = None, units: Units | None = None
+    ) -> None:
+        self.pixels = pixels
+        self.alpha = alpha
+        self.shape = pixels.shape
+        # Black and white are the ends of an 8- or 16-bit type. Wider integers hold counts, which
+        # float32 would lose in their type's range.
+        self.is_bounded = pixels.dtype.kind != "f" and pixels.dtype.itemsize <= 2
+        self._own = Units.of_type(pixels.dtype)
+        self.units = units or (self._own if self.is_bounded else self._fitted_units())
+
+    @property
+    def scale(self) -> float:
+        """One working unit in the user's: integers span 0 to 1, and floats keep their own units."""
+        return self.units.span / self._own.span
+
+    def units_as(self, dtype: np.dtype[Any]) -> Units:
+        """The units of this plane saved as `dtype`. An integer type's range stands for 0 to 1."""
+        target = Units.of_type(dtype)
+        if target == self._own:
+            return self.units
+        zero = (self.units.zero - self._own.zero) / self._own.span
+        return Units(target.zero + target.span * zero, target.span * self.scale)
+
+    def stored(self, window: Window, dtype: np.dtype[Any]) -> Array:
+        """The samples as they are, or as near as `dtype` comes."""
+        samples = self.pixels[window]
+        if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":
+            return samples.astype(dtype, copy=False)
+        values = (samples.astype(np.float64) - self._own.zero) / self._own.span
+        return Units.of_type(dtype).to_samples(np.nan_to_num(values).clip(0, 1), dtype)
+
+    def replaced(
+        self, window: Window, planes: Array, known: Array | None, dtype: np.dtype[Any]
+    ) -> Array:
+        """The samples of a window whose `known` pixels take these working values."""
+        samples = channels_last(self.units_as(dtype).to_samples(planes, dtype))
+        samples = samples.astype(dtype, copy=False)  # Stacking drops a foreign byte order.
+        if known is not None:
+            samples[~known] = self.stored(window, dtype)[~known]
+        return samples
+
+    def working_amount(self, name: str, amount: float | None) -> float | None:
+        """A noise or a weight in the user's units, as working units."""
+        if amount is None:
+            return None
+        if amount > _LARGEST_AMOUNT * self.scale:
+            raise InputError(f"{name} {amount:g} dwarfs the picture, whose range is {self.scale:g}")
+        return amount / self.scale
+
+    @property
+    def rounding(self) -> float:
+        """The working distance between two stored levels; 0 for floats."""
+        return 0.0 if self.pixels.dtype.kind == "f" else 1 / self.units.span
+
+    def read(self, window: Window = WHOLE) -> Array:
+        """Planes of working values, all finite: an unknown pixel repeats its nearest known one."""
+        return self.read_masked(window)[0]
+
+    def read_masked(self, window: Window = WHOLE) -> tuple[Array, Array | None]:
+        """As `read`, and the mask of the finite and visible pixels unless all are."""
+        values = self.units.to_working(channels_first(self.pixels[window]))
+        known = None
+        if not self.is_bounded and not np.isfinite(values).all():
+            known = np.asarray(np.isfinite(values).all(axis=0))
+        if self.alpha is not None:
+            visible = self.alpha[window] > 0
+            known = visible if known is None else known & visible
+        if known is None or known.all():
+            return values, None
+        if not known.any():
+            return np.zeros_like(values), known
+        from scipy.ndimage import distance_transform_edt
+
+        rows, columns = distance_transform_edt(~known, return_distances=False, return_indices=True)
+        return np.ascontiguousarray(values[:, rows, columns]), known
+
+    def windows(self, side: int, most: int) -> list[Window]:
+        """Up to `most` evenly spread windows of `side` pixels, starting on multiples of 8."""
+        height, width = self.shape[:2]
+        down = min(math.ceil(height / side), max(1, round(math.sqrt(most * height / width))), most)
+        across = min(math.ceil(width / side), most // down)
+
+        def spread(length: int, count: int) -> list[slice]:
+            centres = (np.arange(count) + 0.5) * length / count
+            starts = np.clip(centres - side / 2, 0, max(length - side, 0)).astype(int) // 8 * 8
+            return [slice(int(start), min(int(start) + side, length)) for start in starts]
+
+        return [(r, c) for r in spread(height, down) for c in spread(width, across)]
+
+    def _fitted_units(self) -> Units:
+        """Units that bring data of any size and offset within float32's precision."""
+        low, high = math.inf, -math.inf
+        for window in self.windows(512, 16):
+            samples = self.pixels[window]
+            finite = samples[np.isfinite(samples)]
+            if finite.size:
+                low, high = min(low, float(finite.min())), max(high, float(finite.max()))
+        if not low < high:
+            return Units(low if low == high else 0, 1)
+        zero = 0 if abs(low) <= high - low and high > 0 else low
+        return Units(zero, high - zero)

@@ -1,0 +1,52 @@
+"""The default prior: sparse and grouped patches, from Wiener's estimate or total variation's."""
+
+from dataclasses import replace
+
+from deblur.arrays import Array
+from deblur.imaging.priors import total_variation
+from deblur.imaging.priors.canvas_prior import CanvasPrior
+from deblur.imaging.priors.patches import alternation
+from deblur.imaging.priors.patches.solver import STAGES, PatchSolver
+from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
+from deblur.imaging.priors.survey import Survey
+from deblur.imaging.priors.total_variation import TotalVariationSolver
+from deblur.imaging.sensor.tile_data import TileData
+from deblur.solver.driver import StopReason
+
+
+class AutoPrior(CanvasPrior):
+    weight = None
+
+    def __init__(self, seen: Observation, tuning: Tuning) -> None:
+        is_steered = _is_steered(tuning)
+        survey = self._decide(Survey.of(seen, tuning.strength), tuning, is_exact=is_steered)
+        stages, self._start, self.method = STAGES[tuning.quality], None, alternation.METHOD
+        if is_steered:
+            stages = replace(stages, lead=stages.lead[-1:])
+            self._start = TotalVariationSolver(seen, survey, tuning)
+            self.method = self._start.method
+            self.steps += self._start.steps
+        self._patches = PatchSolver(stages, self.model, survey.blur)
+        self.steps += self._patches.steps
+
+    @classmethod
+    def check(cls, tuning: Tuning) -> None:
+        TotalVariationSolver.check(tuning)
+
+    @classmethod
+    def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
+        for_start = total_variation.BYTES_PER_SAMPLE * channels if _is_steered(tuning) else 0
+        return super().bytes_per_pixel(channels, tuning) + for_start
+
+    def _solve(self, tile: TileData, clipped: Array, on_step: OnStep) -> Restored:
+        if self._start:
+            start = self._start.solve(tile, clipped, on_step)
+            return replace(start, planes=self._patches.solve(tile, start.planes, on_step))
+        scene = self._patches.solve(tile, on_step=on_step)
+        return Restored(scene, self._patches.iterations, StopReason.ITERATION_LIMIT)
+
+
+def _is_steered(tuning: Tuning) -> bool:
+    """Patches have no λ, method or stopping rule. Given one, total variation makes their start."""
+    controls = (tuning.weight, tuning.method, tuning.iterations, tuning.tolerance)
+    return any(control is not None for control in controls)

@@ -1,0 +1,1 @@
+"""Restoring a plane by sparse and grouped patches."""

@@ -1,0 +1,73 @@
+"""The patch prior as a map: Peaceman–Rachford, with a denoiser in place of one resolvent."""
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.blur.fourier import forward
+from deblur.imaging.priors.patches.denoiser import Denoiser
+from deblur.imaging.priors.patches.schedule import Pass
+from deblur.imaging.priors.protocol import OnStep
+from deblur.imaging.sensor.data_term import DataTerm
+from deblur.solver.driver import Iterate, Stopping, solve
+from deblur.solver.maps import Form, Map
+
+METHOD = "peaceman-rachford"
+
+
+class Alternation(Map):
+    """T(v, z) = (v⁺, z⁺), with read-out z:
+
+        w  = z + α (z − v)            reflect in the prior
+        v⁺ = w + β (J[g data] w − w)  reflect in the data
+        z⁺ = denoise(v⁺), guided by z
+
+    α is the extrapolation and β the relaxation; α = 1 and β = 2 are the exact reflections.
+    Each turn has its own step g and settings.
+    """
+
+    def __init__(
+        self,
+        data: DataTerm,
+        denoiser: Denoiser,
+        passes: tuple[Pass, ...],
+        allowed: tuple[float, float],
+        start: Array,
+    ) -> None:
+        self.data, self.denoiser, self.passes, self.allowed = data, denoiser, passes, allowed
+        self.turn = 0
+        super().__init__(start, passes[0].step)
+
+    def __call__(self, x: Array) -> Array:
+        out = np.empty_like(x)
+        self.relax(x, out)
+        return out
+
+    def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
+        if weight != 1 or scale != 1:
+            super().relax(x, out, weight, scale)
+            return
+        (v, z), settings, w = x, self.passes[self.turn], out[0]
+        np.subtract(z, v, out=w)
+        w *= settings.extrapolation
+        w += z
+        if self.turn in self.denoiser.stage.refills:
+            self.data.fill_gap(2, forward(z))
+        out[0] = self.data.pulled(forward(w), self.step, settings.tilt, settings.relaxation)
+        self.denoiser.denoise(out[0], z, settings, self.turn, out[1])
+        np.clip(out[1], *self.allowed, out=out[1])
+        self.data.canvas.mirror(out[1])
+
+    def read_out(self, x: Array) -> Array:
+        return x[1]
+
+    def run(self, on_step: OnStep) -> Array:
+        """The state after all passes."""
+        count = len(self.passes)
+
+        def advance(now: Iterate) -> None:
+            self.turn = min(now.iteration, count - 1)
+            self.set_step(self.passes[self.turn].step)
+            on_step()
+
+        stopping = Stopping(count, check_every=count)
+        return solve({Form.REFLECTIONS: lambda _: self}, METHOD, stopping, observer=advance).state

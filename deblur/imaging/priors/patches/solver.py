@@ -1,0 +1,79 @@
+"""The stages of each `--quality`, and running them on a tile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.choices import Quality
+from deblur.imaging.blur.fourier import PeriodicBlur
+from deblur.imaging.picture import colour
+from deblur.imaging.priors.patches import coefficients
+from deblur.imaging.priors.patches.alternation import Alternation
+from deblur.imaging.priors.patches.denoiser import NO_LEAD, Denoiser
+from deblur.imaging.priors.patches.schedule import Stage, passes
+from deblur.imaging.priors.protocol import OnStep, no_step
+from deblur.imaging.sensor.tile_data import PictureModel, TileData
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The stages for brightness or an independent channel, and the one for each colour."""
+
+    lead: tuple[Stage, ...]
+    chroma: Stage
+
+
+_DENSE, _SPARSE, _COARSEST = (2, 4), (4, 4), (2, 2)
+_SLIDING = Stage(coefficients.SLIDING, 6, (_DENSE, _SPARSE, _COARSEST), refills=(1, 3, 5))
+_GROUPS = Stage(coefficients.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, search=10)
+_LARGE_GROUPS = Stage(
+    coefficients.LARGE_GROUPS, 6, (_DENSE,), refills=(0, 2, 4), group_size=32, search=28
+)
+
+STAGES: dict[Quality, Stages] = {
+    "fast": Stages(
+        (Stage(coefficients.FAST, 4, (_SPARSE,) * 2),),
+        Stage(coefficients.FAST_CHROMA, 1, (_SPARSE,) * 2, is_chroma=True),
+    ),
+    "default": Stages(
+        (_SLIDING, _GROUPS), Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
+    ),
+    "best": Stages(
+        (_SLIDING, _GROUPS, _LARGE_GROUPS),
+        Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),
+    ),
+}
+
+
+class PatchSolver:
+    """The settings of every iteration on every plane of one picture."""
+
+    def __init__(self, stages: Stages, model: PictureModel, blur: PeriodicBlur) -> None:
+        self._schedules = [
+            [
+                (stage, passes(stage, plane, blur, model.planes[0]))
+                for stage in ((stages.chroma,) if model.is_chroma(index) else stages.lead)
+            ]
+            for index, plane in enumerate(model.planes)
+        ]
+        self.iterations = sum(stage.iterations for stage in stages.lead)
+        self.steps = sum(stage.iterations for plane in self._schedules for stage, _ in plane)
+
+    def solve(self, tile: TileData, start: Array | None = None, on_step: OnStep = no_step) -> Array:
+        """The scene on the canvas, from the scene `start` or else over the tile's own guess."""
+        model, wraps = tile.model, tile.canvas.boundary == "periodic"
+        planes = tile.guess if start is None else colour.mixed(model.axes, start)
+        black, white = model.sensor.limits
+        for index, (axis, schedule) in enumerate(zip(model.axes, self._schedules, strict=True)):
+            # Channels lie between black and white, which bounds a sum with positive weights.
+            total = float(axis.sum())
+            allowed = (black * total, white * total) if axis.min() >= 0 else (-np.inf, np.inf)
+            state = np.stack([planes[index]] * 2)
+            for stage, settings in schedule:
+                lead = planes[0] if stage.is_chroma else NO_LEAD
+                denoiser = Denoiser(stage, state[1], lead, wraps=wraps)
+                term = tile.terms[index]
+                state = Alternation(term, denoiser, settings, allowed, state).run(on_step)
+            planes[index] = state[1]
+        return colour.mixed(model.axes.T, planes)

@@ -1,0 +1,122 @@
+"""What every prior is given, and what it offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from deblur.arrays import Array
+from deblur.choices import Boundary, Quality
+from deblur.errors import InputError
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
+from deblur.solver.driver import StopReason
+
+OnStep = Callable[[], None]
+
+
+def no_step() -> None:
+    """The `OnStep` of a caller who shows no progress."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The settings that steer a prior. What is None is its to choose.
+
+    `weight` is λ, in the user's units.
+    """
+
+    quality: Quality = "default"
+    strength: float = 1.0
+    boundary: Boundary | None = None
+    linear: bool | None = None
+    method: str | None = None
+    weight: float | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+    step: float | None = None
+    wavelet: str | None = None
+    levels: int | None = None
+
+    def refuse_strength_with_weight(self) -> None:
+        """For a prior whose λ is all that `strength` acts on."""
+        if self.weight is not None and self.strength != 1:
+            raise InputError("strength nudges the weight that is chosen: it cannot go with lambda")
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A picture, with the blur and the sensor that its scene went through."""
+
+    raster: Raster
+    psf: Array
+    sensor: Sensor
+    #: How far the true blur may be from `psf`, over its norm.
+    psf_error: float = 0.0
+    #: Below 1 where the evidence of blur is weak. It multiplies `Tuning.strength`.
+    confidence: float = 1.0
+
+
+@dataclass(frozen=True)
+class Restored:
+    """`planes` are not clipped. `iterations` is the most that the method took on any of them."""
+
+    planes: Array
+    iterations: int
+    stop_reason: StopReason
+
+
+class Prior(ABC):
+    """A prior with every weight decided for one picture, so that all its tiles agree.
+
+    It reads a bounded sample of the picture and keeps none of it, since it is sent with each tile.
+    """
+
+    #: Whether `Observation.psf_error` counts, and so is worth measuring.
+    allows_for_psf_error: ClassVar[bool] = False
+    #: The settings that no other prior has.
+    own_settings: ClassVar[tuple[str, ...]] = ()
+    #: What a simulation uses for the settings that were not given.
+    experiment_settings: ClassVar[dict[str, Any]] = {}
+
+    #: In working units. `weight` is λ, or None if no one number weighs the prior.
+    noise: float
+    weight: float | None
+    method: str
+    boundary: Boundary
+    #: Pixels of overlap on each side that make tiles agree with the whole.
+    margin: int
+    #: How often `restore` calls `on_step`, at most.
+    steps: int
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def __init__(self, seen: Observation, tuning: Tuning) -> None: ...
+
+    @classmethod
+    @abstractmethod
+    def check(cls, tuning: Tuning) -> None:
+        """Refuse settings that no picture could be restored with."""
+
+    @classmethod
+    @abstractmethod
+    def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
+        """A bound on `margin`, before any pixel is read."""
+
+    @classmethod
+    @abstractmethod
+    def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
+        """A bound on the working memory of `restore`, for each pixel of the padded tile."""
+
+    @abstractmethod
+    def restore(
+        self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
+    ) -> Restored:
+        """Restore the picture or a tile of it. If given, only the `known` pixels are data."""
+
+    def for_tiles(self) -> Self:
+        """Past a tile's edge the scene goes on, whatever it does past the picture's."""
+        tiled = copy(self)
+        tiled.boundary = "unknown"
+        return tiled

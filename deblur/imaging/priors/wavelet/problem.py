@@ -1,0 +1,167 @@
+"""Deblurring as  min F(x) = ‖RWx − b‖² + λ‖x‖₁,  in each of the solver's forms.
+
+W is orthonormal, so the methods run on the pixels p = Wx and give the same iterates.
+"""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.imaging.blur.operator import Blur
+from deblur.imaging.priors.wavelet.basis import Wavelet, WaveletL1
+from deblur.solver import catalogue, maps, primal_dual
+from deblur.solver.driver import prepare
+from deblur.solver.functions import SquaredDistance, Zero
+from deblur.solver.maps import Form, Forms, Map
+from deblur.solver.operators import Forward, Linear, Monotone, Step
+from deblur.solver.schemes import Parameters
+from deblur_kernels import forward_backward, haar, threads
+from deblur_kernels.compiling import aligned_zeros
+
+# Past this side, the fused filter is slower than a transform.
+_LARGEST_FUSED_PSF = 81
+
+
+class _Misfit(Monotone):
+    """f(p) = ‖Rp − b‖²."""
+
+    def __init__(self, blur: Blur, blurred: Array) -> None:
+        self.blur, self.blurred = blur, blurred
+
+    @cached_property
+    def back_projection(self) -> Array:
+        """Rᵀb."""
+        return _aligned(self.blur.adjoint(self.blurred))
+
+    def __call__(self, scene: Array) -> float:
+        return maps.norm(self.blur.apply(scene) - self.blurred) ** 2
+
+    def gradient(self, scene: Array) -> Array:
+        return 2 * (self.blur.normal(scene) - self.back_projection)
+
+    def resolvent(self, x: Array, step: Step) -> Array:
+        weight = 2 * float(step)
+        return self.blur.solve(x + weight * self.back_projection, weight)
+
+
+class WaveletProblem:
+    """The problem for float32 planes `blurred`, started from the blurred picture."""
+
+    def __init__(self, blurred: Array, blur: Blur, wavelet: Wavelet, weight: float) -> None:
+        self.blur = blur
+        self.misfit = _Misfit(blur, blurred)
+        self.prior = WaveletL1(wavelet, weight)
+        self.start = blur.first_guess(blurred)
+
+    def objective(self, scene: Array) -> float:
+        return self.misfit(scene) + self.prior(scene)
+
+    @cached_property
+    def gradient(self) -> Forward:
+        return Forward(self.misfit.gradient, 2 * self.blur.norm**2)
+
+    @property
+    def forms(self) -> Forms:
+        prior, start = self.prior, self.start
+        forms = {
+            Form.FORWARD_BACKWARD: self._forward_backward,
+            Form.TSENG: lambda step: maps.Tseng(prior, self.gradient, start, step),
+            Form.THREE_OPERATOR: lambda step: maps.ThreeOperator(
+                prior, Zero(), self.gradient, start, step
+            ),
+            Form.PRIMAL_DUAL_FB: lambda step: primal_dual.PrimalDualForwardBackward(
+                self._primal_dual(), step
+            ),
+            Form.PRIMAL_DUAL_DR: lambda step: primal_dual.PrimalDualReflections(
+                self._primal_dual(), step
+            ),
+            Form.SUBGRADIENT: self._subgradient,
+        }
+        if self.blur.is_diagonal:
+            forms[Form.REFLECTIONS] = partial(maps.Reflections, self.misfit, prior, start)
+        return forms
+
+    def check(self, method: str, step: float | None) -> tuple[str, ...]:
+        """Refuse a method or a step that does not fit. Returns the solver's notes."""
+        if catalogue.find(method).forms == (Form.REFLECTIONS,) and not self.blur.is_diagonal:
+            raise InputError(
+                f"method {method} needs the periodic boundary, or reflect with a PSF that is "
+                f"symmetric both ways; these do without: {', '.join(catalogue.fitting(self.forms))}"
+            )
+        return prepare(self.forms, method, Parameters(step=step)).notes
+
+    def _forward_backward(self, step: float | None) -> Map:
+        blur = self.blur
+        fusable = blur.is_diagonal and blur.factors and max(blur.psf.shape) <= _LARGEST_FUSED_PSF
+        if fusable and self.prior.wavelet.is_blockwise:
+            return FusedForwardBackward(self, step)
+        return maps.ForwardBackward(self.prior, self.gradient, self.start, step)
+
+    def _primal_dual(self) -> primal_dual.PrimalDualProblem:
+        blur = Linear(self.blur.apply, self.blur.adjoint, self.blur.norm)
+        misfit = primal_dual.Term(SquaredDistance(self.misfit.blurred, 2.0), blur)
+        return primal_dual.PrimalDualProblem(self.prior, [misfit], self.start)
+
+    def _subgradient(self, step: float | None) -> Map:
+        def subgradient(scene: Array) -> Array:
+            return self.misfit.gradient(scene) + self.prior.subgradient(scene)
+
+        first_step = self.gradient.cocoercivity if step is None else step
+        return maps.Subgradient(Zero(), subgradient, self.start, first_step)
+
+
+class FusedForwardBackward(maps.ForwardBackward):
+    """T(p) = W soft(Wᵀ(p − 2g (RᵀRp − Rᵀb)), gλ), compiled, for a separable and diagonal R."""
+
+    def __init__(self, problem: WaveletProblem, step: float | None) -> None:
+        super().__init__(problem.prior, problem.gradient, problem.start, step)
+        assert problem.blur.factors is not None
+        self._l1_weight = problem.prior.weight
+        self._back_projection = problem.misfit.back_projection
+        self._strips = haar.strip_count(self.start, 3)
+        # With these boundaries, RᵀR is the filter by the PSF's autocorrelation.
+        self._taps = [
+            forward_backward.half_taps(np.correlate(taps, taps, "full"))
+            for taps in problem.blur.factors
+        ]
+        self._sources = [
+            problem.blur.sources(axis, len(taps) - 1, len(taps) + forward_backward.OVERRUN)
+            for axis, taps in enumerate(self._taps)
+        ]
+
+    def __call__(self, x: Array) -> Array:
+        out = self.buffer()
+        self.relax(np.ascontiguousarray(x, np.float32), out)
+        return out
+
+    def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
+        # weight soft(z, t) = soft(weight z, weight t), so the weight joins the other factors.
+        weight = float(weight)
+        descent, threshold = 2 * self.step * weight, weight * self.step * self._l1_weight
+        threads.on_team(
+            forward_backward.step_in_parallel,
+            forward_backward.step,
+            self._strips,
+            x,
+            self._back_projection,
+            out,
+            *self._taps,
+            *self._sources,
+            haar.block_limits(threshold),
+            ((1 - weight) * scale, weight * scale, descent, -descent * scale, threshold),
+        )
+
+    def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
+        kernels = forward_backward.combine_in_parallel, forward_backward.combine
+        threads.on_team(*kernels, self._strips, float(a), x, float(b), y, out)
+
+    def buffer(self) -> Array:
+        return aligned_zeros(self.start.shape)
+
+
+def _aligned(planes: Array) -> Array:
+    copy = aligned_zeros(planes.shape)
+    copy[...] = planes
+    return copy

@@ -1,0 +1,1 @@
+"""What recording did to the blurred scene: noise, tone curve, clipping and JPEG."""

@@ -1,0 +1,100 @@
+"""The data term ‖Hx − y‖²/2N of one plane, and the values of y that were never measured.
+
+Given a Gaussian scene, y is Gaussian with precision Q = 1/(|H|² S + N), and the likeliest values in
+the gap are those that minimise yᵀQy. With them in place, a Fourier filter gives just what the
+masked problem would, so the edges do not ring.
+"""
+
+import numpy as np
+import scipy.fft
+
+from deblur.arrays import Array
+from deblur.imaging.blur.canvas import Canvas
+from deblur.imaging.blur.fourier import backward, forward
+from deblur.imaging.sensor.gaussian import LEAST_ROUGHNESS, PlaneModel
+from deblur_kernels import fourier_data, threads
+
+#: Overshooting makes the two gaps agree on their corners in half the turns.
+_OVER_RELAXATION = 1.6
+
+
+def _other_half(spectrum: Array, width: int) -> Array:
+    """The half spectrum of the transposed plane, given that of a plane `width` wide."""
+    kept, columns = len(spectrum) // 2 + 1, spectrum.shape[1]
+    other = np.empty((kept, width), spectrum.dtype)
+    other[:, :columns] = spectrum[:kept]
+    opposite = spectrum[:, width - columns : 0 : -1]
+    np.conjugate(opposite[0], out=other[0, columns:])
+    np.conjugate(opposite[:-kept:-1], out=other[1:, columns:])
+    return other.T
+
+
+class DataTerm:
+    def __init__(self, canvas: Canvas, model: PlaneModel, data: Array) -> None:
+        self.canvas, self.model = canvas, model
+        self.noise_power = model.noise_power(canvas)
+        self.spectrum = forward(data)
+        scene_precision = (canvas.roughness + LEAST_ROUGHNESS) / model.contrast**2
+        #: Q times the variance of the noise, so at most 1.
+        self.precision = model.noise**2 / (canvas.power / scene_precision + self.noise_power)
+        self.precision[0, 0] = 0  # The model says nothing about the mean.
+        self._gaps = [] if canvas.boundary == "periodic" else self._gap_systems()
+        self._turn = 0
+
+    def _gap_systems(self) -> list[tuple[Array, Array]]:
+        """Along a gap Q is diagonal in Fourier space, and across it Toeplitz."""
+        rows, columns = self.canvas.gap(0), self.canvas.gap(1)
+        precision = self.precision.astype(np.float64) + 1e-10 * self.precision.max()
+        down = scipy.fft.ifft(precision, axis=0)[: len(rows)].T
+        across = scipy.fft.ifft(_other_half(precision, self.canvas.shape[1]), axis=0)[
+            : len(columns)
+        ].T
+        return [(rows, down.copy()), (columns, across.copy())]
+
+    def fill_gap(self, turns: int, scene: Array | None = None) -> None:
+        """Solve exactly for the rows of the gap, or its columns, in turn: they share the corners.
+
+        `scene` is the spectrum of an estimate, about which the model is then centred.
+        """
+        for turn in range(turns if self._gaps else 0):
+            axis = self._turn % 2
+            self._turn += 1
+            residual = (
+                self.spectrum if scene is None else self.spectrum - self.canvas.transfer * scene
+            )
+            gradient = self.precision * residual
+            if 0 < turn < turns - 2:  # Each gap ends on an exact solve.
+                gradient *= _OVER_RELAXATION
+            if axis == 0:
+                self.spectrum -= self._newton_step(gradient, 0)
+            else:
+                step = self._newton_step(_other_half(gradient, self.canvas.shape[1]), 1)
+                self.spectrum -= _other_half(step, self.canvas.shape[0])
+
+    def _newton_step(self, gradient: Array, axis: int) -> Array:
+        """The spectrum of the change in one gap. Only the first axis, across it, is transformed."""
+        gap, toeplitz = self._gaps[axis]
+        workers = threads.available()
+        lines = scipy.fft.ifft(gradient, axis=0, overwrite_x=True, workers=workers)
+        sides = np.ascontiguousarray(lines[gap].T, np.complex128)
+        threads.over_ranges(fourier_data.solve_toeplitz, len(sides), toeplitz, sides)
+        lines[...] = 0
+        lines[gap] = sides.T
+        return scipy.fft.fft(lines, axis=0, overwrite_x=True, workers=workers)
+
+    def wiener(self, smoothing: float) -> Array:
+        """The likeliest scene under the model, with its penalty multiplied by `smoothing`."""
+        spectrum = np.zeros_like(self.spectrum)
+        spectrum[0, 0] = self.spectrum[0, 0]
+        step = self.model.contrast**2 / (smoothing * LEAST_ROUGHNESS)
+        return self.pulled(spectrum, step, 1 / LEAST_ROUGHNESS, 1.0)
+
+    def pulled(self, spectrum: Array, step: float, tilt: float, relaxation: float) -> Array:
+        """w + relaxation (J w − w), from the spectrum of w, which is written over.
+
+        J is the resolvent of the data term in the metric I + tilt DᵀD.
+        """
+        pairs = (z.view(np.float32) for z in (spectrum, self.spectrum, self.canvas.transfer))
+        settings = (self.noise_power, self.canvas.roughness, step, tilt, relaxation)
+        threads.over_ranges(fourier_data.pull_to_data, len(spectrum), *pairs, *settings)
+        return backward(spectrum, self.canvas.shape)

@@ -1,0 +1,1 @@
+"""Restoring a picture of any size in tiles, on threads or a cluster, within a memory budget."""
