@@ -3,8 +3,9 @@
     python -m benchmarks.colour_photographs DATA [RESTORER ...]
 
 DATA holds `psf` and `set3c`. Each picture is blurred with the scene around it, cropped, given noise
-and rounded to 8 bits; none took part in fitting the laws. The peers work on a mirrored pad, and
-each has its one parameter tuned on the truth, case by case. deblur gets no option but its name.
+and rounded to 8 bits; none took part in fitting the patch coefficients. The peers work on a
+mirrored pad, and each has its one parameter tuned on the truth, case by case. deblur gets no option
+but its name.
 """
 
 import shutil

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from deblur.cli import console
 from deblur.cli.job import PlaneReport, Report
 from deblur.cli.request import Request, Task
-from deblur.files.atomic import STANDARD_STREAM
+from deblur.files.atomic import is_standard_output
 from deblur.files.text import input_name
 
 _KEYS = ("psf", "noise", "prior", "method", "iterations", "stop_reason", "seconds")
@@ -20,7 +20,7 @@ _VERDICTS = {
 
 def done(request: Request, task: Task, report: Report) -> None:
     # The picture itself may be going to standard output.
-    stream = console.err if task.output == STANDARD_STREAM else console.out
+    stream = console.err if _is_piped(task) else console.out
     notes = list(dict.fromkeys(report.notes))
     if not request.quiet:
         for note in notes:
@@ -43,6 +43,10 @@ def failed(request: Request, task: Task, message: str) -> None:
     console.complain(message if str(task.source) in message else f"{task.source}: {message}")
     if request.json:
         console.print_json(_names(task, "failed") | {"output": None, "error": message})
+
+
+def _is_piped(task: Task) -> bool:
+    return task.output is not None and is_standard_output(task.output)
 
 
 def _names(task: Task, status: str) -> dict[str, object]:
@@ -78,7 +82,7 @@ def _plane_record(request: Request, plane: PlaneReport) -> dict[str, object]:
 def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     first, count = report.planes[0], len(report.planes)
     plan, prior = first.plan, first.plan.prior
-    output = "standard output" if task.output == STANDARD_STREAM else task.output
+    output = "standard output" if _is_piped(task) else task.output
     yield f"{input_name(task.source)} → {output} ({report.seconds:.1f} s)"
     if count > 1:
         changed = sum(plane.plan.prior is not None for plane in report.planes)
