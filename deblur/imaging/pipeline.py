@@ -33,13 +33,13 @@ class Pipeline:
 
     def least_memory(self, shape: tuple[int, ...], sample_bytes: int) -> int:
         """The bytes without which a plane cannot be done. It needs no pixels."""
-        costs = self._greatest_costs(shape, sample_bytes)
-        return max(self._planning_memory(shape), least_memory(shape, costs, self.tile))
+        costs = self._costs(shape[2], sample_bytes)
+        return max(_planning_memory(shape), least_memory(shape, costs, self.tile))
 
     def wanted_memory(self, shape: tuple[int, ...], sample_bytes: int, room: int) -> int:
         """The bytes, out of `room`, that a plane can make use of."""
-        layout = self._lay_out(shape, self._greatest_costs(shape, sample_bytes), room)
-        return max(self._planning_memory(shape), layout.memory)
+        layout = self._lay_out(shape, self._costs(shape[2], sample_bytes), room)
+        return max(_planning_memory(shape), layout.memory)
 
     def plan(self, raster: Raster) -> Plan:
         height, width, channels = raster.shape
@@ -59,9 +59,7 @@ class Pipeline:
         room: int,
         advance: Callable[[float], None] = lambda share: None,
     ) -> TiledRun:
-        margin = plan.prior.margin if plan.prior else 0
-        costs = self._costs(raster.shape, plan.psf.shape, margin, sample_bytes)
-        layout = self._lay_out(raster.shape, costs, room)
+        layout = self._lay_out(raster.shape, self._costs(raster.shape[2], sample_bytes, plan), room)
         return TiledRun(raster, plan.psf, plan.prior, layout, self.workers, advance)
 
     def restored(self, raster: Raster) -> tuple[Plan, Array]:
@@ -72,28 +70,22 @@ class Pipeline:
         return plan, self.start(raster, plan, dtype.itemsize, room).gathered(dtype)
 
     def _lay_out(self, shape: tuple[int, ...], costs: Costs, room: int) -> Layout:
+        count, remote = self.workers.count, not self.workers.is_local
         return lay_out(
-            shape,
-            costs,
-            room,
-            self.workers.count,
-            tile=self.tile,
-            prefer_whole=self.prefer_whole,
-            remote=not self.workers.is_local,
+            shape, costs, room, count, tile=self.tile, prefer_whole=self.prefer_whole, remote=remote
         )
 
-    def _planning_memory(self, shape: tuple[int, ...]) -> int:
-        return min(_PLANNING_BYTES_PER_PIXEL * shape[0] * shape[1], _MOST_PLANNING_BYTES)
-
-    def _greatest_costs(self, shape: tuple[int, ...], sample_bytes: int) -> Costs:
-        psf = self.settings.psf
-        psf_shape = psf.kernel.shape if isinstance(psf, GivenPsf) else _LARGEST_ESTIMATED_PSF
-        margin = PRIORS[self.settings.chosen_prior].greatest_margin(psf_shape)
-        return self._costs(shape, psf_shape, margin, sample_bytes)
-
-    def _costs(
-        self, shape: tuple[int, ...], psf_shape: tuple[int, ...], margin: int, sample_bytes: int
-    ) -> Costs:
-        channels = shape[2]
-        working = PRIORS[self.settings.chosen_prior].bytes_per_pixel(channels, self.settings)
+    def _costs(self, channels: int, sample_bytes: int, plan: Plan | None = None) -> Costs:
+        """The costs of `plan`, or without one the greatest that a plan could have."""
+        kind, psf = PRIORS[self.settings.chosen_prior], self.settings.psf
+        if plan:
+            psf_shape, margin = plan.psf.shape, plan.prior.margin if plan.prior else 0
+        else:
+            psf_shape = psf.kernel.shape if isinstance(psf, GivenPsf) else _LARGEST_ESTIMATED_PSF
+            margin = kind.greatest_margin(psf_shape)
+        working = kind.bytes_per_pixel(channels, self.settings)
         return Costs(margin, max(psf_shape) + 32, working, channels * sample_bytes)
+
+
+def _planning_memory(shape: tuple[int, ...]) -> int:
+    return min(_PLANNING_BYTES_PER_PIXEL * shape[0] * shape[1], _MOST_PLANNING_BYTES)

@@ -44,4 +44,4 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     if psf.size == 1 and not denoises:
         return Plan(psf, spec, verdict, sensor.noise(raster, psf))
     prior = kind(seen, settings)
-    return Plan(psf, spec, verdict, prior.noise, prior, prior.notes)
+    return Plan(psf, spec, verdict, prior.noise, prior, prior.cautions())

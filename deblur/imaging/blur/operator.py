@@ -26,6 +26,7 @@ class Blur:
 
     def __init__(self, psf: Array, shape: tuple[int, int], boundary: Boundary) -> None:
         self.psf, self.shape, self.boundary = psf, shape, boundary
+        self._mode: Literal["wrap", "symmetric"] = "wrap" if boundary == "periodic" else "symmetric"
         self._reach = [((size - 1) // 2, size // 2) for size in psf.shape]
         self._extended = tuple(n + size - 1 for n, size in zip(shape, psf.shape, strict=True))
         #: The taps down and across whose outer product is the PSF, if there are such.
@@ -69,8 +70,7 @@ class Blur:
 
     def sources(self, axis: int, before: int, after: int) -> Array:
         """For each place from `before` the frame to `after` it, the row or column found there."""
-        mode: Literal["wrap", "symmetric"] = "wrap" if self.boundary == "periodic" else "symmetric"
-        return np.pad(np.arange(self.shape[axis], dtype=np.uint32), (before, after), mode)
+        return np.pad(np.arange(self.shape[axis], dtype=np.uint32), (before, after), self._mode)
 
     @cached_property
     def is_diagonal(self) -> bool:
@@ -143,9 +143,7 @@ class Blur:
         return out
 
     def _extend(self, planes: Array) -> Array:
-        if self.boundary == "periodic":
-            return np.pad(planes, [(0, 0), *self._reach], "wrap")
-        return np.pad(planes, [(0, 0), *self._reach], "symmetric")
+        return np.pad(planes, [(0, 0), *self._reach], self._mode)
 
     def _fold(self, planes: Array) -> Array:
         """The adjoint of `_extend`: add each margin onto the pixels that it was copied from."""

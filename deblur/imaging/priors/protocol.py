@@ -89,7 +89,6 @@ class Prior(ABC):
     margin: int
     #: How often `restore` calls `on_step`, at most.
     steps: int
-    notes: tuple[str, ...] = ()
 
     @abstractmethod
     def __init__(self, seen: Observation, tuning: Tuning) -> None: ...
@@ -114,6 +113,10 @@ class Prior(ABC):
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
     ) -> Restored:
         """Restore the picture or a tile of it. If given, only the `known` pixels are data."""
+
+    def cautions(self) -> tuple[str, ...]:
+        """Refuse a method that does not fit this blur, and say where its settings are unproven."""
+        return ()
 
     def for_tiles(self) -> Self:
         """Past a tile's edge the scene goes on, whatever it does past the picture's."""

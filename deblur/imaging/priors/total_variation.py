@@ -60,9 +60,7 @@ class TotalVariationSolver:
     """The weight, the method and the stopping rule for one picture."""
 
     def __init__(self, seen: Observation, survey: Survey, tuning: Tuning) -> None:
-        method = catalogue.find(tuning.method or "dr")
-        catalogue.form_for(method, {Form.REFLECTIONS: lambda _: NotImplemented})
-        self.method = method.name
+        self.method = catalogue.find(tuning.method or "dr").name
         usual = (
             _ITERATIONS[tuning.quality] if tuning.tolerance is None else _ITERATIONS_TO_TOLERANCE
         )
@@ -84,6 +82,9 @@ class TotalVariationSolver:
     def check(tuning: Tuning) -> None:
         if tuning.weight == 0:
             raise InputError("total variation needs a positive lambda")
+        if tuning.method:
+            forms = {Form.REFLECTIONS: lambda _: NotImplemented}
+            catalogue.form_for(catalogue.find(tuning.method), forms)
 
     def solve(self, tile: TileData, clipped: Array, on_step: OnStep) -> Restored:
         """The scene on the canvas. `clipped` is from before any highlight was taken out."""

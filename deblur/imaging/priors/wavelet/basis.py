@@ -67,8 +67,8 @@ class Wavelet:
         return out
 
 
-def check_orthogonal(name: str) -> None:
-    if name == "haar":
+def check_orthogonal(name: str | None) -> None:
+    if name in (None, "haar"):
         return
     import pywt
 

@@ -23,6 +23,8 @@ from deblur.solver.schemes import Parameters, accelerated, shrunk
 _BYTES_PER_SAMPLE = 130
 _ITERATIONS = {"fast": 60, "default": 200, "best": 600}
 _ITERATIONS_TO_TOLERANCE = 10_000
+#: The ratios of contrast to noise that λ follows. The best count of steps grows as their root.
+_SNR_RANGE, _STEPS_AT_UNIT_SNR = (4, 1000), 4.5
 
 
 class WaveletPrior(Prior):
@@ -47,19 +49,16 @@ class WaveletPrior(Prior):
             usual = _ITERATIONS_TO_TOLERANCE
         self.steps = tuning.iterations or usual
         self.stopping = Stopping(self.steps, tuning.tolerance, check_every=50)
-        self.parameters = Parameters(step=tuning.step)
+        self._step, self.parameters = tuning.step, Parameters(step=tuning.step)
         self.boundary = tuning.boundary or (
             "reflect" if _needs_known_boundary(self.method) else "unknown"
         )
         self.margin = self.greatest_margin(seen.psf.shape)
         self._wavelet = Wavelet(tuning.wavelet or "haar", tuning.levels or 3)
-        # A method or step that does not fit is refused now, on a patch.
-        patch = np.zeros((1, *(2 * size + 8 for size in seen.psf.shape)), np.float32)
-        self.notes = self.problem(patch).check(self.method, tuning.step)
 
     @classmethod
     def check(cls, tuning: Tuning) -> None:
-        check_orthogonal(tuning.wavelet or "haar")
+        check_orthogonal(tuning.wavelet)
         tuning.refuse_strength_with_weight()
         if tuning.linear:
             raise InputError("linear light needs the prior auto or tv, not wavelet")
@@ -81,6 +80,10 @@ class WaveletPrior(Prior):
         )
         return Restored(problem.blur.framed(result.solution), result.iterations, result.stop_reason)
 
+    def cautions(self) -> tuple[str, ...]:
+        patch = np.zeros((1, *(2 * size + 8 for size in self._psf.shape)), np.float32)
+        return self.problem(patch).check(self.method, self._step)
+
     def for_tiles(self) -> Self:
         return self if _needs_known_boundary(self.method) else super().for_tiles()
 
@@ -99,9 +102,9 @@ def _needs_known_boundary(method: str) -> bool:
 def _from_noise(raster: Raster, noise: float, method: Method) -> tuple[float, int]:
     """λ, and a number of iterations: the exact minimiser is blocky, so stopping early is better."""
     deviations = [raster.read(window).std() for window in raster.windows(256, 9)]
-    contrast = max(float(np.mean(deviations)), 4 * noise, 1e-6)
-    noise = max(noise, 1e-3 * contrast)
-    steps = 4.5 * math.sqrt(contrast / noise)
+    contrast = max(float(np.mean(deviations)), _SNR_RANGE[0] * noise, 1e-6)
+    noise = max(noise, contrast / _SNR_RANGE[1])
+    steps = _STEPS_AT_UNIT_SNR * math.sqrt(contrast / noise)
     if method.pre_step is not accelerated:
         steps = max(steps**2 / 8, 20)  # Momentum goes as far in k steps as the rest in k²/8.
     # The likeliest picture, if its coefficients are Laplacian with the contrast as their scale.
