@@ -2,10 +2,12 @@
 
     python -m benchmarks.picture_files [CASE ...]
 
-The bare codec has the same settings, and no tags, checks or atomic rename. deblur gets the rows in
-bands, as it does from tiles. Each figure is the best of several alternating runs.
+The bare codec has the same settings and flush to the disk, and no tags, checks or atomic rename.
+deblur gets the rows in bands, as it does from tiles.
+Each figure is the best of several alternating runs.
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -83,6 +85,8 @@ def photograph(case: str) -> Array:
 def bare(case: str, source: Path, result: Path) -> None:
     read, write = CASES[case]
     write(result, read(source))
+    with result.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def ours(case: str, source: Path, result: Path) -> None:

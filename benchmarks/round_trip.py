@@ -20,7 +20,7 @@ from deblur.arrays import Array
 from deblur.cli.app import run
 from deblur.files.pictures.reading import is_picture
 
-LOSSY = {".jpg", ".jpeg", ".webp", ".heic", ".heif"}
+LOSSY = {".jpg", ".jpeg", ".webp", ".heic", ".heif", ".avif", ".jxl"}
 LOSSY_DB = 40
 GROUPS = ("EXIF", "XMP", "IPTC", "ICC_Profile", "MakerNotes", "JFIF", "FITS")
 # How the samples are stored, which may change without changing the picture.

@@ -11,14 +11,13 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.pictures import exif
 from deblur.files.pictures.formats import Format
-from deblur.files.pictures.model import Metadata, Page, Plane
-from deblur.imaging.picture.units import Units
+from deblur.files.pictures.model import Metadata, Page, Plane, rescaled
 
 Depth: TypeAlias = Literal["same", "16", "float"]
 
 _NAMES = {"icc": "colour profile", "exif": "EXIF tags", "xmp": "XMP tags", "dpi": "resolution"}
 # A JPEG segment, less its length and its label.
-_JPEG_ROOM = {"exif": 65_527, "xmp": 65_504, "icc": 255 * 65_519}
+_JPEG_ROOM = {"xmp": 65_504, "icc": 255 * 65_519}
 
 
 def converted_page(
@@ -39,6 +38,8 @@ def converted_page(
         raise InputError(
             f"{target.name} cannot hold {channels} channels that are not RGB: write a .tif"
         )
+    if colour != "grey" and "grey only" in target.holds:
+        raise InputError(f"{target.name} cannot hold colour: write a .ppm or a .png")
     if colour == "cmyk" and colour not in target.holds:
         notes.append(f"{target.name} cannot hold CMYK: the colours are converted to 8-bit sRGB")
         colour, channels = "rgb", 3
@@ -53,7 +54,8 @@ def converted_page(
     metadata, lost = _held_metadata(metadata, target, native=native)
     if lost:
         notes.append(f"{target.name} cannot hold the input's {', '.join(lost)}")
-    return Page((height, width, channels + has_alpha), dtype, colour, has_alpha, metadata), notes
+    shape = (height, width, channels + has_alpha)
+    return Page(shape, dtype, colour, has_alpha, metadata, plane.pixels.dtype), notes
 
 
 def converted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterator[Array]:
@@ -76,7 +78,7 @@ def converted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterato
         for start in range(0, len(band), step):
             rows = band[start : start + step]
             if from_cmyk:
-                rows = _rescaled(from_cmyk(_rescaled(rows, np.dtype(np.uint8))), page.dtype)
+                rows = rescaled(from_cmyk(rescaled(rows, np.dtype(np.uint8))), page.dtype)
             elif plane.colour != page.colour:
                 rows = rows.repeat(3, axis=2)
             if plane.alpha is not None:
@@ -109,8 +111,6 @@ def _depth_notes(
         yield f"float samples are written as {dtype}: values outside 0 to 1 are clipped"
     elif depth == "same" and not np.can_cast(stored, dtype):
         yield f"{target.name} cannot hold {stored} samples: they are scaled to {dtype}"
-    if target.name == "HEIC" and dtype.itemsize > 1:
-        yield "HEIC cannot hold 16 bits a sample: it keeps 10, or 12 if the input had them"
 
 
 def _held_metadata(
@@ -133,25 +133,18 @@ def _held_metadata(
     return replace(metadata, **dropped), lost
 
 
-def _rescaled(samples: Array, dtype: np.dtype[Any]) -> Array:
-    if samples.dtype == dtype:
-        return samples
-    working = np.nan_to_num(Units.of_type(samples.dtype).to_working(samples))
-    return Units.of_type(dtype).to_samples(working, dtype)
-
-
 def _with_alpha(rows: Array, alpha: Array, page: Page) -> Array:
     if page.has_alpha:
         joined = np.empty((len(rows), *page.shape[1:]), page.dtype)
         # NumPy copies whole channels several times as fast as it does runs of three samples.
         for channel in range(rows.shape[2]):
             joined[..., channel] = rows[..., channel]
-        joined[..., -1:] = _rescaled(alpha, page.dtype)
+        joined[..., -1:] = rescaled(alpha, page.dtype)
         return joined
     white = 0 if page.colour == "cmyk" else 1
     single = np.dtype(np.float32)
-    laid = white + (_rescaled(rows, single) - white) * _rescaled(alpha, single).clip(0, 1)
-    return _rescaled(laid, page.dtype)
+    laid = white + (rescaled(rows, single) - white) * rescaled(alpha, single).clip(0, 1)
+    return rescaled(laid, page.dtype)
 
 
 def _cmyk_converter(profile: bytes) -> Callable[[Array], Array]:

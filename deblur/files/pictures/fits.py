@@ -1,6 +1,7 @@
 """FITS, through astropy: every image and cube is restored; tables and masks are copied.
 
-The first row of a FITS image is displayed at the bottom, so the rows are reversed both ways.
+The first row of a FITS image is displayed at the bottom, so the rows are reversed both ways,
+unless a capture program's ROWORDER says otherwise.
 """
 
 import io
@@ -20,10 +21,16 @@ from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane, plain
 from deblur.files.pictures.source import Source
 
-_BOTTOM_UP = 4
+_TOP_DOWN, _BOTTOM_UP = 1, 4
 # Extensions that describe the picture's pixels, and are no pictures themselves.
-_COMPANIONS = re.compile(r"ERR(OR)?|DQ|.*MASK|FLAGS?|WHT|WEIGHTS?|I?VAR.*|UNCERT|CON|CTX|PSF")
-_STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+_COMPANIONS = re.compile(
+    r"ERR(OR|S)?|DQ|QUAL(ITY)?|.*MASK|BPM|FLAGS?|WHT|WEIGHTS?|I?VAR.*|STAT|UNC(ERT.*)?|RMS|SIGMA"
+    r"|NOISE|CON|CTX|PSF|KERNEL|SAMP|TIME|AREA|EXP(MAP|OSURE)|COVERAGE|D2IMARR|WCSDVARR|D[XY]"
+    r"|THUMBNAIL|.*REJECTION.*"
+)
+_STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM")
+# Keywords in the units of the samples.
+_CALIBRATION = ("BUNIT", "EGAIN", "PEDESTAL", "SATURATE", "CBLACK", "CWHITE", "PHOTFLAM", "MAGZERO")
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class _Native:
 def read(source: Source) -> Contents:
     source.file.seek(0)
     units = fits.open(source.file, memmap=False, lazy_load_hdus=False, ignore_missing_end=True)
-    pictures = [index for index, unit in enumerate(units) if _is_picture(unit)]
+    pictures = _pictures(units)
     for index in pictures:
         source.check_size(*units[index].shape[-2:])
     source.check_pages(sum(math.prod(units[index].shape[:-2]) for index in pictures))
@@ -56,16 +63,22 @@ def read(source: Source) -> Contents:
         if bits > 0 and dtype.kind == "f":
             notes.append("the input's integers are scaled or have blanks, so they become floats")
         metadata = Metadata(native=_Native(units, index), native_names=("FITS headers and tables",))
-        shape = (*unit.shape[-2:], 1)
-        for position in np.ndindex(unit.shape[:-2]):
+        leading, channels = ((), 3) if _is_colour(unit) else (unit.shape[:-2], 1)
+        shape = (*unit.shape[-2:], channels)
+        for position in np.ndindex(leading):
             samples = cache.whole(shape, dtype, partial(_plane, unit, position))
-            planes.append(Plane.of(samples, metadata, orientation=_BOTTOM_UP))
+            planes.append(Plane.of(samples, metadata, orientation=_row_order(units, index)))
         largest = max(largest, math.prod(shape) * dtype.itemsize)
-    copied = [unit.name for unit in units if _is_image(unit) and not _is_picture(unit)]
+    copied = [unit.name for at, unit in enumerate(units) if _is_image(unit) and at not in pictures]
     if copied:
         notes.append(f"the extensions {', '.join(dict.fromkeys(copied))} are not restored")
-    stack = units[pictures[0]].shape[:-2] if len(pictures) == 1 else ()
+    stack = leading if len(pictures) == 1 else ()
     return Contents(planes, 3 * largest, notes, stack)
+
+
+def check(page: Page) -> Iterator[str]:
+    if stale := _stale_calibration(page):
+        yield f"--depth rescales the samples, so the header loses {', '.join(stale)}"
 
 
 def write(file: IO[bytes], document: Document) -> None:
@@ -75,7 +88,7 @@ def write(file: IO[bytes], document: Document) -> None:
         units = list(native.units)
         summed = any("CHECKSUM" in unit.header for unit in units)
         for index, group in itertools.groupby(pages, lambda each: each[0].metadata.native.index):
-            units[index] = _replaced(units[index], np.stack([samples for _, samples in group]))
+            units[index] = _replaced(units[index], list(group))
     else:
         units, summed = list(_new_units([samples for _, samples in pages], document.stack)), False
     # astropy closes a real file that it is given, and words a full disk in its own way.
@@ -88,26 +101,62 @@ def _is_image(unit: Any) -> bool:
     return unit.is_image and len(unit.shape) >= 2 and all(unit.shape)
 
 
-def _is_picture(unit: Any) -> bool:
-    is_companion = not isinstance(unit, fits.PrimaryHDU) and _COMPANIONS.fullmatch(
-        unit.name.upper()
-    )
-    return _is_image(unit) and not is_companion
+def _pictures(units: Any) -> list[int]:
+    """Where a file calls some extensions SCI, as observatories do, the others only serve them."""
+    has_science = any(unit.name.upper() == "SCI" and _is_image(unit) for unit in units)
+
+    def is_companion(unit: Any) -> bool:
+        name = unit.name.upper()
+        return bool(
+            (has_science and name != "SCI")
+            or _COMPANIONS.fullmatch(name)
+            or unit.header.get("HDUCLAS2") in ("ERROR", "QUALITY")
+        )
+
+    return [
+        index
+        for index, unit in enumerate(units)
+        if _is_image(unit) and not (index and is_companion(unit))
+    ]
+
+
+def _is_colour(unit: Any) -> bool:
+    """Stacking programs store red, green and blue along a third axis with no physical meaning."""
+    axis = str(unit.header.get("CTYPE3", "")).strip().upper()
+    return len(unit.shape) == 3 and unit.shape[0] == 3 and axis in ("", "RGB")
+
+
+def _row_order(units: Any, index: int) -> int:
+    order = units[index].header.get("ROWORDER", units[0].header.get("ROWORDER"))
+    return _TOP_DOWN if str(order).strip().upper() == "TOP-DOWN" else _BOTTOM_UP
 
 
 def _plane(unit: Any, position: tuple[int, ...]) -> Array:
-    return unit.section[(*position, slice(None), slice(None))]
+    samples = unit.section[(*position, *[slice(None)] * (len(unit.shape) - len(position)))]
+    return np.moveaxis(samples, 0, 2) if samples.ndim == 3 else samples
 
 
 def _stored(page: Page) -> Array:
-    samples = page.gathered()[::-1]
+    native: _Native | None = page.metadata.native
+    is_top_down = native and _row_order(native.units, native.index) == _TOP_DOWN
+    samples = page.gathered()[:: 1 if is_top_down else -1]
     return plain(np.moveaxis(samples, 2, 0) if page.shape[2] > 1 else samples[..., 0])
 
 
-def _replaced(unit: Any, samples: Array) -> Any:
-    header = unit.header.copy()
-    for keyword in _STALE:
+def _stale_calibration(page: Page) -> list[str]:
+    native: _Native | None = page.metadata.native
+    header = native.units[native.index].header if native and page.is_rescaled else ()
+    return [keyword for keyword in _CALIBRATION if keyword in header]
+
+
+def _replaced(unit: Any, pages: list[tuple[Page, Array]]) -> Any:
+    header, samples = unit.header.copy(), np.stack([samples for _, samples in pages])
+    for keyword in (*_STALE, *_stale_calibration(pages[0][0])):
         header.remove(keyword, ignore_missing=True, remove_all=True)
+    # Programs scale a float picture by these.
+    for keyword, extreme in (("DATAMIN", np.min), ("DATAMAX", np.max)):
+        if keyword in header and (finite := samples[np.isfinite(samples)]).size:
+            header[keyword] = extreme(finite).item()
     kind = fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU
     restored = kind(samples.reshape(unit.shape), header)
     if "EXTEND" in header:  # astropy drops it from a file of one unit.

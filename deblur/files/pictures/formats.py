@@ -4,11 +4,12 @@ import importlib
 import importlib.util
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO, Protocol, cast
+from typing import IO, Protocol, cast, runtime_checkable
 
 from deblur.errors import InputError
-from deblur.files.pictures.model import Contents, Document
+from deblur.files.pictures.model import Contents, Document, Page
 from deblur.files.pictures.source import Source
 
 SIGNATURE_BYTES = 64
@@ -21,13 +22,21 @@ class Codec(Protocol):
     def write(self, file: IO[bytes], document: Document) -> None: ...
 
 
+@runtime_checkable
+class Checking(Protocol):
+    """A format's module with limits that the table below cannot state."""
+
+    def check(self, page: Page) -> Iterator[str]:
+        """Before the work: refuse `page`, or yield notes on what it will lose."""
+
+
 @dataclass(frozen=True)
 class Format:
     name: str
     module: str
     suffixes: tuple[str, ...]
     signature: bytes
-    # Sample types, as NumPy's kind and size; the deepest comes last.
+    # Sample types, as NumPy's kind and size; the last stands in for those that it lacks.
     types: tuple[str, ...]
     holds: set[str]
     longest_side: int = 2**31 - 1
@@ -130,17 +139,82 @@ FORMATS = (
         copies=4,
         extra=("fits", "astropy"),
     ),
+    Format(
+        "AVIF",
+        "avif",
+        (".avif",),
+        rb"....ftyp.*avi[fs]",
+        ("u1", "u2"),
+        {*_TAGS, "alpha", "grey"},
+        longest_side=16_384,
+        copies=24,
+        may_be_lossy=True,
+    ),
+    Format(
+        "JPEG XL",
+        "jpegxl",
+        (".jxl",),
+        rb"\0\0\0\x0cJXL |\xff\x0a",
+        ("u1", "f2", "f4", "u2"),
+        {"exif", "xmp", "alpha", "grey", "grey alpha"},
+        longest_side=262_144,
+        copies=20,
+        may_be_lossy=True,
+    ),
+    Format(
+        "JPEG 2000",
+        "jpeg2000",
+        (".jp2", ".jpf", ".jpx"),
+        rb"\0\0\0\x0cjP  ",
+        ("u1", "i1", "i2", "u2"),
+        {*_TAGS, "dpi", "alpha", "grey", "grey alpha", "other"},
+        copies=14,
+        may_be_lossy=True,
+    ),
+    Format(
+        "bare JPEG 2000",
+        "jpeg2000",
+        (".j2k", ".j2c", ".jpc"),
+        rb"\xffO\xffQ",
+        ("u1", "i1", "i2", "u2"),
+        {"alpha", "grey", "grey alpha"},
+        copies=14,
+        may_be_lossy=True,
+    ),
+    Format(
+        "GIF",
+        "gif",
+        (".gif",),
+        rb"GIF8[79]a",
+        ("u1",),
+        {"alpha", "grey"},
+        longest_side=65_535,
+        copies=12,
+        may_be_lossy=True,
+    ),
+    Format("PPM", "netpbm", (".ppm", ".pnm"), rb"P[36]\s+[\d#]", ("u1", "u2"), set()),
+    Format(
+        "PGM", "netpbm", (".pgm", ".pnm"), rb"P[25]\s+[\d#]", ("u1", "u2"), {"grey", "grey only"}
+    ),
+    # Targa has no signature, so it comes last, and its header's fields must all make sense.
+    Format(
+        "TGA",
+        "tga",
+        (".tga",),
+        rb".(\0[\x02\x03\x0a\x0b]\0{4}.|\x01[\x01\x09].{4}[\x0f\x10\x18\x20]).{4}"
+        rb"(?!\0\0)..(?!\0\0)..[\x01\x08\x0f\x10\x18\x20][\0-\x3f]",
+        ("u1",),
+        {"alpha", "grey", "grey alpha"},
+        longest_side=65_535,
+        copies=5,
+    ),
 )
 
 # Files that people will try, so that the refusal can say what they are.
 _UNSUPPORTED = {
-    "a GIF": rb"GIF8[79]a",
-    "an AVIF": rb"....ftyp.*avi[fs]",
     "a camera raw": rb"....ftypcrx|FUJIFILM|IIR[OS]|IIU\0",
     "a video": rb"....ftyp|RIFF....AVI |\x1aE\xdf\xa3",
-    "a JPEG 2000": rb"\0\0\0\x0cjP  |\xffO\xffQ",
-    "a JPEG XL": rb"\0\0\0\x0cJXL |\xff\x0a",
-    "a Netpbm": rb"P[1-7]\s+[\d#]",
+    "a PBM or PAM": rb"P[147]\s+[\d#]",
     "an OpenEXR": rb"v/1\x01",
     "a Photoshop": rb"8BPS",
     "a PDF": rb"%PDF-",

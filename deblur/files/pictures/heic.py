@@ -1,5 +1,6 @@
 """HEIC, through pillow-heif. That turns the pixels, so orientation tags are only reset."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import IO, Any
 
@@ -7,13 +8,17 @@ import numpy as np
 import pillow_heif
 
 from deblur.arrays import Array
+from deblur.errors import InputError
 from deblur.files.pictures import exif
-from deblur.files.pictures.coding import Coding
+from deblur.files.pictures.boxes import by_kind
+from deblur.files.pictures.coding import PLAIN_COLOUR_CODES, Coding
 from deblur.files.pictures.lazy import Cache, mapped
-from deblur.files.pictures.model import Contents, Document, Metadata, Plane, upright_xmp
+from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane
 from deblur.files.pictures.source import Source
 
 _QUALITY = 90
+# A longer picture needs a level of HEVC whose blocks have 32 pixels a side, and x265 must fit one.
+_LONGEST_STRIP, _BLOCK = 4208, 32
 _KEPT = (
     "primary",
     "bit_depth",
@@ -24,8 +29,6 @@ _KEPT = (
     "ambient_viewing_environment",
 )
 _COLOUR_CODES = ("color_primaries", "transfer_characteristics")
-# BT.709 or sRGB, and unspecified: what a file with no profile is taken to be.
-_PLAIN_CODES = {1, 2, 13}
 
 
 def read(source: Source) -> Contents:
@@ -37,9 +40,13 @@ def read(source: Source) -> Contents:
         image = images()[index]
         return np.asarray(image)[:, : image.size[0]]
 
+    parts = by_kind(source)
+    if b"moov" in parts and b"meta" not in parts:
+        raise source.animated()
     cache, found = Cache(source), images()
     source.check_pages(len(found))
-    planes, notes, largest = [], [], 0
+    planes, largest = [], 0
+    notes = ["only the still picture is kept, not its image sequence"] * (b"moov" in parts)
     for index, image in enumerate(found):
         (width, height), bits = image.size, image.info["bit_depth"]
         source.check_size(height, width)
@@ -48,11 +55,23 @@ def read(source: Source) -> Contents:
         stored = cache.whole((height, width, channels), dtype, partial(decode, index))
         coding = Coding(bits if bits > 8 else None, premultiplied=image.premultiplied_alpha)
         samples = mapped(stored, coding.displayed)
-        planes.append(Plane.of(samples, _metadata(image.info), has_alpha=image.has_alpha))
+        metadata = _metadata(image.info, (height, width))
+        planes.append(Plane.of(samples, metadata, has_alpha=image.has_alpha))
         largest = max(largest, height * width * channels * dtype.itemsize)
         if image.info.get("depth_images") or image.info.get("aux"):
             notes.append("only the picture is kept, not its depth map, gain map or mattes")
     return Contents(planes, 2 * source.size + 4 * largest, notes)
+
+
+def check(page: Page) -> Iterator[str]:
+    height, width, _ = page.shape
+    if max(height, width) > _LONGEST_STRIP and min(height, width) < _BLOCK:
+        raise InputError(
+            f"HEIC cannot hold {width}×{height} pixels: over {_LONGEST_STRIP:,} on one side "
+            f"needs {_BLOCK} on the other. Write a .png"
+        )
+    if page.dtype.itemsize > 1:
+        yield "HEIC cannot hold 16 bits a sample: it keeps 10, or 12 if the input had them"
 
 
 def write(file: IO[bytes], document: Document) -> None:
@@ -72,21 +91,25 @@ def write(file: IO[bytes], document: Document) -> None:
     effort = {"preset": "ultrafast"} if "x265" in pillow_heif.libheif_info()["HEIF"] else {}
     # Many phones decode only the subsampled colour that they write.
     chroma = container[0].info.get("chroma", 444)
-    container.save(file, quality=_QUALITY, chroma=chroma, enc_params=effort)
+    try:
+        container.save(file, quality=_QUALITY, chroma=chroma, enc_params=effort)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"cannot write {document.name} as HEIC: {error}") from None
 
 
-def _metadata(info: dict[str, Any]) -> Metadata:
+def _metadata(info: dict[str, Any], size: tuple[int, int]) -> Metadata:
     block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
     fields = exif.unpack(block)
     codes = {key: info["nclx_profile"][key] for key in _COLOUR_CODES if "nclx_profile" in info}
     icc = info.get("icc_profile") or b""
-    plain = icc or _PLAIN_CODES.issuperset(codes.values())
+    plain = icc or PLAIN_COLOUR_CODES.issuperset(codes.values())
     metadata = Metadata(
         icc=icc,
         exif=block,
         dpi=exif.dots_per_inch(fields),
-        xmp=upright_xmp(info.get("xmp") or b""),
+        xmp=info.get("xmp") or b"",
         native={key: info[key] for key in _KEPT if key in info} | codes,
         native_names=() if plain else ("wide-gamut or HDR colour coding",),
     )
-    return metadata.made_upright(exif.orientation(fields))
+    turn = metadata.orientation()
+    return metadata.made_upright(turn, size[::-1] if turn.swaps_axes else size)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import Source
 from deblur.imaging.picture.raster import Sliceable, Window
 
@@ -105,11 +106,11 @@ def interleaved(channels: list[LazyArray]) -> LazyArray:
     return LazyArray((*channels[0].shape[:2], len(channels)), channels[0].dtype, read)
 
 
-def upright(stored: Sliceable, orientation: int) -> Sliceable:
+def upright(stored: Sliceable, orientation: Orientation) -> Sliceable:
     """`stored` as it is displayed under an EXIF `orientation`."""
     if orientation == 1:
         return stored
-    swap = orientation >= 5
+    swap = orientation.swaps_axes
     height, width = stored.shape[:2]
 
     def reverse(span: slice, length: int) -> slice:
@@ -120,8 +121,8 @@ def upright(stored: Sliceable, orientation: int) -> Sliceable:
         if swap:
             rows, columns = columns, rows
         block = stored[
-            reverse(rows, height) if orientation in (3, 4, 6, 7) else rows,
-            reverse(columns, width) if orientation in (2, 3, 7, 8) else columns,
+            reverse(rows, height) if orientation.reverses_rows else rows,
+            reverse(columns, width) if orientation.reverses_columns else columns,
         ]
         return block.swapaxes(0, 1) if swap else block
 

@@ -1,7 +1,6 @@
 """What a picture is, whatever its format: planes, their metadata, and pages to be written."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
@@ -9,24 +8,29 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.files.pictures import exif
+from deblur.files.pictures import exif, xmp
 from deblur.files.pictures.lazy import mapped, upright
+from deblur.files.pictures.orientation import Orientation
 from deblur.imaging.picture.raster import Sliceable
+from deblur.imaging.picture.units import Units
 
 # "other" is any set of channels that only a TIFF or an array holds: Lab, spectra, RGB and infrared.
 Colour: TypeAlias = Literal["grey", "rgb", "cmyk", "other"]
 
 METRES_PER_INCH = 0.0254
-_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>)\s*)[2-8]""")
+
+
+def rescaled(samples: Array, dtype: np.dtype[Any]) -> Array:
+    """`samples` in another type. An integer type's range is 0 to 1 as floats."""
+    if samples.dtype == dtype:
+        return samples
+    working = np.nan_to_num(Units.of_type(samples.dtype).to_working(samples))
+    return Units.of_type(dtype).to_samples(working, dtype)
 
 
 def plain(samples: Array) -> Array:
     """`samples` in C order, with the usual strides even on axes of length 1, as encoders demand."""
     return samples.ravel().reshape(samples.shape)
-
-
-def upright_xmp(xmp: bytes) -> bytes:
-    return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)
 
 
 @dataclass(frozen=True)
@@ -39,21 +43,21 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     native: Any = None
     native_names: tuple[str, ...] = ()
+    #: What was lost on reading, whatever the output.
+    notes: tuple[str, ...] = ()
 
     def dots_per_metre(self) -> list[int]:
         return [min(round(dpi / METRES_PER_INCH), 2**31 - 1) for dpi in self.dpi or (0, 0)]
 
-    def made_upright(self, orientation: int) -> "Metadata":
-        """The metadata of pixels to which `orientation` has been applied."""
-        if orientation == 1:
-            return self
-        swap = orientation >= 5
-        return replace(
-            self,
-            exif=exif.made_upright(self.exif, swap=swap),
-            xmp=upright_xmp(self.xmp),
-            dpi=self.dpi[::-1] if self.dpi and swap else self.dpi,
-        )
+    def orientation(self) -> Orientation:
+        return Orientation(exif.orientation(exif.unpack(self.exif)) or xmp.orientation(self.xmp))
+
+    def made_upright(self, turn: Orientation, size: tuple[int, ...]) -> "Metadata":
+        """The metadata of pixels that were stored at `size`, and that `turn` was applied to."""
+        block, notes = (self.exif, []) if turn == 1 else exif.made_upright(self.exif, turn, size)
+        packet, more = xmp.made_upright(self.xmp, turn)
+        dpi = self.dpi[::-1] if self.dpi and turn.swaps_axes else self.dpi
+        return replace(self, exif=block, xmp=packet, dpi=dpi, notes=(*self.notes, *notes, *more))
 
 
 @dataclass(frozen=True)
@@ -75,15 +79,17 @@ class Plane:
         colour: Colour | None = None,
         orientation: int | None = None,
     ) -> "Plane":
-        """From stored samples with alpha last. By default the EXIF block gives the orientation."""
-        orientation = orientation or exif.orientation(exif.unpack(metadata.exif))
-        pixels, alpha = upright(samples, orientation), None
+        """From stored samples with alpha last. By default the tags give the orientation."""
+        turn = Orientation(orientation or metadata.orientation())
+        pixels, alpha = upright(samples, turn), None
         if has_alpha:
             alpha = mapped(pixels, lambda block: block[..., -1])
             pixels = mapped(pixels, lambda block: block[..., :-1])
         usual: dict[int, Colour] = {1: "grey", 3: "rgb"}
         colour = colour or usual.get(pixels.shape[2], "other")
-        return cls(pixels, alpha, colour, metadata.made_upright(orientation))
+        # A writer that keeps an attachment declares it anew.
+        metadata = replace(metadata, xmp=xmp.without_attachments(metadata.xmp))
+        return cls(pixels, alpha, colour, metadata.made_upright(turn, samples.shape))
 
 
 @dataclass(frozen=True)
@@ -107,11 +113,22 @@ class Page:
     colour: Colour
     has_alpha: bool
     metadata: Metadata
+    #: The sample type that the plane came in.
+    source_dtype: np.dtype[Any]
     bands: Iterable[Array] = ()
 
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
+
+    def rescaled(self, level: float) -> float:
+        """What a sample value of the input has become in this page."""
+        old, new = Units.of_type(self.source_dtype), Units.of_type(self.dtype)
+        return new.to_samples(old.to_working(np.array([level])), self.dtype).item()
+
+    @property
+    def is_rescaled(self) -> bool:
+        return Units.of_type(self.source_dtype) != Units.of_type(self.dtype)
 
     def with_bands(self, bands: Iterable[Array]) -> Self:
         return replace(self, bands=bands)
@@ -147,6 +164,8 @@ class Document:
     pages: Iterable[Page]
     stack: tuple[int, ...]
     name: str
+    format: str
+    source_name: str = ""
 
     def only_page(self) -> tuple[Page, Array]:
         ((page, samples),) = ((page, page.gathered()) for page in self.pages)

@@ -29,7 +29,8 @@ class Picture:
         self.suffix = kind.suffixes[0]
         self.planes = contents.planes
         self.memory, self.scratch = contents.memory, contents.scratch
-        self.notes = list(dict.fromkeys(contents.notes))
+        of_planes = (note for plane in self.planes for note in plane.metadata.notes)
+        self.notes = list(dict.fromkeys([*contents.notes, *of_planes]))
         count = len(self.planes)
         self.stack = contents.stack or ((count,) if count > 1 else ())
         self._files = files.pop_all()

@@ -12,7 +12,7 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.atomic import is_standard_output, replacing
 from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
-from deblur.files.pictures.formats import FORMATS, Format, by_suffix
+from deblur.files.pictures.formats import FORMATS, Checking, Format, by_suffix
 from deblur.files.pictures.model import Document, Metadata, Plane
 from deblur.files.pictures.reading import Picture
 
@@ -33,6 +33,8 @@ class Output:
     ) -> None:
         self._planes = planes
         self._destination = destination
+        self._format = target.name
+        self._source_name = picture.path.name if picture else ""
         self._stack = picture.stack if picture else ()
         self._codec = target.codec(str(destination))
         if len(planes) > 1 and "pages" not in target.holds:
@@ -47,7 +49,10 @@ class Output:
             if "unlike pages" not in target.holds:
                 raise InputError(f"{target.name} cannot hold pages that differ: write a .tif")
             self._stack = (len(planes),)
-        self.notes = list(dict.fromkeys(note for _, notes in converted for note in notes))
+        notes = [note for _, notes in converted for note in notes]
+        if isinstance(self._codec, Checking):
+            notes += [note for page in pages for note in self._codec.check(page)]
+        self.notes = list(dict.fromkeys(notes))
         total = sum(page.nbytes for page in pages)
         # A streaming encoder holds a row of tiles, which is rarely over 512 pixels high.
         tiles = max(page.nbytes // page.shape[0] * min(page.shape[0], 512) for page in pages)
@@ -65,9 +70,11 @@ class Output:
             page.with_bands(converted_bands(plane, page, bands))
             for plane, page, bands in zip(self._planes, self._pages.values(), planes, strict=True)
         )
+        name = self._destination.name
+        document = Document(pages, self._stack, name, self._format, self._source_name)
         # The file is new and empty. Truncating it again would make ext4 flush it on closing.
         with replacing(self._destination) as temporary, temporary.open("r+b") as file:
-            self._codec.write(file, Document(pages, self._stack, self._destination.name))
+            self._codec.write(file, document)
 
     def copy(self, picture: Picture) -> None:
         """Write the input's own bytes."""
@@ -82,14 +89,18 @@ def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> O
     suffix = destination.suffix
     if not suffix or (suffix == picture.path.suffix and not by_suffix(suffix)):
         suffix = output_suffix(picture, depth)
-    return Output(picture.planes, destination, _target(destination, suffix), depth, picture)
+    own = _target(picture.path, picture.suffix)
+    target = own if suffix.lower() in own.suffixes else _target(destination, suffix)
+    return Output(picture.planes, destination, target, depth, picture)
 
 
 def output_suffix(picture: Picture, depth: Depth = "same") -> str:
     """The extension for an output that nobody named: the input's, if it is true and deep enough."""
     own = _target(picture.path, picture.suffix)
     if depth == "same" or ("u2" if depth == "16" else "f4") in own.types:
-        return picture.path.suffix if by_suffix(picture.path.suffix) is own else picture.suffix
+        return (
+            picture.path.suffix if picture.path.suffix.lower() in own.suffixes else picture.suffix
+        )
     return ".tif"
 
 

@@ -56,7 +56,9 @@ def test_depth_deepens_alpha_too(tmp_path):
         ((5, 5), "b.jpg", "16", "cannot hold 16-bit"),
         ((5, 5), "b.png", "float", "cannot hold float"),
         ((1, 20_000), "b.webp", "same", "16,383"),
-        ((5, 5), "b.gif", "same", "extension must be"),
+        ((5, 5), "b.psd", "same", "extension must be"),
+        ((5, 5, 3), "b.pgm", "same", "cannot hold colour"),
+        ((31, 5000), "b.heic", "same", "needs 32"),
     ],
 )
 def test_an_output_that_cannot_work_is_refused_when_planned(tmp_path, shape, name, depth, cause):

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from astropy.io import fits
+from PIL import Image
 
 from deblur.files.pictures.reading import open_picture
-from tests.files.pictures.tools import copy, noise
+from tests.files.pictures.tools import copy, noise, scene
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "u2", "i4", "f4", "f8"])
@@ -42,3 +43,36 @@ def test_scaled_and_compressed_fits_keep_their_physical_values(tmp_path):
     assert "become floats" in copy(tmp_path / "a.fits", tmp_path / "b.fits")
     np.testing.assert_array_equal(fits.getdata(tmp_path / "b.fits"), [[11, 12, np.nan]])
     assert np.array_equal(fits.getdata(tmp_path / "b.fits", 1), noise((8, 9), "i2"))
+
+
+@pytest.mark.parametrize(
+    ("main", "others"),
+    [("SCI", ["D2IMARR", "WCSDVARR", "ANYTHING"]), ("", ["D2IMARR", "THUMBNAIL"])],
+)
+def test_tables_of_distortion_are_no_pictures(tmp_path, main, others):
+    units = [fits.ImageHDU(noise((6, 7), "f4"), name=name) for name in (main, *others)]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(tmp_path / "a.fits")
+    with open_picture(tmp_path / "a.fits") as picture:
+        assert len(picture.planes) == 1 and ", ".join(others) in picture.notes[0]
+
+
+@pytest.mark.parametrize(("order", "step"), [("TOP-DOWN", 1), ("BOTTOM-UP", -1)])
+def test_a_stacked_colour_picture_in_either_row_order(tmp_path, order, step):
+    stored = np.moveaxis(scene()[::step], 2, 0)
+    fits.writeto(tmp_path / "a.fits", stored, fits.Header({"ROWORDER": order}))
+    copy(tmp_path / "a.fits", tmp_path / "b.png")
+    assert np.array_equal(Image.open(tmp_path / "b.png"), scene())
+    copy(tmp_path / "a.fits", tmp_path / "b.fits")
+    assert np.array_equal(fits.getdata(tmp_path / "b.fits"), stored)
+    fits.setval(tmp_path / "a.fits", "CTYPE3", value="WAVE")
+    with open_picture(tmp_path / "a.fits") as picture:
+        assert picture.stack == (3,)
+
+
+def test_keywords_about_values_stay_true(tmp_path):
+    header = fits.Header({"DATAMAX": 9, "EGAIN": 0.25, "EXPTIME": 30})
+    fits.writeto(tmp_path / "a.fits", np.array([[0, 13107]], "u2"), header)
+    assert copy(tmp_path / "a.fits", tmp_path / "b.fits") == ""
+    assert "EGAIN" in copy(tmp_path / "a.fits", tmp_path / "c.fits", "float")
+    for name, wanted in (("b.fits", [13107, 0.25, 30]), ("c.fits", [0.2, None, 30])):
+        assert list(map(fits.getheader(tmp_path / name).get, header)) == pytest.approx(wanted)

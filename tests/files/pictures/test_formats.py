@@ -25,6 +25,13 @@ from tests.files.pictures.tools import copy, decoded, distance, noise, scene, se
         ("RGB", ".webp", {}, 2),
         ("RGBA", ".webp", {}, 2),
         ("RGBA", ".webp", {"lossless": True}, 0),
+        *((mode, ".avif", {}, 1.5) for mode in ("L", "RGB", "RGBA")),
+        *((mode, ".jp2", {}, 0) for mode in ("L", "LA", "RGB", "RGBA")),
+        ("RGB", ".j2k", {"irreversible": True, "quality_layers": [10]}, 0),
+        *((mode, ".gif", {}, 0) for mode in ("L", "P")),
+        ("L", ".pgm", {}, 0),
+        ("RGB", ".pnm", {}, 0),
+        *((mode, ".tga", {"rle": True}, 0) for mode in ("L", "LA", "P", "RGB", "RGBA")),
         *((mode, ".bmp", {}, 0) for mode in ("1", "L", "P", "RGB")),
     ],
 )
@@ -36,14 +43,28 @@ def test_formats_that_pillow_reads(tmp_path, mode, suffix, options, error):
     copy(source, result)
     shown = Image.open(source).convert({"1": "L", "P": "RGB"}.get(mode, mode))
     assert distance(decoded(source), shown) == 0
-    assert Image.open(result).mode == shown.mode
-    assert distance(Image.open(result), shown) <= error
+    assert Image.open(result).mode == ("P" if suffix == ".gif" else shown.mode)
+    assert distance(Image.open(result).convert(shown.mode), shown) <= error
 
 
-@seeded(60)
+@seeded(120)
 @given(
     shape=st.tuples(st.integers(1, 9), st.integers(1, 9), st.sampled_from([1, 3, 4])),
-    kind=st.sampled_from([(".png", "u1"), (".png", "u2"), (".tif", "i4"), (".bmp", "u1")]),
+    kind=st.sampled_from(
+        [
+            (".png", "u1"),
+            (".png", "u2"),
+            (".tif", "i4"),
+            (".bmp", "u1"),
+            (".tga", "u1"),
+            (".jp2", "u2"),
+            (".jp2", "i2"),
+            (".j2k", "u1"),
+            (".jxl", "u1"),
+            (".jxl", "u2"),
+            (".jxl", "f4"),
+        ]
+    ),
 )
 def test_lossless_round_trips_at_any_size(tmp_path, shape, kind):
     array = noise(shape, kind[1])
@@ -53,7 +74,24 @@ def test_lossless_round_trips_at_any_size(tmp_path, shape, kind):
 
 
 @pytest.mark.parametrize(
-    "suffix", [".png", ".jpg", ".tif", ".webp", ".bmp", ".npy", ".heic", ".fits"]
+    "suffix",
+    [
+        ".png",
+        ".jpg",
+        ".tif",
+        ".webp",
+        ".bmp",
+        ".npy",
+        ".heic",
+        ".fits",
+        ".avif",
+        ".jxl",
+        ".jp2",
+        ".j2k",
+        ".gif",
+        ".ppm",
+        ".tga",
+    ],
 )
 def test_content_tells_the_format_in_files_and_pipes(tmp_path, monkeypatch, capsysbinary, suffix):
     write_array(tmp_path / f"a{suffix.upper()}", scene())

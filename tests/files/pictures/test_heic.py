@@ -3,6 +3,10 @@
 import pillow_heif
 import pytest
 
+from deblur.errors import InputError
+from deblur.files.pictures.boxes import packed
+from deblur.files.pictures.reading import open_picture
+from deblur.files.pictures.writing import write_array
 from tests.files.pictures.tools import copy, distance, scene
 
 
@@ -20,3 +24,13 @@ def test_heic_keeps_its_depth_and_images(tmp_path, mode, bits):
     for before, after in zip(*pairs, strict=True):
         assert (after.mode, after.info["bit_depth"]) == (before.mode, bits)
         assert distance(after, before) < (1.5 if bits == 8 else 400)
+
+
+def test_an_image_sequence_is_told(tmp_path):
+    write_array(tmp_path / "a.heic", scene())
+    still = (tmp_path / "a.heic").read_bytes()
+    (tmp_path / "a.heic").write_bytes(still + packed(b"moov", b""))
+    assert "not its image sequence" in copy(tmp_path / "a.heic", tmp_path / "b.png")
+    (tmp_path / "a.heic").write_bytes(still.replace(b"meta", b"moov", 1))
+    with pytest.raises(InputError, match="animation"):
+        open_picture(tmp_path / "a.heic")

@@ -3,6 +3,7 @@
 import importlib.util
 import struct
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -17,6 +18,7 @@ from deblur.files.pictures.writing import plan_output, write_array
 from tests.files.pictures.tools import PROFILE, camera_tags, copy, noise, scene, seeded
 
 SUFFIXES = [".png", ".jpg", ".tif", ".webp", ".bmp", ".npy", ".heic", ".fits"]
+SUFFIXES += [".avif", ".jxl", ".jp2", ".j2k", ".gif", ".ppm", ".tga"]
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +66,7 @@ def test_a_damaged_file_is_copied_or_refused_in_one_line(tmp_path, samples, data
     [
         (b"", "is empty"),
         (b"BMW service log, 2019", "not a picture"),
-        (b"GIF89a", "is a GIF"),
+        (b"8BPS", "is a Photoshop"),
         (None, "no such file"),
     ],
 )
@@ -78,14 +80,16 @@ def test_what_is_not_a_picture(tmp_path, data, cause):
 
 def test_folders_animations_raw_files_and_odd_arrays(tmp_path):
     frames = [Image.fromarray(scene()), Image.fromarray(scene()[::-1])]
-    for name in ("a.png", "a.webp"):
+    for name in ("a.png", "a.webp", "a.gif", "a.avif"):
         frames[0].save(tmp_path / name, save_all=True, append_images=frames[1:])
     tifffile.imwrite(tmp_path / "a.dng", scene(), extratags=[(50706, "B", 4, (1, 4, 0, 0))])
+    (tmp_path / "a.jxl").write_bytes(imagecodecs.jpegxl_encode(np.stack(frames)))
     np.save(tmp_path / "pickled.npy", np.array([[None]]))
     np.save(tmp_path / "complex.npy", np.ones((5, 5), complex))
     np.save(tmp_path / "void.npy", np.ones((0, 5)))
     causes = {"": "folder", "a.png": "animation", "a.webp": "animation", "a.dng": "camera raw"}
     causes |= {"pickled.npy": "object", "complex.npy": "complex", "void.npy": "no pixels"}
+    causes |= dict.fromkeys(("a.gif", "a.avif", "a.jxl"), "animation")
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             open_picture(tmp_path / name)
@@ -98,6 +102,10 @@ def test_a_size_past_the_limit_is_refused_from_the_header(tmp_path, samples):
             samples["plain.jpg"].index(b"\xff\xc0") + 5,
             struct.pack(">HH", 60_000, 60_000),
         ),
+        "plain.gif": (6, struct.pack("<HH", 60_000, 60_000)),
+        "plain.tga": (12, struct.pack("<HH", 60_000, 60_000)),
+        "plain.j2k": (8, struct.pack(">II", 60_000, 60_000)),
+        "plain.ppm": (3, b"99999 99999 255 "),
         "plain.bmp": (18, struct.pack("<II", 60_000, 60_000)),
         "plain.npy": (samples["plain.npy"].index(b"(32"), b"(99999, 99999), }"),
         "plain.fits": (samples["plain.fits"].index(b"NAXIS1") + 22, b"99999999"),
@@ -109,7 +117,7 @@ def test_a_size_past_the_limit_is_refused_from_the_header(tmp_path, samples):
         for code in (256, 257):
             file.pages[0].tags[code].overwrite(100_000)
     for path in tmp_path.iterdir():
-        with pytest.raises(InputError, match=r"limit .* (500|4,000) megapixels"):
+        with pytest.raises(InputError, match=r"limit .* (178|500|4,000) megapixels"):
             open_picture(path)
 
 

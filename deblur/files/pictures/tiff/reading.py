@@ -4,22 +4,27 @@ import math
 import operator
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.pictures import exif
+from deblur.files.pictures import exif, xmp
 from deblur.files.pictures.coding import Coding
-from deblur.files.pictures.directory import Dialect
-from deblur.files.pictures.lazy import Cache, mapped
+from deblur.files.pictures.directory import Dialect, Directory, content
+from deblur.files.pictures.lazy import Cache, LazyArray, mapped, upright
 from deblur.files.pictures.model import Colour, Contents, Plane
+from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
-from deblur.files.pictures.tiff import tags
+from deblur.files.pictures.tiff import descriptions, tags
 from deblur.files.pictures.tiff.samples import (
+    check_samples,
     chunk_shape,
+    is_interleaved_jpeg,
     is_plain,
+    is_ycbcr,
     palette,
     stored_samples,
 )
@@ -27,7 +32,7 @@ from deblur.files.pictures.tiff.samples import (
 # Enough decoded strips for a row of restoration tiles across a very wide picture.
 _CACHE_BYTES = 96 * 2**20
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_REDUCED = "the input's reduced-size copies are left out"
 _COLOURS: dict[tuple[int, int], Colour] = {
     (PHOTOMETRIC.MINISWHITE, 1): "grey",
     (PHOTOMETRIC.MINISBLACK, 1): "grey",
@@ -44,22 +49,64 @@ def read(source: Source) -> Contents:
         dialect.offset.unpack(source.read(dialect.offset.size, dialect.offset.size))[0] + 2
     )
     source.file.seek(0)
-    # Without these, tifffile invents pages for some microscopes' files from the first few.
-    tiff = TiffFile(source.file, name="picture.tif", is_scanimage=False, is_lsm=False)
+    # Without these, tifffile invents pages for some microscopes' files, or looks for other files.
+    plainly: dict[str, Any] = {
+        f"is_{kind}": False for kind in ("scanimage", "lsm", "mmstack", "ndtiff")
+    }
+    tiff = TiffFile(source.file, name="picture.tif", **plainly)
     source.check_pages(len(tiff.pages))
-    pages = [page.aspage() for page in tiff.pages]
-    _check_whole(source, dialect, pages)
+    directories = [page.aspage() for page in tiff.pages]
+    _check_whole(source, dialect, directories)
+    pages, masks = _pictures_and_masks(tiff, directories)
+    for page in (*pages, *masks.values()):
+        check_samples(source, page)
     stack, following = _stack(tiff, pages)
     source.check_pages(sum(page.imagedepth for page in pages) * following)
-    chunked = [page for page in pages if not is_plain(page)]
+    chunked = [page for page in (*pages, *masks.values()) if not is_plain(page)]
     chunk = max(map(_chunk_bytes, chunked), default=0)
     cache = Cache(
         source, max(chunk, min(_CACHE_BYTES, max((p.nbytes for p in chunked), default=0)))
     )
-    planes = [plane for page in pages for plane in _planes(source, cache, dialect, page, following)]
+    planes: list[Plane] = []
+    for page in pages:
+        fields = _fields(source, dialect, page)
+        if page is pages[0] and page is not directories[0]:  # A leading thumbnail has the tags.
+            fields = tags.inheritable(_fields(source, dialect, directories[0])) | fields
+        mask = masks.get(page.offset)
+        opacity = None if mask is None else _opacity(source, cache, mask)
+        planes += _planes(source, cache, dialect, page, following, fields, opacity)
     notes = [note for page in pages for note in _notes(page)]
+    if len(pages) + len(masks) < len(directories):
+        notes.append(_REDUCED)
     # Beside the cache stand one chunk's compressed, decompressed and unpacked forms.
-    return Contents(planes, cache.budget + 3 * chunk, notes, stack)
+    scratch = source.size if any(map(is_ycbcr, pages)) else 0
+    return Contents(planes, cache.budget + 3 * chunk, notes, stack, scratch)
+
+
+def _pictures_and_masks(
+    tiff: TiffFile, directories: list[TiffPage]
+) -> tuple[list[TiffPage], dict[int, TiffPage]]:
+    """The pages to restore, and the mask that follows some of them, by the page's offset."""
+    pages: list[TiffPage] = []
+    masks = {}
+    for page in directories:
+        if not (page.is_reduced or page.is_mask):
+            pages.append(page)
+        elif page.is_mask and pages and page.shaped[1:] == (1, *pages[-1].shaped[2:4], 1):
+            masks[pages[-1].offset] = page
+    # OME finds its planes by their number in the chain, so none may move up.
+    if not pages or (tiff.is_ome and pages[-1] is not directories[len(pages) - 1]):
+        return directories, {}
+    return pages, masks
+
+
+def _opacity(source: Source, cache: Cache, mask: TiffPage) -> LazyArray:
+    stored = stored_samples(source, cache, mask, 0)
+    return mapped(stored, lambda block: (block[..., 0] != 0) * np.uint8(255))
+
+
+def _fields(source: Source, dialect: Dialect, page: TiffPage) -> Directory:
+    return dialect.unpack(source.read, page.offset, {*tags.STRUCTURE, *tags.UNMOVABLE})
 
 
 def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> None:
@@ -74,8 +121,6 @@ def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> Non
         raise InputError(f"{source.name} is a camera raw file: develop it to a 16-bit TIFF first")
     for page in pages:
         source.check_size(page.imagelength, page.imagewidth, MAX_STREAMED_PIXELS)
-        if page.dtype is None or page.dtype.kind not in "buif":
-            raise InputError(f"{source.name} holds samples that are not real numbers")
         if not is_plain(page):
             source.require(max(map(operator.add, page.dataoffsets, page.databytecounts), default=0))
     # tifffile stops without a word at a page that lies past the end.
@@ -88,6 +133,9 @@ def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> Non
 def _stack(tiff: TiffFile, pages: list[TiffPage]) -> tuple[tuple[int, ...], int]:
     """The shape of the stack if it states one, and how many planes each directory stands for."""
     first = pages[0]
+    # An OME file has a directory for each of its own planes, and may count those of other files.
+    if descriptions.is_part_of_set(first.description.encode()):
+        return (), 1
     if not (tiff.is_imagej or tiff.is_stk or first.is_shaped) or len(tiff.series) > 1:
         return (), 1
     series = tiff.series[0]
@@ -102,14 +150,21 @@ def _stack(tiff: TiffFile, pages: list[TiffPage]) -> tuple[tuple[int, ...], int]
 
 
 def _chunk_bytes(page: TiffPage) -> int:
+    if is_ycbcr(page):
+        return page.nbytes
     return math.prod(chunk_shape(page)) * page.samplesperpixel * np.dtype(page.dtype).itemsize
 
 
 def _planes(
-    source: Source, cache: Cache, dialect: Dialect, page: TiffPage, following: int
+    source: Source,
+    cache: Cache,
+    dialect: Dialect,
+    page: TiffPage,
+    following: int,
+    fields: Directory,
+    mask: LazyArray | None,
 ) -> Iterator[Plane]:
-    fields = dialect.unpack(source.read, page.offset, {*tags.STRUCTURE, *tags.UNMOVABLE})
-    orientation = exif.orientation(fields)
+    turn = Orientation(exif.orientation(fields) or xmp.orientation(content(fields, tags.XMP)))
     photometric = _photometric(page)
     # ImageJ's palette is a look-up table for display: the indices are the measurements.
     expands = photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej
@@ -127,7 +182,7 @@ def _planes(
             alpha = samples[..., 1:2].astype(colours.dtype) * (np.iinfo(colours.dtype).max // 255)
             return np.concatenate([shown, alpha], axis=2)
 
-    if expands or orientation >= 5:
+    if expands or turn.swaps_axes:
         fields = tags.without_shape(fields)
     if photometric != PHOTOMETRIC.YCBCR:
         fields = {code: field for code, field in fields.items() if code not in _YCBCR_TAGS}
@@ -143,14 +198,14 @@ def _planes(
             compression=page.compression,
             planar=page.shaped[0] > 1,
             tile=chunk_shape(page)[1:] if page.is_tiled else None,
+            mask=None if mask is None else upright(mask, turn),
         )
-        turned = replace(native, fields=tags.made_upright(fields, orientation))
+        turned = replace(native, fields=tags.made_upright(fields, turn, samples.shape))
         metadata = replace(tags.page_metadata(native), native=turned)
         has_alpha = coding.alpha_index is not None
         colour = _COLOURS.get((photometric, samples.shape[2] - has_alpha), "other")
-        yield Plane.of(
-            samples, metadata, has_alpha=has_alpha, colour=colour, orientation=orientation
-        )
+        plane = Plane.of(samples, metadata, has_alpha=has_alpha, colour=colour, orientation=turn)
+        yield plane if has_alpha else replace(plane, alpha=native.mask)
         fields = {code: field for code, field in fields.items() if code != tags.DESCRIPTION}
 
 
@@ -158,7 +213,7 @@ def _photometric(page: TiffPage) -> int:
     """What the decoded samples mean."""
     if _PHOTOMETRIC_TAG not in page.tags or page.photometric == PHOTOMETRIC.MASK:
         return PHOTOMETRIC.RGB if page.samplesperpixel in (3, 4) else PHOTOMETRIC.MINISBLACK
-    if page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG and page.shaped[0] == 1:
+    if page.photometric == PHOTOMETRIC.YCBCR and (is_ycbcr(page) or is_interleaved_jpeg(page)):
         return PHOTOMETRIC.RGB
     return page.photometric
 
@@ -184,7 +239,9 @@ def _coding(page: TiffPage, photometric: int, extras: tuple[int, ...]) -> Coding
 
 def _notes(page: TiffPage) -> Iterator[str]:
     if page.subifds:
-        yield "the input's reduced-size copies are left out"
+        yield _REDUCED
+    if is_ycbcr(page):
+        yield "the input's YCbCr samples are converted to RGB"
     for code, name in tags.UNMOVABLE.items():
         if code in page.tags:
             yield f"the input's {name} are left out"

@@ -2,12 +2,47 @@
 
 import math
 
+import imagecodecs
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, FILLORDER, PHOTOMETRIC, SAMPLEFORMAT, TIFF, TiffPage
 
 from deblur.arrays import Array
+from deblur.errors import InputError
 from deblur.files.pictures.lazy import Cache, LazyArray, interleaved, uncompressed
+from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import Source
+
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_ORIENTATION = 274
+
+
+def check_samples(source: Source, page: TiffPage) -> None:
+    """Refuse, by name, the samples that cannot be read right."""
+    bits, kind = page.bitspersample, page.sampleformat
+    if page.dtype is None and kind in (SAMPLEFORMAT.UINT, SAMPLEFORMAT.INT):
+        what = f"{'signed' if kind == SAMPLEFORMAT.INT else 'unsigned'} integers of {bits} bits"
+    elif page.dtype is None or page.dtype.kind not in "buif":
+        what = "samples that are not real numbers"
+    elif page.predictor != 1 and bits != 8 * page.dtype.itemsize and bits != 1:
+        what = f"{bits}-bit samples under a predictor"
+    elif page.is_subsampled and not (is_ycbcr(page) or page.compression in _JPEG):
+        what = f"subsampled colour of {bits} bits"
+    else:
+        return
+    raise InputError(f"{source.name} holds {what}: save it as 8, 16 or 32-bit grey or RGB")
+
+
+def is_interleaved_jpeg(page: TiffPage) -> bool:
+    return page.compression in _JPEG and page.shaped[0] == 1
+
+
+def is_ycbcr(page: TiffPage) -> bool:
+    """Whether the page is YCbCr that its compression does not turn into RGB, but libtiff can."""
+    return (
+        page.photometric == PHOTOMETRIC.YCBCR
+        and page.compression not in _JPEG
+        and (page.samplesperpixel, page.bitspersample, page.imagedepth) == (3, 8, 1)
+    )
 
 
 def palette(page: TiffPage) -> Array:
@@ -36,6 +71,9 @@ def stored_samples(source: Source, cache: Cache, page: TiffPage, layer: int) -> 
     """One `layer` of a page: a slice of its depth, or a plane that follows it with no directory."""
     separate, depth, height, width, together = page.shaped
     dtype = np.dtype(page.dtype)
+    if is_ycbcr(page):
+        source.check_size(height, width)
+        return cache.whole((height, width, 3), dtype, lambda: _by_libtiff(source, page))
     if not is_plain(page):
         return interleaved([_chunked(source, cache, page, part, layer) for part in range(separate)])
     size = height * width * together * dtype.itemsize
@@ -45,6 +83,26 @@ def stored_samples(source: Source, cache: Cache, page: TiffPage, layer: int) -> 
     return interleaved(
         [uncompressed(source, at, (height, width, together), stored) for at in offsets]
     )
+
+
+def _by_libtiff(source: Source, page: TiffPage) -> Array:
+    rgba = imagecodecs.tiff_decode(source.read_all(), index=page.index, asrgb=True)
+    # libtiff mirrors by the orientation, but never swaps the axes. Mirroring again undoes it.
+    mirror = Orientation((page.tags.valueof(_ORIENTATION, 1) - 1) % 4 + 1)
+    return mirror.array(rgba[..., :3])
+
+
+def _triples(page: TiffPage, data: bytes, width: int) -> Array:
+    """Integers of 24 bits follow the file's byte order. tifffile misreads them in either."""
+    if page.fillorder == FILLORDER.LSB2MSB:
+        data = bytes(imagecodecs.bitorder_decode(data))
+    octets = np.frombuffer(TIFF.DECOMPRESSORS[page.compression](data), np.uint8)
+    row = width * page.shaped[-1] * 3
+    triples = octets[: len(octets) // row * row].reshape(-1, 3)
+    weights = np.array([1, 2**8, 2**16], np.uint32)[:: 1 if page.parent.byteorder == "<" else -1]
+    depth, tall, _ = chunk_shape(page)
+    samples = (triples @ weights).reshape(-1, width, page.shaped[-1])
+    return samples[: depth * tall].reshape(depth, -1, *samples.shape[1:])
 
 
 def _chunked(source: Source, cache: Cache, page: TiffPage, part: int, layer: int) -> LazyArray:
@@ -63,6 +121,11 @@ def _chunked(source: Source, cache: Cache, page: TiffPage, part: int, layer: int
             if not offset or not count:
                 return np.full((deep, tall, wide, together), page.nodata, dtype)
             data = source.read(offset, count)
+            if page.bitspersample == 24 and dtype.kind == "u":
+                samples = _triples(page, data, wide)
+                if samples.shape[1] < min(tall, height - index // across % down * tall):
+                    raise source.cut_short()
+                return samples
             tables, header = page.jpegtables, page.jpegheader
             return np.asarray(page.decode(data, index, jpegtables=tables, jpegheader=header)[0])
 

@@ -1,11 +1,9 @@
-"""Which TIFF tags stay true of a restored page, and the descriptions that must follow a change."""
+"""Which TIFF tags stay true of a restored page, and which pass to other formats."""
 
 import json
-import re
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -24,12 +22,15 @@ from deblur.files.pictures.directory import (
     Field,
     content,
 )
-from deblur.files.pictures.model import Metadata
+from deblur.files.pictures.model import Metadata, Page
+from deblur.files.pictures.orientation import Orientation
+from deblur.files.pictures.tiff import descriptions
+from deblur.imaging.picture.raster import Sliceable
 
-DESCRIPTION, COLOUR_MAP, XMP, ICC = 270, 320, 700, 34675
+SUBFILE_TYPE, DESCRIPTION, COLOUR_MAP, XMP, ICC = 254, 270, 320, 700, 34675
 # How the samples are laid out and coded, which the writer states anew.
 STRUCTURE = {
-    *range(256, 260), 262, 266, 273, *range(277, 282), 284, 288, 289, 292, 293, 301, 317,
+    *range(256, 260), 262, 266, 273, *range(277, 282), 284, 288, 289, 292, 293, 317,
     *range(322, 329), 330, *range(338, 342), 347, 400, *range(512, 522), 530, 32997, 32998, 50674,
 }  # fmt: skip
 # Tags that point into the old file, or hold another copy of the blurred picture.
@@ -40,12 +41,25 @@ UNMOVABLE = {
     65426: "NDPI tags",
 }
 
-# Description, make, model, software, date, artist, copyright and ratings.
-_IN_EXIF = (DESCRIPTION, 271, 272, 305, 306, 315, 33432, 18246, *range(40091, 40096), EXIF, GPS)
-_NATIVE_NAMES = {33723: "IPTC tags", 34735: "georeferencing", COLOUR_MAP: "look-up table"}
-_STACK_MARKS = {"ImageJ": rb"ImageJ=", "OME": rb"(?s).{0,2000}<(\w+:)?OME\b", "": rb'\{.*"shape":'}
-_MIN_IS_WHITE, _SOFTWARE = 0, 305
-_OME_TYPES = {"float32": "float", "float64": "double"}
+_MIN_IS_WHITE, _SOFTWARE, _TRANSFER_FUNCTION = 0, 305, 301
+# Names, make, model, software, date, artist, colorimetry, copyright and ratings.
+_IN_EXIF = (
+    269, DESCRIPTION, 271, 272, 285, _TRANSFER_FUNCTION, _SOFTWARE, 306, 315, 316, 318, 319, 33432,
+    18246, 18249, *range(40091, 40096), EXIF, GPS,
+)  # fmt: skip
+# What an EXIF block says of its own file's coding, and tags that would mislead a TIFF reader.
+_NOT_FROM_EXIF = {
+    *STRUCTURE, *UNMOVABLE, SUBFILE_TYPE, 255, exif.ORIENTATION, COLOUR_MAP, 529, 531, 532, XMP,
+    ICC, *range(50706, 52000),
+}  # fmt: skip
+_NATIVE_NAMES = {
+    33723: "IPTC tags",
+    34735: "georeferencing",
+    COLOUR_MAP: "look-up table",
+    descriptions.NO_DATA: "no-data value",
+}
+# Three tables of 256 shorts.
+_EXIF_TRANSFER_BYTES = 1536
 
 
 @dataclass(frozen=True)
@@ -61,15 +75,22 @@ class Native:
     compression: int
     planar: bool
     tile: tuple[int, int] | None
+    # The upright transparency mask, from a directory of its own.
+    mask: Sliceable | None = None
 
 
 def page_metadata(native: Native) -> Metadata:
     fields = native.fields
     portable = {code: fields[code] for code in _IN_EXIF if code in fields}
     names = [name for code, name in _NATIVE_NAMES.items() if code in fields]
+    if len(content(fields, _TRANSFER_FUNCTION)) not in (0, _EXIF_TRANSFER_BYTES):
+        del portable[_TRANSFER_FUNCTION]
+        names.append("transfer function")
+    if native.mask is not None and native.coding.alpha_index is not None:
+        names.append("mask")
     if native.photometric == _MIN_IS_WHITE and not native.coding.inverted:
         names.append("mark that zero is white")
-    stack = _stack_kind(content(fields, DESCRIPTION))
+    stack = descriptions.author(content(fields, DESCRIPTION))
     if stack is not None:
         del portable[DESCRIPTION]
         names += [f"{stack} axes and calibration"] if stack else []
@@ -82,19 +103,25 @@ def page_metadata(native: Native) -> Metadata:
         dpi=exif.dots_per_inch(fields),
         native=native,
         native_names=tuple(names),
+        notes=tuple(descriptions.notes(content(fields, DESCRIPTION))),
     )
 
 
-def made_upright(fields: Directory, orientation: int) -> Directory:
-    turned = {
-        code: made_upright(field, orientation)
-        if code == EXIF and isinstance(field, dict)
-        else field
-        for code, field in fields.items()
-    }
+def inheritable(fields: Directory) -> Directory:
+    """The tags of a thumbnail that are about the whole picture."""
+    return {code: field for code, field in fields.items() if code in (*_IN_EXIF, XMP)}
+
+
+def made_upright(fields: Directory, turn: Orientation, size: tuple[int, ...]) -> Directory:
+    turned = dict(fields)
+    for code, field in fields.items():
+        if code == EXIF and isinstance(field, dict):
+            turned[code] = made_upright(field, turn, size)
+        elif code in exif.SUBJECT and isinstance(field, Field) and field.kind == SHORT:
+            turned[code] = Field.of(SHORT, exif.turned_subject(field.values.tolist(), turn, size))
     if exif.ORIENTATION in turned:
         turned[exif.ORIENTATION] = Field.of(SHORT, [1])
-    for x, y in exif.TURNING_PAIRS if orientation >= 5 else ():
+    for x, y in exif.TURNING_PAIRS if turn.swaps_axes else ():
         if x in turned and y in turned:
             turned[x], turned[y] = turned[y], turned[x]
     return turned
@@ -102,7 +129,7 @@ def made_upright(fields: Directory, orientation: int) -> Directory:
 
 def without_shape(fields: Directory) -> Directory:
     """For a page whose shape changes: `fields` less a description that states the old one."""
-    stale = _stack_kind(content(fields, DESCRIPTION)) == ""
+    stale = descriptions.author(content(fields, DESCRIPTION)) == ""
     return {code: field for code, field in fields.items() if not (stale and code == DESCRIPTION)}
 
 
@@ -111,17 +138,18 @@ def shape_description(shape: tuple[int, ...]) -> Field:
     return Field.of(ASCII, json.dumps({"shape": shape}).encode())
 
 
-def output_fields(metadata: Metadata, dtype: np.dtype[Any], file_name: str) -> Directory:
-    """Every tag of an output page but those of its layout."""
+def output_fields(page: Page, source_name: str, name: str) -> tuple[Directory, list[str]]:
+    """Every tag of an output page but those of its layout, and notes on those left out."""
+    metadata, notes = page.metadata, []
     native: Native | None = metadata.native
     if native:
         fields = dict(native.fields)
-        if text := content(fields, DESCRIPTION).rstrip(b"\0"):
-            changed = None if dtype == native.dtype else dtype
-            fields[DESCRIPTION] = Field.of(ASCII, _description(text, changed, file_name))
+        notes += descriptions.update(fields, page, source_name, name)
     else:
         fields = {
-            code: field for code, field in exif.unpack(metadata.exif).items() if code in _IN_EXIF
+            code: field
+            for code, field in exif.unpack(metadata.exif).items()
+            if code not in _NOT_FROM_EXIF
         }
         for code, dpi in zip((282, 283), metadata.dpi or (1, 1), strict=True):
             ratio = Fraction(min(dpi, 2**31)).limit_denominator(
@@ -129,36 +157,14 @@ def output_fields(metadata: Metadata, dtype: np.dtype[Any], file_name: str) -> D
             )
             fields[code] = Field.of(RATIONAL, [ratio.numerator, ratio.denominator])
         fields[exif.RESOLUTION_UNIT] = Field.of(SHORT, [2 if metadata.dpi else 1])
+    # The table has an entry for each level, for one channel or for three.
+    is_as_it_came = native and page.dtype == native.dtype and (native.coding.bits or 8) >= 8
+    levels = len(content(fields, _TRANSFER_FUNCTION)) / 2 / 256**page.dtype.itemsize
+    if _TRANSFER_FUNCTION in fields and not is_as_it_came and levels not in (1, 3):
+        del fields[_TRANSFER_FUNCTION]
+        notes.append("the input's transfer function is for another depth, and is left out")
     if metadata.icc:
         fields[ICC] = Field.of(UNDEFINED, metadata.icc)
     if metadata.xmp:
         fields[XMP] = Field.of(BYTE, metadata.xmp)
-    return fields
-
-
-def _stack_kind(description: bytes) -> str | None:
-    """Who wrote a description of a stack's axes: ImageJ, OME, or ("") tifffile."""
-    return next((kind for kind, mark in _STACK_MARKS.items() if re.match(mark, description)), None)
-
-
-def _description(text: bytes, new_type: np.dtype[Any] | None, file_name: str) -> bytes:
-    kind = _stack_kind(text)
-    if kind == "":
-        return text.replace(b'"truncated": true', b'"truncated": false')
-    if kind == "ImageJ" and new_type is not None:
-        return re.sub(rb"(?m)^(min|max)=.*\n?", b"", text)
-    if kind != "OME":
-        return text
-    if new_type is not None:
-        name = _OME_TYPES.get(new_type.name, new_type.name).encode()
-        text = re.sub(
-            rb"""(<(?:\w+:)?Pixels\b[^>]*?\s(?:Pixel)?Type=["'])\w+""", rb"\1" + name, text
-        )
-        text = re.sub(rb"""\sSignificantBits=["']\d+["']""", b"", text)
-    # Planes are found by file name, which would lead readers back to the blurred file.
-    own = re.search(rb"""<(?:\w+:)?OME\b[^>]*?\sUUID=["']([^"']+)""", text)
-    names = set(re.findall(rb"""UUID\s+FileName=("[^"]*"|'[^']*')""", text))
-    identity = re.escape(own[1]) if own and len(names) > 1 else b""
-    quoted = quoteattr(file_name).encode(errors="replace")
-    pattern = rb"""(UUID\s+FileName=)(?:"[^"]*"|'[^']*')(?=\s*>\s*%b)""" % identity
-    return re.sub(pattern, lambda match: match[1] + quoted, text) if own or len(names) < 2 else text
+    return fields, notes

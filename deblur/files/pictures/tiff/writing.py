@@ -3,13 +3,13 @@
 That order lets each page keep its own tags while a stack stays in one run, as ImageJ needs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import IO, Any
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from deblur.arrays import Array
 from deblur.files.pictures.coding import Coding
@@ -31,19 +31,24 @@ _ENCODERS = {
 _PHOTOMETRICS = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED}
 
 
+def check(page: Page) -> Iterator[str]:
+    yield from tags.output_fields(page, "", "")[1]
+
+
 def write(file: IO[bytes], document: Document) -> None:
     file.write(bytes(_LONGEST_HEADER))
     written: list[tuple[Directory, int, list[int]]] = []
     for page in document.pages:
         layout = _layout(page)
-        fields = tags.output_fields(page.metadata, page.dtype, document.name)
+        fields = tags.output_fields(page, document.source_name, document.name)[0]
         if not written:
             dialect = layout.dialect
             if not page.metadata.native and len(document.stack) > 1:
                 sides = page.shape if page.shape[2] > 1 else page.shape[:2]
                 fields[tags.DESCRIPTION] = tags.shape_description(document.stack + sides)
-        layout_fields, offsets = _write_samples(file, page, replace(layout, dialect=dialect))
-        written.append((fields | layout_fields, 324 if layout.tile else 273, offsets))
+        for part, own_layout, own_fields in _with_mask(page, layout, fields):
+            structure, offsets = _write_samples(file, part, replace(own_layout, dialect=dialect))
+            written.append((own_fields | structure, 324 if own_layout.tile else 273, offsets))
     file.write(bytes(file.tell() % 2))
     first = file.tell()
     dialect = dialect._replace(big=dialect.big or first > _CLASSIC_BYTES)
@@ -52,6 +57,30 @@ def write(file: IO[bytes], document: Document) -> None:
         file.write(dialect.pack(fields, file.tell(), last=count == len(written)))
     file.seek(0)
     file.write(dialect.header(first))
+
+
+def _with_mask(
+    page: Page, layout: Native, fields: Directory
+) -> Iterator[tuple[Page, Native, Directory]]:
+    """The directories of a page: its own, and the transparency mask that it came with."""
+    mask, (height, width, channels) = layout.mask, page.shape
+    if mask is not None and layout.coding.alpha_index is None:  # The mask served as alpha.
+        colours = (band[..., :-1] for band in page.bands)
+        page = replace(page, shape=(height, width, channels - 1), has_alpha=False, bands=colours)
+    yield page, layout, fields
+    if mask is not None:
+        step = max(1, _PLAIN_STRIP_BYTES // width)
+        bands = (mask[top : top + step, :][..., None] for top in range(0, height, step))
+        bilevel = replace(
+            layout,
+            coding=Coding(bits=1),
+            photometric=PHOTOMETRIC.MASK,
+            extra_samples=(),
+            compression=COMPRESSION.ADOBE_DEFLATE,
+            planar=False,
+        )
+        kind: Directory = {tags.SUBFILE_TYPE: Field.of(LONG, [FILETYPE.MASK])}
+        yield replace(page, shape=(height, width, 1), dtype=mask.dtype, bands=bands), bilevel, kind
 
 
 def _layout(page: Page) -> Native:
@@ -134,7 +163,7 @@ def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
         if predicts:
             chunk = imagecodecs.delta_encode(chunk, axis=1)
         if layout.coding.bits:
-            chunk = _packed(chunk, layout.coding.bits)
+            chunk = _packed(chunk, layout.coding.bits, layout.dialect.order)
         data = chunk.astype(chunk.dtype.newbyteorder(layout.dialect.order), copy=False)  # type: ignore[arg-type]
         flat = data.reshape(-1).view(np.uint8)
         if layout.compression == COMPRESSION.NONE:
@@ -144,8 +173,10 @@ def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
     return encode
 
 
-def _packed(chunk: Array, bits: int) -> Array:
+def _packed(chunk: Array, bits: int, order: str) -> Array:
     """Samples of `bits` each, most significant first, with every row on a new byte."""
     octets = chunk.astype(chunk.dtype.newbyteorder(">")).view(np.uint8)
+    if bits == 24 and order == "<":  # This size alone follows the file's byte order.
+        return octets.reshape(len(chunk), -1, 4)[..., :0:-1].reshape(len(chunk), -1)
     spread = np.unpackbits(octets.reshape(len(chunk), -1, chunk.itemsize), axis=2)
     return np.packbits(spread[..., -bits:].reshape(len(chunk), -1), axis=1)

@@ -1,18 +1,28 @@
 """TIFF samples, judged by tifffile's whole-file reader and by libtiff through Pillow."""
 
+import struct
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
+from PIL import ExifTags, Image, ImageOps
 
+from deblur.errors import InputError
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.tiff import reading, writing
-from tests.files.pictures.tools import copy, decoded, distance, noise, scene, seeded
+from tests.files.pictures.tools import (
+    copy,
+    decoded,
+    distance,
+    noise,
+    scene,
+    seeded,
+)
 
 
 @seeded(80)
@@ -111,3 +121,55 @@ def test_large_files_stream_and_are_safe_for_threads(tmp_path, monkeypatch, opti
         assert tracemalloc.get_traced_memory()[1] < array.nbytes / 4
     finally:
         tracemalloc.stop()
+
+
+def by_hand(path, data, order="<", **changes):
+    """An uncompressed TIFF of one strip, with tags that tifffile would not write."""
+    tags = {"ImageWidth": 4, "ImageLength": 2, "PhotometricInterpretation": 1, "StripOffsets": 8}
+    tags |= {"StripByteCounts": len(data)} | changes
+    table = b"".join(
+        struct.pack(order + "HHI2H", tifffile.TIFF.TAGS[name], 3, 1, value, 0)
+        for name, value in sorted(tags.items(), key=lambda tag: tifffile.TIFF.TAGS[tag[0]])
+    )
+    header = (b"II" if order == "<" else b"MM") + struct.pack(order + "HI", 42, 8 + len(data))
+    path.write_bytes(header + data + struct.pack(order + "H", len(tags)) + table + bytes(4))
+
+
+@pytest.mark.parametrize(("order", "ends"), [("<", "little"), (">", "big")])
+def test_24_bit_integers_follow_the_byte_order(a, b, order, ends):
+    counts = noise((2, 4), "u4") >> 8
+    data = b"".join(int(count).to_bytes(3, ends) for count in counts.flat)
+    by_hand(a, data, order, BitsPerSample=24)
+    assert np.allclose(decoded(a)[..., 0] / (2**32 - 1), counts / (2**24 - 1), rtol=0, atol=1e-9)
+    copy(a, b)
+    assert data in b.read_bytes()
+    by_hand(a, imagecodecs.deflate_encode(data).ljust(64), order, BitsPerSample=24, Compression=8)
+    copy(a, b)
+    assert np.array_equal(decoded(b) >> 8, counts[..., None])
+
+
+@pytest.mark.parametrize(
+    ("tags", "cause"),
+    [
+        ({"BitsPerSample": 12, "SampleFormat": 2}, " signed integers of 12 bits"),
+        ({"BitsPerSample": 48}, "unsigned integers of 48 bits"),
+        ({"BitsPerSample": 24, "Predictor": 2}, "24-bit samples under a predictor"),
+    ],
+)
+def test_samples_that_cannot_be_read_right_are_refused_by_name(a, tags, cause):
+    by_hand(a, bytes(48), **tags)
+    with pytest.raises(InputError, match=cause):
+        open_picture(a)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_subsampled_ycbcr_under_lzw(a, orientation):
+    # Each unit is 2×2 values of Y, then Cb and Cr.
+    units = bytes([90, 100, 110, 120, 128, 128, 130, 140, 150, 160, 128, 178])
+    tags = {"PhotometricInterpretation": 6, "SamplesPerPixel": 3, "Orientation": orientation}
+    by_hand(a, imagecodecs.lzw_encode(units), BitsPerSample=8, Compression=5, **tags)
+    brightness = np.array([[90, 100, 130, 140], [110, 120, 150, 160]])[..., None]
+    colours = brightness + np.outer([0, 0, 50, 50], [1.402, -0.714, 0])
+    wanted = Image.fromarray(colours.round().astype("u1"))
+    wanted.getexif()[ExifTags.Base.Orientation] = orientation
+    assert distance(decoded(a), ImageOps.exif_transpose(wanted)) < 0.5

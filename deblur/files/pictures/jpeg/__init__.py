@@ -1,0 +1,6 @@
+"""JPEG. libjpeg-turbo codes the pixels; the segments around them are ours."""
+
+from deblur.files.pictures.jpeg.reading import read
+from deblur.files.pictures.jpeg.writing import QUALITY, write
+
+__all__ = ["QUALITY", "read", "write"]
