@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from time import perf_counter
@@ -71,17 +72,19 @@ class Job:
     def run(self) -> Report:
         request, task, report = self._request, self._task, self._report
         assert task.output
-        with open_picture(task.source) as picture:
+        # The input closes before the outputs take their names: Windows replaces no open file.
+        with ExitStack() as renames, open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth)
             blurred = plan_output(picture, task.blurred, request.depth) if task.blurred else None
             self._plane_share = 1 / len(picture.planes)
             with self._budget.holding(self._share_out_memory(picture, output)):
                 began = perf_counter()
-                self._write(picture, output)
+                self._write(picture, output, renames)
                 if blurred:
-                    blurred.write(self._blurred(p, blurred.dtype(p)) for p in picture.planes)
-                self._write_extras()
-                report.seconds = perf_counter() - began
+                    planes = (self._blurred(p, blurred.dtype(p)) for p in picture.planes)
+                    blurred.write(planes, renames)
+        self._write_extras()
+        report.seconds = perf_counter() - began
         return report
 
     def _share_out_memory(self, picture: Picture, output: Output) -> int:
@@ -104,16 +107,16 @@ class Job:
         self._room = max(pipeline.wanted_memory(*kind, room) for kind in kinds)
         return fixed + max(self._room, scratch)
 
-    def _write(self, picture: Picture, output: Output) -> None:
+    def _write(self, picture: Picture, output: Output, renames: ExitStack) -> None:
         planes = (self._bands(plane, output.dtype(plane)) for plane in picture.planes)
         first = next(planes)
         unchanged = self._report.planes[0].plan.prior is None and not self._request.simulate
         if unchanged and output.prefers_copy:
             deque(first, maxlen=0)  # Decoding it all refuses a damaged file, and feeds the preview.
-            output.copy(picture)
+            output.copy(picture, renames)
         else:
             self._report.notes += [*picture.notes, *output.notes]
-            output.write(chain([first], planes))
+            output.write(chain([first], planes), renames)
 
     def _bands(self, plane: Plane, dtype: np.dtype[Any]) -> Iterable[Array]:
         is_first = not self._report.planes

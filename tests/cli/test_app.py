@@ -10,6 +10,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 import tifffile
 from PIL import Image
@@ -75,10 +76,11 @@ def test_a_truncated_picture_gets_one_line_and_no_output(cli, tmp_path):
     assert "a.jpg is truncated" in finished.err and os.listdir(tmp_path) == ["a.jpg"]
 
 
-def test_a_pipe_carries_the_picture_and_nothing_else(tmp_path):
+@pytest.mark.parametrize("output", ["-", "/dev/stdout"])
+def test_a_pipe_carries_the_picture_and_nothing_else(tmp_path, output):
     given = io.BytesIO()
     Image.fromarray(scene()).save(given, "PNG")
-    out, _ = started(tmp_path, "-", "-o", "-", *UNCHANGED).communicate(given.getvalue())
+    out, _ = started(tmp_path, "-", "-o", output, *UNCHANGED).communicate(given.getvalue())
     assert out.endswith(b"IEND\xaeB`\x82") and not os.listdir(tmp_path)
     assert np.array_equal(Image.open(io.BytesIO(out)), scene())
 
@@ -130,3 +132,17 @@ def test_a_huge_header_is_refused_under_a_memory_cap(tmp_path):
     process = started(tmp_path, "a.png", limit=(resource.RLIMIT_AS, 4 * 2**30))
     (line,) = process.communicate()[1].splitlines()
     assert process.returncode == 2 and b"500 megapixels" in line
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.jpg", "a.fits"])
+def test_an_input_is_closed_before_it_is_replaced(cli, tmp_path, monkeypatch, name):
+    def replace_as_windows_does(source, target, replace=os.replace):
+        if str(target) in [file.path for file in psutil.Process().open_files()]:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    write_array(tmp_path / name, scene())
+    before = os.stat(name).st_ino
+    monkeypatch.setattr(os, "replace", replace_as_windows_does)
+    assert cli(name, "-o", name, "--force", *UNCHANGED).status == 0
+    assert os.stat(name).st_ino != before

@@ -18,7 +18,7 @@ from deblur.files.pictures.directory import (
 )
 from deblur.files.pictures.orientation import Orientation
 
-PREFIX = b"Exif\0\0"
+PREFIX, HEADERS = b"Exif\0\0", (b"II*\0", b"MM\0*")
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 # The fields that change places on a quarter turn: in the first directory, then in the EXIF one.
 TURNING_PAIRS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963), (41486, 41487))

@@ -2,9 +2,10 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -64,22 +65,31 @@ class Output:
         """The sample type in which the bands of `plane` must come."""
         return self._pages[id(plane)].dtype
 
-    def write(self, planes: Iterable[Iterable[Array]]) -> None:
-        """Write each plane from its full-width bands of colour channels, top to bottom."""
+    def write(self, planes: Iterable[Iterable[Array]], renames: ExitStack | None = None) -> None:
+        """Write each plane from its full-width bands of colour channels, top to bottom.
+
+        With `renames`, the file takes its name only when that stack closes.
+        """
         pages = (
             page.with_bands(converted_bands(plane, page, bands))
             for plane, page, bands in zip(self._planes, self._pages.values(), planes, strict=True)
         )
         name = self._destination.name
         document = Document(pages, self._stack, name, self._format, self._source_name)
-        # The file is new and empty. Truncating it again would make ext4 flush it on closing.
-        with replacing(self._destination) as temporary, temporary.open("r+b") as file:
+        with self._opened(renames) as file:
             self._codec.write(file, document)
 
-    def copy(self, picture: Picture) -> None:
+    def copy(self, picture: Picture, renames: ExitStack | None = None) -> None:
         """Write the input's own bytes."""
-        with replacing(self._destination) as temporary:
-            temporary.write_bytes(picture.source.read_all())
+        with self._opened(renames) as file:
+            file.write(picture.source.read_all())
+
+    @contextmanager
+    def _opened(self, renames: ExitStack | None) -> Iterator[IO[bytes]]:
+        with ExitStack() as at_once:
+            temporary = (renames or at_once).enter_context(replacing(self._destination))
+            with temporary.open("r+b") as file:
+                yield file
 
 
 def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> Output:

@@ -27,7 +27,6 @@ _KEPT = {
     (jpeg.APP13, b"Photoshop 3.0\0"): "IPTC tags",
     (jpeg.COMMENT, b""): "comment",
 }
-_TIFF_HEADERS = (b"II*\0", b"MM\0*")
 _OTHER_ATTACHMENT = re.compile(rb"""(MotionPhoto|MicroVideo)(\s*=\s*["']|>)1|["'>]Depth["'<]""")
 
 
@@ -100,7 +99,7 @@ def _exif_block(segments: list[Segment]) -> bytes:
     """A long block goes on in further segments. One with a header of its own is a stray copy."""
     parts = labelled(segments, jpeg.APP1, exif.PREFIX)
     sequels: list[bytes] = list(
-        takewhile(lambda part: not part.startswith(_TIFF_HEADERS), parts[1:])
+        takewhile(lambda part: not part.startswith(exif.HEADERS), parts[1:])
     )
     return b"".join(parts[:1] + sequels)
 

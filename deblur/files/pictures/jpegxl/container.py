@@ -38,7 +38,8 @@ def read(source: Source) -> Contents:
     )
     coding = Coding(_odd_bits(header), premultiplied=header.is_premultiplied)
     block = found.get(b"Exif", b"")
-    block = block[4 + int.from_bytes(block[:4]) :]
+    if not block.startswith(exif.HEADERS):  # Some writers leave out the offset that comes first.
+        block = block[4 + int.from_bytes(block[:4]) :]
     is_from_jpeg = b"jbrd" in found
     header.is_lossy |= is_from_jpeg
     icc = _jpeg_profile(source) if is_from_jpeg and header.has_profile else b""

@@ -27,6 +27,7 @@ from deblur.files.pictures.tiff.samples import (
     is_ycbcr,
     palette,
     stored_samples,
+    triple_order,
 )
 
 # Enough decoded strips for a row of restoration tiles across a very wide picture.
@@ -199,6 +200,7 @@ def _planes(
             planar=page.shaped[0] > 1,
             tile=chunk_shape(page)[1:] if page.is_tiled else None,
             mask=None if mask is None else upright(mask, turn),
+            triple_order=triple_order(source, page),
         )
         turned = replace(native, fields=tags.made_upright(fields, turn, samples.shape))
         metadata = replace(tags.page_metadata(native), native=turned)

@@ -14,6 +14,7 @@ from deblur.files.pictures.source import Source
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _ORIENTATION = 274
+_SAMPLED_TRIPLES = 2**20
 
 
 def check_samples(source: Source, page: TiffPage) -> None:
@@ -92,17 +93,31 @@ def _by_libtiff(source: Source, page: TiffPage) -> Array:
     return mirror.array(rgba[..., :3])
 
 
-def _triples(page: TiffPage, data: bytes, width: int) -> Array:
-    """Integers of 24 bits follow the file's byte order. tifffile misreads them in either."""
+def triple_order(source: Source, page: TiffPage) -> str | None:
+    """The byte order of 24-bit integers, which tifffile misreads; None for other samples.
+
+    libtiff uses the file's order and GDAL the opposite, and no tag tells. The pixels do: in the
+    wrong order, a picture is noise.
+    """
+    if page.bitspersample != 24 or page.sampleformat != SAMPLEFORMAT.UINT:
+        return None
+    chunks = [
+        each for each in zip(page.dataoffsets, page.databytecounts, strict=False) if all(each)
+    ]
+    roughness = np.zeros(3)
+    for chunk in chunks[len(chunks) // 4 :: len(chunks) // 3 + 1]:
+        triples = _triples(page, source.read(*chunk))[:_SAMPLED_TRIPLES]
+        roughness += np.abs(np.diff(triples.astype(int), axis=0)).sum(axis=0)
+    low, _, high = roughness if page.parent.byteorder == "<" else roughness[::-1]
+    is_reversed = high > 2 * low
+    return "<" if (page.parent.byteorder == "<") != is_reversed else ">"
+
+
+def _triples(page: TiffPage, data: bytes) -> Array:
     if page.fillorder == FILLORDER.LSB2MSB:
         data = bytes(imagecodecs.bitorder_decode(data))
     octets = np.frombuffer(TIFF.DECOMPRESSORS[page.compression](data), np.uint8)
-    row = width * page.shaped[-1] * 3
-    triples = octets[: len(octets) // row * row].reshape(-1, 3)
-    weights = np.array([1, 2**8, 2**16], np.uint32)[:: 1 if page.parent.byteorder == "<" else -1]
-    depth, tall, _ = chunk_shape(page)
-    samples = (triples @ weights).reshape(-1, width, page.shaped[-1])
-    return samples[: depth * tall].reshape(depth, -1, *samples.shape[1:])
+    return octets[: len(octets) // 3 * 3].reshape(-1, 3)
 
 
 def _chunked(source: Source, cache: Cache, page: TiffPage, part: int, layer: int) -> LazyArray:
@@ -113,7 +128,7 @@ def _chunked(source: Source, cache: Cache, page: TiffPage, part: int, layer: int
     source.check_size(deep * tall, wide)
     if min(len(page.dataoffsets), len(page.databytecounts)) < first + down * across:
         raise ValueError("some of its strips or tiles are missing")
-    dtype = np.dtype(page.dtype)
+    dtype, order = np.dtype(page.dtype), triple_order(source, page)
 
     def chunk(index: int) -> Array:
         def decode() -> Array:
@@ -121,11 +136,11 @@ def _chunked(source: Source, cache: Cache, page: TiffPage, part: int, layer: int
             if not offset or not count:
                 return np.full((deep, tall, wide, together), page.nodata, dtype)
             data = source.read(offset, count)
-            if page.bitspersample == 24 and dtype.kind == "u":
-                samples = _triples(page, data, wide)
-                if samples.shape[1] < min(tall, height - index // across % down * tall):
-                    raise source.cut_short()
-                return samples
+            if order:
+                rows = tall if page.is_tiled else min(tall, height - index % down * tall)
+                triples = _triples(page, data)[: deep * rows * wide * together]
+                weights = np.array([1, 2**8, 2**16], np.uint32)[:: 1 if order == "<" else -1]
+                return (triples @ weights).reshape(deep, rows, wide, together)
             tables, header = page.jpegtables, page.jpegheader
             return np.asarray(page.decode(data, index, jpegtables=tables, jpegheader=header)[0])
 

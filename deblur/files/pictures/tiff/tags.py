@@ -77,6 +77,8 @@ class Native:
     tile: tuple[int, int] | None
     # The upright transparency mask, from a directory of its own.
     mask: Sliceable | None = None
+    # The byte order of 24-bit samples, which need not be the file's.
+    triple_order: str | None = None
 
 
 def page_metadata(native: Native) -> Metadata:

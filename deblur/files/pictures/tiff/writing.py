@@ -163,7 +163,7 @@ def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
         if predicts:
             chunk = imagecodecs.delta_encode(chunk, axis=1)
         if layout.coding.bits:
-            chunk = _packed(chunk, layout.coding.bits, layout.dialect.order)
+            chunk = _packed(chunk, layout.coding.bits, layout.triple_order)
         data = chunk.astype(chunk.dtype.newbyteorder(layout.dialect.order), copy=False)  # type: ignore[arg-type]
         flat = data.reshape(-1).view(np.uint8)
         if layout.compression == COMPRESSION.NONE:
@@ -173,10 +173,10 @@ def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
     return encode
 
 
-def _packed(chunk: Array, bits: int, order: str) -> Array:
+def _packed(chunk: Array, bits: int, order: str | None) -> Array:
     """Samples of `bits` each, most significant first, with every row on a new byte."""
     octets = chunk.astype(chunk.dtype.newbyteorder(">")).view(np.uint8)
-    if bits == 24 and order == "<":  # This size alone follows the file's byte order.
+    if bits == 24 and order == "<":
         return octets.reshape(len(chunk), -1, 4)[..., :0:-1].reshape(len(chunk), -1)
     spread = np.unpackbits(octets.reshape(len(chunk), -1, chunk.itemsize), axis=2)
     return np.packbits(spread[..., -bits:].reshape(len(chunk), -1), axis=1)

@@ -135,9 +135,10 @@ def by_hand(path, data, order="<", **changes):
     path.write_bytes(header + data + struct.pack(order + "H", len(tags)) + table + bytes(4))
 
 
-@pytest.mark.parametrize(("order", "ends"), [("<", "little"), (">", "big")])
-def test_24_bit_integers_follow_the_byte_order(a, b, order, ends):
-    counts = noise((2, 4), "u4") >> 8
+@pytest.mark.parametrize("ends", ["little", "big"])
+@pytest.mark.parametrize("order", "<>")
+def test_24_bit_integers_as_libtiff_and_as_gdal_store_them(a, b, order, ends):
+    counts = 5_000_000 + (noise((2, 4), "u4") >> 14)
     data = b"".join(int(count).to_bytes(3, ends) for count in counts.flat)
     by_hand(a, data, order, BitsPerSample=24)
     assert np.allclose(decoded(a)[..., 0] / (2**32 - 1), counts / (2**24 - 1), rtol=0, atol=1e-9)
