@@ -14,6 +14,7 @@ from typer.completion import completion_init  # type: ignore[attr-defined]
 from typer.core import TyperGroup
 
 from deblur.errors import InputError
+from deblur.imaging.tiling import cgroups
 
 # Each module is imported only when its command is named, which keeps `--help` quick.
 _SUBCOMMANDS = {
@@ -92,8 +93,17 @@ def _unwind_on_signals() -> None:
             signal.signal(number, _hang_up)
 
 
+def _keep_to_cpu_quota() -> None:
+    """Numba and BLAS count the cores that they may run on, which a quota does not reduce."""
+    cores = cgroups.core_limit()
+    if cores and cores < len(os.sched_getaffinity(0)):
+        for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+            os.environ.setdefault(variable, str(cores))
+
+
 def main() -> None:
     _unwind_on_signals()
+    _keep_to_cpu_quota()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -2,10 +2,13 @@
 
 import logging
 import re
+import threading
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -15,7 +18,7 @@ from deblur_kernels import threads
 
 _ADDRESS = re.compile(r"((?P<scheme>tcp|tls)://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 _CONNECT_SECONDS = 4
-#: How long a cluster may be without workers, as when one restarts, before the run gives up.
+#: How long a cluster may be silent, or without workers as when one restarts, before the run ends.
 _PATIENCE_SECONDS = 30
 
 
@@ -30,11 +33,12 @@ class Cluster(Workers):
 
     def __init__(self, address: str) -> None:
         self._address = address
+        self._failure: str | None = None
         self._client = _connect(address)
         try:
             super().__init__(self._checked_threads())
         except BaseException:
-            self._client.close()
+            self._disconnect()
             raise
         self._executor = self._client.get_executor(pure=False)
         self._asked = self._staffed = time.monotonic()
@@ -43,8 +47,12 @@ class Cluster(Workers):
         self, task: Callable[..., Answer], *arguments: object, alone: bool = False
     ) -> Future[Answer]:
         self.check()
-        # In a `_Parcel`, Dask neither walks nor hashes the arguments.
-        return self._executor.submit(_Parcel(task, arguments))
+        try:
+            # In a `_Parcel`, Dask neither walks nor hashes the arguments.
+            return self._executor.submit(_Parcel(task, arguments))
+        except Exception:
+            self._ask(self._client.nthreads)
+            raise
 
     def result(self, future: Future[Answer]) -> Answer:
         from distributed import KilledWorker
@@ -56,44 +64,77 @@ class Cluster(Workers):
         except CancelledError:
             super().check()
             raise self._lost() from None
+        except Exception:
+            # A broken connection comes up as any of Dask's errors. If it holds, the task failed.
+            self._ask(self._client.nthreads)
+            raise
 
     def check(self) -> None:
         super().check()
         now = time.monotonic()
-        if now - self._asked < 1:
+        if now - self._asked < 1 and not self._failure:
             return
         self._asked = now
-        if self._client.status != "running":
-            raise self._lost()
-        try:
-            if self._client.nthreads():
-                self._staffed = now
-        except OSError:
-            raise self._lost() from None
+        if self._ask(self._client.nthreads):
+            self._staffed = now
         if now - self._staffed > _PATIENCE_SECONDS:
             raise ClusterError(f"the cluster at {self._address} has no workers left")
 
     def close(self) -> None:
         super().close()
-        self._client.close(timeout=_CONNECT_SECONDS)
+        self._disconnect()
+
+    def _disconnect(self) -> None:
+        with suppress(Exception):  # Whatever went wrong has been said.
+            _within(_CONNECT_SECONDS, partial(self._client.close, timeout=_CONNECT_SECONDS / 2))
+
+    def _ask(self, question: Callable[[], Answer]) -> Answer:
+        """The scheduler's answer. Once it has failed to give one, nobody waits for it again."""
+        if self._failure or self._client.status != "running":
+            raise self._lost()
+        try:
+            return _within(_PATIENCE_SECONDS, question)
+        except TimeoutError:
+            silence = f"has not answered for {_PATIENCE_SECONDS} seconds"
+            self._failure = f"the scheduler at {self._address} {silence}"
+            raise self._lost() from None
+        except Exception as error:
+            raise self._lost() from error
 
     def _lost(self) -> ClusterError:
-        return ClusterError(f"lost the scheduler at {self._address}")
+        self._failure = self._failure or f"lost the scheduler at {self._address}"
+        return ClusterError(self._failure)
 
     def _checked_threads(self) -> int:
         """How many threads the workers have, once each is known to run this deblur."""
-        try:
-            self._client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"the cluster has no workers: start one with `dask worker {self._address}`"
-            ) from None
+        deadline = time.monotonic() + _CONNECT_SECONDS
+        while not self._ask(self._client.nthreads):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"the cluster has no workers: start one with `dask worker {self._address}`"
+                )
+            time.sleep(0.1)
         ours = version("deblur-cli")
-        for worker, theirs in self._client.run(version, "deblur-cli", on_error="return").items():
+        versions = self._ask(partial(self._client.run, version, "deblur-cli", on_error="return"))
+        for worker, theirs in versions.items():
             if theirs != ours:
                 found = f"deblur {theirs}" if isinstance(theirs, str) else "no deblur"
                 raise InputError(f"the worker at {worker} has {found}; it needs deblur {ours}")
-        return sum(self._client.nthreads().values())
+        return sum(self._ask(self._client.nthreads).values())
+
+
+def _within(seconds: float, call: Callable[[], Answer]) -> Answer:
+    """What `call` returns, or TimeoutError. Dask would wait for ever on a silent connection."""
+    outcome: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result(seconds)
 
 
 class _Parcel:
@@ -121,11 +162,18 @@ def _connect(address: str) -> Any:
     if parts["scheme"] == "tls" and not Security().get_connection_args("client")["ssl_context"]:
         raise InputError(f"{address} needs the certificates of TLS in Dask's configuration")
     # Dask logs tracebacks for what is reported here in a line.
-    for library in ("distributed", "distributed.client", "tornado", "asyncio"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+    for library in (
+        "distributed",
+        "distributed.client",
+        "tornado",
+        "tornado.application",
+        "asyncio",
+    ):
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", "Sending large graph")
     dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS})
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        connect = partial(Client, address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _within(_PATIENCE_SECONDS, connect)
     except (OSError, TimeoutError):
         raise InputError(f"no Dask scheduler answers at {address}") from None

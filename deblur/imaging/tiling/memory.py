@@ -4,10 +4,10 @@ import math
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 from deblur.errors import InputError
+from deblur.imaging.tiling import cgroups
 
 #: Python, the libraries and Numba's compiler, before any picture.
 PROCESS_BYTES = 270_000_000
@@ -35,9 +35,8 @@ def _free_bytes() -> int:
     process = psutil.Process()
     used = process.memory_info()
     limits = [psutil.virtual_memory().available + used.rss]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+    if limit := cgroups.memory_limit():
+        limits.append(limit)
     if hasattr(psutil, "RLIMIT_AS"):
         cap = process.rlimit(psutil.RLIMIT_AS)[0]
         if cap != psutil.RLIM_INFINITY:

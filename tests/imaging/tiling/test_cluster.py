@@ -1,5 +1,7 @@
 """A real scheduler and two worker processes, all on the loopback address."""
 
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +13,8 @@ import pytest
 from distributed import Client
 from scipy import ndimage
 from skimage import data
+
+from deblur.imaging.tiling import cluster as clusters
 
 OPTIONS = ("--psf", "gaussian:2", "--tile", 48, "--json")
 
@@ -29,10 +33,11 @@ def unused():
         yield reserved
 
 
-@pytest.fixture
-def cluster(unused):
-    port = unused.getsockname()[1]
-    unused.close()
+@pytest.fixture(scope="module")
+def cluster():
+    """The tests take it apart in their order: a worker first, and the scheduler last."""
+    with socket.create_server(("127.0.0.1", 0)) as reserved:
+        port = reserved.getsockname()[1]
     address = f"tcp://127.0.0.1:{port}"
     processes = [dask("scheduler", "--port", str(port))]
     processes += [
@@ -41,7 +46,7 @@ def cluster(unused):
     try:
         with Client(address, timeout=90, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-            yield address, client, processes[1]
+        yield address, *processes[:2]
     finally:
         for process in processes:
             process.kill()
@@ -55,7 +60,7 @@ def pictures(cli):
 
 
 def test_the_cluster_gives_the_local_result_and_outlives_a_worker(cli, cluster):
-    address, client, victim = cluster
+    address, _, victim = cluster
     inputs = ("large.npy", "small.npy")
     assert cli(*inputs, "-o", "local", *OPTIONS).status == 0
     finished, killed_mid_run = threading.Event(), []
@@ -64,12 +69,13 @@ def test_the_cluster_gives_the_local_result_and_outlives_a_worker(cli, cluster):
         return dask_worker.name, dask_worker.state.executed_count
 
     def stop_a_busy_worker():
-        while not finished.is_set():
-            if dict(client.run(executed).values())["a"] >= 4:
-                victim.kill()
-                killed_mid_run.append(not finished.is_set())
-                return
-            time.sleep(0.02)
+        with Client(address, timeout=90, set_as_default=False) as client:
+            while not finished.is_set():
+                if dict(client.run(executed).values())["a"] >= 4:
+                    victim.kill()
+                    killed_mid_run.append(not finished.is_set())
+                    return
+                time.sleep(0.02)
 
     stopper = threading.Thread(target=stop_a_busy_worker)
     stopper.start()
@@ -86,3 +92,24 @@ def test_an_unreachable_scheduler_is_named(cli, unused):
     address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
     done = cli("small.npy", "--scheduler", address, *OPTIONS)
     assert (done.status, done.err) == (2, f"Error: no Dask scheduler answers at {address}\n")
+
+
+@pytest.mark.parametrize(
+    ("fate", "words"),
+    [(signal.SIGSTOP, "has not answered"), (signal.SIGKILL, "lost the scheduler")],
+)
+def test_a_silent_or_lost_scheduler_ends_the_run_in_a_line(cli, cluster, monkeypatch, fate, words):
+    address, scheduler, _ = cluster
+
+    def submit(self, *arguments, submit=clusters.Cluster.submit, **options):
+        monkeypatch.setattr(clusters, "_PATIENCE_SECONDS", 1 if fate == signal.SIGSTOP else 30)
+        scheduler.send_signal(fate)
+        return submit(self, *arguments, **options)
+
+    monkeypatch.setattr(clusters.Cluster, "submit", submit)
+    try:
+        done = cli("large.npy", "small.npy", "--scheduler", address, *OPTIONS)
+    finally:
+        scheduler.send_signal(signal.SIGCONT)
+    assert done.status == 1 and words in done.err and len(done.err.splitlines()) == 1
+    assert sorted(os.listdir()) == ["large.npy", "small.npy"]
