@@ -78,6 +78,7 @@ class Case:
         self.tile = TileData(survey.model(filling), "unknown", raster.read(crop))
         self.truth = colour.mixed(survey.axes, channels_first(truth[crop]))
         self.states = [np.stack([plane] * 2) for plane in self.tile.guess]
+        self._denoisers: dict[int, Denoiser] = {}
 
     def errors(self, stage: Stage, *, keep: bool = False) -> Array:
         """What `stage` leaves wrong. With `keep`, the next stage starts from its result."""
@@ -85,12 +86,16 @@ class Case:
         for index in (1, 2) if stage.is_chroma else (0,):
             term, state = copy.copy(self.tile.terms[index]), self.states[index]
             term.spectrum = term.spectrum.copy()
-            denoiser = Denoiser(stage, state[1], self.states[0][1] if index else NO_LEAD)
+            # Finding groups is slow, and does not depend on the coefficients.
+            denoiser = self._denoisers[index] = self._denoisers.get(index) or Denoiser(
+                stage, state[1], self.states[0][1] if index else NO_LEAD
+            )
             settings = passes(stage, term.model, self.blur, self.tile.model.planes[0])
             state = Alternation(term, denoiser, settings, (-np.inf, np.inf), state).run(no_step)
             found.append(state[1][self.tile.canvas.inside] - self.truth[index])
             if keep:
                 self.tile.terms[index], self.states[index] = term, state
+                del self._denoisers[index]
         return np.ravel(found)
 
 
@@ -126,7 +131,7 @@ def improved(stage: Stage, cases: list[Case]) -> Stage:
     return trials[np.nanargmax([mean_psnr(trial, cases) for trial in trials])]
 
 
-def main(photos: str, name: str, count: str = "120", rounds: str = "2", seed: str = "0") -> None:
+def main(photos: str, name: str, count: str = "85", rounds: str = "1", seed: str = "0") -> None:
     table, rng = getattr(coefficients, name), np.random.default_rng(int(seed))
     quality, stage, earlier = next(
         (quality, stage, stages.lead[:place])
