@@ -1,5 +1,7 @@
 """Each setting does what it says, under every prior that has it, from Python and the command."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,6 +9,7 @@ from skimage import data
 
 import deblur
 from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.priors.wavelet.prior import WaveletPrior
 from deblur.imaging.sensor.tone import to_encoded, to_linear
 
 CAMERA, CROP = data.camera()[100:168, 200:268] / 255, np.s_[10:-10, 10:-10]
@@ -132,3 +135,40 @@ def test_the_method_and_the_basis_change_the_picture(prior, option):
 )
 def test_python_and_the_command_give_one_picture(command, options):
     np.testing.assert_array_equal(command(**options)[1], restored(**options))
+
+
+def test_tile_cuts_the_picture_and_jobs_counts_the_threads(command, monkeypatch):
+    threads, restore = set(), WaveletPrior.restore
+
+    def watched(*arguments):
+        threads.add(threading.get_ident())
+        return restore(*arguments)
+
+    monkeypatch.setattr(WaveletPrior, "restore", watched)
+    assert command(prior="wavelet", iterations=2, tile=16, jobs=1)[0]["tiles"] == 9
+    assert len(threads) == 1
+
+
+def test_a_simulation_has_the_noise_of_its_seed(cli):
+    np.save("scene.npy", SCENE)
+    options = ("--psf", PSF, "--noise", 0.02, "--seed", 5, "--iterations", 1, "--json")
+    noisy = blurred() + np.random.default_rng(5).normal(0, 0.02, SCENE.shape)
+    (simulated,) = cli("scene.npy", "--simulate", *options).records
+    (compared,) = cli("compare", "scene.npy", "--methods", "fb", *options).records
+    found = deblur.compare(SCENE, ["fb"], psf=PSF, noise=0.02, weight=0.01, seed=5, iterations=1)
+    scores = [simulated["psnr_blurred"], compared["blurred"]["psnr"], found.blurred_psnr]
+    assert scores == pytest.approx([psnr(noisy, SCENE)] * 3, abs=1e-4)
+
+
+def test_compare_solves_the_problem_that_its_options_state(cli):
+    np.save("scene.npy", SCENE)
+
+    def objective(*options):
+        arguments = ("compare", "scene.npy", "--methods", "fb", "--iterations", 60, "--json")
+        return cli(*arguments, "--psf", "box:3", *options).records[0]["results"][0]["objective"]
+
+    changes = ["--boundary=periodic", "--step=0.1", "--wavelet=db2", "--levels=1", "--tolerance=1"]
+    weighed = objective("--lambda=0.01")
+    assert len({objective(), weighed, *map(objective, changes)}) == 2 + len(changes)
+    (row,) = deblur.compare(SCENE, ["fb"], psf="box:3", weight=0.01, iterations=60).results
+    assert row.objective == pytest.approx(weighed)
