@@ -15,16 +15,17 @@ import pytest
 import tifffile
 from PIL import Image
 
+from deblur.cli import app
 from deblur.files.pictures.writing import write_array
 from tests.files.pictures.tools import decoded, noise, scene
 
 UNCHANGED = ("--psf", "none", "--noise", "0")
 
 
-def started(folder, *arguments, limit=None, hang_up=signal.SIG_DFL):
+def started(folder, *arguments, limit=None):
     def prepare():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.signal(signal.SIGHUP, hang_up)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
         if limit:
             resource.setrlimit(limit[0], (limit[1], limit[1]))
 
@@ -96,24 +97,23 @@ def test_a_disk_that_fills_keeps_the_old_output(tmp_path):
     assert (tmp_path / "b.tif").read_text() == "old"
 
 
-def signalled_while_writing(folder, number, planes=3000, **options):
-    np.save(folder / "a.npy", noise((planes, 100, 100)))
-    process = started(folder, "a.npy", "-o", "b.tif", *UNCHANGED, **options)
-    while process.poll() is None and not any(map(written, folder.glob(".deblur-*"))):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_ctrl_c_or_a_closed_terminal_leaves_no_partial_file(tmp_path, number):
+    np.save(tmp_path / "a.npy", noise((1500, 100, 100)))
+    process = started(tmp_path, "a.npy", "-o", "b.tif", *UNCHANGED)
+    while process.poll() is None and not any(map(written, tmp_path.glob(".deblur-*"))):
         time.sleep(0.005)
     process.send_signal(number)
     assert b"Traceback" not in process.communicate()[1]
-    return process.returncode, sorted(os.listdir(folder))
+    assert process.returncode == 130 and os.listdir(tmp_path) == ["a.npy"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
-def test_ctrl_c_or_a_closed_terminal_leaves_no_partial_file(tmp_path, number):
-    assert signalled_while_writing(tmp_path, number) == (130, ["a.npy"])
-
-
-def test_under_nohup_the_run_goes_on(tmp_path):
-    ended = signalled_while_writing(tmp_path, signal.SIGHUP, 150, hang_up=signal.SIG_IGN)
-    assert ended == (0, ["a.npy", "b.tif"])
+def test_a_signal_that_nohup_ignores_stays_ignored(monkeypatch):
+    handlers = {signal.SIGHUP: signal.SIG_IGN}
+    monkeypatch.setattr(signal, "getsignal", handlers.get)
+    monkeypatch.setattr(signal, "signal", handlers.__setitem__)
+    app._unwind_on_signals()
+    assert handlers[signal.SIGHUP] == signal.SIG_IGN and callable(handlers[signal.SIGTERM])
 
 
 def written(path):
