@@ -2,6 +2,7 @@
 
 import html
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -75,7 +76,8 @@ class _Builder:
 def read_graph(path: Path, *, header: bool | None = None) -> Graph:
     """The format is known by content. `header` says whether an edge list starts with names."""
     builder = _Builder(input_name(path))
-    text = decode_text(read_unpacked(path, MOST_BYTES), builder.name)
+    text = decode_text(read_unpacked(path, MOST_BYTES), builder.name, builder.notes)
+    text = unicodedata.normalize("NFC", text)
     if start := _GML.search(text):
         _read_gml(text, start.end(), builder)
     elif _PAJEK.search(text):
@@ -117,6 +119,30 @@ def _read_edge_list(text: str, header: bool | None, builder: _Builder) -> None:
                 raise builder.refusal(line, f"a node is missing ('{end[:40]}')")
             places[end] = builder.add_node(end)
         builder.add_edge(places[ends[0]], places[ends[1]])
+    if header is None and not top and not is_numbered and _is_apart(builder.ends):
+        builder.notes.append(
+            f"the first line, {' – '.join(builder.nodes[:2])}, is read as an edge, though neither "
+            "name comes again: if it names the columns, give --header"
+        )
+
+
+def _is_apart(ends: list[int]) -> bool:
+    """Whether the first edge touches no other."""
+    return len(ends) > 2 and min(ends[2:]) > 1
+
+
+def _names_both_ends(sample: list[Row]) -> bool:
+    """Whether the first row is like `family,spouse_family`: kindred words that are no nodes."""
+    first = [cell.strip() for cell in sample[0].cells[:2]]
+    below = {cell.strip() for row in sample[1:] for cell in row.cells[:2]}
+    if len(first) < 2 or len(sample) < 5 or below & set(first):
+        return False
+    return _share_a_word(first) and not any(_share_a_word(row.cells[:2]) for row in sample[1:])
+
+
+def _share_a_word(names: list[str]) -> bool:
+    words = [set(re.findall(r"[^\W\d_]{3,}", name.casefold())) for name in names]
+    return len(words) == 2 and bool(words[0] & words[1])
 
 
 def _find_ends(sample: list[Row], header: bool | None) -> tuple[int, tuple[int, int]]:
@@ -142,7 +168,7 @@ def _find_ends(sample: list[Row], header: bool | None) -> tuple[int, tuple[int, 
             and (column == 2 or _are_numbered(sample[top:]))
         ):
             return top, (0, 1)
-    return int(bool(header)), (0, 1)
+    return int(header or _names_both_ends(sample)), (0, 1)
 
 
 def _are_numbered(rows: list[Row]) -> bool:

@@ -118,3 +118,10 @@ def test_damage_gives_a_sound_graph_or_a_refusal(path, text, start, lost, patch)
         assert str(path) in str(refusal)
     else:
         assert all(0 <= u < v < len(graph.nodes) for u, v in graph.edges)
+
+
+def test_an_unusual_header_is_known_or_told(path):
+    ring = "Ann,Bo\nBo,Cy\nCy,Di\nDi,Zoe\u0308\nZo\u00eb,Ann\n"
+    assert len(read(path, "family,spouse_family\n" + ring).nodes) == 5
+    assert "--header" in read(path, "who,whom\n" + ring).notes[0]
+    assert not read(path, ring).notes

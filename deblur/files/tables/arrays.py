@@ -14,8 +14,11 @@ from scipy import sparse
 
 from deblur.arrays import Array
 from deblur.errors import InputError
+from deblur.files.tables.cells import plain_name
+from deblur.files.tables.columns import listed
 from deblur.files.tables.limits import MOST_BYTES, MOST_VALUES, check_shape
 
+_PAIRS = (("x", "y"), ("a", "b"), ("data", "target"), ("arr_0", "arr_1"))
 _BANNER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+"
     r"(general|symmetric|skew-symmetric)\s*?\n(?:[ \t]*+(?:%.*)?\n)*+(.*)",
@@ -130,3 +133,53 @@ def _read_entries(lines: list[str], width: int, name: str, first_line: int) -> A
         f"{name}, line {first_line + low}: expected {width} finite number{'s' * (width > 1)}, "
         f"not '{lines[low].strip()[:40]}'"
     )
+
+
+def unpack(
+    arrays: dict[str, Any], name: str, wanted: str | None
+) -> tuple[Any, Array | None, str, list[str] | None]:
+    """An archive's matrix, its target and that one's key, and the columns' names."""
+    keys = {key.casefold(): key for key in arrays}
+    given = next((arrays.pop(keys.pop(k)) for k in ("names", "feature_names") if k in keys), None)
+    names = None if given is None else [plain_name(str(each)) for each in given.ravel()]
+    if len(arrays) == 1:
+        return next(iter(arrays.values())), None, "", names
+    wide = [key for key, array in arrays.items() if array.ndim == 2 and array.shape[1] > 1]
+    pairs = [(keys[x], keys[y]) for x, y in _PAIRS if x in keys and y in keys]
+    if wanted and wanted.casefold() in keys:
+        y = keys[wanted.casefold()]
+        pairs = [(x, y) for x in [x for x, _ in pairs] or wide[: len(wide) == 1] if x != y]
+    elif len(arrays) == 2 and len(wide) == 1:
+        pairs = [(wide[0], key) for key in arrays if key != wide[0]]
+    if not pairs:
+        raise InputError(f"{name} must hold arrays X and y, but has: {listed(list(arrays))}")
+    x, y = pairs[0]
+    if wanted and wanted.casefold() not in keys:
+        return arrays[x], None, "", names
+    return arrays[x], as_vector(arrays[y], f"{name}: {y}"), y, names
+
+
+def as_matrix(array: Any, names: list[str] | None, name: str) -> tuple[Any, list[str] | None]:
+    fields = array.dtype.names
+    if fields and array.ndim == 1 and all(array.dtype[f].kind in "biuf" for f in fields):
+        array, names = np.column_stack([array[f] for f in fields]), list(fields)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} holds {array.dtype.name} values, not real numbers")
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or 0 in array.shape:
+        raise InputError(f"{name} has shape {array.shape}, but a table has rows and columns")
+    check_shape(name, array.shape[0], array.shape[1], array.size)
+    if names and len(names) != array.shape[1]:
+        raise InputError(f"{name} has {len(names)} names for {array.shape[1]} columns")
+    with np.errstate(all="ignore"):
+        return array.astype(float, copy=False), names
+
+
+def as_vector(array: Any, name: str) -> Array:
+    if array.ndim not in (1, 2) or (array.ndim == 2 and 1 not in array.shape):
+        raise InputError(f"{name} has shape {array.shape}, but a target is one column")
+    vector = (array.toarray() if sparse.issparse(array) else array).ravel()
+    if vector.dtype.kind == "S":
+        return np.char.decode(vector, errors="replace")
+    return vector if vector.dtype.kind == "U" else as_matrix(vector, None, name)[0][:, 0]

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from deblur.files.text import find_delimiter, to_number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."}
 TRUTH = {"true": 1.0, "false": 0.0}
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
+_SPACED_CELL = re.compile(r""""([^"]*)"|'([^']*)'(?!\S)|(\S+)""")
 _SPACED_THOUSANDS = re.compile(r"[-+−]?\d{1,3}([ '’\xa0\u202f]\d{3})+([.,]\d*)?")
 _COMMA_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
@@ -43,7 +44,7 @@ def split_rows(text: str, name: str) -> tuple[str | None, Iterator[Row]]:
 def _split(lines: list[str], delimiter: str | None, name: str) -> Iterator[Row]:
     if delimiter is None:
         for number, line in enumerate(lines, 1):
-            quoted = '"' in line
+            quoted = '"' in line or "'" in line
             cells = ["".join(c) for c in _SPACED_CELL.findall(line)] if quoted else line.split()
             if cells:
                 yield Row(number, cells)
@@ -56,6 +57,12 @@ def _split(lines: list[str], delimiter: str | None, name: str) -> Iterator[Row]:
                 yield Row(number, cells)
     except csv.Error:
         raise InputError(f"{name}, row {number + 1}: a cell never ends; is a quote open?") from None
+
+
+def plain_name(cell: str) -> str:
+    """A name in one Unicode form, without quotes or runs of spaces."""
+    name = " ".join(unicodedata.normalize("NFC", cell).split())
+    return name[1:-1] if len(name) > 2 and name[0] == name[-1] == "'" else name
 
 
 def is_comment(row: Row) -> bool:

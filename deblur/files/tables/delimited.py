@@ -1,105 +1,23 @@
 """Delimited text as people and spreadsheets save it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import chain
 
-import numpy as np
-
-from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.tables.cells import (
-    MISSING,
-    TRUTH,
     Row,
-    cell_value,
     decimal_mark,
     filled_width,
     is_comment,
     is_number,
     is_word,
+    plain_name,
     split_rows,
 )
 from deblur.files.tables.limits import check_shape
+from deblur.files.tables.sheet import Sheet
 
 _SAMPLE_CELLS = 200_000
-_LONGEST_LABEL = 60
-
-
-@dataclass
-class Sheet:
-    """A table's header, if it has one, and its rows, which can be walked once."""
-
-    name: str
-    header: list[str] | None
-    width: int
-    rows: Iterator[Row]
-    #: The decimal mark, or None where the numbers leave it open.
-    mark: str | None
-    notes: list[str] = field(default_factory=list)
-
-    def read(
-        self, numeric: list[int], label: int | None, names: list[str]
-    ) -> tuple[Array, list[str]]:
-        """The columns `numeric` as a matrix, and the column `label` as text."""
-        values, labels, count = bytearray(), [], 0
-        for row in self.rows:
-            count += 1
-            cells = self._fitted(row, names)
-            values += self._numbers(row.number, cells, numeric, names).tobytes()
-            if label is not None:
-                labels.append(cells[label].strip())
-                if labels[-1].casefold() in MISSING - {"-"}:
-                    raise self._refusal(row.number, names[label], labels[-1])
-        return np.frombuffer(values).reshape(count, len(numeric)), labels
-
-    def as_labels(self, cells: list[str]) -> Array:
-        """Numbers if all are, so that 1 and 1.0 are one class; else text, in one letter case."""
-        spellings: dict[str, str] = {}
-        for cell in dict.fromkeys(cells):
-            spellings.setdefault(cell.casefold(), cell[:_LONGEST_LABEL])
-        numbers = {key: cell_value(key, self.mark) for key in spellings if key not in TRUTH}
-        is_numeric = len(numbers) == len(spellings) and None not in numbers.values()
-        return np.array([(numbers if is_numeric else spellings)[c.casefold()] for c in cells])
-
-    def _fitted(self, row: Row, names: list[str]) -> list[str]:
-        if len(row.cells) > self.width and any(map(str.strip, row.cells[self.width :])):
-            raise InputError(
-                f"{self.name}, row {row.number}: {len(row.cells)} cells, "
-                f"but the table has {self.width} columns"
-            )
-        if len(row.cells) < self.width:
-            raise InputError(
-                f"{self.name}, row {row.number}: it ends before column '{names[len(row.cells)]}'"
-            )
-        return row.cells
-
-    def _numbers(self, row: int, cells: list[str], numeric: list[int], names: list[str]) -> Array:
-        picked = [cells[column] for column in numeric]
-        if self.mark != "," and "_" not in "".join(picked):
-            try:
-                values = np.array(picked, dtype=float)
-                if np.isfinite(values).all():
-                    return values
-            except ValueError:
-                pass  # The slow way knows more spellings, and names the cell.
-        values = np.array([cell_value(cell, self.mark) for cell in picked], dtype=float)
-        for wrong in np.flatnonzero(~np.isfinite(values)):
-            raise self._refusal(row, names[numeric[wrong]], picked[wrong].strip())
-        return values
-
-    def _refusal(self, row: int, column: str, cell: str) -> InputError:
-        if not cell:
-            fault = "the cell is empty"
-        elif cell.casefold() in MISSING:
-            fault = f"the value is missing ('{cell}')"
-        elif is_number(cell) and cell_value(cell, self.mark) is None:
-            fault = f"the decimal mark of '{cell}' is in doubt; save without thousands separators"
-        elif is_number(cell):
-            fault = f"'{cell}' is not finite"
-        else:
-            fault = f"'{cell[:40]}' is not a number; to leave a column out, use --ignore"
-        return InputError(f"{self.name}, row {row}, column '{column}': {fault}")
+_LEAST_ROWS_OF_WORDS = 6
 
 
 def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None) -> Sheet:
@@ -111,7 +29,7 @@ def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None)
         cells += len(row.cells)
         if cells > _SAMPLE_CELLS and len(sample) > 30:
             break
-    top = _first_data_row(sample, name)
+    top = _first_data_row(sample, name, header)
     named, top = _find_header(sample, top, header, wanted)
     body = [row for row in sample[top:] if not is_comment(row)]
     if not body:
@@ -119,8 +37,8 @@ def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None)
     width = max(filled_width(row.cells) for row in body[:20])
     names = None
     if named:
-        names = [" ".join(cell.split()) for cell in named.cells]
-        names[0] = names[0].removeprefix("#").strip()
+        names = [plain_name(cell) for cell in named.cells]
+        names[0] = names[0].removeprefix("#").strip() or names[0]
         if filled_width(names) == filled_width(body[0].cells) - 1 and _are_row_names(body):
             names.insert(0, "")  # As R writes them.
         width = max(filled_width(names), min(width, len(names)))
@@ -131,7 +49,7 @@ def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None)
     lines = text.count("\n") - text.count("\n\n") - top + 1
     check_shape(name, 0, width, min(lines * width, len(text) // 2))
     rest = (row for row in rows if not is_comment(row))
-    sheet = Sheet(name, names, width, chain(body, rest), decimal_mark(body, delimiter))
+    sheet = Sheet(name, names, width, chain(body, rest), body, decimal_mark(body, delimiter))
     skipped = [row.number for row in sample[:top] if row != named and not is_comment(row)]
     if skipped:
         listed = ", ".join(map(str, skipped[:8])) + ", …" * (len(skipped) > 8)
@@ -139,7 +57,7 @@ def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None)
     return sheet
 
 
-def _first_data_row(sample: list[Row], name: str) -> int:
+def _first_data_row(sample: list[Row], name: str, header: bool | None) -> int:
     """The place of the first row that has no words where the rows at the end have numbers."""
     tail = [row.cells for row in sample[-5:] if not is_comment(row)]
     tail = tail[len(tail) // 2 :]
@@ -154,6 +72,10 @@ def _first_data_row(sample: list[Row], name: str) -> int:
         raise InputError(f"{name} has a header but no rows of numbers")
     if len(sample) > 1 and all(len(row.cells) == 1 for row in sample):
         return 0  # A list of labels.
+    if len(sample) >= _LEAST_ROWS_OF_WORDS and len({len(row.cells) for row in sample}) == 1:
+        # Nothing but categories. Names are words that do not come again below.
+        columns = zip(*(row.cells for row in sample), strict=True)
+        return int(all(top not in rest for top, *rest in columns) if header is None else header)
     raise InputError(f"{name} holds no table of numbers")
 
 
@@ -164,8 +86,8 @@ def _find_header(
     first, width = sample[top], filled_width(sample[top].cells)
 
     def names_target(row: Row) -> bool:
-        cells = (cell.strip().casefold() for cell in row.cells)
-        return bool(wanted and is_word(wanted) and wanted.strip().casefold() in cells)
+        cells = (plain_name(cell).casefold() for cell in row.cells)
+        return bool(wanted and is_word(wanted) and plain_name(wanted).casefold() in cells)
 
     def rank(row: Row) -> tuple[bool, int, int]:
         # Of two rows that fit, the upper has the names and the lower their units.

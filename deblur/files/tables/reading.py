@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +15,24 @@ from scipy import sparse
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables.arrays import read_matrix_market, read_npy, read_npz
-from deblur.files.tables.delimited import Sheet, open_sheet
-from deblur.files.tables.limits import MOST_BYTES, check_shape, read_unpacked
+from deblur.files.tables.arrays import (
+    as_matrix,
+    as_vector,
+    read_matrix_market,
+    read_npy,
+    read_npz,
+    unpack,
+)
+from deblur.files.tables.cells import plain_name
+from deblur.files.tables.columns import listed
+from deblur.files.tables.delimited import open_sheet
+from deblur.files.tables.limits import MOST_BYTES, read_unpacked
+from deblur.files.tables.sheet import Sheet
 from deblur.files.text import decode_text, input_name
 
-_PAIRS = (("x", "y"), ("a", "b"), ("data", "target"), ("arr_0", "arr_1"))
 # Sums of squares must neither overflow nor vanish.
 _LARGEST = 1e100
+_TEXT_TARGET = "{}: the target '{}' is text, not numbers: `solve logistic` predicts a class"
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,8 @@ class Table:
     target: Array
     target_name: str
     notes: tuple[str, ...] = ()
+    #: Of two tables that are stacked, the number of rows in the first.
+    first_rows: int | None = None
 
 
 @dataclass(frozen=True)
@@ -44,23 +58,26 @@ class Selection:
     header: bool | None = None
     #: Whether the target may be text.
     labels: bool = False
+    #: Columns to use even if they look like names or identifiers.
+    keep: Sequence[str] = ()
+    drop_incomplete: bool = False
 
 
 def read_table(path: Path, selection: Selection) -> Table:
     """Read CSV, .npy, .npz or Matrix Market, known by content. The target may name a file."""
     name = input_name(path)
-    source = _open(path, selection.header, selection.target)
+    notes: list[str] = []
+    source = _open(path, selection.header, selection.target, notes)
     target, target_name, names = None, "", None
     if isinstance(source, dict):
-        source, target, target_name, names = _unpack(source, name, selection.target)
+        source, target, target_name, names = unpack(source, name, selection.target)
     if isinstance(source, Sheet):
         names, width = source.header, source.width
     else:
-        source, names = _as_matrix(source, names, name)
+        source, names = as_matrix(source, names, name)
         width = source.shape[1]
     given, names = names, _completed(names or [""] * width)
 
-    notes = list(source.notes) if isinstance(source, Sheet) else []
     column, target_file = None, None
     if selection.target and selection.target not in names and os.path.isfile(selection.target):
         target_file = Path(selection.target)
@@ -71,100 +88,93 @@ def read_table(path: Path, selection: Selection) -> Table:
         if selection.target is None:
             notes.append(f"the target is the last column, '{target_name}': --target picks another")
     left_out = {column, *(i for each in selection.ignore for i in _find_all(each, names, name))}
-    if given and not given[0] and 0 not in left_out:
+    forced = {i for each in selection.keep for i in _find_all(each, names, name)}
+    if given and not given[0] and 0 not in left_out | forced:
         left_out.add(0)
         notes.append("the first column has no name, so it is taken for row labels and left out")
     kept = [i for i in range(width) if i not in left_out]
-    if not kept:
-        raise InputError(f"{name} has no column of predictors beside the target")
-
-    predictors, own = _take(source, kept, column, names, selection.labels)
+    if isinstance(source, Sheet):
+        table, rows = _from_sheet(source, names, kept, column, forced, selection)
+    else:
+        own = np.empty(0) if column is None else as_vector(source[:, [column]], "")
+        matrix = source if len(kept) == width else source[:, kept]
+        table, rows = (
+            Table(matrix, [names[i] for i in kept], own, ""),
+            np.ones(source.shape[0], bool),
+        )
+    if not table.names:
+        raise InputError(
+            "; ".join([f"{name} has no column of predictors beside the target", *table.notes])
+        )
     if target_file:
-        target = _read_target(target_file, selection.labels, predictors.shape[0])
-    target = own if target is None else target
-    table = Table(predictors, [names[i] for i in kept], target, target_name, tuple(notes))
+        target = _read_target(target_file, selection, len(rows), notes)
+    if target is not None and len(target) != len(rows):
+        raise InputError(
+            f"{name} has {len(rows):,} rows, but the target '{target_name}' "
+            f"has {len(target):,} values"
+        )
+    target = table.target if target is None else target[rows]
+    table = replace(table, target=target, target_name=target_name, notes=(*notes, *table.notes))
+    if selection.drop_incomplete:
+        table = _complete(table, len(rows), name)
     _check(table, name, selection.labels)
     return table
 
 
-def _open(path: Path, header: bool | None, wanted: str | None) -> Any:
+def stacked(first: Table, second: Table) -> Table:
+    """The rows of two tables that have the same columns, in any order."""
+    ours, theirs = Counter(first.names), Counter(second.names)
+    if odd := list((ours - theirs) + (theirs - ours)):
+        raise InputError(f"the two tables need the same columns, but only one has {_some(odd)}")
+    below = second.predictors
+    if first.names != second.names:
+        places = {name: place for place, name in enumerate(second.names)}
+        below = below[:, [places[name] for name in first.names]]
+    both = [first.predictors, below]
+    matrix = (
+        sparse.vstack(both, format="csc") if any(map(sparse.issparse, both)) else np.vstack(both)
+    )
+    target, notes = (
+        np.append(first.target, second.target),
+        dict.fromkeys(first.notes + second.notes),
+    )
+    return Table(matrix, first.names, target, first.target_name, tuple(notes), len(first.target))
+
+
+def _open(path: Path, header: bool | None, wanted: str | None, notes: list[str]) -> Any:
     """A sheet, a matrix, or the arrays of an archive."""
     name, data = input_name(path), read_unpacked(path, MOST_BYTES)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return read_npz(data, name)
-    text = decode_text(data, name)
+    text = decode_text(data, name, notes)
     del data
     if re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
         return read_matrix_market(text, name)
     return open_sheet(text, name, header=header, wanted=wanted)
 
 
-def _unpack(
-    arrays: dict[str, Any], name: str, wanted: str | None
-) -> tuple[Any, Array | None, str, list[str] | None]:
-    """An archive's matrix, its target and that one's key, and the columns' names."""
-    keys = {key.casefold(): key for key in arrays}
-    listed = next((arrays.pop(keys.pop(k)) for k in ("names", "feature_names") if k in keys), None)
-    names = None if listed is None else [str(each) for each in listed.ravel()]
-    if len(arrays) == 1:
-        return next(iter(arrays.values())), None, "", names
-    wide = [key for key, array in arrays.items() if array.ndim == 2 and array.shape[1] > 1]
-    pairs = [(keys[x], keys[y]) for x, y in _PAIRS if x in keys and y in keys]
-    if wanted and wanted.casefold() in keys:
-        y = keys[wanted.casefold()]
-        pairs = [(x, y) for x in [x for x, _ in pairs] or wide[: len(wide) == 1] if x != y]
-    elif len(arrays) == 2 and len(wide) == 1:
-        pairs = [(wide[0], key) for key in arrays if key != wide[0]]
-    if not pairs:
-        raise InputError(f"{name} must hold arrays X and y, but has: {_some(list(arrays))}")
-    x, y = pairs[0]
-    if wanted and wanted.casefold() not in keys:
-        return arrays[x], None, "", names
-    return arrays[x], _as_vector(arrays[y], f"{name}: {y}"), y, names
-
-
-def _as_matrix(array: Any, names: list[str] | None, name: str) -> tuple[Any, list[str] | None]:
-    fields = array.dtype.names
-    if fields and array.ndim == 1 and all(array.dtype[f].kind in "biuf" for f in fields):
-        array, names = np.column_stack([array[f] for f in fields]), list(fields)
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} holds {array.dtype.name} values, not real numbers")
-    if array.ndim == 1:
-        array = array[:, None]
-    if array.ndim != 2 or 0 in array.shape:
-        raise InputError(f"{name} has shape {array.shape}, but a table has rows and columns")
-    check_shape(name, array.shape[0], array.shape[1], array.size)
-    if names and len(names) != array.shape[1]:
-        raise InputError(f"{name} has {len(names)} names for {array.shape[1]} columns")
-    with np.errstate(all="ignore"):
-        return array.astype(float, copy=False), names
-
-
-def _as_vector(array: Any, name: str) -> Array:
-    if array.ndim not in (1, 2) or (array.ndim == 2 and 1 not in array.shape):
-        raise InputError(f"{name} has shape {array.shape}, but a target is one column")
-    vector = (array.toarray() if sparse.issparse(array) else array).ravel()
-    if vector.dtype.kind == "S":
-        return np.char.decode(vector, errors="replace")
-    return vector if vector.dtype.kind == "U" else _as_matrix(vector, None, name)[0][:, 0]
-
-
-def _read_target(path: Path, labels: bool, rows: int) -> Array:
-    source = _open(path, None, None)
+def _read_target(path: Path, selection: Selection, rows: int, notes: list[str]) -> Array:
+    source = _open(path, None, None, notes)
     if isinstance(source, dict) and len(source) == 1:
         (source,) = source.values()
     if isinstance(source, dict):
         raise InputError(f"{path} holds {len(source)} arrays, but a target is one column")
     if not isinstance(source, Sheet):
-        return _as_vector(source, str(path))
+        return as_vector(source, str(path))
     header = source.header or [""] * source.width
     if source.width > 1 + (bool(source.header) and not header[0]):
         raise InputError(f"{path} has {source.width} columns, but a target is one column")
-    target = _take(source, [], source.width - 1, _completed(header), labels)[1]
+    column, names = source.width - 1, _completed(header)
+    table, complete = _from_sheet(source, names, [], column, set(), selection)
+    # The rows that are missing keep their places, to be dropped with their predictors.
+    target = np.full(
+        len(complete), "" if table.target.dtype.kind == "U" else np.nan, table.target.dtype
+    )
+    target[complete] = table.target
     # Only the count tells a name from the labels under it.
-    is_named = labels and len(target) == rows + 1 and target[0] not in target[1:]
+    is_named = selection.labels and len(target) == rows + 1 and target[0] not in target[1:]
     return target[1:] if is_named else target
 
 
@@ -177,7 +187,7 @@ def _some(names: list[str]) -> str:
 
 
 def _find(wanted: str, names: list[str], source: str) -> int:
-    key = " ".join(wanted.split())
+    key = plain_name(wanted)
     for spelling in (str, str.casefold):
         found = [i for i, name in enumerate(names) if spelling(name) == spelling(key)]
         if len(found) > 1:
@@ -200,32 +210,57 @@ def _find_all(wanted: str, names: list[str], source: str) -> list[int]:
     ]
 
 
-def _take(
-    source: Any, kept: list[int], column: int | None, names: list[str], labels: bool
-) -> tuple[Any, Array]:
-    """The columns `kept`, and the column `column`, which is empty for None."""
-    if not isinstance(source, Sheet):
-        target = np.empty(0) if column is None else _as_vector(source[:, [column]], "")
-        return source if len(kept) == len(names) else source[:, kept], target
-    if labels or column is None:
-        matrix, text = source.read(kept, column, names)
-        return matrix, source.as_labels(text)
-    matrix, _ = source.read([*kept, column], None, names)
-    return matrix[:, :-1], matrix[:, -1].copy()
+def _from_sheet(
+    sheet: Sheet,
+    names: list[str],
+    kept: list[int],
+    column: int | None,
+    forced: set[int],
+    selection: Selection,
+) -> tuple[Table, Array]:
+    """The columns `kept` with the target `column`, and which of the sheet's rows they hold."""
+    textual = {i for i in kept if sheet.holds_text(i)}
+    numeric = [i for i in kept if i not in textual]
+    if column is not None and selection.labels:
+        textual.add(column)
+    elif column is not None:
+        if sheet.holds_text(column):
+            raise InputError(_TEXT_TARGET.format(sheet.name, names[column]))
+        numeric.append(column)
+    found = sheet.read(numeric, sorted(textual), names)
+    found.leave_out_labels(forced, column)
+    rows = found.complete_rows(drop_incomplete=selection.drop_incomplete)
+    if not rows.any():
+        gaps = listed([f"'{names[c]}' ({fault.count:,})" for c, fault in found.missing.items()])
+        raise InputError(f"{sheet.name} has no complete row: the empty cells are in {gaps}")
+    matrix, encoded = found.predictors(column, rows)
+    if column in textual:
+        target = sheet.as_labels(list(compress(found.texts[column], rows)))
+    else:
+        target = np.empty(0) if column is None else found.numbers[rows, -1]
+    return Table(matrix, encoded, target, "", (*sheet.notes, *found.notes)), rows
+
+
+def _complete(table: Table, count: int, name: str) -> Table:
+    """Without the rows that lack a value, and with a note if fewer than `count` are left."""
+    x, y = table.predictors, table.target
+    with np.errstate(all="ignore"):
+        gaps = np.isnan(abs(x) @ np.ones(x.shape[1]))
+    rows = np.flatnonzero(~gaps & (y != "" if y.dtype.kind == "U" else ~np.isnan(y)))
+    if not len(rows):
+        raise InputError(f"{name} has no complete row")
+    if len(rows) == count:
+        return table
+    note = f"left out for an empty cell: {count - len(rows):,} of {count:,} rows"
+    return replace(table, predictors=x[rows], target=y[rows], notes=(*table.notes, note))
 
 
 def _check(table: Table, name: str, labels: bool) -> None:
-    rows = table.predictors.shape[0]
-    if len(table.target) != rows:
-        raise InputError(
-            f"{name} has {rows:,} rows, but the target '{table.target_name}' "
-            f"has {len(table.target):,} values"
-        )
     _check_sizes(table.predictors, table.names, name)
     if table.target.dtype.kind == "f":
         _check_sizes(table.target[:, None], [table.target_name], name)
     elif not labels:
-        raise InputError(f"{name}: the target '{table.target_name}' is text, not numbers")
+        raise InputError(_TEXT_TARGET.format(name, table.target_name))
 
 
 def _check_sizes(matrix: Any, names: list[str], name: str) -> None:
@@ -233,11 +268,13 @@ def _check_sizes(matrix: Any, names: list[str], name: str) -> None:
     if sparse.issparse(matrix):
         top, bottom = top.toarray(), bottom.toarray()
     sizes = np.maximum(top, -bottom).ravel()
+    faults = []
     for column in np.flatnonzero(~(sizes <= _LARGEST) | ((sizes > 0) & (sizes < 1 / _LARGEST))):
-        values = _as_vector(matrix[:, [column]], name)
+        values = as_vector(matrix[:, [column]], name)
         row = int(np.abs(values).argmax())
         fault = "is outside the limits 1e-100 and 1e100: change its unit"
         fault = fault if np.isfinite(values[row]) else "is not a finite number"
-        raise InputError(
-            f"{name}, row {row + 1}, column '{names[column]}': {values[row]:g} {fault}"
-        )
+        faults.append(f"row {row + 1}, column '{names[column]}': {values[row]:g} {fault}")
+    if faults:
+        cure = ". --drop-incomplete leaves out the rows with NaN" * bool(np.isnan(sizes).any())
+        raise InputError(f"{name}, {listed(faults, '; ')}{cure}")
