@@ -9,7 +9,7 @@ from scipy.signal import cont2discrete
 
 from deblur.problems.control import Control
 from deblur.problems.heron import Heron
-from deblur.problems.saddle import Saddle
+from deblur.problems.saddle.problem import Saddle
 from deblur.solver.sets import Ball, Box, ConvexSet, Halfspace, Hyperplane, Line, Point
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}

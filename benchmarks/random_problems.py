@@ -8,7 +8,7 @@ from deblur.arrays import Array
 from deblur.problems.control import Control
 from deblur.problems.heron import Heron
 from deblur.problems.linear_system import LinearSystem
-from deblur.problems.saddle import Player, Saddle
+from deblur.problems.saddle.problem import Player, Saddle
 from deblur.problems.separable import Separable
 from deblur.solver.sets import Ball, Box, ConvexSet, Halfspace, Hyperplane, Line, Point
 

@@ -49,7 +49,7 @@ Wavelet = Annotated[
     str | None, option(CONTROL, "haar (default), dbN, symN or coifN.", metavar="NAME")
 ]
 Step = Annotated[
-    float | None, option(CONTROL, "The method's step. Default: from the blur's norm.", metavar="X")
+    float | None, option(CONTROL, "The method's step. Default: from the data.", metavar="X")
 ]
 Tolerance = Annotated[
     float | None, option(CONTROL, "Stop once the relative residual is this small.", metavar="X")

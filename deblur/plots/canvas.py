@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
@@ -18,6 +19,11 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 def literal(text: str) -> str:
     """Users' text, for a label: drawn as it is written."""
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """A colour and a dash that tell up to forty lines apart."""
+    return {"color": f"C{index}", "linestyle": ("-", "--", "-.", ":")[index // 10 % 4]}
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -13,7 +13,7 @@ _MOST_IN_LEGEND = 10
 def control_figure(title: str, problem: Control, inputs: Array) -> Figure:
     system = problem.system
     inputs = inputs.reshape(system.steps, -1)
-    times, states = system.times, system.trajectory(problem.start, inputs)
+    times, states = system.times, problem.states(inputs)
     figure = new_figure(8, 6)
     above, below = figure.subplots(2, sharex=True)
     held = np.vstack([inputs, inputs[-1]])

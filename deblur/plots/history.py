@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 
 from deblur.arrays import Array
 from deblur.imaging.experiment.comparison import Comparison, History, MethodResult
-from deblur.plots.canvas import new_figure
-
-_DASHES = ("-", "--", "-.", ":")
+from deblur.plots.canvas import line_style, new_figure
 
 
 def objective_plot(found: Comparison) -> Figure:
@@ -39,7 +37,7 @@ def _two_panels(
     figure = new_figure(11, max(4.4, 0.22 * len(found.results)))
     by_iteration, by_call = figure.subplots(1, 2, sharey=True)
     for index, row in enumerate(found.results):
-        style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
+        style = line_style(index)
         if history := row.history:
             by_iteration.plot(history.iteration, values(history), label=row.method, **style)
             by_call.plot(history.map_calls, values(history), **style)

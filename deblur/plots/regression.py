@@ -9,15 +9,22 @@ from matplotlib.figure import Figure
 from deblur.arrays import Array
 from deblur.plots.canvas import literal, new_figure
 from deblur.problems.regression.classes import Classes
+from deblur.problems.regression.validation import Path
 
 _MOST_BARS = 25
+_MOST_NAMED, _MOST_LINES = 8, 300
 _MOST_POINTS = 5000
 
 
 def lasso_figure(
-    names: Sequence[str], effects: Array, fitted: Array, target: Array, target_name: str
+    names: Sequence[str],
+    effects: Array,
+    fitted: Array,
+    target: Array,
+    target_name: str,
+    path: Path | None,
 ) -> Figure:
-    figure, fit = _beside_effects(names, effects)
+    figure, fit = _beside_effects(names, effects, path, "Half the mean squared error")
     some = slice(None, None, -(-len(target) // _MOST_POINTS))
     fit.plot(fitted[some], target[some], ".", alpha=0.5)
     fit.axline((target.mean(), target.mean()), slope=1, color="grey", linewidth=1)
@@ -25,8 +32,10 @@ def lasso_figure(
     return figure
 
 
-def logistic_figure(names: Sequence[str], effects: Array, odds: Array, classes: Classes) -> Figure:
-    figure, fit = _beside_effects(names, effects)
+def logistic_figure(
+    names: Sequence[str], effects: Array, odds: Array, classes: Classes, path: Path | None
+) -> Figure:
+    figure, fit = _beside_effects(names, effects, path, "Mean logistic loss")
     reach = max(np.ptp(odds), 1) / 100
     bins = np.linspace(odds.min() - reach, odds.max() + reach, 41).tolist()
     for sign in (1, -1):
@@ -52,10 +61,19 @@ def links_figure(
     return figure
 
 
-def _beside_effects(names: Sequence[str], effects: Array) -> tuple[Figure, Axes]:
-    """A figure with the largest effects on the left, and the empty axes on its right."""
-    figure = new_figure(11, 5)
-    bars, other = figure.subplots(1, 2)
+def _beside_effects(
+    names: Sequence[str], effects: Array, path: Path | None = None, loss: str = ""
+) -> tuple[Figure, Axes]:
+    """A figure with the largest effects on the left, and the empty axes on its right.
+
+    A `path` is drawn below them.
+    """
+    figure = new_figure(11, 9 if path else 5)
+    grid = figure.add_gridspec(2 if path else 1, 2)
+    bars, other = figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[0, 1])
+    if path:
+        _draw_losses(figure.add_subplot(grid[1, 1]), path, loss)
+        _draw_effects(figure.add_subplot(grid[1, 0]), path, names)
     used = np.count_nonzero(effects)
     shown = np.argsort(-np.abs(effects), kind="stable")[: min(used, _MOST_BARS)]
     bars.barh(range(len(shown)), effects[shown])
@@ -66,6 +84,31 @@ def _beside_effects(names: Sequence[str], effects: Array) -> tuple[Figure, Axes]
     bars.set_title(title + f"; the largest {len(shown)}" * int(len(shown) < used))
     bars.set_xlabel("Coefficient × its column's spread")
     return figure, other
+
+
+def _draw_losses(axes: Axes, path: Path, loss: str) -> None:
+    mean = path.losses.mean(1)
+    error = path.losses.std(1, ddof=1) / np.sqrt(path.losses.shape[1])
+    axes.fill_between(path.alphas, mean - error, mean + error, alpha=0.25, linewidth=0)
+    axes.plot(path.alphas, mean)
+    axes.set(title="Held-out loss, with its standard error", ylabel=loss)
+    _mark_alpha(axes, path)
+
+
+def _draw_effects(axes: Axes, path: Path, names: Sequence[str]) -> None:
+    order = np.argsort(-np.abs(path.effects[path.losses.mean(1).argmin()]), kind="stable")
+    named, others = order[:_MOST_NAMED], order[_MOST_NAMED:_MOST_LINES]
+    axes.plot(path.alphas, path.effects[:, others], color="0.8", linewidth=0.7)
+    lines = axes.plot(path.alphas, path.effects[:, named])
+    axes.legend(lines, [_label(names[path.columns[j]]) for j in named], fontsize=8, loc="best")
+    axes.set(title="Path, as the mean of the folds", ylabel="Coefficient × its column's spread")
+    _mark_alpha(axes, path)
+
+
+def _mark_alpha(axes: Axes, path: Path) -> None:
+    axes.axvline(path.best, color="grey", linestyle="--", linewidth=1)
+    axes.set(xscale="log", xlabel=f"α (chosen: {path.best:.4g})")
+    axes.invert_xaxis()
 
 
 def _label(name: str) -> str:

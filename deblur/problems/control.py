@@ -1,14 +1,16 @@
 """Sparse control: minimise ∫ |u|, or ∫ η|u| + u²/2, steering x' = Ax + Bu with |u| ≤ bound."""
 
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context
 from functools import cached_property
 
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems import multipliers
+from deblur.problems.accuracy import worst_ratio
 from deblur.problems.linear_system import LinearSystem
-from deblur.problems.multipliers import Curvature, Lagrangian, Subproblem
+from deblur.problems.multipliers import Curvature, Lagrangian, MultiplierMap, Subproblem
 from deblur.problems.outcome import Outcome, Request
 from deblur.problems.separable import Separable
 from deblur.solver import catalogue
@@ -23,6 +25,12 @@ from deblur.solver.primal_dual import (
     Term,
 )
 from deblur.solver.sets import Affine, Box, Point
+
+_MOST_FACTORS = 40
+# The two ends of a path that meet this closely make one trajectory.
+_JOINED = 2e-6
+# The orthonormal rows mix the states, so a small one keeps fewer digits than a large one.
+_ROUNDING = 1e-8
 
 
 class _Dual(Lagrangian):
@@ -64,9 +72,35 @@ class _Dual(Lagrangian):
 
     def shortfall(self, multiplier: Array) -> float:
         """A factor that the bounds must grow by, since ⟨c, λ⟩ = ⟨u, Qᵀλ⟩ ≤ Σ bound |Qᵀλ|."""
-        slopes = np.abs(multiplier @ self.basis)
-        reach = np.sum(slopes * self.cost.upper, where=slopes > 0)
+        multiplier = self._bounded_part @ multiplier
+        is_bounded = np.isfinite(self.cost.upper)
+        reach = np.sum(np.abs(multiplier @ self.basis) * self.cost.upper, where=is_bounded)
         return float(self.level @ multiplier / reach) if reach else 0.0
+
+    def least_factor(self, multiplier: Array) -> float:
+        """The least factor on the bounds that reaches the target, by Dinkelbach's iteration.
+
+        With no cost, one long step finds the λ that parts the target best from all within reach.
+        """
+        factor, constraint = self.shortfall(multiplier), Affine(self.basis, self.level)
+        for _ in range(_MOST_FACTORS):
+            bounds = factor * np.asarray(self.cost.upper)
+            free = _Dual(Separable(lower=-bounds, upper=bounds), constraint)
+            z = free.join(0.0, 0.0)
+            for step in (1e1, 1e3, 1e5):
+                z = free.resolvent(z, step)
+            growth = free.shortfall(free.split(z)[0])
+            if not growth > 1 + 1e-10:
+                break
+            factor *= growth
+        return factor
+
+    @cached_property
+    def _bounded_part(self) -> Array:
+        """The projector on the directions that no input without a bound can move."""
+        moved = self.basis[:, np.isinf(self.cost.upper)]
+        strengths, axes = np.linalg.eigh(moved @ moved.T)
+        return axes[:, strengths < 1e-15] @ axes[:, strengths < 1e-15].T
 
     def _lower_bound(self, multiplier: Array) -> float:
         cost, gain = self.cost, float(self.level @ multiplier)
@@ -91,7 +125,7 @@ class Control:
 
     def forms(self) -> Forms:
         forms = {
-            Form.RESOLVENT: lambda step: self._dual.map(step),
+            Form.RESOLVENT: self._proximal,
             Form.REFLECTIONS: self._reflections,
             Form.PRIMAL_DUAL_FB: lambda step: PrimalDualForwardBackward(*self._splitting(step)),
             Form.PRIMAL_DUAL_DR: lambda step: PrimalDualReflections(*self._splitting(step)),
@@ -102,49 +136,63 @@ class Control:
         return catalogue.fitting(self.forms())
 
     def solve(self, request: Request) -> Outcome:
-        dual, (_, consistent) = self._dual, self._reaching
+        dual, (_, consistent), system = self._dual, self._reaching, self.system
+        stopping = Stopping(100_000, 1e-6 if request.method else 1e-10)
+        tolerance = request.limits(stopping).tolerance or 0.0
 
         def error(now: Iterate) -> float:
-            return dual.error(*self._read(now)) if consistent else np.inf
+            multiplier, u = self._read(now)
+            overall = dual.error(multiplier, u) if consistent else np.inf
+            if not overall <= tolerance:
+                return overall
+            miss = self._miss(self._inputs(u, polish=not request.method))
+            return max(overall, miss - _ROUNDING)
 
-        def infeasible(now: Iterate) -> bool:
-            return not consistent or dual.shortfall(self._read(now)[0]) > 1 + 1e-9
+        def verdict(now: Iterate) -> StopReason | None:
+            is_short = not consistent or dual.shortfall(self._read(now)[0]) > 1 + 1e-9
+            return StopReason.INFEASIBLE if is_short else None
 
-        tolerance = 1e-6 if request.method else 1e-10
-        stopping = Stopping(100_000, tolerance, error, infeasible)
+        stopping = replace(stopping, error=error, verdict=verdict)
         result, last = multipliers.run(request, self.forms(), stopping)
         multiplier, u = self._read(last)
-        finished = not request.method and result.stop_reason is StopReason.CONVERGED
-        u = dual.polished(u) if finished else u
-
-        system = self.system
-        u = self._cost.clip(self._unit * u) + 0.0
-        inputs = u.reshape(system.steps, -1)
-        states = system.trajectory(self.start, inputs)
-        miss = norm(states[-1] - self.target)
+        is_solved = result.stop_reason is StopReason.CONVERGED
+        u = self._inputs(u, polish=is_solved and not request.method)
+        u, final = u + 0.0, self.states(u)[-1]
         objective = self._cost.value(u) * system.time / system.steps
+        details: dict[str, object] = {"final_state": final}
+        details["final_error"] = norm(final - self.target)
         notes = self.notes + result.notes
         if result.stop_reason is StopReason.INFEASIBLE:
-            objective, notes = np.inf, (*notes, self._why_infeasible(multiplier))
-        elif finished:
-            notes += self._sensitivity_notes(inputs, miss)
-        solution = u if inputs.shape[1] == 1 else inputs
-        outcome = Outcome.of(result, objective, solution, final_state=states[-1], final_error=miss)
-        return replace(outcome, notes=notes)
+            least = self.bound * dual.least_factor(multiplier) if consistent else None
+            objective, notes = np.inf, (*notes, _why_infeasible(least))
+            details["least_bound"] = least
+        elif is_solved and not request.method:
+            notes += self._sensitivity_notes(u)
+        solution = u if system.b.shape[1] == 1 else u.reshape(system.steps, -1)
+        return replace(Outcome.of(result, objective, solution, **details), notes=notes)
 
-    def _why_infeasible(self, multiplier: Array) -> str:
-        if not self._reaching[1]:
-            return "no input, however large, reaches the target in these steps"
-        factor = self._dual.shortfall(multiplier)
-        return f"to reach the target, the bound must be at least {factor:.10g} times as large"
+    def states(self, inputs: Array) -> Array:
+        """The state before the first step and after each. Each follows from the one before."""
+        if self._miss(inputs) <= _JOINED:
+            return self.system.path(self.start, self.target, inputs)[0]
+        return self.system.trajectory(self.start, inputs)
 
-    def _sensitivity_notes(self, inputs: Array, miss: float) -> tuple[str, ...]:
-        push = norm(np.abs(self.system.b) @ np.abs(inputs).mean(0)) * self.system.time
-        if miss <= 1e-6 * max(norm(self.start), norm(self.target), push):
+    def _inputs(self, scaled: Array, *, polish: bool) -> Array:
+        return self._cost.clip(self._unit * (self._dual.polished(scaled) if polish else scaled))
+
+    def _miss(self, inputs: Array) -> float:
+        """The most that any state misses the target by, on its own scale."""
+        states, misses = self.system.path(self.start, self.target, inputs)
+        return worst_ratio(misses, self.system.scales(states, inputs))
+
+    def _sensitivity_notes(self, inputs: Array) -> tuple[str, ...]:
+        replayed = self.system.trajectory(self.start, inputs)[-1]
+        scales = self.system.scales(self.states(inputs), inputs)
+        if worst_ratio(replayed - self.target, scales) <= 1e-6:
             return ()
         return (
-            "the inputs are optimal, but the system magnifies their rounding until it misses the "
-            "target: it needs feedback, or a shorter time",
+            "the system is unstable, and magnifies the rounding of these inputs until it misses "
+            "the target: to follow the states given it needs feedback, or a shorter time",
         )
 
     @cached_property
@@ -197,17 +245,26 @@ class Control:
 
     def _read(self, now: Iterate) -> tuple[Array, Array]:
         """The multiplier and the inputs, within their bounds and scaled as in `_dual`."""
-        t, z, dual = now.map, now.state, self._dual
-        if isinstance(t, PrimalDualForwardBackward | PrimalDualReflections):
-            u, *duals = t.split(t.first_resolvent(z) if isinstance(t, PrimalDualReflections) else z)
-            slopes = -t.problem.terms[-1].linear.adjoint(duals[-1])
-        elif isinstance(t, Reflections | ThreeOperator):
-            u = now.solution
-            slopes = (z - u) / t.step + (u if isinstance(t, ThreeOperator) else 0)
-        else:
-            multiplier, u = dual.split(z)
-            return multiplier, dual.cost.clip(u)
-        return dual.basis @ slopes / self._price, dual.cost.clip(u / self._unit)
+        slopes = -now.map.dual_operator.adjoint(now.dual)
+        u = self._dual.cost.clip(now.solution / self._unit)
+        return self._dual.basis @ slopes / self._price, u
+
+    def _proximal(self, step: float | None) -> Map:
+        def answers(multiplier: Array, u: Array) -> tuple[Array, Array]:
+            return self._unit * u, -self._price * multiplier @ self._dual.basis
+
+        return MultiplierMap(self._dual, answers, step)
+
+
+def _why_infeasible(least_bound: Array | None) -> str:
+    if least_bound is None:
+        return "no input, however large, reaches the target in these steps"
+    # Rounded up, so that the bound named does reach it.
+    upward = Context(prec=6, rounding=ROUND_CEILING)
+    shown = ", ".join(f"{float(upward.create_decimal(b * (1 + 1e-8))):g}" for b in least_bound)
+    if len(least_bound) == 1:
+        return f"the least bound that reaches the target is {shown}"
+    return f"the least bounds in these proportions that reach the target are [{shown}]"
 
 
 def example() -> Control:

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.problems.multipliers import Curvature, Lagrangian, Subproblem
-from deblur.solver.maps import norm
+from deblur.problems.accuracy import least_size
+from deblur.problems.multipliers import Curvature, Lagrangian, MultiplierMap, Subproblem
+from deblur.solver.maps import Map, norm
 from deblur.solver.operators import Linear, Monotone, Step
-from deblur.solver.sets import Ball, Product, directions, dots, lengths
+from deblur.solver.sets import Product, directions, dots, lengths
+
+# Sets far from the origin are small beside their coordinates, so a miss counts a thousandfold.
+_STRICTNESS = 1e-3
 
 
 def copies(count: int) -> Linear:
@@ -75,26 +79,58 @@ class Frame:
 
     origin: Array
     unit: float
-    #: The largest radius, since a distance to a ball is rounded in proportion to it.
-    radius: float
 
     @classmethod
     def around(cls, sets: Product, start: Array) -> "Frame":
         """Centred where the squared distances are least; among such points, near `start`."""
         constraints = DistanceLagrangian(Distances(sets, np.full((sets.shape[0], 1), np.inf)))
-        proximal = constraints.map(1e6, start)
-        origin = constraints.split(proximal(proximal.start))[0]
+        origin = constraints.split(constraints.resolvent(constraints.join(start, 0.0), 1e6))[0]
         floor = 1e-6 * max(norm(origin), norm(origin - start))
-        unit = max(float(lengths(sets.excess(origin)).mean()), floor) or 1.0
-        radii = [np.max(stack.radius) for _, stack in sets.stacks if isinstance(stack, Ball)]
-        return cls(origin, unit, float(max(radii, default=0)))
+        return cls(origin, max(float(lengths(sets.excess(origin)).mean()), floor) or 1.0)
 
-    def inward(self, x: Array) -> Array:
-        return (x - self.origin) / self.unit
+    def map(
+        self,
+        distances: Distances,
+        step: float | None,
+        start: tuple[Array, float | Array],
+        *,
+        force: float = 1.0,
+        pull: float = 0.0,
+    ) -> Map:
+        """The default map, in these coordinates and with multipliers in units of `force`."""
+        scaled = Distances(distances.sets.moved(self.origin, self.unit), distances.weights / force)
+        return MultiplierMap(
+            DistanceLagrangian(scaled, pull),
+            lambda x, v: (self.origin + self.unit * x, force * v),
+            step,
+            ((start[0] - self.origin) / self.unit, start[1] / force),
+        )
 
-    def outward(self, x: Array) -> Array:
-        return self.origin + self.unit * x
 
-    def extent(self, x: Array) -> float:
-        """The size of the numbers that make a distance from x, both in these coordinates."""
-        return 1 + norm(x) + self.radius / self.unit
+@dataclass(frozen=True)
+class Scales:
+    """Each set's own scale: the size of the numbers that a distance to it is computed from."""
+
+    sets: Product
+    #: The least length in the problem. It stands in where all of a set's numbers tend to zero.
+    least: float
+
+    @classmethod
+    def of(cls, sets: Product, start: Array) -> "Scales":
+        given = [
+            np.abs(value).ravel()
+            for _, stack in sets.stacks
+            for name, value in vars(stack).items()
+            if name not in ("normal", "direction")
+        ]
+        return cls(sets, least_size(np.concatenate(given)) or least_size(start) or 1.0)
+
+    def at(self, x: Array) -> Array:
+        return self.sets.terms(x) + self.least
+
+    def misses(self, x: Array) -> Array:
+        """How far x is outside each set, along each coordinate, in thousandths of that scale."""
+        return np.abs(self.sets.excess(x)) / (_STRICTNESS * self.at(x))
+
+    def violation(self, x: Array) -> float:
+        return float(lengths(self.misses(x)).max())

@@ -7,11 +7,12 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems import multipliers
-from deblur.problems.distances import DistanceLagrangian, Distances, Frame, copies
+from deblur.problems.accuracy import worst_ratio
+from deblur.problems.distances import Distances, Frame, Scales, copies
 from deblur.problems.outcome import Outcome, Request
 from deblur.solver import catalogue
 from deblur.solver.driver import Iterate, Stopping
-from deblur.solver.maps import Form, Forms, Map, Subgradient, norm
+from deblur.solver.maps import Form, Forms, Map, Subgradient
 from deblur.solver.primal_dual import (
     PrimalDualForwardBackward,
     PrimalDualProblem,
@@ -36,23 +37,19 @@ class Heron:
         self._sets = Product.of(targets, dimension)
         self._shares = (self.weights / self.weights.mean())[:, None]
 
-        # Scaled, and with the constraint as a last target of infinite weight.
+        # The constraint is a last target, of infinite weight.
         every = Product.of([*targets, self._allowed], dimension)
-        zero = np.zeros(dimension)
-        self._frame = frame = Frame.around(every, zero if start is None else start)
-        self._scaled = Distances(
-            every.moved(frame.origin, frame.unit), np.vstack([self._shares, [np.inf]])
-        )
-        self._scaled_allowed = self._allowed.moved(frame.origin, frame.unit)
-        self._lagrangian = DistanceLagrangian(self._scaled)
-        self.start = self._allowed.resolvent(frame.origin) if start is None else start
+        self._all = Distances(every, np.vstack([self._shares, [np.inf]]))
+        near = np.zeros(dimension) if start is None else start
+        self._frame, self._scales = Frame.around(every, near), Scales.of(every, near)
+        self.start = self._allowed.resolvent(self._frame.origin) if start is None else start
 
     def distances(self, x: Array) -> Array:
         return lengths(self._sets.excess(x)).ravel()
 
     def forms(self) -> Forms:
         return {
-            Form.RESOLVENT: self._lagrangian.map,
+            Form.RESOLVENT: self._proximal,
             Form.PRIMAL_DUAL_FB: self._primal_dual_fb,
             Form.PRIMAL_DUAL_DR: self._primal_dual_dr,
             Form.SUBGRADIENT: self._subgradient,
@@ -62,20 +59,33 @@ class Heron:
         return catalogue.fitting(self.forms())
 
     def solve(self, request: Request) -> Outcome:
-        stopping = Stopping(20_000, 1e-9, lambda now: self._error(*self._read(now)[1:]))
-        result, last = multipliers.run(request, self.forms(), stopping)
-        x = self._polished(self._allowed.resolvent(self._read(last)[0]))
+        stopping = Stopping(20_000, 1e-9, lambda now: self._error(*self._read(now)))
+        result, last = multipliers.run(request, self.forms(), stopping, self._rescaled)
+        x = self._polished(self._read(last)[0])
         distances = self.distances(x)
         return Outcome.of(result, float(self.weights @ distances), x, distances=distances)
 
     def _polished(self, x: Array) -> Array:
         """A point target that x has all but reached, if that is no worse."""
         distances = self.distances(x)
-        target = self.targets[int(distances.argmin())]
-        if not isinstance(target, Point) or distances.min() > 1e-7 * self._frame.unit:
+        nearest = int(distances.argmin())
+        target = self.targets[nearest]
+        if not isinstance(target, Point) or self._scales.misses(x)[nearest].max() > 1e-4:
             return x
         corner = self._allowed.resolvent(target.at)
         return corner if self.weights @ self.distances(corner) <= self.weights @ distances else x
+
+    def _proximal(self, step: float | None) -> Map:
+        return self._frame.map(self._all, step, (self._frame.origin, 0.0))
+
+    def _rescaled(self, now: Iterate) -> Map:
+        """Around the point reached, on the scale of the nearest set that pulls at it."""
+        x, pulls = self._read(now)
+        forces = lengths(pulls)
+        if not forces.any():
+            return Frame(x, self._scales.least).map(self._all, None, (x, 0.0))
+        frame = Frame(x, float(self._reaches(x, pulls)[forces > 0].min()))
+        return frame.map(self._all, None, (x, pulls), force=float(forces.max()))
 
     @cached_property
     def _decade(self) -> float:
@@ -101,42 +111,47 @@ class Heron:
         term = Term(Distances(origins, self._shares), copies(count), d=self._sets, step=s)
         return PrimalDualReflections(PrimalDualProblem(self._allowed, [term], self.start), t)
 
-    def _subgradients(self, x: Array) -> Array:
-        return self._shares * directions(self._sets.excess(x))
-
     def _subgradient(self, step: float | None) -> Map:
+        def pulls(points: Array) -> Array:
+            return self._shares * directions(self._sets.excess(points))
+
         t, _ = self._steps(step, 1)
-        return Subgradient(self._allowed, lambda x: self._subgradients(x).sum(0), self.start, t)
+        return Subgradient(self._allowed, pulls, self.start, t, copies(len(self.targets)))
 
-    def _read(self, now: Iterate) -> tuple[Array, Array, Array]:
-        """The point, the same in scaled coordinates, and the targets' multipliers."""
-        if isinstance(now.map, PrimalDualReflections):
-            x, duals = now.map.split(now.map.first_resolvent(now.state))
-        elif isinstance(now.map, PrimalDualForwardBackward):
-            x, duals = now.map.split(now.state)
-        elif isinstance(now.map, Subgradient):
-            x, duals = now.state, self._subgradients(now.state)
-        else:
-            scaled, duals = self._lagrangian.split(now.state)
-            return self._frame.outward(scaled), scaled, duals[:-1]
-        return x, self._frame.inward(x), duals
+    def _read(self, now: Iterate) -> tuple[Array, Array]:
+        """The point, and the pull of each target and of the constraint, which sum to zero."""
+        pulls = now.dual[: len(self.targets)]
+        return self._allowed.resolvent(now.solution), np.vstack([pulls, -pulls.sum(0)])
 
-    def _error(self, x: Array, duals: Array) -> float:
-        """The larger of the relative duality gap and the imbalance of the multipliers.
+    def _reaches(self, x: Array, pulls: Array) -> Array:
+        """The length that each set is judged on: its distance, or what stands for a zero one."""
+        excess = self._all.sets.excess(x)
+        distances = lengths(excess)
+        own = lengths(self._scales.at(x) * directions(np.abs(pulls) + np.abs(excess)))
+        own = np.maximum(own, self._scales.least)
+        typical = np.vdot(self._shares, distances[:-1]) / (lengths(pulls).sum() or 1)
+        return distances + np.clip(typical, 1e-5 * own, 1e-2 * own)
 
-        If vᵢ is normal to Sᵢ at pᵢ and ‖vᵢ‖ ≤ wᵢ, then wᵢ dist(y, Sᵢ) ≥ ⟨vᵢ, y − pᵢ⟩ for every y.
-        Where the vᵢ sum to zero, the sum of these bounds is the same for all y.
+    def _error(self, x: Array, pulls: Array) -> float:
+        """How far the pulls are from being subgradients at x that sum to zero, set by set.
+
+        One proximal step turns each pull into an exact subgradient at a point near x. That point
+        must be near on the set's own scale, and the subgradients must cancel in each coordinate.
         """
-        sets, total = self._scaled.sets, len(self.targets)
-        x = self._scaled_allowed.resolvent(x)
-        objective = float(np.vdot(self._shares, lengths(sets.excess(x))[:-1]))
-        pushes = np.vstack([duals, -duals.sum(0)])
-        excess = sets.excess(x + pushes)
-        normals = self._scaled.limited(excess)
-        gap = objective - float(np.vdot(normals, excess - pushes))
-        size = max(objective, 1e-4 * total * self._frame.extent(x))
-        # An objective of zero needs no multipliers to prove it least.
-        return min(objective / size, max(abs(gap) / size, norm(normals.sum(0)) / total))
+        # A point in every set needs no multipliers to prove it best.
+        violation, total = self._scales.violation(x), lengths(pulls).sum()
+        if not total > 0:
+            return violation
+        sets, forces = self._all.sets, np.minimum(self._all.weights, total)
+        steps = self._reaches(x, pulls) / forces
+        pushed = x + steps * pulls
+        exact = self._all.limited(sets.excess(pushed) / steps)
+        slip = (lengths(exact - pulls) / forces).max()
+        exact *= lengths(exact) > 1e-10 * forces
+        # Where a normal can turn, its whole length counts. A plane's cannot.
+        turning = lengths(exact) * (np.asarray(sets.jacobian(pushed).diagonal) > 0)
+        sizes = np.maximum(np.abs(exact), turning).sum(0)
+        return min(violation, max(float(slip), worst_ratio(exact.sum(0), sizes)))
 
 
 def example() -> Heron:

@@ -20,14 +20,18 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.problems.outcome import Request
 from deblur.solver import catalogue
-from deblur.solver.driver import Iterate, Result, Stopping
-from deblur.solver.maps import Form, Forms, Resolvent, norm
+from deblur.solver.driver import Iterate, Result, Stopping, StopReason
+from deblur.solver.maps import Form, Forms, Map, Resolvent, norm
 from deblur.solver.operators import Monotone, Step
 from deblur.solver.schemes import Parameters
 
 _METHOD = "proximal-point"
 _OUTER_ITERATIONS = 100
+_LAST_GROWTH = 22
+_PATIENCE = 4
+_PASSES = 4
 _NEWTON_STEPS = 60
+_MOST_FACTORED = 200
 _ROUNDING = 1e-15
 
 
@@ -67,10 +71,8 @@ class Lagrangian(Monotone):
     def split(self, z: Array) -> tuple[Array, Array]:
         return z[: self.size], z[self.size :].reshape(self.dual_shape)
 
-    def map(self, step: float | None, start: float | Array = 0.0) -> Resolvent:
-        z = np.zeros(self.size + int(np.prod(self.dual_shape)))
-        z[: self.size] = start
-        return Resolvent(self, z, step)
+    def join(self, x: float | Array, v: float | Array) -> Array:
+        return np.concatenate([np.full(self.size, x), np.full(self.dual_shape, v).ravel()])
 
     def resolvent(self, z: Array, step: Step) -> Array:
         s = float(step)
@@ -99,48 +101,114 @@ class Lagrangian(Monotone):
         return np.concatenate([x0 + move, respond(move).ravel()])
 
 
-def run(request: Request, forms: Forms, stopping: Stopping) -> tuple[Result, Iterate]:
-    """Run a problem whose resolvent form is a `Lagrangian`. `stopping` suits its other forms.
+class MultiplierMap(Resolvent):
+    """A Lagrangian's resolvent. `answers` turns its scaled x and v into the two read-outs."""
 
-    The iterate returned is the last. When long steps have run past the accuracy that rounding
-    allows, it is the best.
+    def __init__(
+        self,
+        lagrangian: Lagrangian,
+        answers: Callable[[Array, Array], tuple[Array, Array]],
+        step: float | None = None,
+        start: tuple[float | Array, float | Array] = (0.0, 0.0),
+    ) -> None:
+        self._answers, self._split = answers, lagrangian.split
+        super().__init__(lagrangian, lagrangian.join(*start), step)
+
+    def read_out(self, z: Array) -> Array:
+        return self._answers(*self._split(z))[0]
+
+    def dual_read_out(self, z: Array) -> Array:
+        return self._answers(*self._split(z))[1]
+
+
+def run(
+    request: Request,
+    forms: Forms,
+    stopping: Stopping,
+    rescaled: Callable[[Iterate], Map] | None = None,
+) -> tuple[Result, Iterate]:
+    """Run a problem whose resolvent is a Newton solve. `stopping` suits its other forms.
+
+    One scale may not suit all of a problem's parts. So where the default method stalls, it goes on
+    with the map that `rescaled` fits to the point reached.
     """
+    result, last = _run_once(request, forms, stopping)
+    for _ in range(_PASSES - 1):
+        left = request.iterations and request.iterations - result.iterations
+        if result.stop_reason is not StopReason.STALLED or not rescaled or left == 0:
+            break
+        again = {Form.RESOLVENT: lambda step, at=last: rescaled(at)}
+        further, reached = _run_once(replace(request, iterations=left), again, stopping)
+        if further.stop_reason is StopReason.DIVERGED:
+            break
+        calls, history = result.map_calls, result.history
+        result, last = (
+            replace(
+                further,
+                iterations=result.iterations + further.iterations,
+                map_calls=calls + further.map_calls,
+                history=history + tuple((calls + n, error) for n, error in further.history),
+            ),
+            reached,
+        )
+    return result, last
+
+
+def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Result, Iterate]:
+    """The iterate returned is the last, or the best if long steps have run past rounding."""
     method = catalogue.find(request.method or _METHOD)
-    newton = catalogue.form_for(method, forms) is Form.RESOLVENT
-    measure = stopping.error
+    form = catalogue.form_for(method, forms)
+    newton = form is Form.RESOLVENT
+    may_stall = request.method is None and request.step is None
+    measure, verdict = stopping.error, stopping.verdict
     assert measure is not None
+    errors: list[float] = []
     best: list[tuple[float, Iterate]] = []
 
     def error(now: Iterate) -> float:
-        value = measure(now)
-        if not (newton and best and best[0][0] < min(value, 1e-6)):
-            best[:] = [(value, now._replace(state=now.state.copy()))]
-        return value
+        errors.append(measure(now))
+        if not (newton and best and best[0][0] < min(errors[-1], 1e-6)):
+            best[:] = [(errors[-1], now._replace(state=now.state.copy()))]
+        return errors[-1]
 
-    stopping = replace(stopping, error=error, check_every=1 if newton else 10)
-    if newton and request.step is None:
+    def judged(now: Iterate) -> StopReason | None:
+        reason = verdict(now) if verdict else None
+        if reason or not may_stall or now.iteration < _LAST_GROWTH:
+            return reason
+        is_falling = min(errors[-_PATIENCE:]) < min(errors[:-_PATIENCE]) / 2
+        return None if is_falling or errors[-1] <= tolerance else StopReason.STALLED
+
+    every = 1 if newton else stopping.check_every
+    stopping = replace(stopping, error=error, verdict=judged, check_every=every)
+    if newton and request.step is None and method.given.step is None:
         # Each iteration is a whole Newton solve, and the steps have long stopped growing by then.
-        most = min(request.iterations or _OUTER_ITERATIONS, _OUTER_ITERATIONS)
-        request = replace(request, iterations=most)
+        stopping = replace(stopping, iterations=_OUTER_ITERATIONS)
+    tolerance = request.limits(stopping).tolerance or 0.0
     result = request.run(forms, _METHOD, stopping, Parameters(step=_growing if newton else None))
     if not best:  # It overflowed before the first test.
-        return result, Iterate(0, 0, result.state, forms[catalogue.form_for(method, forms)](None))
+        return result, Iterate(0, 0, result.state, forms[form](None))
     return replace(result, error=best[0][0]), best[0][1]
 
 
 def _growing(n: int) -> float:
-    return 4.0 ** min(n, 22)
+    return 4.0 ** min(n, _LAST_GROWTH)
 
 
 def _newton_solve(curvature: Curvature, shift: float, gradient: Array) -> Array:
     """(curvature + shift I)⁻¹ gradient, at a cost that is cubic in the shorter side of the rows."""
     used = curvature.weights != 0
     rows, weights = curvature.rows[used], curvature.weights[used]
-    # The ridge keeps the matrix positive definite through the rounding of its sum.
     diagonal = curvature.diagonal + shift
-    diagonal = diagonal + 1e-14 * (diagonal + np.abs(weights) @ rows**2)
-    if not np.isfinite(diagonal).all():
+    # The ridge keeps the matrix positive definite through the rounding of its sum.
+    ridge = 1e-14 * (diagonal + np.abs(weights) @ rows**2)
+    if not np.isfinite(ridge).all():
         return np.full_like(gradient, np.nan)
+    if (ridge > diagonal).any() and (weights > 0).all() and len(gradient) <= _MOST_FACTORED:
+        # It would also shorten the step in flat directions. QR forms no sum, and needs none.
+        stacked = np.vstack([np.sqrt(weights)[:, None] * rows, np.diag(np.sqrt(diagonal))])
+        factor: Array = np.asarray(np.linalg.qr(stacked, mode="r"))
+        return np.linalg.solve(factor, np.linalg.solve(factor.T, gradient))
+    diagonal = diagonal + ridge
     root = np.sqrt(diagonal)
     rows, gradient = rows / root, gradient / root
     if len(gradient) <= max(2 * len(rows), 64):

@@ -1,6 +1,7 @@
 """What every problem is asked, and what it answers."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from time import perf_counter
@@ -26,6 +27,8 @@ class Request:
     step: float | None = None
     #: Is told, now and then, what fraction of the work seems done.
     observer: Callable[[float], None] | None = None
+    #: Lowers the problem's own limit, where `iterations` is not given.
+    ceiling: int = sys.maxsize
 
     def __post_init__(self) -> None:
         Stopping(1 if self.iterations is None else self.iterations, self.tolerance)
@@ -35,9 +38,8 @@ class Request:
     def limits(self, default: Stopping) -> Stopping:
         """`default`, with the limits that were asked for."""
         tolerance = default.tolerance if self.tolerance is None else self.tolerance
-        return replace(
-            default, iterations=self.iterations or default.iterations, tolerance=tolerance
-        )
+        iterations = self.iterations or min(default.iterations, self.ceiling)
+        return replace(default, iterations=iterations, tolerance=tolerance)
 
     def run(
         self, forms: Forms, method: str, default: Stopping, parameters: Parameters | None = None
@@ -70,6 +72,8 @@ class Outcome:
     seconds: float
     notes: tuple[str, ...] = ()
     details: Mapping[str, object] = field(default_factory=dict)
+    #: The map calls and the error at each test.
+    history: tuple[tuple[int, float], ...] = ()
 
     @classmethod
     def of(cls, result: Result, objective: float, solution: Array, **details: object) -> "Outcome":
@@ -85,6 +89,7 @@ class Outcome:
             result.seconds,
             result.notes,
             details,
+            result.history,
         )
 
 

@@ -30,6 +30,13 @@ class Separable(Monotone):
     def resolvent(self, x: Array, step: Step) -> Array:
         return self.clip(self._unbounded(x, step))
 
+    def least_slope(self, x: Array) -> Array:
+        """The subgradient nearest zero, for an x within the bounds."""
+        smooth = self.quadratic * x + self.linear
+        least = np.where(x <= self.lower, -np.inf, smooth + np.where(x > 0, self.l1, -self.l1))
+        most = np.where(x >= self.upper, np.inf, smooth + np.where(x < 0, -self.l1, self.l1))
+        return np.clip(0.0, least, most)
+
     def derivative(self, x: Array, step: float) -> Array:
         """The diagonal of the resolvent's Jacobian."""
         y = self._unbounded(x, step)

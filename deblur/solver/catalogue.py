@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from deblur.errors import InputError
+from deblur.solver import choice
+from deblur.solver.choice import Formula
 from deblur.solver.conditions import (
     ACCELERATED,
     ALTERNATED,
@@ -19,6 +22,7 @@ from deblur.solver.conditions import (
     TWO_STEP,
     UNPROVEN,
     Condition,
+    extremes,
 )
 from deblur.solver.maps import Form, Forms
 from deblur.solver.schemes import (
@@ -39,6 +43,13 @@ from deblur.solver.schemes import (
 )
 
 
+class Derived(NamedTuple):
+    """Schedules that follow from the step."""
+
+    text: str
+    apply: Callable[[Parameters], Parameters]
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -48,8 +59,15 @@ class Method:
     condition: Condition
     defaults: Parameters
     credit: str
-    #: Schedules that follow from the step.
-    derive: Callable[[Parameters], Parameters] | None = None
+    derive: Derived | None = None
+    #: The user's own settings, and how they were written after the name.
+    given: Parameters = field(default_factory=Parameters)
+    suffix: str = ""
+
+    @property
+    def label(self) -> str:
+        """The name with the user's settings, which `find` reads back."""
+        return self.name + self.suffix
 
     @property
     def solves(self) -> str:
@@ -62,26 +80,30 @@ class Method:
         steps = [] if self._takes_any_map else [_STEPS.get(form, "") for form in self.forms]
         return "; ".join(filter(None, (*steps, self.condition.text)))
 
+    def check(self, given: Parameters) -> None:
+        """Refuse settings that this method lacks, or that no method could use."""
+        for name, value in given.chosen().items():
+            word = choice.WORDS[name]
+            if name == "restart" and self.pre_step is accelerated:
+                continue
+            if name != "step" and getattr(self.defaults, name) is None:
+                raise InputError(
+                    f"method {self.name} has no {word} to set: see `deblur methods {self.name}`"
+                )
+            least, most = extremes(value)
+            if not (math.isfinite(most) and (least > 0 or (least == 0 and name == "inertia"))):
+                raise InputError(f"the {word} of {self.name} must be positive and finite")
+
     @property
     def _takes_any_map(self) -> bool:
         return set(_ANY_MAP) <= set(self.forms)
 
 
-def _slow_inertia(n: int) -> float:
-    return (n - 1) / (14 * n + 2.5)
-
-
-def _near_half(n: int) -> float:
-    return 0.5 + 1 / (200 * n)
-
-
-def _near_quarter(n: int) -> float:
-    # Douglas–Rachford papers write w + β (z − y), which is weight β/2 on the reflections.
-    return _near_half(n) / 2
-
-
-def _towards_one(n: int) -> float:
-    return n / (n + 1)
+_SLOW_INERTIA = Formula("(n-1)/(14n+2.5)")
+_NEAR_HALF = Formula("1/2+1/(200n)")
+# Douglas–Rachford papers write w + β (z − y), which is weight β/2 on the reflections.
+_NEAR_QUARTER = Formula("1/4+1/(400n)")
+_TOWARDS_ONE = Formula("n/(n+1)")
 
 
 def _diminishing(given: Parameters) -> Parameters:
@@ -124,9 +146,9 @@ _NONE = Parameters()
 _HALF = Parameters(weight=0.5)
 _HALVES = Parameters(weight=0.5, outer_weight=0.5)
 _INERTIAL_HALF = Parameters(weight=0.5, inertia=0.2)
-_SHRINK = Parameters(weight=0.9, shrink=_towards_one)
-_SHRINK_REFLECTED = Parameters(weight=0.45, shrink=_towards_one)
-_NS_REFLECTED = Parameters(weight=_near_quarter, inertia=_slow_inertia)
+_SHRINK = Parameters(weight=0.9, shrink=_TOWARDS_ONE)
+_SHRINK_REFLECTED = Parameters(weight=0.45, shrink=_TOWARDS_ONE)
+_NS_REFLECTED = Parameters(weight=_NEAR_QUARTER, inertia=_SLOW_INERTIA)
 
 _DIXIT = "Dixit, Sahu, Gautam, Som"
 _BCM = "Boţ, Csetnek, Meier 2019"
@@ -136,14 +158,14 @@ _MATSUSHITA = "Matsushita 2023"
 # fmt: off
 FAMILIES: dict[str, tuple[Method, ...]] = {
     "Forward-backward": (
-        Method("tikhonov-fb", shrunk, normal_s, (*_FB, Form.PAIR), TIKHONOV, _SHRINK, _DIXIT),
+        Method("tikhonov-fb", shrunk, normal_s, (Form.PAIR, *_FB), TIKHONOV, _SHRINK, _DIXIT),
         Method("bcm", shrunk, mann, _FB, TIKHONOV, _SHRINK, _BCM),
         Method("fb", plain, picard, _FB, STEP_ONLY, _NONE, "Lions, Mercier 1979; Passty 1979"),
         Method("fista", accelerated, picard, _FB, ACCELERATED, _NONE, "Beck, Teboulle 2009"),
         Method("inertial-fb", inertial, picard, _FB_M, INERTIAL,
-               Parameters(inertia=_slow_inertia), "Lorenz, Pock 2015"),
+               Parameters(inertia=_SLOW_INERTIA), "Lorenz, Pock 2015"),
         Method("inertial-ns-fb", inertial, normal_s, _FB_M, NORMAL_S,
-               Parameters(weight=_near_half, inertia=_slow_inertia), f"{_DIXIT}, Yao 2021"),
+               Parameters(weight=_NEAR_HALF, inertia=_SLOW_INERTIA), f"{_DIXIT}, Yao 2021"),
         Method("tseng", plain, picard, (Form.TSENG,), STEP_ONLY, _NONE, "Tseng 2000"),
     ),
     "Douglas–Rachford": (
@@ -171,7 +193,7 @@ FAMILIES: dict[str, tuple[Method, ...]] = {
                Parameters(weight=1.0, inertia=0.2), "Dias 2017"),
         Method("alternated-pd-fb", alternated, mann, _PD_FB, ALTERNATED,
                Parameters(weight=1.0, inertia=0.5), _MATSUSHITA),
-        Method("tikhonov-pd-fb", shrunk, normal_s, (*_PD_FB, Form.PRIMAL_DUAL_PAIR), TIKHONOV,
+        Method("tikhonov-pd-fb", shrunk, normal_s, (Form.PRIMAL_DUAL_PAIR, *_PD_FB), TIKHONOV,
                _SHRINK, _DIXIT),
         Method("pd-dr", plain, mann, _PD_DR, AVERAGED, _HALF, "Boţ, Hendrich 2013"),
         Method("inertial-pd-dr", inertial, mann, _PD_DR, INERTIAL, _INERTIAL_HALF, _BCH),
@@ -184,7 +206,7 @@ FAMILIES: dict[str, tuple[Method, ...]] = {
     "Classical": (
         Method("gradient", plain, picard, _GRADIENT, STEP_ONLY, _NONE, "classical"),
         Method("subgradient", plain, picard, (Form.SUBGRADIENT,), STEP_ONLY, _NONE, "classical",
-               _diminishing),
+               Derived("the step is g/√n", _diminishing)),
         Method("heavy-ball", plain, heavy_ball, _GRADIENT, MOMENTUM, Parameters(inertia=0.5),
                "Polyak 1964"),
         Method("nesterov", accelerated, picard, _GRADIENT, ACCELERATED, _NONE, "Nesterov 1983"),
@@ -193,13 +215,13 @@ FAMILIES: dict[str, tuple[Method, ...]] = {
         Method("inertial-proximal-point", inertial, picard, _RES, INERTIAL,
                Parameters(inertia=0.2), "Alvarez, Attouch 2001"),
         Method("prox-tikhonov", shrunk, picard, _RES, STEP_ONLY, _NONE, "Lehdili, Moudafi 1996",
-               _regularised),
+               Derived("e = 1/(1 + g/n), and the step is g e", _regularised)),
         Method("mann", plain, mann, _ANY_MAP, AVERAGED, _HALF, "Mann 1953"),
         Method("inertial-mann", inertial, mann, _ANY_MAP, INERTIAL, _INERTIAL_HALF, "Maingé 2008"),
         Method("ishikawa", plain, ishikawa, _ANY_MAP, TWO_STEP, _HALVES, "Ishikawa 1974"),
         Method("s-iteration", plain, s_iteration, _ANY_MAP, TWO_STEP, _HALVES,
                "Agarwal, O'Regan, Sahu 2007"),
-        Method("normal-s", plain, normal_s, (*_ANY_MAP, Form.PAIR), TWO_STEP, _HALF, "Sahu 2011"),
+        Method("normal-s", plain, normal_s, (Form.PAIR, *_ANY_MAP), TWO_STEP, _HALF, "Sahu 2011"),
     ),
 }
 # fmt: on
@@ -207,14 +229,16 @@ FAMILIES: dict[str, tuple[Method, ...]] = {
 METHODS = {method.name: method for family in FAMILIES.values() for method in family}
 
 
-def find(name: str) -> Method:
-    """The method called `name`, or a refusal that suggests the nearest."""
-    key = name.strip().lower().replace("_", "-")
-    if key not in METHODS:
-        near = get_close_matches(key, METHODS, 1)
+def find(text: str) -> Method:
+    """The method that `text` names, with any settings that follow, as in `dr:step=100`."""
+    name, label, given = choice.parse(text)
+    if name not in METHODS:
+        near = get_close_matches(name, METHODS, 1)
         hint = f"did you mean {near[0]}?" if near else "`deblur methods` lists them"
-        raise InputError(f"unknown method '{name}': {hint}")
-    return METHODS[key]
+        raise InputError(f"unknown method '{text.partition(':')[0]}': {hint}")
+    method = replace(METHODS[name], given=given, suffix=label.removeprefix(name))
+    method.check(given)
+    return method
 
 
 def fitting(forms: Forms) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from time import perf_counter
 from typing import NamedTuple
@@ -14,14 +14,17 @@ from deblur.errors import InputError
 from deblur.solver import catalogue, conditions, schemes
 from deblur.solver.catalogue import Method
 from deblur.solver.maps import Forms, Map, norm
-from deblur.solver.schemes import Parameters, at
+from deblur.solver.schemes import Parameters
 
 
 class StopReason(StrEnum):
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration_limit"
     DIVERGED = "diverged"
+    #: The error has stopped falling, above the tolerance.
+    STALLED = "stalled"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
 
 
 class Iterate(NamedTuple):
@@ -36,19 +39,24 @@ class Iterate(NamedTuple):
     def solution(self) -> Array:
         return self.map.read_out(self.state)
 
+    @property
+    def dual(self) -> Array:
+        return self.map.dual_read_out(self.state)
+
 
 @dataclass(frozen=True)
 class Stopping:
     """Stop after `iterations`, or once `error` is within `tolerance`.
 
-    The default error is the fixed-point residual ‖T(x) − x‖, relative to the size of x. The tests
-    are made every `check_every` iterations and after the last.
+    The default error is the fixed-point residual ‖T(x) − x‖, relative to the size of x. `verdict`
+    may give another reason, which goes first. The tests are made every `check_every` iterations
+    and after the last.
     """
 
     iterations: int
     tolerance: float | None = None
     error: Callable[[Iterate], float] | None = None
-    infeasible: Callable[[Iterate], bool] | None = None
+    verdict: Callable[[Iterate], StopReason | None] | None = None
     check_every: int = 10
 
     def __post_init__(self) -> None:
@@ -71,6 +79,8 @@ class Result:
     error: float | None
     seconds: float
     notes: tuple[str, ...]
+    #: The map calls and the error at each test.
+    history: tuple[tuple[int, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,18 +100,23 @@ class Run:
 
 
 def prepare(forms: Forms, name: str, given: Parameters | None = None) -> Run:
-    """Bind a method to a problem. Unproven settings get a note; divergent ones are refused."""
+    """Bind a method to a problem. Unproven settings get a note; divergent ones are refused.
+
+    Settings that follow the name, as in `dr:step=100`, go before those `given`.
+    """
     method = catalogue.find(name)
-    parameters = _with_defaults(method, given or Parameters())
-    first_step = None if parameters.step is None else at(parameters.step, 1)
-    t = forms[catalogue.form_for(method, forms)](first_step)
+    chosen = (given.chosen() if given else {}) | method.given.chosen()
+    method.check(Parameters(**chosen))
+    parameters = replace(method.defaults, **chosen)
+    # The longest step is the one to check. A schedule sets its own before each iteration.
+    longest = None if parameters.step is None else conditions.extremes(parameters.step)[1]
+    t = forms[catalogue.form_for(method, forms)](longest)
     if method.derive:
-        parameters = method.derive(replace(parameters, step=parameters.step or t.step))
+        parameters = method.derive.apply(replace(parameters, step=parameters.step or t.step))
     breaches = [*t.cautions(), *filter(None, [method.condition.breach(t, parameters)])]
-    altered = given not in (None, Parameters())
-    if breaches and altered and conditions.diverges(method.pre_step, method.scheme, t, parameters):
-        raise InputError(f"{method.name} diverges with these settings: {'; '.join(breaches)}")
-    notes = tuple(f"{method.name} is outside its proven range: {breach}" for breach in breaches)
+    if breaches and chosen and conditions.diverges(method.pre_step, method.scheme, t, parameters):
+        raise InputError(f"{method.label} diverges with these settings: {'; '.join(breaches)}")
+    notes = tuple(f"{method.label} is outside its proven range: {breach}" for breach in breaches)
     return Run(method, t, parameters, notes)
 
 
@@ -129,36 +144,23 @@ def solve(
                     break
         solution = now.solution
     return Result(
-        method=run.method.name,
+        method=run.method.label,
         solution=solution,
         state=now.state,
         iterations=now.iteration,
         map_calls=now.map_calls,
         stop_reason=reason or StopReason.ITERATION_LIMIT,
-        error=judge.error,
+        error=judge.history[-1][1] if judge.history else None,
         seconds=perf_counter() - began,
         notes=run.notes,
+        history=tuple(judge.history),
     )
-
-
-def _with_defaults(method: Method, given: Parameters) -> Parameters:
-    chosen = {f.name: v for f in fields(given) if (v := getattr(given, f.name)) is not None}
-    for name, value in chosen.items():
-        label = name.replace("_", " ")
-        if name == "step" or (name == "restart" and method.pre_step is schemes.accelerated):
-            continue
-        if getattr(method.defaults, name) is None:
-            raise InputError(f"method {method.name} has no {label} to set")
-        least, most = conditions.extremes(value)
-        if not (math.isfinite(most) and (least > 0 or (least == 0 and name == "inertia"))):
-            raise InputError(f"the {label} must be positive and finite")
-    return replace(method.defaults, **chosen)
 
 
 class _Judge:
     def __init__(self, stopping: Stopping) -> None:
         self.stopping = stopping
-        self.error: float | None = None
+        self.history: list[tuple[int, float]] = []
         self._first_size = 0.0
 
     def verdict(self, now: Iterate) -> StopReason | None:
@@ -167,13 +169,13 @@ class _Judge:
         self._first_size = self._first_size or size
         if not math.isfinite(size) or size > 1e30 * max(self._first_size, 1):
             return StopReason.DIVERGED
+        is_near = False
         if stopping.tolerance is not None:
-            self.error = (stopping.error or _relative_residual)(now)
-            if self.error <= stopping.tolerance:
-                return StopReason.CONVERGED
-        if stopping.infeasible and stopping.infeasible(now):
-            return StopReason.INFEASIBLE
-        return None
+            error = (stopping.error or _relative_residual)(now)
+            self.history.append((now.map_calls, error))
+            is_near = error <= stopping.tolerance
+        reason = stopping.verdict(now) if stopping.verdict else None
+        return reason or (StopReason.CONVERGED if is_near else None)
 
 
 def _relative_residual(now: Iterate) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.solver.operators import Forward, Monotone
+from deblur.solver.operators import IDENTITY, Forward, Linear, Monotone
 
 
 class Form(StrEnum):
@@ -45,6 +45,8 @@ class Map(ABC):
 
     #: Steps must stay below this, and the formula that it comes from.
     step_bound = (math.inf, "")
+    #: The L of the term whose multiplier `dual_read_out` gives.
+    dual_operator: Linear = IDENTITY
 
     def __init__(self, start: Array, step: float) -> None:
         self.start = start
@@ -66,6 +68,10 @@ class Map(ABC):
 
     def read_out(self, x: Array) -> Array:
         return x
+
+    def dual_read_out(self, x: Array) -> Array:
+        """The multiplier v ∈ B(Lx) of the term LᵀB(Lx) that the map takes last."""
+        raise NotImplementedError(f"{type(self).__name__} has no dual variable")
 
     @property
     def averagedness(self) -> float:
@@ -223,6 +229,9 @@ class Reflections(Map):
     def read_out(self, x: Array) -> Array:
         return self.b.resolvent(x, self.step)
 
+    def dual_read_out(self, x: Array) -> Array:
+        return (self.read_out(x) - x) / self.step
+
 
 class ThreeOperator(Map):
     """T(x) = x + J[gB](2u − x − g Cu) − u with u = J[gA] x, for 0 < g < 4c. The read-out is u."""
@@ -241,13 +250,20 @@ class ThreeOperator(Map):
     def read_out(self, x: Array) -> Array:
         return self.a.resolvent(x, self.step)
 
+    def dual_read_out(self, x: Array) -> Array:
+        u = self.read_out(x)
+        return (u - x) / self.step - self.c.apply(u)
+
     @property
     def averagedness(self) -> float:
         return 2 / (4 - self.step * self.c.lipschitz)
 
 
 class Subgradient(Map):
-    """T(x) = J[gA](x − g s(x)), s(x) a subgradient. It is not nonexpansive: g must shrink."""
+    """T(x) = J[gA](x − g s(x)), s(x) a subgradient. It is not nonexpansive: g must shrink.
+
+    For a function of Lx, `subgradient` gives that function's and `linear` is L.
+    """
 
     def __init__(
         self,
@@ -255,8 +271,9 @@ class Subgradient(Map):
         subgradient: Callable[[Array], Array],
         start: Array,
         step: float | None = None,
+        linear: Linear = IDENTITY,
     ) -> None:
-        self.a, self.subgradient = a, subgradient
+        self.a, self.subgradient, self.dual_operator = a, subgradient, linear
         super().__init__(start, _or_default(step, 1.0))
         self._first_step = self.step
 
@@ -267,8 +284,11 @@ class Subgradient(Map):
         # A shrinking step must not pass for convergence.
         return norm(self._move(x, self._first_step) - x)
 
+    def dual_read_out(self, x: Array) -> Array:
+        return self.subgradient(self.dual_operator.apply(x))
+
     def _move(self, x: Array, step: float) -> Array:
-        return self.a.resolvent(x - step * self.subgradient(x), step)
+        return self.a.resolvent(x - step * self.dual_operator.adjoint(self.dual_read_out(x)), step)
 
 
 class Pair(Map):

@@ -31,7 +31,6 @@ class Term:
     d: Monotone | None = None
     d_inverse: Forward | None = None
     step: float | None = None
-    dual_start: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -52,12 +51,9 @@ class _PrimalDualMap(Map):
         self.problem = problem
         self._cocoercivity = cocoercivity
         self._squared_norms = [term.linear.norm**2 for term in problem.terms]
-        blocks = [problem.start] + [
-            np.zeros_like(term.linear.apply(problem.start))
-            if term.dual_start is None
-            else term.dual_start
-            for term in problem.terms
-        ]
+        self.dual_operator = problem.terms[-1].linear
+        duals = (np.zeros_like(term.linear.apply(problem.start)) for term in problem.terms)
+        blocks = [problem.start, *duals]
         ends = np.cumsum([block.size for block in blocks])
         self._blocks = [
             (slice(end - block.size, end), block.shape)
@@ -150,6 +146,9 @@ class PrimalDualForwardBackward(_PrimalDualMap):
     def read_out(self, z: Array) -> Array:
         return self.split(z)[0]
 
+    def dual_read_out(self, z: Array) -> Array:
+        return self.split(z)[-1]
+
     @property
     def averagedness(self) -> float:
         return 2 / (4 - 1 / self._margin) if self._margin > 0.5 else 1.0
@@ -178,6 +177,9 @@ class PrimalDualReflections(_PrimalDualMap):
 
     def read_out(self, z: Array) -> Array:
         return self.split(self.first_resolvent(z))[0]
+
+    def dual_read_out(self, z: Array) -> Array:
+        return self.split(self.first_resolvent(z))[-1]
 
     def first_resolvent(self, z: Array) -> Array:
         """K₁(z), whose dual blocks solve the dual problem at a fixed point."""

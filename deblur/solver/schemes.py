@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Parameters:
     shrink: Schedule | None = None  #: e
     #: Drop FISTA's momentum whenever it points uphill (O'Donoghue and Candès 2015).
     restart: bool | None = None
+
+    def chosen(self) -> dict[str, Any]:
+        """The fields that are set."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 class Workspace:

@@ -5,7 +5,7 @@ sets of one kind, which acts on a stack of points row by row.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
@@ -53,6 +53,10 @@ class ConvexSet(Monotone):
     def moved(self, origin: Array, unit: float) -> Self:
         """This set in the coordinates (x − origin)/unit."""
 
+    @abstractmethod
+    def terms(self, x: Array) -> Array:
+        """The size of the numbers that make each entry of `excess`: this set's own scale."""
+
     def resolvent(self, x: Array, step: Step = 1.0) -> Array:
         return x - self.excess(x)
 
@@ -69,6 +73,9 @@ class Point(ConvexSet):
 
     def moved(self, origin: Array, unit: float) -> Self:
         return type(self)((self.at - origin) / unit)
+
+    def terms(self, x: Array) -> Array:
+        return np.abs(x) + np.abs(self.at)
 
     def resolvent(self, x: Array, step: Step = 1.0) -> Array:
         return self.at + np.zeros_like(x)
@@ -88,6 +95,10 @@ class Ball(ConvexSet):
 
     def moved(self, origin: Array, unit: float) -> Self:
         return type(self)((self.center - origin) / unit, self.radius / unit)
+
+    def terms(self, x: Array) -> Array:
+        outward = np.abs(directions(x - self.center))
+        return dots(outward, np.abs(x) + np.abs(self.center)) + self.radius
 
     def resolvent(self, x: Array, step: Step = 1.0) -> Array:
         kept = self._kept(x)
@@ -117,6 +128,9 @@ class Box(ConvexSet):
     def moved(self, origin: Array, unit: float) -> Self:
         return type(self)((self.lower - origin) / unit, (self.upper - origin) / unit)
 
+    def terms(self, x: Array) -> Array:
+        return np.abs(x) + np.abs(self.resolvent(x))
+
     def resolvent(self, x: Array, step: Step = 1.0) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
@@ -140,6 +154,10 @@ class Line(ConvexSet):
     def moved(self, origin: Array, unit: float) -> Self:
         return type(self)(-self.excess(origin) / unit, self.direction)
 
+    def terms(self, x: Array) -> Array:
+        sizes, along = np.abs(x) + np.abs(self.through), np.abs(self.direction)
+        return sizes + dots(sizes, along) * along
+
 
 @dataclass(frozen=True)
 class Hyperplane(ConvexSet):
@@ -155,7 +173,12 @@ class Hyperplane(ConvexSet):
         return Jacobian(0.0, 1.0, self.normal)
 
     def moved(self, origin: Array, unit: float) -> Self:
-        return type(self)(self.normal, -self._height(origin) / unit)
+        return type(self)(
+            self.normal, (-self._height(origin) / unit).reshape(np.shape(self.offset))
+        )
+
+    def terms(self, x: Array) -> Array:
+        return dots(np.abs(x), np.abs(self.normal)) + np.abs(self.offset)
 
     def _height(self, x: Array) -> Array:
         return dots(x, self.normal) - self.offset
@@ -193,10 +216,10 @@ class Product(ConvexSet):
         return cls((len(sets), dimension), tuple(stacks))
 
     def excess(self, x: Array) -> Array:
-        out = np.empty(self.shape)
-        for rows, stack in self.stacks:
-            out[rows] = stack.excess(x if x.ndim == 1 else x[rows])
-        return out
+        return self._gathered(x, lambda stack, points: stack.excess(points))
+
+    def terms(self, x: Array) -> Array:
+        return self._gathered(x, lambda stack, points: stack.terms(points))
 
     def jacobian(self, x: Array) -> Jacobian:
         parts = np.empty(self.shape), np.empty((self.shape[0], 1)), np.empty(self.shape)
@@ -208,6 +231,12 @@ class Product(ConvexSet):
     def moved(self, origin: Array, unit: float) -> Self:
         stacks = tuple((rows, stack.moved(origin, unit)) for rows, stack in self.stacks)
         return type(self)(self.shape, stacks)
+
+    def _gathered(self, x: Array, part: Callable[[ConvexSet, Array], Array]) -> Array:
+        out = np.empty(self.shape)
+        for rows, stack in self.stacks:
+            out[rows] = part(stack, x if x.ndim == 1 else x[rows])
+        return out
 
 
 @dataclass(frozen=True)

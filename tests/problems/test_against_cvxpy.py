@@ -17,9 +17,11 @@ from deblur.solver.sets import Ball, Point
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
-def assert_agrees(problem, statement, failure=None):
+def assert_agrees(problem, statement):
     outcome, reference = timed(problem, Request()), statement.solve(**peers.TIGHT)
-    assert outcome.stop_reason == ("converged" if np.isfinite(reference) else failure)
+    assert outcome.stop_reason == {np.inf: "infeasible", -np.inf: "unbounded"}.get(
+        reference, "converged"
+    )
     if np.isfinite(reference):
         assert outcome.objective == pytest.approx(reference, rel=1e-6, abs=1e-8)
     return outcome
@@ -69,7 +71,7 @@ def test_disks_that_touch_or_just_miss(gap, verdict, least_norm):
 @pytest.mark.parametrize("seed", range(18))
 def test_control(seed):
     problem = random_problems.control(seed)
-    outcome = assert_agrees(problem, peers.control(problem, condensed=True), "infeasible")
+    outcome = assert_agrees(problem, peers.control(problem, condensed=True))
     assert np.abs(outcome.solution).max() <= problem.bound[0]
     assert outcome.stop_reason == "infeasible" or outcome.details["final_error"] < 1e-8
 
@@ -106,4 +108,4 @@ def test_control_at_the_edge_of_reach(bound, verdict):
 @pytest.mark.parametrize("seed", range(13))
 def test_saddle(seed):
     problem = random_problems.saddle(seed)
-    assert_agrees(problem, peers.saddle(problem), "diverged")
+    assert_agrees(problem, peers.saddle(problem))

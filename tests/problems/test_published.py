@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks import published
-from deblur.problems import control, saddle
+from deblur.problems import control
 from deblur.problems.outcome import Request, timed
+from deblur.problems.saddle import problem as saddle
 
 HERON = {  # Minimiser, objective, and counts in the order of HERON_METHODS.
     (3, 2): ((-2.414393448, 3.089902164), 18.652396158, [[11, 24], [28, 38], [30, 41], [13, 16]]),

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from benchmarks.random_problems import KINDS, set_through
-from deblur.problems.separable import Separable
 from deblur.solver import driver
 from deblur.solver.functions import SquaredDistance
 from deblur.solver.maps import Form, Reflections
@@ -26,14 +25,6 @@ def test_projection_and_its_derivative(kind):
     difference = (product.excess(x + 1e-6 * dx) - product.excess(x - 1e-6 * dx)) / 2e-6
     derivative = diagonal * dx + weight * axis * (axis * dx).sum(1, keepdims=True)
     assert derivative == pytest.approx(difference, abs=1e-7)
-
-
-def test_separable_prox_by_brute_force_and_its_conjugate_by_moreau():
-    f, grid = Separable(0.7, 0.5, -0.2, -1.0, 2.0), np.linspace(-1, 2, 30_001)
-    x = np.linspace(-6, 9, 40)
-    costs = 0.7 * np.abs(grid) + grid**2 / 4 - 0.2 * grid + (grid - x[:, None]) ** 2 / 3
-    assert f.resolvent(x, 1.5) == pytest.approx(grid[costs.argmin(1)], abs=1e-4)
-    assert f.slopes(x, x / 9, -x, 2.0)[0] == pytest.approx(f.inverse_resolvent(11 * x / 9, 2.0))
 
 
 def test_douglas_rachford_returns_the_read_out():

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +12,7 @@ import typer
 from deblur.cli import console
 from deblur.cli.options import option
 from deblur.errors import InputError
-from deblur.files.atomic import STANDARD_STREAM, check_output
+from deblur.files.atomic import check_output, is_standard_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,11 +39,15 @@ class Options:
         bool, option("Input", "Solve the built-in example, not a FILE.", "--example")
     ] = False
     method: Annotated[
-        str | None, _solver_option("Run this method of `deblur methods`.", metavar="NAME")
+        str | None,
+        _solver_option("A method of `deblur methods`, as in dr:step=100.", metavar="NAME"),
     ] = None
     compare: Annotated[
         bool, _solver_option("Also run every method that fits, and tabulate.", "--compare")
     ] = False
+    methods: Annotated[
+        str | None, _solver_option("Compare only these, each with its settings.", metavar="A,B")
+    ] = None
     iterations: Annotated[int | None, _solver_option("Stop after this many.", metavar="N")] = None
     tolerance: Annotated[
         float | None, _solver_option("Stop once the error is this small.", metavar="X")
@@ -62,17 +66,21 @@ class Options:
     json: Annotated[bool, _output_option("Print one JSON object.", "--json")] = False
     quiet: Annotated[bool, _output_option("Show no progress or notes.", "-q", "--quiet")] = False
 
-    def check(self, source: Path | None) -> None:
+    @property
+    def races(self) -> bool:
+        return self.compare or self.methods is not None
+
+    def check(self, source: Path | None, second: Path | None = None) -> None:
         """Refuse, before any work, a missing input and outputs that cannot be written."""
         if (source is None) != self.example:
             raise InputError("give a file or --example" + (", not both" if source else ""))
-        if self.output == STANDARD_STREAM and (self.json or self.compare):
+        if self.output and is_standard_output(self.output) and (self.json or self.races):
             raise InputError("-o - cannot share standard output with --json or --compare")
         if self.output and self.output.suffix.lower() not in ("", ".csv", ".txt", ".json"):
             raise InputError(f"cannot write {self.output}: end its name in .csv or .json")
         outputs = [path for path in (self.output, self.plot) if path]
         for path in outputs:
-            check_output(path, force=self.force, inputs=[source] if source else [])
+            check_output(path, force=self.force, inputs=[*filter(None, (source, second))])
         if len({path.resolve() for path in outputs}) < len(outputs):
             raise InputError(f"-o and --plot both name {self.plot}")
         if self.plot:
@@ -82,18 +90,21 @@ class Options:
 
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `Options` in place of a command's parameter `options`."""
+    """Show Typer the fields of each dataclass among a command's parameters, in its place."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
 
     @wraps(command)
     def expanded(**given: Any) -> None:
-        options = Options(**{field.name: given.pop(field.name) for field in fields(Options)})
-        command(options=options, **given)
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
 
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for function in (command, Options)
+        for function in (command, *groups.values())
         for parameter in inspect.signature(function).parameters.values()
-        if parameter.name != "options"
+        if parameter.name not in groups
     ]
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -107,6 +118,8 @@ class Presentation:
     describe: Callable[["Outcome"], None]
     table: Callable[["Outcome"], tuple[Sequence[str], Iterable[Sequence[object]]]]
     figure: Callable[["Outcome"], "Figure"]
+    #: The stop reasons that leave no point worth showing or saving.
+    pointless: tuple[str, ...] = ("diverged",)
 
 
 def run(problem: "Problem", options: Options, presentation: Presentation) -> None:
@@ -116,23 +129,27 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
     request = Request(options.method, options.iterations, options.tolerance, options.step)
     with console.progress("Solving", quiet=options.quiet) as show:
         outcome = timed(problem, replace(request, observer=lambda done: show(done, None)))
-    # With no solution to find, there is nothing to race for.
-    races = options.compare and outcome.stop_reason != "infeasible"
-    rivals = _compare(problem, request, options.quiet) if races else []
-
+    entrants: list[Outcome] = []
     record = _record(outcome) | {"solution": outcome.solution, **outcome.details}
-    if options.compare:
+    if options.races:
+        record["results"] = []
+    # With no solution to find, there is nothing to race for.
+    if options.races and outcome.stop_reason not in ("infeasible", "unbounded"):
+        rivals = _compare(problem, request, options)
         record["results"] = [_record(rival) for rival in rivals]
-    if outcome.stop_reason != "diverged":
+        entrants = rivals if options.method else [_as_default(outcome), *rivals]
+        presentation = replace(presentation, figure=lambda _: _race_figure(entrants))
+    has_point = outcome.stop_reason not in presentation.pointless
+    if has_point:
         _save(outcome, record, options, presentation)
     if options.json:
         console.print_json(record)
-    elif options.output != STANDARD_STREAM:
-        if outcome.stop_reason != "diverged":
+    elif not (options.output and is_standard_output(options.output)):
+        if has_point:
             presentation.describe(outcome)
         console.say(_summary(outcome))
-        if races:
-            _print_comparison(rivals if options.method else [_as_default(outcome), *rivals])
+        if entrants:
+            _print_comparison(entrants)
     for note in () if options.quiet else outcome.notes:
         console.warn(note)
     if outcome.stop_reason != "converged":
@@ -153,20 +170,33 @@ def coordinates(outcome: "Outcome") -> tuple[list[str], list[tuple[str, float]]]
     return ["variable", "value"], rows
 
 
-def _compare(problem: "Problem", request: "Request", quiet: bool) -> list["Outcome"]:
+def _compare(problem: "Problem", request: "Request", options: Options) -> list["Outcome"]:
     from deblur.problems.outcome import timed
+    from deblur.solver.choice import split
 
-    names, outcomes = problem.methods(), []
-    request = replace(request, iterations=request.iterations or _COMPARE_ITERATIONS)
-    with console.progress("Comparing", quiet=quiet) as show:
-        for index, name in enumerate(names):
+    chosen = split(options.methods or "all")
+    if request.method:
+        chosen.insert(0, request.method)
+    names = [name for each in chosen for name in (problem.methods() if each == "all" else [each])]
+    request, outcomes = replace(request, ceiling=_COMPARE_ITERATIONS), {}
+    with console.progress("Comparing", quiet=options.quiet) as show:
+        for index, name in enumerate(names := list(dict.fromkeys(names))):
             show(index / len(names), name)
             try:
-                outcomes.append(timed(problem, replace(request, method=name)))
+                outcome = timed(problem, replace(request, method=name))
+                outcomes[outcome.method] = outcome
             except InputError as refusal:
-                if not quiet:
+                if name in chosen:
+                    raise
+                if not options.quiet:
                     console.warn(f"{name} is left out: {refusal}")
-    return outcomes
+    return list(outcomes.values())
+
+
+def _race_figure(outcomes: Sequence["Outcome"]) -> "Figure":
+    from deblur.plots.convergence import convergence_figure
+
+    return convergence_figure(outcomes)
 
 
 def _record(outcome: "Outcome") -> dict[str, object]:
@@ -212,8 +242,15 @@ def _summary(outcome: "Outcome") -> str:
 def _failure(outcome: "Outcome") -> str:
     if outcome.stop_reason == "infeasible":
         return "the problem is infeasible"
+    if outcome.stop_reason == "unbounded":
+        return "the problem has no minimiser: the answer grows without limit"
     if outcome.stop_reason == "diverged":
         return f"{outcome.method} diverged"
+    if outcome.stop_reason == "stalled":
+        return (
+            f"the error stopped falling at {_error(outcome)}, above the tolerance, and more "
+            "iterations would not help: bring the numbers nearer in size, or see --tolerance"
+        )
     return (
         f"the iteration limit was hit with the error at {_error(outcome)}, above the tolerance: "
         "see --iterations, --tolerance and --method"

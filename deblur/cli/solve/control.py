@@ -34,15 +34,14 @@ def control(options: Options, file: ProblemFile = None) -> None:
         if outcome.stop_reason == "infeasible":
             return
         u = outcome.solution
-        final = system.trajectory(problem.start, u)[-1]
         say(f"Integral of {cost}: {outcome.objective:.10g}")
         say(f"Inputs: zero {(u == 0).mean():.1%} of the time, largest {abs(u).max():.6g}")
-        say(f"Final state: {numbers(final)}")
+        say(f"Final state: {numbers(problem.states(u)[-1])}")
         say(f"Distance from the target: {outcome.details['final_error']:.3g}")
 
     def table(outcome: "Outcome") -> tuple[list[str], Iterator[list[float]]]:
         inputs = outcome.solution.reshape(system.steps, -1)
-        states = system.trajectory(problem.start, inputs)
+        states = problem.states(inputs)
         header = ["time"]
         for letter, columns in (("u", inputs), ("x", states)):
             header += [f"{letter}{index + 1}" for index in range(columns.shape[1])]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @with_options
 def inclusion(options: Options, file: ProblemFile = None) -> None:
-    """Solve Ax + C(x) = 0, with A a monotone matrix, by preconditioned forward-backward."""
+    """Solve Ax + C(x) = 0, with A a monotone matrix."""
     options.check(file)
     from deblur.files.problems.reading import read_inclusion
     from deblur.problems.inclusion import example
@@ -36,4 +36,4 @@ def inclusion(options: Options, file: ProblemFile = None) -> None:
         return bar_figure(f"Residual: {outcome.objective:.3g}", {"x": outcome.solution})
 
     problem = read_inclusion(file) if file else example()
-    run(problem, options, Presentation(describe, coordinates, figure))
+    run(problem, options, Presentation(describe, coordinates, figure, ("diverged", "infeasible")))

@@ -1,68 +1,54 @@
 """`deblur solve lasso`."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from deblur.cli import console
-from deblur.cli.solve import regression
-from deblur.cli.solve.common import Options, Presentation, run, with_options
+from deblur.cli.solve.common import Options, with_options
+from deblur.cli.solve.tables import Model, TableFile, TableOptions, fit
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from deblur.problems.outcome import Outcome
+    from deblur.arrays import Array
 
 
 @with_options
 def lasso(
+    setup: TableOptions,
     options: Options,
-    file: regression.TableFile = None,
-    target: regression.Target = None,
-    alpha: regression.Alpha = None,
-    ignore: regression.Ignore = None,
-    header: regression.Header = None,
-    intercept: regression.Intercept = True,
-    standardize: regression.Standardize = False,
-    precondition: regression.Precondition = False,
+    file: TableFile = None,
+    second: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SECOND]", help="Find one model that is best for both tables."),
+    ] = None,
 ) -> None:
-    """Sparse linear regression: minimise ‖Xw + c − y‖²/(2n) + α‖w‖₁."""
-    table = regression.load_table(options, file, target, ignore, header, labels=False)
-    from deblur.problems.regression.examples import ALPHA
+    """Sparse linear regression: minimise ‖Xw + c − y‖²/(2n) + α‖w‖₁.
+
+    With a SECOND table of the same columns, find a common solution of the two problems.
+    """
+    table = setup.load(options, file, second, labels=False)
     from deblur.problems.regression.losses import Squares
-    from deblur.problems.regression.problem import Regression
 
-    intercept = intercept and not options.example
-    problem = Regression(
-        table.predictors,
-        Squares(table.target),
-        ALPHA if options.example and alpha is None else alpha,
-        intercept=intercept,
-        standardize=standardize,
-        precondition=precondition,
-    )
+    def r_squared(predicted: "Array", target: "Array") -> float | None:
+        variance = target.var()
+        return 1 - ((predicted - target) ** 2).mean() / variance if variance else None
 
-    def details(outcome: "Outcome") -> dict[str, object]:
-        misfit = ((problem.predict(outcome, table.predictors) - table.target) ** 2).mean()
-        r_squared = 1 - misfit / variance if (variance := table.target.var()) else None
-        return {"names": table.names, "target": table.target_name, "r_squared": r_squared}
+    def introduce(scores: str) -> None:
+        console.say(f"Lasso of {table.target_name} on n = {len(table.target):,} rows{scores}")
 
-    def describe(outcome: "Outcome") -> None:
-        explained = outcome.details["r_squared"]
-        fit = "" if explained is None else f", R² = {explained:.4f}"
-        console.say(f"Lasso of {table.target_name} on n = {len(table.target):,} rows{fit}")
-        loss = f"‖Xw{' + c' * intercept} − y‖²/(2n)"
-        regression.describe_fit(outcome, loss, table.names, problem.spreads, standardize)
-
-    def figure(outcome: "Outcome") -> "Figure":
+    def draw(effects: "Array", predicted: "Array", path: Any) -> Any:
         from deblur.plots.regression import lasso_figure
 
-        fitted = problem.predict(outcome, table.predictors)
-        effects = outcome.solution * problem.spreads
-        return lasso_figure(table.names, effects, fitted, table.target, table.target_name)
+        return lasso_figure(table.names, effects, predicted, table.target, table.target_name, path)
 
-    run(
-        regression.Reported(problem, details, table.notes),
-        options,
-        Presentation(
-            describe, lambda each: regression.coefficient_table(each, table.names), figure
-        ),
+    model = Model(
+        loss=Squares(table.target),
+        formula="‖Xw{intercept} − y‖²/(2n)",
+        score_key="r_squared",
+        score_text="R² = {:.4f}",
+        score=r_squared,
+        introduce=introduce,
+        draw=draw,
     )
+    fit(table, model, setup, options)

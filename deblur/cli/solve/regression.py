@@ -1,59 +1,23 @@
-"""What `lasso`, `logistic` and `links` share: their options, and how coefficients are shown."""
+"""What `lasso`, `logistic` and `links` share: how a fit and its coefficients are reported."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-
-import typer
 
 from deblur.cli import console
 from deblur.cli.options import option
-from deblur.cli.solve.common import Options
-from deblur.errors import InputError
 
 if TYPE_CHECKING:
     from deblur.arrays import Array
-    from deblur.files.tables.reading import Table
     from deblur.problems.outcome import Outcome, Problem, Request
 
 PROBLEM = "Problem"
 _MOST_SHOWN = 40
 
-TableFile = Annotated[
-    Path | None,
-    typer.Argument(
-        metavar="TABLE", help="CSV, .npy, .npz or Matrix Market, or - for standard input."
-    ),
-]
-Target = Annotated[
-    str | None,
-    option(
-        PROBLEM,
-        "The column to predict: its name, its number from 1, or a file. Default: the last.",
-        metavar="COLUMN",
-    ),
-]
-Alpha = Annotated[
-    float | None, option(PROBLEM, "The penalty's weight. Default: a light one.", metavar="X")
-]
-Ignore = Annotated[
-    list[str] | None, option(PROBLEM, "Leave these out, as in id,date.", metavar="COLUMNS")
-]
 Header = Annotated[
     bool | None,
     option(PROBLEM, "Whether the first row holds names. Default: detect.", "--header/--no-header"),
-]
-Intercept = Annotated[bool, option(PROBLEM, "Whether to fit a free constant. Default: yes.")]
-Standardize = Annotated[
-    bool, option(PROBLEM, "Penalise as if every column had unit spread.", "--standardize")
-]
-Precondition = Annotated[
-    bool,
-    option(
-        PROBLEM, "Run --method in a diagonal metric: same answer, fewer steps.", "--precondition"
-    ),
 ]
 
 
@@ -92,35 +56,14 @@ class _Deferred(Mapping[str, object]):
         return len(self._made())
 
 
-def load_table(
-    options: Options,
-    file: Path | None,
-    target: str | None,
-    ignore: list[str] | None,
-    header: bool | None,
-    *,
-    labels: bool,
-) -> "Table":
-    """The user's table or the example, once the outputs are known to be writable."""
-    options.check(file)
-    from deblur.files.tables.reading import Selection, Table, read_table
-    from deblur.problems.regression.examples import example
-
-    if file:
-        return read_table(file, Selection(target, ignore or (), header, labels))
-    if target or ignore:
-        raise InputError("--target and --ignore need a table, not --example")
-    x, y = example(labels=labels)
-    return Table(x, [f"x{j}" for j in range(1, x.shape[1] + 1)], y, "y")
-
-
 def describe_fit(
     outcome: "Outcome", loss: str, names: Sequence[str], spreads: "Array", standardize: bool
 ) -> None:
     """The formula and its value, then the non-zero coefficients."""
     penalty = "Σ sⱼ|wⱼ|, sⱼ the spread of column j" if standardize else "‖w‖₁"
     console.say(f"Minimise {loss} + α {penalty}, with α = {outcome.details['alpha']:.6g}")
-    console.say(f"Objective {outcome.objective:.10g}")
+    if outcome.stop_reason != "infeasible":
+        console.say(f"Objective {outcome.objective:.10g}")
     w = outcome.solution
     used = w.nonzero()[0].tolist()
     console.say(f"{len(used):,} of {len(w):,} coefficients are not zero")

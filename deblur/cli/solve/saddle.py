@@ -23,7 +23,7 @@ def saddle(options: Options, file: ProblemFile = None) -> None:
     """Find a saddle point of f(x) + yᵀKx − g(y): games, and linear and quadratic programs."""
     options.check(file)
     from deblur.files.problems.reading import read_saddle
-    from deblur.problems.saddle import example
+    from deblur.problems.saddle.problem import example
 
     problem = read_saddle(file) if file else example()
 
@@ -44,4 +44,8 @@ def saddle(options: Options, file: ProblemFile = None) -> None:
 
         return bar_figure(f"Value: {outcome.objective:.7g}", problem.parts(outcome.solution))
 
-    run(problem, options, Presentation(describe, table, figure))
+    run(
+        problem,
+        options,
+        Presentation(describe, table, figure, ("diverged", "infeasible", "unbounded")),
+    )

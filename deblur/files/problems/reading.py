@@ -9,7 +9,7 @@ from deblur.files.problems.toml import Table
 from deblur.problems.feasibility import Feasibility
 from deblur.problems.heron import Heron
 from deblur.problems.inclusion import Inclusion
-from deblur.problems.saddle import Player, Saddle
+from deblur.problems.saddle.problem import Player, Saddle
 from deblur.problems.separable import Separable
 from deblur.solver.maps import norm
 from deblur.solver.sets import Ball, Box, ConvexSet, Halfspace, Hyperplane, Line, Point

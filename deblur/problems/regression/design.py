@@ -33,6 +33,10 @@ class Design:
     def columns(self, which: Array) -> "Design":
         return Design(self.stored[:, which], self.offset[which])
 
+    def rows(self, which: Array) -> "Design":
+        stored = self.stored[which]
+        return Design(stored if sparse.issparse(stored) else np.asfortranarray(stored), self.offset)
+
     def scaled(self, factors: Array) -> "Design":
         """Each column times its factor."""
         stored = self.stored * factors

@@ -1,6 +1,6 @@
 """F(u) = f(Zu) + Σ λⱼ|uⱼ|, and the duality gap that bounds F(u) − min F."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ from deblur.problems.regression.design import Design
 from deblur.problems.regression.losses import Logistic, Loss
 
 _ROUNDING = 16 * np.finfo(float).eps
+_SURE_MARGIN = 15
+_MOST_FACTORED = 2500
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Objective:
 
     def at(self, u: Array) -> "Point":
         return Point(self, u, self.design.apply(u))
+
+    def on(self, rows: Array) -> "Objective":
+        """The same objective for some of the rows."""
+        loss = type(self.loss)(self.loss.target[rows])
+        return replace(self, design=self.design.rows(rows), loss=loss)
 
 
 @dataclass(frozen=True)
@@ -67,13 +74,30 @@ class Point:
     @property
     def floor(self) -> float:
         """A value below this is an exact fit: zero, which nothing is near in relative terms."""
-        return 1e-12 * self.objective.start.value
+        return 1e-20 * self.objective.start.value
 
     @property
     def is_separating(self) -> bool:
         """Whether, with no penalty to stop it, scaling `u` up takes a logistic loss to zero."""
         loss, unpenalised = self.objective.loss, not self.objective.penalties.any()
         return unpenalised and isinstance(loss, Logistic) and (loss.target * self.z).min() > 0
+
+    @property
+    def runs_off(self) -> bool:
+        """Whether no minimiser exists: some direction makes rows surer, and none less sure.
+
+        That direction is the part of `u` that the rows still in doubt do not see.
+        """
+        design, loss = self.objective.design, self.objective.loss
+        if not isinstance(loss, Logistic) or self.objective.penalties.any():
+            return False
+        in_doubt = loss.target * self.z < _SURE_MARGIN
+        if self.is_separating or in_doubt.all() or len(self.u) > _MOST_FACTORED:
+            return self.is_separating
+        _, strengths, axes = np.linalg.svd(design.gram_root(1.0 * in_doubt), full_matrices=False)
+        seen = axes[strengths > 1e-12 * strengths[0]]
+        gains = loss.target * design.apply(self.u - seen @ self.u @ seen)
+        return bool(gains.max() > 1 and gains.min() > -1e-9 * gains.max())
 
     @cached_property
     def _balance(self) -> Array:

@@ -1,6 +1,7 @@
 """Minimise f(Xw + c) + α‖w‖₁ over the coefficients w and the intercept c."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.problems.outcome import Outcome, Request
+from deblur.problems.regression import validation
 from deblur.problems.regression.design import standardise
 from deblur.problems.regression.forms import regression_forms
 from deblur.problems.regression.losses import Loss, Squares
@@ -19,8 +21,13 @@ from deblur.solver import catalogue
 from deblur.solver.driver import Stopping, StopReason
 from deblur.solver.maps import Forms
 
-_STOPPING = Stopping(100_000, 1e-7)
+STOPPING = Stopping(100_000, 1e-7)
 _DEFAULT_SHARE = 0.01
+METHOD = "proximal-newton"
+
+
+def is_default(request: Request) -> bool:
+    return request.method in (None, METHOD) and request.step is None
 
 
 class Regression:
@@ -59,53 +66,81 @@ class Regression:
         if alpha is None:
             typical = np.median(weights[self._varying]) if self._varying.any() else 1
             alpha = _DEFAULT_SHARE * min(self.alpha_max, float(pulls.max() / typical))
+        self._unit = unit
+        self._set_alpha(alpha)
+
+    def _set_alpha(self, alpha: float) -> None:
         self.alpha = alpha
         # Any α past the largest gives w = 0, and this one cannot overflow.
-        effective = min(self.alpha, 2 * self.alpha_max + 1)
-        self._objective = replace(unit, penalties=effective * unit.penalties)
+        effective = min(alpha, 2 * self.alpha_max + 1)
+        self.objective = replace(self._unit, penalties=effective * self._unit.penalties)
+
+    def choose_alpha(
+        self, folds: list[Array], observer: Callable[[float], None] | None = None
+    ) -> validation.Path:
+        """Take the α whose fits predict the held-out folds best. Call it before solving."""
+        with np.errstate(all="ignore"):
+            path = validation.search(self._unit, self.alpha_max, folds, observer)
+        self._set_alpha(path.best)
+        return replace(path, predictions=path.predictions + self._level)
+
+    def held_out(self, folds: list[Array]) -> tuple[Array, Array]:
+        """Rows, and their Xw + c by fits that have not seen them."""
+        with np.errstate(all="ignore"):
+            rows, predictions = validation.held_out(self.objective, folds)
+        return rows, predictions + self._level
 
     def methods(self) -> list[str]:
         return catalogue.fitting(self._forms)
 
     def solve(self, request: Request) -> Outcome:
-        if request.method is None and request.step is None:
+        if is_default(request):
             return self._solve_by_default(request)
-        stopping = replace(_STOPPING, error=lambda now: self._error(now.solution))
+        stopping = replace(STOPPING, error=lambda now: self._error(now.solution))
         result = request.run(self._forms, "fista", stopping)
-        point = self._objective.at(result.solution * self._units)
+        point = self.objective.at(result.solution * self.units)
         is_slow = result.stop_reason == StopReason.ITERATION_LIMIT
-        if is_slow and self._units[-1] > 10 * self._units[:-1][self._varying].min(initial=np.inf):
+        if is_slow and self.units[-1] > 10 * self.units[:-1][self._varying].min(initial=np.inf):
             hint = "the columns' scales differ widely, which slows this method: try --precondition"
             result = replace(result, notes=(*result.notes, hint))
-        return self._completed(Outcome.of(result, point.value, point.u), point)
+        return self.completed(Outcome.of(result, point.value, point.u), point)
 
     def predict(self, outcome: Outcome, predictors: Any) -> Array:
         """Xw + c."""
         return predictors @ outcome.solution + outcome.details["intercept"]
 
-    def _solve_by_default(self, request: Request) -> Outcome:
-        limits = request.limits(_STOPPING)
-        tolerance = limits.tolerance or 0.0
-        descent = minimise(self._objective, limits.iterations, tolerance, request.observer)
-        point, error = descent.point, descent.point.error()
-        reason = StopReason.CONVERGED if error <= tolerance else StopReason.ITERATION_LIMIT
-        stalled = error > tolerance and descent.iterations < limits.iterations
-        notes = ("rounding stops the duality gap from falling further",) if stalled else ()
-        counts = descent.iterations, descent.map_calls
-        return self._completed(
-            Outcome("fista", point.value, point.u, *counts, reason, error, 0.0, notes), point
+    def coefficients(self, outcome: Outcome) -> Array:
+        """The answer as the u of `objective`."""
+        w = outcome.solution
+        return np.append(
+            w * self.spreads, self._centres @ w + outcome.details["intercept"] - self._level
         )
 
-    def _completed(self, outcome: Outcome, point: Point) -> Outcome:
+    def _solve_by_default(self, request: Request) -> Outcome:
+        limits = request.limits(STOPPING)
+        tolerance = limits.tolerance or 0.0
+        descent = minimise(self.objective, limits.iterations, tolerance, request.observer)
+        point, error = descent.point, descent.point.error()
+        reason = StopReason.CONVERGED
+        if error > tolerance:
+            is_early = descent.iterations < limits.iterations
+            reason = StopReason.STALLED if is_early else StopReason.ITERATION_LIMIT
+        counts = descent.iterations, descent.map_calls
+        outcome = Outcome(METHOD, point.value, point.u, *counts, reason, error, 0.0)
+        return self.completed(replace(outcome, history=((descent.map_calls, error),)), point)
+
+    def completed(self, outcome: Outcome, point: Point) -> Outcome:
         """With the answer in the units of the data."""
         w = point.u[:-1] / self.spreads + 0.0
         notes = list(outcome.notes)
         if self.alpha >= self.alpha_max > 0:
             notes.append(f"every coefficient is zero unless alpha is below {self.alpha_max:.6g}")
-        if point.is_separating:
+        best = point if self.alpha or outcome.method == METHOD else self._unpenalised
+        if best.runs_off:
+            outcome = replace(outcome, stop_reason=StopReason.UNBOUNDED)
             notes.append(
-                "the classes are separable, so with no penalty larger coefficients always fit "
-                "better: give a positive --alpha"
+                f"the classes are {'' if best.is_separating else 'in part '}separable, so with no "
+                "penalty larger coefficients always fit better: give a positive --alpha"
             )
         details = {
             "intercept": float(self._level + point.u[-1] - self._centres @ w),
@@ -115,7 +150,7 @@ class Regression:
         return replace(outcome, solution=w, notes=tuple(notes), details=details)
 
     @cached_property
-    def _units(self) -> Array:
+    def units(self) -> Array:
         """What turns a named method's iterate into the coefficients of unit columns."""
         if self._precondition:
             return np.ones(len(self.spreads) + 1)
@@ -124,18 +159,23 @@ class Regression:
 
     @cached_property
     def _forms(self) -> Forms:
-        objective, units = self._objective, self._units
+        return self.forms_of(self.objective)
+
+    def forms_of(self, objective: Objective) -> Forms:
+        """For `objective` or that of some of its rows, in the `units` of a named method."""
+        units = self.units
         design = objective.design if self._precondition else objective.design.scaled(units)
-        start = objective.start.u / units
+        start = self.objective.start.u / units
         return regression_forms(design, objective.loss, objective.penalties * units, start)
 
     def _error(self, iterate: Array) -> float:
-        return self._objective.at(iterate * self._units).error(self._lower_bound)
+        return self.objective.at(iterate * self.units).error(self._lower_bound)
 
     @cached_property
     def _lower_bound(self) -> float:
         """With no penalty only the solution gives a dual point, so the default solver finds it."""
-        if self.alpha:
-            return 0.0
-        best = minimise(self._objective, _STOPPING.iterations, 1e-12).point
-        return max(best.value - best.gap, 0.0)
+        return 0.0 if self.alpha else max(self._unpenalised.value - self._unpenalised.gap, 0.0)
+
+    @cached_property
+    def _unpenalised(self) -> Point:
+        return minimise(self.objective, STOPPING.iterations, 1e-12).point

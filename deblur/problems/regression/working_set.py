@@ -45,10 +45,12 @@ def minimise(
     iterations: int,
     tolerance: float,
     observer: Callable[[float], None] | None = None,
+    start: Array | None = None,
 ) -> Descent:
     """Descend until the gap is within `tolerance`, or iterations or precision run out."""
-    descent = Descent(objective.start, 0, 0)
-    stages = [(stage, 0.01) for stage in _heavier(objective)] + [(objective, tolerance)]
+    descent = Descent(objective.start if start is None else objective.at(start), 0, 0)
+    stages = [(stage, 0.01) for stage in _heavier(objective)] if start is None else []
+    stages.append((objective, tolerance))
     for done, (stage, accuracy) in enumerate(stages):
         descent = replace(descent, point=Point(stage, descent.point.u, descent.point.z))
         rounds = _rounds(descent, iterations)

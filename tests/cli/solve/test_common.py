@@ -92,4 +92,14 @@ def test_bad_usage(cli, arguments, message):
 def test_no_saddle_point_is_not_convergence_at_a_loose_tolerance(cli):
     Path("p.toml").write_text("K = [[1]]\nx = {linear = 1}\ny = {lower = 0, upper = 1}")
     done = cli("solve", "saddle", "p.toml", "--tolerance", 1e-4, "--json")
-    assert (done.status, done.records[0]["stop_reason"]) == (3, "diverged")
+    assert (done.status, done.records[0]["stop_reason"]) == (3, "unbounded")
+
+
+def test_a_race_with_each_methods_own_settings(cli):
+    methods = "pd-dr,pd-dr:relaxation=1/4+1/(400n),pd-fb:step=0.1"
+    done = cli("solve", "heron", "--example", "--methods", methods, "--json", "--plot", "race.svg")
+    usual, published, short = done.records[0]["results"]
+    assert ",".join(row["method"] for row in (usual, published, short)) == methods
+    assert usual["iterations"] < published["iterations"] < short["iterations"]
+    assert "Map calls" in Path("race.svg").read_text(encoding="utf-8")
+    assert cli("solve", "heron", "--example", "--methods", "pd-dr,fista").status == 2

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -109,6 +110,8 @@ def test_links_reports_auc_and_names_missing_links(cli):
         (("lasso", DIABETES, "--target", "bmx"), "did you mean 'bmi'"),
         (("lasso", "--example", "--method", "gradient"), "does not fit"),
         (("lasso", "--example", "--target", "y"), "need a table"),
+        (("lasso", DIABETES, "--alpha", "best"), "a number or cv"),
+        (("lasso", "--example", "--alpha", "cv", "--folds", 21), "at least 21 rows"),
         (("logistic", DIABETES), "classes"),
         (("links", "--example", "--holdout", 1), "held out"),
         (("links", "--example", "--operator", "sum"), "unknown operator"),
@@ -118,3 +121,28 @@ def test_refusals(cli, arguments, fault):
     done = cli("solve", *arguments)
     assert (done.status, done.out) == (2, "")
     assert fault in done.err
+
+
+def test_cross_validation_cures_a_wide_table(cli):
+    random = np.random.default_rng(0)
+    x = random.standard_normal((40, 60))
+    np.save("t.npy", np.c_[x, 2 * x[:, 0] + random.standard_normal(40)])
+    light = cli("solve", "lasso", "t.npy").out
+    assert "try --alpha cv" in light
+    assert "proximal-newton: converged" in light
+    (record,) = cli("solve", "lasso", "t.npy", "--alpha", "cv", "--json", "--plot", "p.svg").records
+    assert record["r_squared"] > record["held_out_r_squared"] > 0.6
+    assert record["alpha"] == record["path"]["alpha"][np.argmin(record["path"]["held_out_loss"])]
+    assert "Held-out loss" in Path("p.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("method", [(), ("--method", "normal-s")])
+def test_two_tables_that_each_leave_the_model_open(cli, method):
+    # Each has two equations for y = a + 2b + 3c, and only both together fix it.
+    Path("1.csv").write_text("a,b,c,y\n1,0,1,4\n0,1,1,5\n")
+    Path("2.csv").write_text("c,b,a,y\n0,1,1,3\n1,1,1,6\n")
+    arguments = "solve", "lasso", "1.csv", "2.csv", "--alpha", 0, "--no-intercept", "--json"
+    done = cli(*arguments, *method)
+    assert (done.status, done.records[0]["solution"]) == (0, pytest.approx([1, 2, 3]))
+    Path("2.csv").write_text("c,b,a,y\n0,1,1,3\n1,1,1,7\n")
+    assert cli(*arguments, *method).records[0]["stop_reason"] == "infeasible"

@@ -210,9 +210,16 @@ def test_separable_classes():
     x, loss = np.array([[-2.0], [-1], [1], [2]]), Logistic(np.array([-1.0, -1, 1, 1]))
     root = optimize.brentq(lambda w: 0.5 / (1 + np.exp(w)) + 1 / (1 + np.exp(2 * w)) - 1e-6, 0, 50)
     assert solved(x, loss, 1e-6, Request(tolerance=1e-13)).solution == pytest.approx([root])
-    free = solved(x, loss, 0)
-    assert free.objective < 1e-15
-    assert "separable" in free.notes[0]
+    free = Regression(x, loss, 0).solve(Request())
+    assert (free.stop_reason, free.objective < 1e-15) == ("unbounded", True)
+    assert "are separable" in free.notes[0]
+
+
+@pytest.mark.parametrize(("last", "verdict"), [(1, "unbounded"), (-1, "converged")])
+def test_a_category_of_one_class_leaves_no_minimiser(last, verdict):
+    x = np.c_[[1.0, 2, 3, 4, 5, 6, 2, 3], [0, 0, 0, 0, 0, 0, 1, 1]]
+    loss = Logistic(np.array([-1.0, 1, -1, 1, -1, 1, 1, last]))
+    assert Regression(x, loss, 0).solve(Request()).stop_reason == verdict
 
 
 @pytest.mark.parametrize("method", [None, "fb", "dr", "pd-fb"])

@@ -1,0 +1,214 @@
+"""What `lasso` and `logistic` share: from a table to a fit, its scores and its report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from deblur.cli import console
+from deblur.cli.options import option
+from deblur.cli.solve.common import Options, Presentation, run
+from deblur.cli.solve.regression import PROBLEM, Header, Reported, coefficient_table, describe_fit
+from deblur.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from deblur.arrays import Array
+    from deblur.files.tables.reading import Table
+    from deblur.problems.outcome import Outcome
+    from deblur.problems.regression.losses import Loss
+    from deblur.problems.regression.problem import Regression
+    from deblur.problems.regression.validation import Path as PenaltyPath
+
+# A held-out score this far below the fitted one is worth a word.
+_OVERFIT = 0.2
+
+TableFile = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="TABLE", help="CSV, .npy, .npz or Matrix Market, or - for standard input."
+    ),
+]
+
+
+def _option(text: str, *names: str, **more: Any) -> Any:
+    return option(PROBLEM, text, *names, **more)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    target: Annotated[
+        str | None,
+        _option(
+            "The column to predict: its name, its number from 1, or a file. Default: the last.",
+            metavar="COLUMN",
+        ),
+    ] = None
+    alpha: Annotated[
+        str | None,
+        _option("The penalty's weight, or cv to cross-validate it. Default: light.", metavar="X"),
+    ] = None
+    ignore: Annotated[
+        list[str] | None, _option("Leave these out, as in id,date.", metavar="COLUMNS")
+    ] = None
+    keep: Annotated[
+        list[str] | None, _option("Use these, though they look like names.", metavar="COLUMNS")
+    ] = None
+    drop_incomplete: Annotated[
+        bool, _option("Leave out the rows with an empty cell.", "--drop-incomplete")
+    ] = False
+    header: Header = None
+    intercept: Annotated[bool, _option("Whether to fit a free constant. Default: yes.")] = True
+    standardize: Annotated[
+        bool, _option("Penalise as if every column had unit spread.", "--standardize")
+    ] = False
+    precondition: Annotated[
+        bool,
+        _option("Run --method in a diagonal metric: same answer, fewer steps.", "--precondition"),
+    ] = False
+    folds: Annotated[
+        int, _option("For held-out scores and cv; 0 for none. Default: 5.", min=0, metavar="N")
+    ] = 5
+    seed: Annotated[
+        int | None, _option("Shuffle the rows into folds. Default: in order.", min=0, metavar="N")
+    ] = None
+
+    def load(
+        self, options: Options, file: Path | None, second: Path | None = None, *, labels: bool
+    ) -> "Table":
+        """The user's table or the example, once the outputs are known to be writable."""
+        options.check(file, second)
+        self.weight()
+        from deblur.files.tables.reading import Selection, Table, read_table, stacked
+        from deblur.problems.regression.examples import example
+
+        if not file:
+            if self.target or self.ignore or self.keep:
+                raise InputError("--target, --ignore and --keep need a table, not --example")
+            x, y = example(labels=labels)
+            return Table(x, [f"x{j}" for j in range(1, x.shape[1] + 1)], y, "y")
+        selection = Selection(
+            self.target,
+            self.ignore or (),
+            self.header,
+            labels,
+            self.keep or (),
+            self.drop_incomplete,
+        )
+        table = read_table(file, selection)
+        return stacked(table, read_table(second, selection)) if second else table
+
+    @property
+    def is_validated(self) -> bool:
+        return (self.alpha or "").strip().lower() == "cv"
+
+    def weight(self) -> float | None:
+        """The α that is given as a number."""
+        if self.alpha is None or self.is_validated:
+            return None
+        try:
+            return float(self.alpha)
+        except ValueError:
+            raise InputError(f"--alpha must be a number or cv, not '{self.alpha}'") from None
+
+
+@dataclass(frozen=True)
+class Model:
+    """What sets one command apart. `score` takes the predictions and the target."""
+
+    loss: "Loss"
+    formula: str
+    score_key: str
+    score_text: str
+    score: Callable[["Array", "Array"], float | None]
+    introduce: Callable[[str], None]
+    draw: Callable[["Array", "Array", "PenaltyPath | None"], "Figure"]
+    details: Mapping[str, object] = field(default_factory=dict)
+
+
+def fit(table: "Table", model: Model, setup: TableOptions, options: Options) -> None:
+    from deblur.problems.regression.examples import ALPHA
+    from deblur.problems.regression.problem import Regression
+    from deblur.problems.regression.two_tables import TwoTables
+
+    intercept = setup.intercept and not options.example
+    problem = Regression(
+        table.predictors,
+        model.loss,
+        ALPHA if options.example and setup.alpha is None else setup.weight(),
+        intercept=intercept,
+        standardize=setup.standardize,
+        precondition=setup.precondition,
+    )
+    path, held_out, notes = _validate(problem, model, setup, options.quiet)
+    keys = model.score_key, f"held_out_{model.score_key}"
+
+    def details(outcome: "Outcome") -> dict[str, object]:
+        fitted = model.score(problem.predict(outcome, table.predictors), model.loss.target)
+        record = {"names": table.names, "target": table.target_name, **model.details}
+        record |= {"rows": model.loss.rows, keys[0]: fitted, keys[1]: held_out}
+        if path:
+            record["path"] = {"alpha": path.alphas, "held_out_loss": path.losses.mean(1)}
+        return record
+
+    def describe(outcome: "Outcome") -> None:
+        found: Any = outcome.details
+        fitted = found[keys[0]]
+        scores = "" if fitted is None else f", {model.score_text.format(fitted)}"
+        if held_out is not None:
+            scores += f"; on held-out rows, {model.score_text.format(held_out)}"
+        model.introduce(scores)
+        if path:
+            console.say(f"α is chosen by cross-validation in {setup.folds} folds")
+        elif held_out is not None and fitted - held_out > _OVERFIT:
+            console.say("The model does far worse on rows that it has not seen: try --alpha cv")
+        for place, value in enumerate(found.get("objectives", ())):
+            least = found["least_objectives"][place]
+            console.say(f"Table {place + 1}: objective {value:.7g}; its own least is {least:.7g}")
+        formula = model.formula.format(intercept=" + c" * intercept)
+        describe_fit(outcome, formula, table.names, problem.spreads, setup.standardize)
+
+    def figure(outcome: "Outcome") -> "Figure":
+        predicted = problem.predict(outcome, table.predictors)
+        return model.draw(outcome.solution * problem.spreads, predicted, path)
+
+    posed = TwoTables(problem, table.first_rows) if table.first_rows else problem
+    run(
+        Reported(posed, details, table.notes + notes),
+        options,
+        Presentation(describe, lambda each: coefficient_table(each, table.names), figure),
+    )
+
+
+def _validate(
+    problem: "Regression", model: Model, setup: TableOptions, quiet: bool
+) -> tuple["PenaltyPath | None", float | None, tuple[str, ...]]:
+    """Choose α if that is asked. Returns the path, the held-out score and any notes."""
+    from deblur.problems.regression.validation import deal
+
+    target = model.loss.target
+    try:
+        folds = deal(model.loss, setup.folds, setup.seed)
+    except InputError:
+        if setup.is_validated or setup.folds == 1:
+            raise
+        return None, None, ()
+    notes = []
+    between = sum(len(fold) * (target[fold].mean() - target.mean()) ** 2 for fold in folds)
+    if len(target) >= 10 * len(folds) and between > _OVERFIT * len(target) * target.var():
+        notes.append(
+            "the target drifts down the table, and the folds are runs of rows: "
+            "--seed 0 shuffles them"
+        )
+    with console.progress("Cross-validating", quiet=quiet) as show:
+        if not setup.is_validated:
+            rows, predicted = problem.held_out(folds)
+            return None, model.score(predicted, target[rows]), tuple(notes)
+        path = problem.choose_alpha(folds, lambda done: show(done, None))
+    if path.best == path.alphas[-1]:
+        hint = "" if setup.standardize else ", or --standardize if the columns' units differ"
+        notes.append(f"the best α is the least that was tried: try a smaller --alpha{hint}")
+    return path, model.score(path.predictions, target), tuple(notes)

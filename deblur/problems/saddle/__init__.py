@@ -1,0 +1,1 @@
+"""Saddle points with bilinear coupling: games, and linear and quadratic programs."""
