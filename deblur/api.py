@@ -109,11 +109,11 @@ def compare(
 ) -> Comparison:
     """Blur the sharp `image`, and let each method solve min ‖RWx − b‖² + weight ‖x‖₁.
 
+    A method may have its own settings, as in "dr:step=100" or "inertial-fb:inertia=0.3".
     With `history`, each result also has the objective and the PSNR at every iteration.
     """
     settings = Settings(_psf(psf), noise, weight=weight, iterations=iterations)
-    names = methods.split(",") if isinstance(methods, str) else methods
-    found = Race(Experiment(_raster(image), settings, seed), names).run(history=history)
+    found = Race(Experiment(_raster(image), settings, seed), methods).run(history=history)
     _warn(found.notes)
     shape = np.shape(image)
     return replace(

@@ -28,7 +28,8 @@ def compare(
         str,
         option(
             CONTROL,
-            "Names from `deblur methods`, or all; auto and tv add those restorations as rows. "
+            "Names from `deblur methods`, with any settings as in dr:step=100, or all; auto and "
+            "tv add those restorations as rows. "
             "Default: tikhonov-fb,bcm,fista.",
             metavar="A,B",
         ),
@@ -71,7 +72,7 @@ def compare(
 
     \b
     deblur compare sharp.png
-    deblur compare sharp.png --methods fista,dr,auto -o results
+    deblur compare sharp.png --methods fista,dr:step=100,auto -o results
     """
     from deblur.cli import compare_files
     from deblur.files.atomic import output_folder

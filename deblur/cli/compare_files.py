@@ -1,5 +1,6 @@
 """The folder that `deblur compare -o` fills."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,9 +17,18 @@ from deblur.imaging.picture.units import Units
 _SHEET, _HISTORY, _OBJECTIVE, _PSNR = "sheet.png", "history.csv", "objective.png", "psnr.png"
 
 
+def _picture_names(methods: Sequence[str]) -> list[str]:
+    """A file name for the blurred picture, and one for each method that any system accepts."""
+    names = ["blurred.png"]
+    for place, method in enumerate(methods, 1):
+        stem = re.sub(r"[^\w.=+()-]", "_", method)
+        names.append(f"{stem}_{place}.png" if f"{stem}.png" in names else f"{stem}.png")
+    return names
+
+
 def check(folder: Path, methods: Sequence[str], source: Path, *, force: bool) -> None:
     """Refuse now whatever could not be written into the folder later."""
-    pictures = [f"{name}.png" for name in ("blurred", *methods)]
+    pictures = _picture_names(methods)
     for name in (*pictures, _SHEET, _HISTORY, _OBJECTIVE, _PSNR):
         if (folder / name).resolve() == source.resolve():
             raise InputError(f"{source} is the input, and would be replaced: name another folder")
@@ -31,9 +41,10 @@ def save(folder: Path, found: Comparison, colour: str) -> None:
     from deblur.plots.sheets import comparison_sheet
 
     byte = np.dtype(np.uint8)
-    for name, image in [("blurred", found.blurred), *((r.method, r.image) for r in found.results)]:
+    names = _picture_names([row.method for row in found.results])
+    for name, image in zip(names, [found.blurred, *(r.image for r in found.results)], strict=True):
         shown = Units.of_type(byte).to_samples(displayed(image, colour), byte)
-        write_array(folder / f"{name}.png", shown)
+        write_array(folder / name, shown)
     rows = (
         (result.method, int(iteration), int(calls), objective, objective - least, psnr)
         for result in found.results

@@ -113,7 +113,7 @@ def restore(
         ),
     ] = None,
     method: Annotated[
-        str | None, option(CONTROL, "One of `deblur methods`.", metavar="NAME")
+        str | None, option(CONTROL, "One of `deblur methods`, as in dr:step=9.", metavar="NAME")
     ] = None,
     weight: Annotated[
         float | None,

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from deblur.solver.catalogue import METHODS
+import deblur
 
 KEYS = {"method", "psnr", "ssim", "objective", "iterations", "map_calls", "seconds"}
 
@@ -51,8 +51,23 @@ def test_the_table(cli):
     assert float(row.split()[1]) > float(blurred.split()[1])
 
 
-def test_methods_lists_the_catalogue(cli):
-    records = cli("methods", "--json").records
-    assert [record["method"] for record in records] == list(METHODS)
-    assert all(record[key] for record in records for key in ("solves", "conditions", "credit"))
-    assert "Tseng 2000" in cli("methods").out
+def test_each_method_has_its_own_step(cli):
+    methods = "fista,dr,dr:step=1,inertial-fb:inertia=1/(n+3)"
+    done = cli(
+        "compare", "sharp.png", "--methods", methods, "--iterations", 50, "--json", "-o", "o"
+    )
+    value = {row["method"]: row["objective"] for row in done.records[0]["results"]}
+    assert list(value) == methods.split(",")
+    assert value["dr"] < value["fista"] < value["dr:step=1"]
+    assert Path("o/inertial-fb_inertia=1_(n+3).png").exists()
+
+
+@pytest.mark.parametrize("prior", ["wavelet", "tv"])
+def test_settings_reach_a_restoration(prior):
+    picture = data.camera()[100:132, 200:232] / 255
+    usual, same, relaxed, stepped = (
+        deblur.restore(picture, "gaussian:1", prior=prior, method=method, iterations=4)
+        for method in ("dr", "dr:relaxation=0.5", "dr:relaxation=0.9", "dr:step=30")
+    )
+    assert (same == usual).all()
+    assert min(abs(relaxed - usual).max(), abs(stepped - usual).max()) > 1e-4

@@ -18,7 +18,7 @@ from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.priors.wavelet.prior import WaveletPrior
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.settings import Settings
-from deblur.solver import catalogue
+from deblur.solver import catalogue, choice
 from deblur.solver.driver import Iterate, Stopping, solve
 
 #: Rows that are whole restorations with another prior, and not methods for the wavelet problem.
@@ -73,7 +73,7 @@ class Comparison:
 class Race:
     """The methods, checked against the problem. "all" stands for every one that fits it."""
 
-    def __init__(self, experiment: Experiment, methods: Sequence[str]) -> None:
+    def __init__(self, experiment: Experiment, methods: str | Sequence[str]) -> None:
         self._experiment = experiment
         settings = experiment.settings
         sensor = Sensor.of(experiment.raster, settings.noise)
@@ -81,11 +81,11 @@ class Race:
         self._problem = self._prior.problem(experiment.blurred)
         forms = self._problem.forms
         names: list[str] = []
-        for name in filter(None, (name.strip().lower() for name in methods)):
+        for name in choice.split(methods):
             if name == "all":
                 names += catalogue.fitting(forms)
             else:
-                names.append(name if name in RESTORATIONS else catalogue.find(name).name)
+                names.append(name if name in RESTORATIONS else catalogue.find(name).label)
         if not names:
             raise InputError("name at least one method to compare")
         self.names = list(dict.fromkeys(names))

@@ -6,6 +6,8 @@ A measured pixel has low = high = y; a clipped one has only its `low`, and an un
 All channels of a pixel share one norm, so their edges coincide; M weighs colour above brightness.
 """
 
+from typing import Self
+
 import numpy as np
 
 from deblur.arrays import Array
@@ -60,7 +62,7 @@ class TotalVariationSolver:
     """The weight, the method and the stopping rule for one picture."""
 
     def __init__(self, seen: Observation, survey: Survey, tuning: Tuning) -> None:
-        self.method = catalogue.find(tuning.method or "dr").name
+        self.method = catalogue.find(tuning.method or "dr").label
         usual = (
             _ITERATIONS[tuning.quality] if tuning.tolerance is None else _ITERATIONS_TO_TOLERANCE
         )
@@ -97,7 +99,7 @@ class TotalVariationSolver:
         def minimised(part: slice) -> Result:
             measured = consistent_with(data[part], known, clipped[part])
             t = TotalVariation(canvas, measured, allowed, self.weight, self._contrast, guess[part])
-            forms = {Form.REFLECTIONS: lambda _: t}
+            forms = {Form.REFLECTIONS: t.with_step}
             return solve(forms, self.method, self._stopping, observer=lambda _: on_step())
 
         results = [minimised(part) for part in self._joint]
@@ -151,6 +153,10 @@ class TotalVariation(Map):
         for axis in (1, 2):
             start[1 + axis] = np.roll(weighted, -1, axis) - weighted
         super().__init__(start, step)
+
+    def with_step(self, step: float | None) -> Self:
+        self.set_step(step or self.step)
+        return self
 
     def _solved(self, s: Array) -> Array:
         """The spectrum of the x whose image is nearest to `s`."""

@@ -9,7 +9,6 @@ from deblur import choices
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur.operator import Blur
-from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Observation, OnStep, Prior, Restored, Tuning, no_step
 from deblur.imaging.priors.wavelet.basis import Wavelet, check_orthogonal
 from deblur.imaging.priors.wavelet.problem import WaveletProblem
@@ -38,15 +37,20 @@ class WaveletPrior(Prior):
 
     def __init__(self, seen: Observation, tuning: Tuning) -> None:
         method = catalogue.find(tuning.method or "fista")
-        self.method, self._psf = method.name, seen.psf
+        self.method, self._psf = method.label, seen.psf
         self.noise = seen.sensor.noise(seen.raster, seen.psf)
+        # Of the whole picture, so that every tile gets the same step.
+        windows = seen.raster.windows(256, 9)
+        contrast = float(np.mean([seen.raster.read(window).std() for window in windows]))
         given = seen.raster.working_amount("lambda", tuning.weight)
         if given is None:
-            self.weight, usual = _from_noise(seen.raster, self.noise / tuning.strength, method)
+            self.weight, usual = _from_noise(contrast, self.noise / tuning.strength, method)
         else:
             self.weight, usual = given, _ITERATIONS[tuning.quality]
         if tuning.tolerance is not None:
             usual = _ITERATIONS_TO_TOLERANCE
+        # A λ from the noise counts on stopping early, which long steps would undo.
+        self._contrast = None if given is None and tuning.tolerance is None else contrast
         self.steps = tuning.iterations or usual
         self.stopping = Stopping(self.steps, tuning.tolerance, check_every=50)
         self._step, self.parameters = tuning.step, Parameters(step=tuning.step)
@@ -90,7 +94,8 @@ class WaveletPrior(Prior):
     def problem(self, planes: Array) -> WaveletProblem:
         psf = _aligned(self._psf) if self.boundary == "unknown" else self._psf
         blur = Blur(psf, planes.shape[1:], self.boundary)
-        return WaveletProblem(np.ascontiguousarray(planes), blur, self._wavelet, self.weight)
+        planes = np.ascontiguousarray(planes)
+        return WaveletProblem(planes, blur, self._wavelet, self.weight, self._contrast)
 
 
 def _needs_known_boundary(method: str) -> bool:
@@ -99,10 +104,9 @@ def _needs_known_boundary(method: str) -> bool:
     return found.forms == (Form.REFLECTIONS,) or found.pre_step is shrunk
 
 
-def _from_noise(raster: Raster, noise: float, method: Method) -> tuple[float, int]:
+def _from_noise(contrast: float, noise: float, method: Method) -> tuple[float, int]:
     """λ, and a number of iterations: the exact minimiser is blocky, so stopping early is better."""
-    deviations = [raster.read(window).std() for window in raster.windows(256, 9)]
-    contrast = max(float(np.mean(deviations)), _SNR_RANGE[0] * noise, 1e-6)
+    contrast = max(contrast, _SNR_RANGE[0] * noise, 1e-6)
     noise = max(noise, contrast / _SNR_RANGE[1])
     steps = _STEPS_AT_UNIT_SNR * math.sqrt(contrast / noise)
     if method.pre_step is not accelerated:

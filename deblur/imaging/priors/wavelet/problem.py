@@ -3,7 +3,7 @@
 W is orthonormal, so the methods run on the pixels p = Wx and give the same iterates.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +22,10 @@ from deblur_kernels.compiling import aligned_zeros
 
 # Past this side, the fused filter is slower than a transform.
 _LARGEST_FUSED_PSF = 81
+# A longer step than this allows would magnify the rounding of float32.
+_WORST_CONDITION = 1e6
+# A long primal step leaves the dual one short. Past a third of the step, the runs oscillate.
+_PRIMAL_DUAL_SHARE = 0.15
 
 
 class _Misfit(Monotone):
@@ -47,10 +51,20 @@ class _Misfit(Monotone):
 
 
 class WaveletProblem:
-    """The problem for float32 planes `blurred`, started from the blurred picture."""
+    """The problem for float32 planes `blurred`, started from the blurred picture.
 
-    def __init__(self, blurred: Array, blur: Blur, wavelet: Wavelet, weight: float) -> None:
-        self.blur = blur
+    Given `contrast`, the picture's standard deviation, the default steps are fitted to it.
+    """
+
+    def __init__(
+        self,
+        blurred: Array,
+        blur: Blur,
+        wavelet: Wavelet,
+        weight: float,
+        contrast: float | None = None,
+    ) -> None:
+        self.blur, self._contrast = blur, contrast
         self.misfit = _Misfit(blur, blurred)
         self.prior = WaveletL1(wavelet, weight)
         self.start = blur.first_guess(blurred)
@@ -62,6 +76,17 @@ class WaveletProblem:
     def gradient(self) -> Forward:
         return Forward(self.misfit.gradient, 2 * self.blur.norm**2)
 
+    def _long_step(self, share: float = 1.0) -> float | None:
+        """For the maps whose step has no bound: 1/√(μL), which suits Douglas–Rachford best.
+
+        The curvature μ is that of the penalty across a coefficient as large as the contrast.
+        """
+        if self._contrast is None:
+            return None
+        lipschitz = self.gradient.lipschitz
+        curvature = self.prior.weight / (self._contrast or 1.0)
+        return share * (lipschitz * max(curvature, lipschitz / _WORST_CONDITION)) ** -0.5
+
     @property
     def forms(self) -> Forms:
         prior, start = self.prior, self.start
@@ -72,15 +97,17 @@ class WaveletProblem:
                 prior, Zero(), self.gradient, start, step
             ),
             Form.PRIMAL_DUAL_FB: lambda step: primal_dual.PrimalDualForwardBackward(
-                self._primal_dual(), step
+                self._primal_dual(), step or self._long_step(_PRIMAL_DUAL_SHARE)
             ),
             Form.PRIMAL_DUAL_DR: lambda step: primal_dual.PrimalDualReflections(
-                self._primal_dual(), step
+                self._primal_dual(), step or self._long_step(_PRIMAL_DUAL_SHARE)
             ),
             Form.SUBGRADIENT: self._subgradient,
         }
         if self.blur.is_diagonal:
-            forms[Form.REFLECTIONS] = partial(maps.Reflections, self.misfit, prior, start)
+            forms[Form.REFLECTIONS] = lambda step: maps.Reflections(
+                self.misfit, prior, start, step or self._long_step()
+            )
         return forms
 
     def check(self, method: str, step: float | None) -> tuple[str, ...]:
