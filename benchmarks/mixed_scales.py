@@ -56,9 +56,10 @@ def grade(outcome: Outcome, truth: float, agrees: Callable[[Array], bool]) -> st
 
 
 def least(statement: Any) -> float:
-    """Clarabel's minimum, or NaN if it is not sure of it."""
-    value = statement.solve(**peers.TIGHT)
-    return np.nan if statement.status.endswith("inaccurate") else value
+    """Clarabel's minimum, or NaN if it is not sure of it, or finds another at its usual accuracy."""
+    usual, value = statement.solve(solver="CLARABEL"), statement.solve(**peers.TIGHT)
+    is_sure = np.isclose(usual, value, 1e-6, 1e-7) and not statement.status.endswith("inaccurate")
+    return value if is_sure else np.nan
 
 
 def near(value: float, truth: float) -> bool:
