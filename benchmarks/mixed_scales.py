@@ -56,7 +56,7 @@ def grade(outcome: Outcome, truth: float, agrees: Callable[[Array], bool]) -> st
 
 
 def least(statement: Any) -> float:
-    """Clarabel's minimum, or NaN if it is not sure of it, or finds another at its usual accuracy."""
+    """Clarabel's minimum, or NaN if it is unsure, or finds another at its usual accuracy."""
     usual, value = statement.solve(solver="CLARABEL"), statement.solve(**peers.TIGHT)
     is_sure = np.isclose(usual, value, 1e-6, 1e-7) and not statement.status.endswith("inaccurate")
     return value if is_sure else np.nan
