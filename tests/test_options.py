@@ -92,6 +92,7 @@ def command(cli):
 def test_higher_quality_takes_more_iterations(command, prior):
     weight = {"weight": 1e-3, "boundary": "periodic"} if prior == "wavelet" else {}
     records = [command(prior=prior, quality=q, **weight)[0] for q in ("fast", "default", "best")]
+    assert {record["prior"] for record in records} == {prior}
     assert records[0]["iterations"] < records[1]["iterations"] < records[2]["iterations"]
 
 
@@ -137,16 +138,18 @@ def test_python_and_the_command_give_one_picture(command, options):
     np.testing.assert_array_equal(command(**options)[1], restored(**options))
 
 
-def test_tile_cuts_the_picture_and_jobs_counts_the_threads(command, monkeypatch):
-    threads, restore = set(), WaveletPrior.restore
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_tile_cuts_the_picture_and_jobs_counts_the_threads(command, monkeypatch, jobs):
+    threads, together, restore = set(), threading.Barrier(jobs), WaveletPrior.restore
 
     def watched(*arguments):
         threads.add(threading.get_ident())
+        together.wait(timeout=30)
         return restore(*arguments)
 
     monkeypatch.setattr(WaveletPrior, "restore", watched)
-    assert command(prior="wavelet", iterations=2, tile=16, jobs=1)[0]["tiles"] == 9
-    assert len(threads) == 1
+    assert command(prior="wavelet", iterations=2, tile=16, jobs=jobs)[0]["tiles"] == 9
+    assert len(threads) == jobs
 
 
 def test_a_simulation_has_the_noise_of_its_seed(cli):
