@@ -1,7 +1,7 @@
-"""Eight float32 lanes as one Numba value, for loops that the compiler does not vectorise well.
+"""Eight or sixteen float32 lanes as one Numba value, for loops that LLVM does not vectorise well.
 
-Vectors have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has. Each operation here
-has one fixed meaning, so kernels cached from another file cannot go stale by it.
+Those of eight have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has. Each
+operation has one fixed meaning, so kernels cached from another file cannot go stale by it.
 """
 
 import operator
@@ -13,22 +13,30 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
+#: One register under AVX-512, and two or four elsewhere.
+WIDE_LANES = 16
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="float32x8")
+    def __init__(self, lanes: int) -> None:
+        super().__init__(name=f"float32x{lanes}")
+        self.lanes = lanes
+
+    @property
+    def lowered(self) -> Any:
+        return ir.VectorType(ir.FloatType(), self.lanes)
+
+    def picks(self, lanes: list[int]) -> Any:
+        return ir.VectorType(ir.IntType(32), self.lanes)(lanes)
 
 
-_vector = _VectorType()
+_vector, _wide = _VectorType(LANES), _VectorType(WIDE_LANES)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.lowered)
 
 
 def _operation(definition: Any) -> Any:
@@ -39,40 +47,50 @@ def _is_packed(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]], inbounds=True), _VECTOR.as_pointer())
+    first = builder.gep(data, [arguments[1]], inbounds=True)
+    return builder.bitcast(first, kind.lowered.as_pointer())
 
 
-@_operation
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index : index + 8]` of a C-contiguous float32 array, with no bounds check."""
+def _loading(kind: Any) -> Any:
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_address(context, builder, signature, arguments, kind), align=4)
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        return (kind(array, types.intp), build) if _is_packed(array) else None
 
-    return (_vector(array, types.intp), build) if _is_packed(array) else None
+    return _operation(load)
+
+
+#: `array.flat[index : index + lanes]` of a C-contiguous float32 array, with no bounds check.
+load, load_wide = _loading(_vector), _loading(_wide)
 
 
 @_operation
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """`array.flat[index : index + 8] = value`, with no bounds check."""
+    """`array.flat[index : index + lanes] = value`, with no bounds check."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, value), 4)
 
-    return (types.void(array, types.intp, _vector), build) if _is_packed(array) else None
+    return (types.void(array, types.intp, value), build) if _is_packed(array) else None
 
 
-@_operation
-def splat(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
+def _splatting(kind: Any) -> Any:
+    def splat(typing: Any, value: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            empty = kind.lowered(ir.Undefined)
+            first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, kind.picks([0] * kind.lanes))
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
+        return kind(types.float32), build
 
-    return _vector(types.float32), build
+    return _operation(splat)
+
+
+#: One number in every lane.
+splat, splat_wide = _splatting(_vector), _splatting(_wide)
 
 
 @_operation
@@ -80,7 +98,7 @@ def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
     """Pick lanes by a literal such as "10325476": hex digits 0 to 7 are a's, 8 to f are b's."""
     if not isinstance(lanes, types.StringLiteral):
         return None
-    picks = _INDICES([int(digit, 16) for digit in lanes.literal_value])
+    picks = _vector.picks([int(digit, 16) for digit in lanes.literal_value])
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.shuffle_vector(arguments[0], arguments[1], picks)
@@ -110,11 +128,11 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where there is one."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, shape, "llvm.fmuladd.v8f32")
+        shape = ir.FunctionType(a.lowered, [a.lowered] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{a.lanes}f32")
         return builder.call(fused, arguments)
 
-    return _vector(_vector, _vector, _vector), build
+    return a(a, a, a), build
 
 
 def _define(name: str, instruction: str) -> None:

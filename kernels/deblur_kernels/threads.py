@@ -2,13 +2,16 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
+from typing import TypeVar
 
 import numba
 
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 _local = threading.local()
 _team = threading.Lock()
 # Numba's team of threads does not survive a fork, so a child finds it taken for good.
@@ -49,6 +52,20 @@ def over_ranges(loop: Callable[..., object], count: int, *arguments: object) -> 
     loop(*arguments, 0, edges[1])
     for other in others:
         other.result()
+
+
+def mapped(task: Callable[[_In], _Out], inputs: Sequence[_In]) -> list[_Out]:
+    """`task` of each input. They run side by side, but the last few share out their own loops."""
+    count = len(inputs) - len(inputs) % available() if available() <= len(inputs) else len(inputs)
+    outputs: dict[int, _Out] = {}
+
+    def run(start: int, stop: int) -> None:
+        with limited_to(1):
+            outputs.update({index: task(inputs[index]) for index in range(start, stop)})
+
+    if count > 1:
+        over_ranges(run, count)
+    return [outputs[n] if n in outputs else task(each) for n, each in enumerate(inputs)]
 
 
 def on_team(

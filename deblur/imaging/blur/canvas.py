@@ -27,6 +27,20 @@ def _padded_side(side: int, psf_side: int, room: float) -> int:
     return padded
 
 
+def bridged(planes: Array, shape: tuple[int, ...], origin: tuple[int, ...] = (0, 0)) -> Array:
+    """`planes` at `origin` on a periodic grid, with the gap faded from one edge to the other."""
+    whole = np.zeros((*planes.shape[:-2], *shape), np.float32)
+    rows, columns = (slice(o, o + n) for o, n in zip(origin, planes.shape[-2:], strict=True))
+    whole[..., rows, columns] = planes
+    for axis, inside in enumerate((rows, columns)):
+        gap = np.arange(inside.stop, inside.start + shape[axis]) % shape[axis]
+        lines = np.moveaxis(whole, axis - 2, -1)
+        fade = np.sin(np.linspace(0, np.pi / 2, len(gap) + 2, dtype=np.float32)[1:-1]) ** 2
+        far, near = lines[..., inside.stop - 1, None], lines[..., inside.start, None]
+        lines[..., gap] = far + fade * (near - far)
+    return whole
+
+
 class Canvas(PeriodicBlur):
     """The blur of a picture of `size`, which lies `inside` a grid of `shape`.
 
@@ -61,14 +75,7 @@ class Canvas(PeriodicBlur):
         if self.boundary == "periodic":
             repeats = [m // n for n, m in zip(self.size, self.shape, strict=True)]
             return np.tile(planes, repeats).copy()
-        whole = np.zeros((*planes.shape[:-2], *self.shape), np.float32)
-        whole[self.inside] = planes
-        for axis in (0, 1):
-            gap, lines = self.gap(axis), np.moveaxis(whole, axis - 2, -1)
-            fade = np.sin(np.linspace(0, np.pi / 2, len(gap) + 2, dtype=np.float32)[1:-1]) ** 2
-            far, near = lines[..., gap[0] - 1, None], lines[..., self.origin[axis], None]
-            lines[..., gap] = far + fade * (near - far)
-        return whole
+        return bridged(planes, self.shape, self.origin)
 
     def embed_mask(self, mask: Array, *, outside: bool) -> Array:
         if self.boundary == "periodic":
