@@ -14,16 +14,17 @@ from numpy.typing import ArrayLike
 
 from deblur import choices
 from deblur.arrays import Array
-from deblur.choices import Boundary, Family, Prior, Quality
+from deblur.choices import Boundary, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.choose import estimate_blur
+from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.experiment.comparison import Comparison as Comparison
 from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
-from deblur.imaging.settings import FAMILIES, GivenPsf, Settings, check_choice, named_psf
+from deblur.imaging.settings import FAMILIES, GivenPsf, Settings, named_psf, sought_by
 from deblur.imaging.tiling.workers import Workers
 
 
@@ -72,10 +73,15 @@ def restore(
     return restored.reshape(np.shape(image))
 
 
-def estimate_psf(image: ArrayLike, family: Family = "auto") -> Array:
-    """The kernel that blurred `image`, summing to 1. It is 1×1 if the picture is sharp."""
-    check_choice("family", family, FAMILIES)
-    return estimate_blur(_raster(image), family).psf
+def estimate_psf(image: ArrayLike, family: str = "auto") -> Array:
+    """The kernel that blurred `image`, summing to 1. It is 1×1 if none is found that helps.
+
+    `family` is "auto", "gaussian", "disk", "motion", "shake" or "shake:SIZE".
+    """
+    sought = sought_by(str(family))
+    if sought is None:
+        raise InputError(f"unknown family '{family}': use {', '.join(FAMILIES)}")
+    return estimate_blur(_raster(image), sought).psf
 
 
 def make_psf(spec: str) -> Array:
@@ -134,7 +140,7 @@ def _raster(image: ArrayLike) -> Raster:
     return Raster(np.atleast_3d(pixels))
 
 
-def _psf(psf: str | ArrayLike) -> GivenPsf | Family:
+def _psf(psf: str | ArrayLike) -> GivenPsf | Sought:
     if isinstance(psf, str):
         return named_psf(psf)
     return GivenPsf(psfs.normalised(np.asarray(psf)), "array")

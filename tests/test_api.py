@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import data, metrics
 
 import deblur
-from deblur.imaging.estimation.choose import evident_error
+from deblur.imaging.estimation.kernel_error import evident_error
 from deblur.imaging.picture.raster import Raster
 
 L_SHAPE = np.array([[1, 0, 0], [1, 0, 0], [1, 1, 1]]) / 5

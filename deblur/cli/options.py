@@ -12,8 +12,8 @@ from typer.core import TyperCommand
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
-    from deblur.choices import Family
     from deblur.cli.console import Show
+    from deblur.imaging.estimation.sought import Sought
     from deblur.imaging.settings import GivenPsf
 
 BLUR, CONTROL, OUTPUT = "Blur and noise", "Solver", "Output"
@@ -70,13 +70,13 @@ def kernel_progress(label: str, *, quiet: bool) -> Iterator["Show"]:
         yield show
 
 
-def chosen_psf(text: str) -> "GivenPsf | Family":
+def chosen_psf(text: str) -> "GivenPsf | Sought":
     """What `--psf` names: a family, a family with its numbers, or a file."""
     from deblur.files.psf import read_psf
     from deblur.imaging.blur import psf as psfs
-    from deblur.imaging.settings import FAMILIES, GivenPsf, named_psf
+    from deblur.imaging.settings import GivenPsf, named_psf, sought_by
 
-    if psfs.is_named(text) or text.strip().lower() in FAMILIES:
+    if psfs.is_named(text) or sought_by(text):
         return named_psf(text)
     path = Path(text)
     looks_like_file = len(path.parts) > 1 or (path.suffix and ":" not in text)

@@ -14,9 +14,9 @@ from deblur.imaging.tiling.tiles import TiledRun
 from deblur.imaging.tiling.workers import Workers
 
 # Planning reads a bounded sample: this much for each pixel of it, and this much at most.
-_PLANNING_BYTES_PER_PIXEL = 200
-_MOST_PLANNING_BYTES = 120_000_000
-_LARGEST_ESTIMATED_PSF = (101, 101)
+# Estimating the blur takes more, for the networks' layers.
+_PLANNING_BYTES, _ESTIMATING_BYTES = (200, 120_000_000), (1000, 240_000_000)
+_LARGEST_ESTIMATED_PSF = (151, 151)
 # A plane of up to this many samples travels to a cluster to be planned there.
 _MOST_SAMPLES_SENT = 40_000_000
 
@@ -34,12 +34,12 @@ class Pipeline:
     def least_memory(self, shape: tuple[int, ...], sample_bytes: int) -> int:
         """The bytes without which a plane cannot be done. It needs no pixels."""
         costs = self._costs(shape[2], sample_bytes)
-        return max(_planning_memory(shape), least_memory(shape, costs, self.tile))
+        return max(self._planning_memory(shape), least_memory(shape, costs, self.tile))
 
     def wanted_memory(self, shape: tuple[int, ...], sample_bytes: int, room: int) -> int:
         """The bytes, out of `room`, that a plane can make use of."""
         layout = self._lay_out(shape, self._costs(shape[2], sample_bytes), room)
-        return max(_planning_memory(shape), layout.memory)
+        return max(self._planning_memory(shape), layout.memory)
 
     def plan(self, raster: Raster) -> Plan:
         height, width, channels = raster.shape
@@ -86,6 +86,7 @@ class Pipeline:
         working = kind.bytes_per_pixel(channels, self.settings)
         return Costs(margin, max(psf_shape) + 32, working, channels * sample_bytes)
 
-
-def _planning_memory(shape: tuple[int, ...]) -> int:
-    return min(_PLANNING_BYTES_PER_PIXEL * shape[0] * shape[1], _MOST_PLANNING_BYTES)
+    def _planning_memory(self, shape: tuple[int, ...]) -> int:
+        is_given = isinstance(self.settings.psf, GivenPsf)
+        for_each_pixel, most = _PLANNING_BYTES if is_given else _ESTIMATING_BYTES
+        return min(for_each_pixel * shape[0] * shape[1], most)

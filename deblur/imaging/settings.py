@@ -1,7 +1,7 @@
 """What a user may set for a restoration. It is checked when made, before any slow work."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import get_args
 
@@ -9,12 +9,14 @@ from deblur.arrays import Array
 from deblur.choices import Boundary, Family, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.priors import table
 from deblur.imaging.priors.protocol import Tuning
 from deblur.solver import catalogue
 
 FAMILIES: tuple[Family, ...] = get_args(Family)
 MOST_LEVELS = 12
+_LEAST_SHAKE = 3
 
 
 @dataclass(frozen=True)
@@ -28,19 +30,29 @@ class GivenPsf:
         return psfs.fitted(self.kernel, shape, f"the PSF {self.spec}")
 
 
-def named_psf(text: str) -> GivenPsf | Family:
-    """The kernel that `text` describes, or the family to estimate within if it has no numbers."""
-    for family in FAMILIES:
-        if text.strip().lower() == family:
-            return family
-    return GivenPsf(psfs.from_spec(text), text)
+def named_psf(text: str) -> GivenPsf | Sought:
+    """The kernel that `text` describes, or else what it asks to have estimated."""
+    return sought_by(text) or GivenPsf(psfs.from_spec(text), text)
+
+
+def sought_by(text: str) -> Sought | None:
+    """What a family's name alone asks for, or `shake:SIZE`."""
+    name, colon, size = (part.strip() for part in text.lower().partition(":"))
+    if name == "shake" and colon:
+        try:
+            widest = float(size)
+        except ValueError:
+            raise InputError(f"bad PSF '{text}': write it as shake:SIZE, in pixels") from None
+        check_range("the size of shake", widest, _LEAST_SHAKE, psfs.MAX_PSF_SIDE)
+        return Sought("shake", round(widest))
+    return next((Sought(family) for family in FAMILIES if name == family and not colon), None)
 
 
 @dataclass(frozen=True)
 class Settings(Tuning):
     """What is None is chosen from the picture. `noise` is in the user's units."""
 
-    psf: GivenPsf | Family = "auto"
+    psf: GivenPsf | Sought = field(default_factory=Sought)
     noise: float | None = None
     prior: Prior | None = None
 

@@ -1,184 +1,214 @@
 """Which blur a picture has, if any.
 
-Every candidate is judged by one measure, its gain: how much better than "no blur" it explains the
-spectrum. The steeper the picture's edges, the more gain it takes to be believed.
+The spectrum proposes a Gaussian, a disk or a line, and the search proposes paths. The judge then
+weighs the picture that each gives against leaving the picture alone.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from deblur.arrays import Array
+from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.estimation.edges import Edges, step_steepness
+from deblur.imaging.estimation import shake
+from deblur.imaging.estimation.edges import Edges
+from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.families import Candidate, Families
+from deblur.imaging.estimation.judge import Judge
+from deblur.imaging.estimation.kernel_error import estimated_error
+from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
+from deblur.imaging.estimation.refine import refined
 from deblur.imaging.estimation.regions import Regions, read_regions
-from deblur.imaging.estimation.shake import shake_kernels
+from deblur.imaging.estimation.search_step import Reading
+from deblur.imaging.estimation.sought import MOST_ALTERNATIVES, Sought
 from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
-from deblur.imaging.estimation.streaks import light_streaks
+from deblur.imaging.estimation.support import credence, is_plausible, is_visible, merit
 from deblur.imaging.picture.raster import Raster
+from deblur_kernels import threads
 
-Verdict = Literal["sharp", "weak", "partial", "blurred"]
+Verdict = Literal["sharp", "weak", "partial", "blurred", "unknown"]
 
-# What each family pays for its freedom, in nats.
-_PRICE = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10, "shake": 15}
-# The gain that is needed at each steepness; past the last, none is enough. A fall of power in every
-# direction is seldom the scene's own, but ripples and a fall in one direction often are.
-# With next to no edges the need rises again, for the scene itself may be smooth.
-_ROUND_NEEDS = ((0.1, 0.18, 0.27, 0.33, 0.36, 0.42), (20, 4, 4, 7, 30, 60))
-_LONG_NEEDS = ((0.05, 0.15, 0.22, 0.27, 0.32), (20, 12, 18, 35, 100))
-_SHAKE_NEEDS = ((0.15, 0.22, 0.27, 0.32), (20, 28, 45, 90))
-# With less than this multiple of the gain that is needed, the evidence is weak.
-_FIRM = 1.4
-# A kernel under which a step is steeper than this, such as a Gaussian of σ 0.65, is no blur.
-_NEGLIGIBLE = 0.39
 _MOST_NOISE = 0.03
-# Allowing for more error than this would give up the detail that makes print legible.
-_MOST_ERROR = 0.45
-# Exact kernels can measure an error of up to 0.3 by chance.
-_SURE_ERROR = 0.4
-# Noise above this hides the zeros of a kernel.
-_CLEAR_NOISE = 0.01
+#: The widest path that is sought: this many pixels, or this share of the shorter side.
+_WIDEST, _WIDEST_SHARE = 150, 0.15
+#: Kernels are judged at the level where they are no wider than most that the judge has seen.
+_JUDGED_WIDTH, _JUDGED_SIDE = 30, 352
+_LOOK_SIDE = 512
+#: The judge's decibels that a kernel needs, and those that make it certain.
+_LEAST_GAIN, _FIRM_GAIN = 0.75, 1.5
+#: The credence that makes a kernel certain by its spectrum alone.
+_FIRM_CREDENCE = 1.4
+#: The decibels that a kernel loses for each e-fold of its misfit to the spectrum, and those that a
+#: formula wins for having no taps to get wrong.
+_SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
+#: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
+_SOFT_SPREAD = 1.1
+#: It is plainly sharp if a tenth of them spread less than this, and few pixels are clipped.
+_CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
+#: A kernel that spreads less than this share of the picture's blur is a token.
+_TOKEN = 0.4
+#: What a restoration on weak evidence adds to the kernel's error, and its strength.
+_WEAK_ERROR, _WEAK_STRENGTH = 0.15, 0.8
+
+
+@dataclass(frozen=True)
+class Alternative:
+    psf: Array
+    spec: str
 
 
 @dataclass(frozen=True)
 class BlurEstimate:
-    """`psf` is 1×1 when nothing should be done. The last two are for the prior."""
+    """`psf` is 1×1 when nothing should be done. `psf_error` and `strength` are for the prior."""
 
     psf: Array
     spec: str
     verdict: Verdict
     psf_error: float = 0.0
     strength: float = 1.0
+    #: The likeliest blurs, best first, whether or not one was believed.
+    alternatives: tuple[Alternative, ...] = ()
 
 
-def estimate_blur(raster: Raster, family: str = "auto", noise: float | None = None) -> BlurEstimate:
-    """The blur of `raster`, within `family`: auto, gaussian, disk, motion or shake.
+@dataclass(frozen=True)
+class _Judged:
+    candidate: Candidate
+    gain: float
+    #: `gain`, with what the spectrum says for and against the candidate.
+    score: float
 
-    `noise`, in working units, is fitted along with the blur unless it is given.
+
+def estimate_blur(
+    raster: Raster, sought: Sought, noise: float | None = None, *, thorough: bool = False
+) -> BlurEstimate:
+    """`noise`, in working units, is fitted along with the blur unless it is given.
+
+    A `thorough` search follows more paths, for longer.
     """
-    regions = read_regions(raster)
+    regions = read_regions(raster, wide=sought.family in ("auto", "shake"))
     if regions is None:
         return BlurEstimate(psfs.box(1), "none", "sharp")
-    fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
-    families = Families(fitter)
-    candidates = families.parametric()
-    level = max(candidates, key=_merit).fit.noise if noise is None else noise / regions.contrast
-    edges = Edges(regions.patches, min(level, _MOST_NOISE))
-
-    if family == "auto":
-        candidates = _credible(candidates, edges)
-        if _may_be_shaken(candidates, edges):
-            candidates += _credible(_shaken(regions, families, edges, candidates), edges)
-    else:
-        if family == "shake":
-            candidates = _shaken(regions, families, edges, candidates)
-        candidates = [c for c in candidates if _is_of(family, c) and _is_plausible(c, edges)]
-    if not candidates:
-        verdict: Verdict = "partial" if edges.are_partly_sharp else "sharp"
-        return BlurEstimate(psfs.box(1), "none", verdict)
-
-    best = max(candidates, key=_merit)
-    error = _error(best, fitter)
-    if _credence(best, edges) < _FIRM:
-        return BlurEstimate(best.kernel, best.spec, "weak", error + 0.15, strength=0.8)
-    return BlurEstimate(best.kernel, best.spec, "blurred", error)
+    study, thorough = _Study(regions, sought.family, noise), thorough or sought.alternatives
+    if study.is_featureless:
+        return BlurEstimate(psfs.box(1), "none", "sharp")
+    candidates = study.formulas(MOST_ALTERNATIVES if sought.alternatives else 1)
+    is_open = sought.family == "auto" and (sought.alternatives or study.may_be_shaken())
+    if is_open or sought.family == "shake":
+        widest = sought.widest or max(_WIDEST, round(_WIDEST_SHARE * min(raster.shape[:2])))
+        candidates += study.paths(widest, shake.THOROUGH if thorough else shake.USUAL)
+    ranked = study.ranked([each for each in candidates if is_visible(each)])
+    best = next(filter(study.believes, ranked), None)
+    likeliest = sorted(ranked, key=lambda each: each is not best)
+    count = MOST_ALTERNATIVES if sought.alternatives else best is not None
+    alternatives = tuple(study.finished(each.candidate) for each in likeliest[:count])
+    if best is None:
+        return BlurEstimate(psfs.box(1), "none", study.verdict_alone(), alternatives=alternatives)
+    # Refining fits a path to the spectrum, which would then hide its error.
+    found, error = alternatives[0], estimated_error(best.candidate, study.fitter)
+    if best.gain >= _FIRM_GAIN or study.credence(best.candidate) >= _FIRM_CREDENCE:
+        return BlurEstimate(found.psf, found.spec, "blurred", error, 1.0, alternatives)
+    error += _WEAK_ERROR
+    return BlurEstimate(found.psf, found.spec, "weak", error, _WEAK_STRENGTH, alternatives)
 
 
-def evident_error(raster: Raster, psf: Array) -> float:
-    """The error to allow for in a given `psf`: none, unless the picture plainly fills its zeros.
+class _Study:
+    """All that is measured of one picture: its spectrum, its edges and how blurred it looks."""
 
-    A symmetric kernel is taken for a formula, and so as exact. JPEG fills zeros by itself.
-    """
-    if np.allclose(psf, psf[::-1, ::-1]):
-        return 0.0
-    regions = read_regions(raster)
-    if regions is None or regions.jpeg or max(psf.shape) > min(regions.patches[0].shape) / 3:
-        return 0.0
-    fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
-    fit = fitter.judge(psf)
-    if fit.noise * regions.contrast > _CLEAR_NOISE:
-        return 0.0
-    error = fitter.error_of(psf, fit.smooth)
-    return _allowance(psf, error) if error > _SURE_ERROR else 0.0
+    def __init__(self, regions: Regions, family: Family, noise: float | None) -> None:
+        self._family, self._pyramid = family, Pyramid(regions)
+        self.fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
+        self._families = Families(self.fitter)
+        self._formulas = sorted(self._families.parametric(), key=merit, reverse=True)
+        level = self._formulas[0].fit.noise if noise is None else noise / regions.contrast
+        self._edges = Edges(regions.patches, min(level, _MOST_NOISE))
+        frame = self._pyramid.frame(0, 1, _LOOK_SIDE)
+        look = ErrorMap.of(frame.trial(psfs.box(1)), frame.trust)
+        self._spread = look.spread(0.1)
+        self._looks_blurred = self._spread > _SOFT_SPREAD
+        # The trails of lamps are as crisp as any edge.
+        self._has_lamps = frame.saturated.mean() > _FEW_CLIPPED
+        self._is_plainly_sharp = self._spread < _CRISP_SPREAD and not self._has_lamps
+        # An even slope of brightness has no spectrum, and looks as soft as can be.
+        self.is_featureless = self._formulas[0].gain + self._formulas[0].fit.cost < 1
 
+    def credence(self, candidate: Candidate) -> float:
+        """Only a formula can be believed for its spectrum: a path can mimic any."""
+        return 0 if candidate.family == "shake" else credence(candidate, self._edges)
 
-def _merit(candidate: Candidate) -> float:
-    # A free-form kernel also fits some of the scene's own spectrum, the more the clearer that is.
-    share = 0.9 if candidate.family == "shake" else 1
-    # A soft scene makes a disk look Gaussian. That mistake rings, while the reverse is only mild.
-    is_clear = candidate.fit.noise < _CLEAR_NOISE
-    if candidate.family == "disk" and candidate.fit.numbers[0] > 2.5 and is_clear:
-        share = 1.06
-    return share * candidate.gain - _PRICE[candidate.family]
+    def formulas(self, count: int) -> list[Candidate]:
+        """The best Gaussians, disks and lines within the family."""
+        if self._family == "auto":
+            return sorted(self._formulas, key=lambda each: self.credence(each) < 1)[:count]
+        named = (self._family, "elliptical") if self._family == "gaussian" else (self._family,)
+        within = [each for each in self._formulas if each.family in named]
+        return [each for each in within if is_plausible(each, self._edges)][:count]
 
+    def may_be_shaken(self) -> bool:
+        """Not if it is plainly sharp, or if the spectrum and the judge are sure of a formula."""
+        if self._is_plainly_sharp:
+            return False
+        (best,) = self.formulas(1)
+        explains = best.gain > best.fit.cost and self.credence(best) >= 1
+        return (
+            not explains or best.family == "elliptical" or self.ranked([best])[0].gain < _FIRM_GAIN
+        )
 
-def _credible(candidates: list[Candidate], edges: Edges) -> list[Candidate]:
-    return [candidate for candidate in candidates if _credence(candidate, edges) >= 1]
+    def paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
+        if self._edges.are_stripes:
+            return []
+        looks_sharp = self._family == "auto" and not self._looks_blurred
+        paths = shake.shake_paths(self._pyramid, widest, effort, looks_sharp=looks_sharp)
+        found = []
+        for path in paths:
+            kernels = shake.variants(self._pyramid, path.kernel, effort)
+            best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
+            found.append(replace(best, earlier_gain=path.gain))
+        return found
 
+    def ranked(self, candidates: list[Candidate]) -> list[_Judged]:
+        """Best first."""
+        if not candidates:
+            return []
+        width = max(width_of(each.kernel) for each in candidates)
+        level = max(math.ceil(math.log(width / _JUDGED_WIDTH, ZOOM)), 0)
+        frame = self._pyramid.frame(level, round(width / ZOOM**level), _JUDGED_SIDE)
+        judge = Judge(frame.copy())
 
-def _credence(candidate: Candidate, edges: Edges) -> float:
-    """The candidate's gain over that which it needs; 0 if the edges rule it out."""
-    predicted = step_steepness(candidate.kernel)
-    widest = int(predicted.argmin())
-    if candidate.family != "shake" and predicted.max() < 1.25 * predicted.min():
-        seen = np.median(edges.steepness)
-        needed = np.interp(seen, _ROUND_NEEDS[0], _ROUND_NEEDS[1], right=np.inf)
-    else:
-        seen = edges.steepness[widest]
-        needs = _SHAKE_NEEDS if candidate.family == "shake" else _LONG_NEEDS
-        needed = np.interp(seen, needs[0], needs[1], right=np.inf)
-        # A sharp subject on a soft ground has the spectrum of a spike on a pedestal, as shake has.
-        # And a picture that is sharp one way, and nearly so the other, has its scene to thank.
-        if edges.are_uneven or (seen > 0.25 and edges.steepness.max() > 0.37):
-            needed *= 4
-    # Thin lines stay steeper under a blur than steps do.
-    is_too_steep = seen > 1.5 * predicted[widest] + 0.18
-    if predicted[widest] > _NEGLIGIBLE or is_too_steep or edges.are_stripes:
-        return 0
-    return float(candidate.gain / needed)
+        def judged(candidate: Candidate) -> _Judged:
+            side = math.ceil(max(candidate.kernel.shape) / ZOOM**level) + 4 | 1
+            kernel = resized(candidate.kernel, ZOOM**-level, side)
+            gain = judge.gain(Reading.of(frame.copy(), kernel))
+            if candidate.earlier_gain is not None:
+                gain = (gain + candidate.earlier_gain) / 2
+            has_bonus = self.credence(candidate) >= 1 and candidate.family != "elliptical"
+            score = gain - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
+            return _Judged(candidate, gain, score + _FORMULA_BONUS * has_bonus)
 
+        return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
 
-def _is_of(family: str, candidate: Candidate) -> bool:
-    return family == ("gaussian" if candidate.family == "elliptical" else candidate.family)
+    def believes(self, judged: _Judged) -> bool:
+        candidate = judged.candidate
+        if self._family != "auto":
+            return judged.gain > 0 or candidate.family != "shake"
+        is_token = psfs.spreads(candidate.kernel)[1] < _TOKEN * self._spread
+        if is_token and candidate.gain < candidate.fit.cost and judged.gain < _FIRM_GAIN:
+            return False
+        # A picture that looks sharp has more to lose.
+        needed = _LEAST_GAIN if self._looks_blurred else _FIRM_GAIN
+        return judged.gain >= needed or self.credence(candidate) >= 1
 
+    def finished(self, candidate: Candidate) -> Alternative:
+        is_path = candidate.family == "shake"
+        kernel = refined(candidate, self.fitter) if is_path else candidate.kernel
+        return Alternative(kernel, candidate.spec)
 
-def _is_plausible(candidate: Candidate, edges: Edges) -> bool:
-    """Less is asked of a family that the user has named."""
-    is_visible = step_steepness(candidate.kernel).min() < _NEGLIGIBLE
-    is_soft = candidate.gain > 2 and edges.steepness.min() < 0.33 and not edges.are_stripes
-    return bool(is_visible and is_soft) or _credence(candidate, edges) >= 1
-
-
-def _may_be_shaken(credible: list[Candidate], edges: Edges) -> bool:
-    """Not if the edges are sharp, or if a simple kernel explains more than it leaves."""
-    is_settled = any(c.gain > c.fit.cost and c.family != "elliptical" for c in credible)
-    return not is_settled and edges.steepness.min() < _SHAKE_NEEDS[0][-1] and not edges.are_stripes
-
-
-def _shaken(
-    regions: Regions, families: Families, edges: Edges, simple: list[Candidate]
-) -> list[Candidate]:
-    """Besides the searches, a straight line or the trail of a light may be nearly right."""
-    guesses = [c.kernel for c in simple if c.family == "motion" and c.fit.numbers[0] > 5]
-    trails = map(families.free_form, light_streaks(regions.patches[0], regions.spoilt, most=5))
-    trail = max(trails, key=_merit, default=None)
-    if trail and _merit(trail) > 0:
-        guesses.append(trail.kernel)
-    kernels = shake_kernels(regions, edges.noise, guesses)
-    return [families.free_form(kernel) for kernel in kernels]
-
-
-def _error(candidate: Candidate, fitter: Fitter) -> float:
-    if candidate.family in ("gaussian", "elliptical"):
-        return 0.03
-    error = _allowance(candidate.kernel, fitter.error_of(candidate.kernel, candidate.fit.smooth))
-    # A free-form kernel has been fitted to the spectrum, which then hides some of its error.
-    return float(np.hypot(error, 0.1 if candidate.family == "shake" else 0.02))
-
-
-def _allowance(kernel: Array, error: float) -> float:
-    """A kernel's error counts for more the wider the kernel, as its echoes then reach further."""
-    return min(error * float(np.clip(max(kernel.shape) / 33, 0.5, 1.1) ** 2), _MOST_ERROR)
+    def verdict_alone(self) -> Verdict:
+        """What to say of a picture that is left as it is."""
+        if self._edges.are_partly_sharp:
+            return "partial"
+        # Skin looks soft to the network, so steep edges overrule it.
+        is_sharp = not self._looks_blurred or (self._edges.are_steep and not self._has_lamps)
+        return "sharp" if is_sharp else "unknown"

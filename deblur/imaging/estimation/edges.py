@@ -18,6 +18,7 @@ _SMOOTHING = 0.6
 _FAINT = 0.25
 _UNEVEN = 0.42
 _SOFT = 0.16
+_STEEP = 0.33
 
 
 class Edges:
@@ -30,6 +31,7 @@ class Edges:
         ignored = min(len(tiles) // 8, 3 + len(tiles) // 100)
         self.steepness: Array = np.sort(tiles, axis=0)[-1 - ignored]
         self.noise = noise
+        self.are_steep = bool(self.steepness.min() >= _STEEP)
         # Sharp edges that all run one way say nothing of a blur along them.
         self.are_stripes = bool(self.steepness.min() < 0.03 and self.steepness.max() > 0.35)
         # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.

@@ -12,8 +12,6 @@ from deblur.imaging.estimation.spectral_fit import Fit, Fitter
 
 _LONGEST_ECHO = 110
 _PROPOSALS = 3
-# With enough taps a kernel can mimic any spectrum, so each must earn this much.
-_TAP_PRICE = 0.05
 _WIDEST_HARD_DISK = 12
 _HARD_DISK_PRICE = 1.5
 
@@ -27,6 +25,8 @@ class Candidate:
     fit: Fit
     #: How much better than no blur at all, in nats.
     gain: float
+    #: What the judge gave a path during the search, on a coarser level.
+    earlier_gain: float | None = None
 
     @property
     def family(self) -> str:
@@ -102,8 +102,7 @@ class Families:
 
     def free_form(self, kernel: Array) -> Candidate:
         fit = self._fitter.judge(kernel)
-        gain = self._unblurred.cost - fit.cost - _TAP_PRICE * np.count_nonzero(kernel)
-        return Candidate("shake", kernel, fit, float(gain))
+        return Candidate("shake", kernel, fit, self._unblurred.cost - fit.cost)
 
     def _named(self, family: str, fit: Fit) -> Candidate:
         spec = ":".join([family, *(f"{round(number, 2):g}" for number in fit.numbers)])

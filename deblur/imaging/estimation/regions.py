@@ -1,5 +1,6 @@
 """The few parts of a picture, in grey, from which its blur is judged."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ _LEAST_SIDE = 32
 _SIDE = 1024
 _MOST_READ = 12
 _MOST_KEPT = 4
+_BAND = 256
 
 
 @dataclass(frozen=True)
@@ -22,28 +24,61 @@ class Regions:
     """Patches of one shape, the richest in edges first, scaled to a contrast of about one."""
 
     patches: list[Array]
-    #: The pixels of the first patch that no blur explains: clipped lights and holes.
-    spoilt: Array
+    #: The first patch, and the share of each of its pixels that is clipped or missing.
+    detail: Array
+    #: The same two planes for a wider window around it, smaller by the factor `reduction`.
+    overview: Array
+    reduction: int
     contrast: float
     jpeg: float
 
 
-def read_regions(raster: Raster) -> Regions | None:
-    """None if the picture is flat, or too small to tell anything."""
+def read_regions(raster: Raster, *, wide: bool = False) -> Regions | None:
+    """None if the picture is flat, or too small to tell anything.
+
+    Unless it is to be `wide`, the overview is the detail.
+    """
     if min(raster.shape[:2]) < _LEAST_SIDE:
         return None
-    parts = [_grey(raster, window) for window in raster.windows(_SIDE, _MOST_READ)]
-    extent = max(float(np.ptp(patch)) for patch, _ in parts)
+    windows = raster.windows(_SIDE, _MOST_READ)
+    parts: list[tuple[float, Array, Window]] = []
+    extent = 0.0
+    for window in windows:
+        planes = _grey(raster, window)
+        extent = max(extent, float(np.ptp(planes[0])))
+        parts.append((-float(_edge_strength(planes[0]).sum()), planes, window))
+        parts = sorted(parts, key=lambda part: part[0])[:_MOST_KEPT]
     if extent < 1e-6:
         return None
-    parts.sort(key=lambda part: -float(_edge_strength(part[0]).sum()))
-    patches = [patch for patch, _ in parts[:_MOST_KEPT]]
+    patches, (_, planes, best) = [part[1][0] for part in parts], parts[0]
     low, high = np.quantile([patch[::3, ::3] for patch in patches], [0.002, 0.998]).tolist()
     contrast = max(high - low, extent / 50)
     jpeg = jpeg_coarseness(patches[0]) if raster.rounding == 1 / 255 else 0
     inner = _within_frame(patches[0]) if len(parts) == 1 else np.s_[:, :]
     patches = [(patch[inner] - low) / contrast for patch in patches]
-    return Regions(patches, parts[0][1][inner], contrast, jpeg)
+    overview = detail = np.array([patches[0], planes[1][inner]])
+    reduction = 1
+    if wide and len(windows) > 1:
+        reduction = 2 if math.prod(raster.shape[:2]) < (3 * _SIDE) ** 2 else 4
+        overview = _reduced(raster, best, reduction)
+        overview[0] = (overview[0] - low) / contrast
+    return Regions(patches, detail, overview, reduction, contrast, jpeg)
+
+
+def _reduced(raster: Raster, around: Window, factor: int) -> Array:
+    """Means of factor × factor pixels, over a window `factor` times as wide as a patch."""
+    spans = []
+    for part, length in zip(around, raster.shape, strict=False):
+        size = min(factor * _SIDE, length) // factor * factor
+        first = min(max((part.start + part.stop - size) // 2, 0), length - size)
+        spans.append(slice(first, first + size))
+    rows, columns = spans
+    bands = (
+        _grey(raster, (slice(top, min(top + _BAND, rows.stop)), columns))
+        for top in range(rows.start, rows.stop, _BAND)
+    )
+    blocks = (band.reshape(2, band.shape[1] // factor, factor, -1, factor) for band in bands)
+    return np.concatenate([each.sum(axis=2).sum(axis=3) / factor**2 for each in blocks], axis=1)
 
 
 def richest(patch: Array, side: int) -> Window:
@@ -85,12 +120,10 @@ def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
     return a * c - b * b
 
 
-def _grey(raster: Raster, window: Window) -> tuple[Array, Array]:
-    """Luma, which is what a JPEG keeps at full resolution, and the spoilt pixels."""
+def _grey(raster: Raster, window: Window) -> Array:
+    """Luma, and the share of each pixel's channels that is clipped or missing."""
     planes, known = raster.read_masked(window)
-    spoilt = np.asarray(Sensor.of(raster).clipped(planes).any(axis=0))
-    # So much white is paper or sky, whose edges are the best there are.
-    spoilt &= spoilt.mean() < 0.05
+    saturated = Sensor.of(raster).clipped(planes).mean(axis=0, dtype=np.float32)
     if known is not None:
-        spoilt |= ~known
-    return luma(planes), spoilt
+        saturated[~known] = 1
+    return np.array([luma(planes), saturated])

@@ -1,127 +1,155 @@
-"""Free-form kernels for camera shake, found coarse to fine (Anger, Facciolo and Delbracio 2019).
+"""Free-form kernels for camera shake, found from coarse to fine.
 
-A search that starts too coarse takes the scene's shapes for blur, and one that starts too fine
-cannot grow to the blur's size. So there is a search for each of a few sizes, and the spectrum
-judges them.
+A start that is too coarse takes the scene's shapes for blur, and one that is too fine cannot grow
+to the blur's size. So each level may start afresh, and the judge says which paths go on.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
-
-import numpy as np
-from scipy import ndimage
+from dataclasses import dataclass, replace
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf
-from deblur.imaging.estimation.cartoon import Scale, without_haze
-from deblur.imaging.estimation.regions import Regions, richest
+from deblur.imaging.estimation.judge import Judge
+from deblur.imaging.estimation.kernels import likeness, resized, width_of
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
+from deblur.imaging.estimation.search_step import Reading, improved
 from deblur_kernels import threads
 
-_MIDDLE_SIDE = 61
-# The largest kernel of each search, and whether it is bold: starts from the strongest edges only.
-_SEARCHES = ((121, True), (_MIDDLE_SIDE, False), (31, True))
-_ZOOM = math.sqrt(2)
-_FIRST_SIDE = 5
-_MARGIN = 3
-_LEAST_CROP = 352
-# λ falls from scale to scale, and within each, so that ever fainter edges take part.
-_LAST_WEIGHT = 6e-4
-_FIRST_WEIGHT = {False: 8e-3, True: 2e-2}
-_WEIGHT_RATIO = {False: 1.45, True: 1.7}
+#: The widest blur that the networks learned to find from nothing, and the window that they had.
+_FRESH_WIDTH, _FRESH_WINDOW = 13, 23
+_LEAST_SIDE = 48
+#: The room on both sides of a path, into which it may grow.
+_GROWTH = 12
+#: A wider path is enlarged and not refined, since its detail would cost more than it gives.
+_WIDEST_REFINED = 170
+_SHORT, _PLAIN_STEPS = 35, 2
+#: Paths more alike than this are one path.
+_SAME = 0.93
+_SYMMETRIC = 0.88
+#: A path that gains fewer decibels than this is doubted.
+_DOUBTFUL_GAIN = 1.0
+#: A kernel whose squares sum to more than this is little but a dot.
+_DOT = 0.2
 
 
-def shake_kernels(regions: Regions, noise: float, guesses: list[Array]) -> list[Array]:
-    """Kernels from searches of each size that there is room for, and the `guesses` refined."""
-    room = min(regions.spoilt.shape) // 3
-    search = _Search(regions, noise)
-    jobs: list[Callable[[], Array | None]] = [
-        partial(search.from_nothing, min(side, room), is_bold)
-        for side, is_bold in _SEARCHES
-        if side <= max(room, _MIDDLE_SIDE)
-    ]
-    jobs += [partial(search.from_guess, guess) for guess in guesses if max(guess.shape) <= room]
-    found: list[Array | None] = [None] * len(jobs)
-    waiting = iter(range(len(jobs)))
+@dataclass(frozen=True)
+class Effort:
+    """Levels with up to `cheap_side`² pixels get `paths` and `steps`; finer ones get fewer."""
 
-    def work(_start: int, _stop: int) -> None:
-        # The jobs differ in length, so each thread takes the next one that is waiting.
-        with threads.limited_to(1):
-            for index in waiting:
-                found[index] = jobs[index]()
-
-    threads.over_ranges(work, len(jobs))
-    kernels = [psf.normalised(psf.trimmed(kernel)) for kernel in found if kernel is not None]
-    return [kernel for kernel in kernels if not _is_speckle(kernel)]
+    cheap_side: int
+    paths: int
+    steps: int
+    fine_paths: int
+    fine_steps: int
+    #: The least side of the part of a level that is searched.
+    side: int
+    #: A path that is more decibels than this behind the best is dropped.
+    slack: float
 
 
-class _Search:
-    def __init__(self, regions: Regions, noise: float) -> None:
-        self._last_weight = _LAST_WEIGHT + 2 * noise**2
-        self._levels = [(regions.patches[0], regions.spoilt)]
-        for level in range(1, _depth(_SEARCHES[0][0]) + 1):
-            # From two levels up, since interpolation at a whole step adds no blur of its own.
-            picture, spoilt = self._levels[max(level - 2, 0)]
-            zoom = _ZOOM ** min(level, 2)
-            self._levels.append(
-                (_shrunk(picture, zoom), _shrunk(np.float32(1) * spoilt, zoom) > 0.1)
-            )
+USUAL = Effort(cheap_side=260, paths=2, steps=5, fine_paths=1, fine_steps=3, side=320, slack=1.5)
+THOROUGH = Effort(cheap_side=400, paths=4, steps=8, fine_paths=3, fine_steps=4, side=448, slack=5)
 
-    def from_nothing(self, largest: int, is_bold: bool) -> Array | None:
-        """None if, before the costly scales, the largest search proves needless or lost."""
-        kernel = psf.box(1)
-        for level in range(_depth(largest), -1, -1):
-            limit = largest / _ZOOM**level
-            reach = min(limit / 2 - 0.5, _extent(kernel) * _ZOOM / 2 + _MARGIN)
-            kernel = _enlarged(kernel, _ZOOM if kernel.size > 1 else 1, 2 * math.ceil(reach) + 1)
-            kernel = self._improved(kernel, level, is_bold)
-            may_stop = largest > _MIDDLE_SIDE and level in (1, 2, 3)
-            if may_stop and (_extent(kernel) < 0.4 * limit or _is_speckle(without_haze(kernel))):
-                return None
-        return kernel
 
-    def from_guess(self, guess: Array) -> Array:
-        return self._improved(
-            _enlarged(guess, 1, max(guess.shape) + 2 * _MARGIN | 1), 0, is_bold=False
+@dataclass(frozen=True)
+class Path:
+    """`gain` is the judge's, at the last level where there was a choice."""
+
+    kernel: Array
+    gain: float
+
+    @property
+    def is_doubted(self) -> bool:
+        """Whether it may be lost, so that a fresh start should compete with it."""
+        return self.gain < _DOUBTFUL_GAIN
+
+    @property
+    def is_dot(self) -> bool:
+        return bool((self.kernel**2).sum() > _DOT)
+
+
+def shake_paths(pyramid: Pyramid, widest: int, effort: Effort, *, looks_sharp: bool) -> list[Path]:
+    """The likeliest paths of up to about `widest` pixels, best first.
+
+    The trails of lights look sharp too. So a picture that does is searched on the cheap levels, and
+    further only if they show a path.
+    """
+    level = max(math.ceil(math.log(widest / _FRESH_WIDTH, ZOOM) - 0.2), 0)
+    while level and pyramid.side(level) < _LEAST_SIDE:
+        level -= 1
+    paths: list[Path] = []
+    while True:
+        paths = _survivors(pyramid, level, paths, round(1.3 * widest / ZOOM**level), effort)
+        if not level or ZOOM * width_of(paths[0].kernel) > _WIDEST_REFINED:
+            break
+        level -= 1
+        is_idle = paths[0].is_dot or paths[0].is_doubted
+        if looks_sharp and is_idle and pyramid.area(level) > effort.cheap_side**2:
+            return []
+    return [_at_full_size(path, ZOOM**level) for path in paths]
+
+
+def _at_full_size(path: Path, zoom: float) -> Path:
+    kernel = resized(path.kernel, zoom, int(len(path.kernel) * zoom) | 1)
+    return replace(path, kernel=psf.normalised(psf.trimmed(kernel)))
+
+
+def variants(pyramid: Pyramid, kernel: Array, effort: Effort) -> list[Array]:
+    """`kernel`, and if it is short the same after some plain steps.
+
+    The network thickens a path a little, which in a short one misplaces its zeros.
+    """
+    width = width_of(kernel)
+    if width > _SHORT:
+        return [kernel]
+    frame = pyramid.frame(0, max(width, _FRESH_WIDTH), effort.side)
+    plain = resized(kernel, 1, _window(width, pyramid.side(0)))
+    for _ in range(_PLAIN_STEPS):
+        plain = improved(Reading.of(frame, plain), plain=True)
+    return [kernel, psf.normalised(psf.trimmed(plain))]
+
+
+def _window(width: float, picture_side: int) -> int:
+    """The side of a kernel that gives a path of `width` room to grow."""
+    return min(max(int(width) + _GROWTH, _FRESH_WINDOW), picture_side * 2 // 3) | 1
+
+
+def _survivors(
+    pyramid: Pyramid, level: int, coarser: list[Path], widest: int, effort: Effort
+) -> list[Path]:
+    """The best paths at `level`, from those of the level above and from no blur."""
+    is_cheap = pyramid.area(level) <= effort.cheap_side**2
+
+    def start(kernel: Array, zoom: float) -> Array:
+        width = min(zoom * width_of(kernel), widest - _GROWTH)
+        return resized(kernel, zoom, _window(width, pyramid.side(level)))
+
+    starts = [start(path.kernel, ZOOM) for path in coarser]
+    if is_cheap or not coarser or coarser[0].is_doubted:
+        starts.append(start(psf.box(1), 1))
+    # A path and its half turn have one spectrum, so a search can settle on the wrong one.
+    if coarser and is_cheap and likeness(starts[0], starts[0][::-1, ::-1]) < _SYMMETRIC:
+        starts.append(starts[0][::-1, ::-1].copy())
+    # All paths are judged on one part of the picture, so that their gains can be compared.
+    width = max(max(map(width_of, starts)), _FRESH_WIDTH)
+    part = pyramid.frame(level, width, effort.side)
+    judge = Judge(part.copy()) if len(starts) > 1 else None
+
+    def followed(kernel: Array) -> Path:
+        frame = part.copy()
+        for _ in range((effort.steps if is_cheap else effort.fine_steps) - 1):
+            kernel = improved(Reading.of(frame, kernel))
+        last = Reading.of(frame, kernel)
+        return Path(
+            improved(last), judge.gain(last) if judge else coarser[0].gain if coarser else 0
         )
 
-    def _improved(self, kernel: Array, level: int, is_bold: bool) -> Array:
-        picture, spoilt = self._levels[level]
-        window = richest(picture, max(_LEAST_CROP, 5 * len(kernel)))
-        scale = Scale(picture[window], spoilt[window], len(kernel))
-        for height in level + np.linspace(1.5, 0, 5 if level else 8):
-            weight = self._last_weight * _WEIGHT_RATIO[is_bold] ** float(height)
-            kernel = scale.improve(kernel, min(weight, _FIRST_WEIGHT[is_bold]))
-            # Any sooner, and the faint ends of a path would never grow.
-            if height < 0.7:
-                kernel = without_haze(kernel)
-        return kernel
-
-
-def _is_speckle(kernel: Array) -> bool:
-    """A search that has lost its way ends in a cloud of dots, where a camera draws a path."""
-    taps = np.pad(kernel > 0, 2)
-    gaps = ndimage.binary_closing(taps, np.ones((5, 5))).sum() - taps.sum()
-    return bool(gaps > 100 + 0.2 * taps.sum())
-
-
-def _depth(side: int) -> int:
-    return math.ceil(math.log(side / _FIRST_SIDE, _ZOOM))
-
-
-def _extent(kernel: Array) -> int:
-    return max(psf.trimmed(kernel).shape)
-
-
-def _shrunk(picture: Array, zoom: float) -> Array:
-    smooth = ndimage.gaussian_filter(picture, 0.4 * math.sqrt(zoom**2 - 1))
-    shape = tuple(int((side - 1) / zoom) + 1 for side in picture.shape)
-    return ndimage.affine_transform(smooth, [zoom] * 2, output_shape=shape, order=1)
-
-
-def _enlarged(kernel: Array, factor: float, side: int) -> Array:
-    offset = np.array(ndimage.center_of_mass(kernel)) - side // 2 / factor
-    result = ndimage.affine_transform(
-        kernel, [1 / factor] * 2, offset, (side, side), np.float32, order=1, mode="grid-constant"
-    )
-    return result / result.sum()
+    kept: list[Path] = []
+    # A large frame keeps the cores busy by itself, and two at once would double the memory.
+    found = threads.mapped(followed, starts) if is_cheap else list(map(followed, starts))
+    paths = sorted(found, key=lambda path: -path.gain)
+    for path in paths:
+        is_new = all(likeness(path.kernel, other.kernel) < _SAME for other in kept)
+        if is_new and path.gain > paths[0].gain - effort.slack:
+            kept.append(path)
+    return kept[: effort.paths if is_cheap else effort.fine_paths]

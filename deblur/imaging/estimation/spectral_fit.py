@@ -18,6 +18,8 @@ _INDEPENDENCE = 0.1
 # Residuals of log power beyond this count by their size, and not by its square.
 _OUTLIER = 0.7
 _SCENE_TERMS = 16
+#: Noise above this hides the zeros of a kernel.
+CLEAR_NOISE = 0.01
 _ERRORS = (0, 0.05, 0.1, 0.15, 0.22, 0.3, 0.42, 0.6)
 
 # The mean and spread of each coefficient, in the order of `_smooth_terms`.
@@ -88,6 +90,17 @@ class Fitter:
     def judge(self, kernel: Array) -> Fit:
         """The fit of a kernel that stays as it is."""
         return self.fit(lambda: kernel, (), self.start, 10)
+
+    def slopes(self, kernel: Array, smooth: Array) -> tuple[float, Array, Array]:
+        """The cost, and its derivatives by each tap of `kernel` and each of the smooth terms."""
+        power = self.spectrum.of_kernel(kernel) + 1e-6
+        fit, shares = self._evaluate(np.zeros(0), smooth, power)
+        pull = -self._weight * fit.residual / np.sqrt(1 + (fit.residual / _OUTLIER) ** 2)
+        by_smooth = np.concatenate(
+            [self._scene @ (pull * shares[0]), self._noise @ (pull * shares[1])]
+        )
+        by_tap = self.spectrum.kernel_slope(kernel, pull * shares[0] / power)
+        return fit.cost, by_tap, by_smooth + (smooth - _PRIOR_MEAN) / _PRIOR_SPREAD**2
 
     def error_of(self, kernel: Array, smooth: Array) -> float:
         """How far the true blur is from `kernel`, over its norm: the difference fills its zeros."""

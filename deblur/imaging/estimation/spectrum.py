@@ -5,7 +5,7 @@ few thousand cells show both. Each cell is a Blackman-Tukey estimate: the Fourie
 autocorrelation under a lag window. A kernel takes the same path, and is smoothed just as much.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,12 +30,19 @@ class _Ring:
     cells: Array
 
     def transform(self, lags: Array) -> Array:
+        down, shared, across = self._overlap(lags)
+        return (down @ shared @ across.T).real[self.cells]
+
+    def add_adjoint(self, plane: Array, lags: Array) -> None:
+        down, shared, across = self._overlap(lags)
+        shared += (down.T @ plane @ across).real
+
+    def _overlap(self, lags: Array) -> tuple[Array, Array, Array]:
+        """The matrices and a view of `lags`, cut to the lags that all of them have."""
         middle = self.down.shape[1] // 2
         reach = [min(middle, side // 2) for side in lags.shape]
         rows, columns = (slice(middle - r, middle + r + 1) for r in reach)
-        return (self.down[:, rows] @ _central(lags, *reach) @ self.across[:, columns].T).real[
-            self.cells
-        ]
+        return self.down[:, rows], _central(lags, *reach), self.across[:, columns]
 
 
 class Spectrum:
@@ -78,18 +85,31 @@ class Spectrum:
         lags = fft.fftshift(fft.irfft2(np.abs(fft.rfft2(kernel, padded)) ** 2, padded))
         return self._cells(_central(lags, shape[0] // 2, shape[1] // 2))
 
+    def kernel_slope(self, kernel: Array, weights: Array) -> Array:
+        """The derivative of `weights @ of_kernel(kernel)` by each tap."""
+        lags = np.zeros([2 * side - 1 for side in kernel.shape])
+        for ring, plane in self._by_ring(weights):
+            ring.add_adjoint(plane, lags)
+        padded = [fft.next_fast_len(side, real=True) for side in lags.shape]
+        product = fft.rfft2(lags + lags[::-1, ::-1], padded) * fft.rfft2(kernel, padded)
+        height, width = kernel.shape
+        return fft.irfft2(product, padded)[height - 1 :, width - 1 :][:height, :width]
+
     def cepstrum(self, values: Array, reach: int) -> Array:
         """How much `values` ripple like each echo of up to `reach` pixels, in half-pixel steps."""
         lags = np.arange(-2 * reach, 2 * reach + 1) / 2
         total = np.zeros((lags.size, lags.size))
-        start = 0
-        for ring in self._rings:
-            part = slice(start, start + ring.cells.sum())
-            start = part.stop
-            plane = np.zeros(ring.cells.shape)
-            plane[ring.cells] = (self.weight * values)[part]
+        for ring, plane in self._by_ring(self.weight * values):
             total += (_resampled(ring.down, lags).T @ plane @ _resampled(ring.across, lags)).real
         return total
+
+    def _by_ring(self, values: Array) -> Iterator[tuple[_Ring, Array]]:
+        """One value for each cell, laid out on each ring's own grid."""
+        ends = np.cumsum([ring.cells.sum() for ring in self._rings])
+        for ring, part in zip(self._rings, np.split(values, ends[:-1]), strict=True):
+            plane = np.zeros(ring.cells.shape)
+            plane[ring.cells] = part
+            yield ring, plane
 
     def _cells(self, lags: Array) -> Array:
         return np.maximum(np.concatenate([ring.transform(lags) for ring in self._rings]), 0)

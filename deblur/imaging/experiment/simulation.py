@@ -24,7 +24,8 @@ class Experiment:
 
     def __init__(self, original: Raster, settings: Settings, seed: int) -> None:
         if not isinstance(settings.psf, GivenPsf):
-            raise InputError(f"a simulation needs a PSF with its numbers, not '{settings.psf}'")
+            family = settings.psf.family
+            raise InputError(f"a simulation needs a PSF with its numbers, not '{family}'")
         check_range("the seed", seed, 0, math.inf, whole=True)
         units = original.units
         if original.pixels.dtype.kind == "f" and 0 <= units.zero <= units.zero + units.span <= 1:

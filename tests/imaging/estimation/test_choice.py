@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 
 from deblur.imaging.blur import psf
 from deblur.imaging.estimation.choose import estimate_blur
+from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.picture.raster import Raster
 from deblur_kernels import threads
 
@@ -26,8 +27,8 @@ def blurred(kernel, scene=SCENE):
     return stored(signal.fftconvolve(scene, kernel / kernel.sum(), "valid"))
 
 
-def estimate(picture, *options):
-    return estimate_blur(Raster(np.atleast_3d(picture)), *options)
+def estimate(picture, *sought):
+    return estimate_blur(Raster(np.atleast_3d(picture)), Sought(*sought))
 
 
 def numbers(found, family):
@@ -103,6 +104,39 @@ def test_shake_is_found_the_right_way_round_on_any_number_of_cores():
         np.testing.assert_array_equal(estimate(picture).psf, found.psf)
 
 
+def test_a_long_path_is_found_and_a_hint_bounds_the_search():
+    path = drawn([(4, 6), (14, 40), (34, 58), (62, 50), (70, 30)], 75)
+    picture = blurred(path, skimage.data.astronaut()[:420, :420, 1] / 255)
+    assert likeness(estimate(picture).psf, path) > 0.75
+    assert max(estimate(picture[:160, :160], "shake", 15).psf.shape) < 30
+
+
+def test_shaken_text_is_found():
+    page = Image.new("L", (300, 260), 255)
+    sentence = "Pack my box with five dozen liquor jugs, and quickly vex the jumping wizard"
+    for row in range(6):
+        line = " ".join(np.random.default_rng(row).permutation(sentence.split()))
+        ImageDraw.Draw(page).text((0, 44 * row), line, 0, font_size=34)
+    path = drawn([(3, 16), (8, 6), (15, 4), (19, 11)], 23)
+    assert likeness(estimate(blurred(path, np.asarray(page) / 255)).psf, path) > 0.8
+
+
+def test_the_trails_of_lamps_do_not_pass_for_sharp_edges():
+    light = 0.3 * (skimage.data.astronaut()[:320, :320, 1] / 255) ** 2.2
+    light[*np.random.default_rng(0).integers(320, size=(2, 40))] += 60
+    path = drawn([(4, 4), (7, 17), (15, 23), (24, 19)], 29)
+    exposure = signal.fftconvolve(light, path / path.sum(), "valid").clip(0, 1)
+    assert likeness(estimate(stored(exposure ** (1 / 2.2))).psf, path) > 0.75
+
+
+def test_a_blur_that_no_kernel_undoes_is_unknown():
+    lines = np.array([ndimage.convolve(SCENE, psf.motion(27, a)) for a in range(0, 180, 30)])
+    fields = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=lines.shape), (0, 12, 12))
+    shares = np.exp(3 * fields / fields.std())
+    found = estimate(stored(np.sum(lines * shares, axis=0) / shares.sum(axis=0)))
+    assert (found.verdict, found.psf.shape) == ("unknown", (1, 1))
+
+
 @pytest.mark.parametrize("family", ["disk", "motion", "shake"])
 def test_a_named_family_is_kept_to(family):
     found = estimate(stored(ndimage.gaussian_filter(SCENE[:128, :128], 2)), family)
@@ -169,7 +203,7 @@ def test_nothing_is_invented(name):
 def test_the_kernel_fits_a_small_picture(shape, family):
     picture = stored(ndimage.gaussian_filter(SCENE, 1.5)[70:, 40:][: shape[0], : shape[1]])
     kernel = estimate(picture, family).psf
-    assert max(kernel.shape) <= min(shape)
+    assert 1 < max(kernel.shape) <= min(shape)
     assert kernel.sum() == pytest.approx(1)
 
 
@@ -185,6 +219,6 @@ def test_a_huge_picture_is_read_in_bounded_windows():
             return tile[np.ix_(rows, columns)]
 
     picture = Tiled()
-    found = estimate_blur(Raster(picture), "gaussian")
+    found = estimate_blur(Raster(picture), Sought("gaussian"))
     assert numbers(found, "gaussian") == pytest.approx([2], rel=0.1)
     assert picture.pixels_read < 13e6

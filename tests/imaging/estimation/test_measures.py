@@ -8,8 +8,8 @@ from scipy import ndimage, signal
 from deblur.imaging.blur import psf
 from deblur.imaging.estimation.edges import Edges, step_steepness
 from deblur.imaging.estimation.regions import read_regions, richest
+from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
-from deblur.imaging.estimation.streaks import light_streaks
 from deblur.imaging.picture.raster import Raster
 
 
@@ -41,18 +41,25 @@ def test_the_richest_part_has_edges_in_every_direction():
     assert (rows.start, columns.start) == pytest.approx((260, 250), abs=20)
 
 
-def test_the_trail_of_a_light_is_preferred_to_marks_in_the_scene():
-    patch = ndimage.gaussian_filter(skimage.data.camera() / 400, 1.5)
-    patch[40:60, 420:422] += 0.4
-    patch[58:60, 422:432] += 0.4
-    (trail,) = light_streaks(patch, np.zeros(patch.shape, bool), most=1)
-    assert trail.shape == pytest.approx((20, 12), abs=2)
-    assert trail[-3:, -3:].any() and not trail[:3, -3:].any()
+def test_the_spectral_cost_has_the_slopes_of_its_differences():
+    fitter = Fitter(Spectrum([skimage.data.camera()[100:300, 100:340] / 255], jpeg=0))
+    random = np.random.default_rng(0)
+    kernel, nudge = random.random((5, 7)) / 17, 1e-7 * random.normal(size=(5, 7))
+    smooth = fitter.judge(kernel).smooth + 0.05
+    _, by_tap, by_smooth = fitter.slopes(kernel, smooth)
+    ahead, behind = (fitter.slopes(kernel + s * nudge, smooth)[0] for s in (1, -1))
+    assert (ahead - behind) / 2 == pytest.approx(np.sum(by_tap * nudge), rel=1e-4)
+    ahead, behind = (fitter.slopes(kernel, smooth + s)[0] for s in (1e-6, -1e-6))
+    assert (ahead - behind) / 2e-6 == pytest.approx(by_smooth.sum(), rel=1e-4)
 
 
-def test_lamps_are_spoilt_but_paper_is_not():
-    picture = skimage.data.camera()[..., None] // 2
-    picture[100:110, 100:110] = 255
-    assert read_regions(Raster(picture)).spoilt.sum() == 100
-    picture[200:400, 100:400] = 255
-    assert not read_regions(Raster(picture)).spoilt.any()
+def test_a_large_picture_has_an_overview_of_block_means():
+    picture = np.random.default_rng(0).integers(256, size=(1100, 1301, 1), dtype=np.uint8)
+    regions = read_regions(Raster(picture), wide=True)
+    assert (regions.reduction, regions.overview.shape) == (2, (2, 550, 650))
+    blocks = [picture[:, left : left + 1300].reshape(550, 2, 650, 2) for left in (0, 1)]
+    matches = [
+        np.corrcoef(regions.overview[0].flat, b.mean(axis=(1, 3)).flat)[0, 1] for b in blocks
+    ]
+    assert max(matches) == pytest.approx(1)
+    assert regions.overview[1].mean() == pytest.approx(np.mean(picture >= 254), rel=0.02)

@@ -1,0 +1,51 @@
+"""A grey picture on a periodic grid, whose gap follows the kernel that is being tried."""
+
+import math
+from copy import copy
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from deblur.arrays import Array
+from deblur.imaging.blur.canvas import bridged
+from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
+from deblur.imaging.estimation.networks import GRID
+from deblur.imaging.estimation.spectrum import taper
+from deblur.imaging.estimation.trial import Trial
+
+#: Weights on the gradient, one a round. Large ones settle the long waves in the gap.
+_FIRST_FILL, _LATER_FILL = (1.0, 0.2, 0.05, 0.01), (0.05, 0.01)
+
+
+class Frame:
+    """`trust` falls to zero at the borders, where any restoration is least sure."""
+
+    def __init__(self, picture: Array, saturated: Array, shape: tuple[int, ...]) -> None:
+        self._seen, self._inside = picture, tuple(map(slice, picture.shape))
+        self.picture = bridged(picture, shape)
+        self.saturated, self.trust = np.zeros((2, *shape), np.float32)
+        self.saturated[self._inside] = saturated
+        gap = min(shape[0] - picture.shape[0], shape[1] - picture.shape[1])
+        self.trust[self._inside] = taper(picture.shape, gap / 2) if gap else 1
+        self._fill: tuple[float, ...] = _FIRST_FILL
+
+    @classmethod
+    def around(cls, picture: Array, saturated: Array, width: int) -> Self:
+        """With a gap for a blur of this width."""
+        cells = (math.ceil((side + width + 8) / GRID) for side in picture.shape)
+        return cls(picture, saturated, tuple(GRID * fft.next_fast_len(n) for n in cells))
+
+    def copy(self) -> Self:
+        """For another kernel, which fills the gap in its own way."""
+        return copy(self)
+
+    def trial(self, kernel: Array) -> Trial:
+        blur = PeriodicBlur(kernel, self.picture.shape)
+        if blur.shape != self._seen.shape:
+            for weight in self._fill:
+                kept = blur.power / (blur.power + weight * blur.roughness)
+                self.picture = backward(forward(self.picture) * kept, blur.shape)
+                self.picture[self._inside] = self._seen
+            self._fill = _LATER_FILL
+        return Trial.of(self.picture, self.saturated, blur)

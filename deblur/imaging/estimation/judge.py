@@ -1,0 +1,109 @@
+"""Judging a kernel by the picture that it gives, against leaving the picture alone.
+
+The picture is restored by the kernel and by no blur at all, and both get the same measures.
+A small fitted model turns them into decibels. The measure that counts most is how sparse the
+search's network makes the slopes: it can do so only when the kernel is nearly right.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf
+from deblur.imaging.blur.fourier import backward, forward, roughness
+from deblur.imaging.estimation.error_map import ErrorMap
+from deblur.imaging.estimation.frame import Frame
+from deblur.imaging.estimation.networks import fitted
+from deblur.imaging.estimation.search_step import Reading, near_zero
+from deblur.imaging.estimation.trial import BOLD, CAUTIOUS, gradient
+
+#: Echoes are looked for between these distances, in pixels.
+_NEAREST_ECHO, _FARTHEST_ECHO = 2.5, 25
+_TINY = 1e-12
+
+
+class Judge:
+    """Gains are comparable among readings of one part of a picture, at one scale."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._alone = measures(Reading.of(frame, psf.box(1)))
+
+    def gain(self, reading: Reading) -> float:
+        """How much nearer to the sharp scene the reading's kernel brings the picture, in dB."""
+        return float(predicted(fitted("judge"), evidence(measures(reading), self._alone)))
+
+
+def evidence(restored: Array, alone: Array) -> Array:
+    return np.concatenate([restored, restored - alone], axis=-1)
+
+
+def predicted(model: dict[str, Array], evidence: Array) -> Array:
+    """A linear term and one hidden layer, on evidence that is held to the range that they saw."""
+    x = 2 * np.tanh((evidence - model["centre"]) / model["scale"] / 2)
+    hidden = np.tanh(x @ model["inner"] + model["offset"])
+    return x @ model["direct"] + hidden @ model["outer"] + model["level"]
+
+
+def measures(reading: Reading) -> Array:
+    """Numbers that depend on neither the picture's size nor its units."""
+    trial, trust, kernel = reading.trial, reading.frame.trust, reading.kernel
+    errors = ErrorMap.of(trial, trust)
+    share = trust / trust.sum()
+
+    def mean(plane: Array) -> float:
+        return float(np.einsum("ij,ij", plane, share))
+
+    def energy(slopes: Array) -> Array:
+        return slopes[0] ** 2 + slopes[1] ** 2 + _TINY
+
+    def sparsity(slopes: Array) -> list[float]:
+        squares = energy(slopes)
+        squares /= mean(squares)
+        return [-np.log(mean(np.sqrt(squares))), -mean(np.log(squares + 0.1))]
+
+    cautious, sharp = trial.features[:2], reading.slopes / trial.contrast
+    taps = kernel / np.sum(kernel**2)
+    _, islands = ndimage.label(taps > 0.1, np.ones((3, 3)))
+    return np.array(
+        [
+            *sparsity(sharp),
+            *sparsity(reading.slopes),
+            *sparsity(trial.slopes),
+            np.log(mean(energy(sharp)) / mean(energy(cautious))),
+            np.log(mean(energy(trial.features[2:4]))),
+            np.log(mean(energy(trial.features[4:6]))),
+            *_echoes(cautious * trust),
+            *_echoes(sharp * trust),
+            _whiteness(reading, share),
+            np.sqrt(mean((np.abs(trial.features[10]) - 1).clip(0) ** 2)),
+            mean(reading.weights[0]),
+            np.log(errors.before.sum() / errors.after.sum()),
+            np.log(errors.spread(0.2)),
+            np.log(errors.spread(0.7)),
+            np.log(np.sum(kernel**2)),
+            np.log(np.sum(kernel * taps**2)),
+            np.log(islands),
+        ]
+    )
+
+
+def _echoes(slopes: Array) -> list[float]:
+    """The highest and the lowest of the slopes' correlations with themselves, away from zero."""
+    spectra = forward(slopes)
+    lags = backward((spectra * spectra.conj()).sum(axis=0), slopes.shape[1:])
+    near = near_zero(lags, 2 * _FARTHEST_ECHO + 1) / (lags[0, 0] + _TINY)
+    far = near[np.hypot(*np.indices(near.shape) - _FARTHEST_ECHO) > _NEAREST_ECHO]
+    return [far.max(), far.min()]
+
+
+def _whiteness(reading: Reading, share: Array) -> float:
+    """The log-likelihood of each pixel if the scene's slopes are white, at the likelier noise."""
+    shape = share.shape
+    data, rough = forward(reading.frame.picture), roughness(shape)
+    power = np.abs(reading.trial.transfer) ** 2 + 0.05 * float(np.sum(reading.kernel**2))
+    costs = []
+    for noise in (BOLD / 4, CAUTIOUS / 2):
+        variance = power + noise * rough
+        white = gradient(backward(data / np.sqrt(variance), shape))
+        costs.append(np.log(np.sum(white**2 * share) + _TINY) + np.log(variance).mean())
+    return -float(min(costs))

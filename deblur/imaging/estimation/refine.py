@@ -1,0 +1,50 @@
+"""The last word on a path's weights goes to the spectrum.
+
+Edges tell where a path runs, but the search sees only a part of the picture, and errs by several
+percent along the path. The spectrum of the whole knows nothing of phase, and much of magnitude.
+"""
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf
+from deblur.imaging.estimation.families import Candidate
+from deblur.imaging.estimation.spectral_fit import Fitter
+
+#: A tap of weight w may change by about this much times √w. Larger changes fit the scene.
+_FREEDOM = 0.1
+#: Scales that bring the unknowns' curvatures near each other, for L-BFGS.
+_TAP_UNIT, _SMOOTH_UNIT = 1 / 30, 0.03
+_STEPS = 40
+
+
+def refined(path: Candidate, fitter: Fitter) -> Array:
+    """The kernel near `path`, and nowhere negative, that best explains the spectrum."""
+    start = np.pad(path.kernel, 1)
+    room = 0.7 * start + 0.3 * ndimage.gaussian_filter(start, 0.8, mode="constant")
+    is_free = room > 1e-4 * room.max()
+    units, count = _TAP_UNIT * np.sqrt(room[is_free]), int(is_free.sum())
+    ridge = (_TAP_UNIT / _FREEDOM) ** 2
+
+    def kernel_at(x: Array) -> Array:
+        kernel = np.zeros_like(start)
+        kernel[is_free] = start[is_free] + units * x[:count]
+        return kernel
+
+    def cost(x: Array) -> tuple[float, Array]:
+        smooth = path.fit.smooth + _SMOOTH_UNIT * x[count:]
+        misfit, by_tap, by_smooth = fitter.slopes(kernel_at(x), smooth)
+        slope = [units * by_tap[is_free] + ridge * x[:count], _SMOOTH_UNIT * by_smooth]
+        return misfit + ridge * float(x[:count] @ x[:count]) / 2, np.concatenate(slope)
+
+    least = np.concatenate([-start[is_free] / units, np.full(len(path.fit.smooth), -np.inf)])
+    found = optimize.minimize(
+        cost,
+        np.zeros(len(least)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds(least, np.inf),
+        options={"maxiter": _STEPS},
+    )
+    return psf.normalised(psf.trimmed(kernel_at(found.x).clip(0)))

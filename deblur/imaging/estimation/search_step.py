@@ -1,0 +1,99 @@
+"""One step of the free-form search: sharp edges from a trial, and the kernel that they imply.
+
+A network turns the trial's slopes into those, s, of a sharp scene, and weighs the edges (a) and the
+data (m). The change δ of the kernel k then minimises ‖m (∇y − k ∗ s) − δ ∗ (a s)‖². A second
+network, which has seen many paths, takes the noise off the result.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import fft, ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
+from deblur.imaging.estimation.frame import Frame
+from deblur.imaging.estimation.kernels import resized, without_specks
+from deblur.imaging.estimation.networks import edge_network, kernel_network
+from deblur.imaging.estimation.trial import Trial, gradient
+
+#: The pull towards the last estimate in each round, as a share of the edges' energy.
+RIDGES = (0.15, 0.5)
+#: For a plain step, in thirds of a typical tap: what is taken off, and what counts as the path.
+_THRESHOLD, _LEAST_TAP = 0.04, 0.1
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the first network makes of a frame that is restored by `kernel`."""
+
+    frame: Frame
+    kernel: Array
+    trial: Trial
+    slopes: Array
+    #: Those of the edges and of the data.
+    weights: Array
+
+    @classmethod
+    def of(cls, frame: Frame, kernel: Array) -> Self:
+        trial = frame.trial(kernel)
+        answer = edge_network(trial.features)
+        change = answer[:2] + trial.features[6:8] * (0.7 + answer[4])
+        weights = (1 + np.tanh((1 + answer[2:4]) / 2)) / 2 * frame.trust
+        return cls(frame, kernel, trial, trial.slopes + change * trial.contrast, weights)
+
+
+def improved(reading: Reading, *, plain: bool = False) -> Array:
+    """A better kernel of the same odd side, with its centre of mass in the middle.
+
+    A `plain` step has a soft threshold in place of the second network, and keeps beside the path.
+    """
+    frame, kernel, trial = reading.frame, reading.kernel, reading.trial
+    shape, side = frame.picture.shape, len(kernel)
+    residual = gradient(frame.picture) - backward(forward(reading.slopes) * trial.transfer, shape)
+    edges, residual = (
+        forward(reading.slopes * reading.weights[0]),
+        forward(residual * reading.weights[1]),
+    )
+    power, pull = ((edges.conj() * each).sum(0) for each in (edges, residual))
+
+    # The normal equations, over the lags that the kernel spans, on a grid just large enough.
+    gram, pull = (near_zero(backward(each, shape), 2 * side - 1) for each in (power, pull))
+    energy = gram[side - 1, side - 1] + 1e-12
+    grid = (fft.next_fast_len(2 * side - 1, real=True),) * 2
+    ramp = np.bartlett(2 * side + 1)[1:-1]
+    curvature = transfer(gram * np.outer(ramp, ramp) / energy, grid).real.clip(0)
+    slope, estimate = transfer(pull / energy, grid), kernel
+    echoes = echoes_of(trial, frame.trust, kernel)
+    for ridge in RIDGES:
+        change = (slope + ridge * transfer(estimate - kernel, grid)) / (curvature + ridge)
+        fitted = kernel + near_zero(backward(change, grid), side)
+        planes = np.array([fitted, estimate, kernel, echoes]) / (np.sum(fitted**2) / 3 + 1e-6)
+        if plain:
+            is_near = ndimage.maximum_filter(planes[2], 3) > _LEAST_TAP
+            estimate = (planes[0] - _THRESHOLD).clip(0) * is_near
+        else:
+            correction = kernel_network(np.arcsinh(planes)) * np.hypot(1, planes[0])
+            estimate = (planes[0] + correction).clip(0)
+        if not estimate.sum() > 0:
+            return kernel
+        estimate /= estimate.sum()
+    return resized(without_specks(estimate), 1, side)
+
+
+def echoes_of(trial: Trial, trust: Array, kernel: Array) -> Array:
+    """`kernel` convolved with the autocorrelation of the restored detail, which should be white.
+
+    What the kernel lacks shows here even in fine texture, though its mirror image shows as well.
+    """
+    shape, side = trust.shape, len(kernel)
+    detail = forward((trial.features[:2] + trial.features[2:4]) * trust)
+    power = (detail.real**2 + detail.imag**2).sum(0) * (roughness(shape) + 0.05) ** 0.25
+    power = power / (2 * power.mean() + 1e-12) - 0.5
+    return near_zero(backward(power * trial.transfer, shape), side)
+
+
+def near_zero(periodic: Array, side: int) -> Array:
+    lags = np.arange(side) - side // 2
+    return periodic.take(lags, axis=0, mode="wrap").take(lags, axis=1, mode="wrap")
