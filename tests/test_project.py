@@ -24,7 +24,16 @@ BELOW["files"] = BELOW["api"] | {"problems"}
 BELOW["plots"] = BELOW["files"] | {"files"}
 BELOW["cli"] = BELOW["plots"] | {"plots"}
 BELOW |= {name: set() for name in SHARED} | {"__init__": {"api", "errors"}, "__main__": {"cli"}}
-IMAGING = ["experiment", "pipeline", "plan", "settings", "tiling", "estimation", "priors"]
+IMAGING = [
+    "experiment",
+    "alternatives",
+    "pipeline",
+    "plan",
+    "settings",
+    "tiling",
+    "estimation",
+    "priors",
+]
 IMAGING += ["sensor", "blur", "picture", "__init__"]
 
 

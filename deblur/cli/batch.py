@@ -26,7 +26,11 @@ def restore_all(request: Request) -> int:
     """Returns the exit status."""
     tasks = request.tasks()
     budget = Budget(request.memory)
-    with _workers(request) as workers, output_folder(request.folder):
+    with (
+        _workers(request) as workers,
+        output_folder(request.folder),
+        output_folder(request.alternatives),
+    ):
         if request.is_batch:
             with ExitStack() as subfolders:
                 return _Batch(request, tasks, workers, budget).run(subfolders)

@@ -6,18 +6,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.cli.request import Request, Task
+from deblur.cli.request import ALTERNATIVE_NAMES, SHEET_NAME, Request, Task
 from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.writing import Output, plan_output
 from deblur.files.psf import write_psf
 from deblur.files.text import input_name
+from deblur.imaging import alternatives
 from deblur.imaging.experiment import simulation
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.experiment.simulation import Experiment
@@ -66,6 +68,7 @@ class Job:
         self._pipeline = Pipeline(request.settings, workers, request.tile, request.simulate)
         self._report = Report()
         self._preview: Preview | None = None
+        self._crops: tuple[list[Array], str] = ([], "")  # With the kind of their colour.
         self._room = 0  # Bytes for the plane in hand.
         self._plane_share = 1.0
 
@@ -122,6 +125,11 @@ class Job:
         is_first = not self._report.planes
         restore = self._simulated if self._request.simulate else self._restored
         before, bands = restore(Raster(plane.pixels, plane.alpha), dtype)
+        if is_first and self._request.alternatives:
+            self._advance(0, "Trying the alternatives")
+            kernels = [each.psf for each in self._report.planes[0].plan.alternatives]
+            self._crops = alternatives.crops(before, kernels, self._request.settings), plane.colour
+            self._advance(0, "Restoring")
         if is_first and self._request.preview:
             self._preview = Preview(before, plane.colour)
             return self._preview.watching(bands)
@@ -175,5 +183,22 @@ class Job:
             from deblur.plots.sheets import preview_sheet
 
             save_figure(preview_sheet(self._preview, plan.psf, plan.spec), request.preview)
-        if len(planes) > 1 and (request.save_psf or request.preview):
-            self._report.notes.append("--save-psf and --preview show the first plane of a stack")
+        if request.alternatives:
+            self._write_alternatives(request.alternatives, plan)
+        if len(planes) > 1 and request.extras:
+            self._report.notes.append(
+                "--alternatives, --save-psf and --preview show the first plane of a stack"
+            )
+
+    def _write_alternatives(self, folder: Path, plan: Plan) -> None:
+        from deblur.plots.canvas import save_figure
+        from deblur.plots.sheets import alternatives_sheet
+
+        if not plan.alternatives:
+            self._report.notes.append("there are no alternatives: nothing suggests a blur")
+            return
+        named = dict(zip(ALTERNATIVE_NAMES, plan.alternatives, strict=False))
+        for name, each in named.items():
+            write_psf(folder / name, each.psf)
+        kernels = {f"{name} ({each.spec})": each.psf for name, each in named.items()}
+        save_figure(alternatives_sheet(*self._crops, kernels), folder / SHEET_NAME)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from deblur.cli import console
 from deblur.cli.job import PlaneReport, Report
-from deblur.cli.request import Request, Task
+from deblur.cli.request import SHEET_NAME, Request, Task
 from deblur.files.atomic import is_standard_output
 from deblur.files.text import input_name
 
@@ -12,7 +12,11 @@ _KEYS = ("psf", "noise", "prior", "method", "iterations", "stop_reason", "second
 _VERDICTS = {
     "sharp": "No blur found, so the picture is left as it is. To try the methods on a sharp "
     "picture, use --simulate or `deblur compare`.",
-    "weak": "The evidence of blur is weak, so the change is gentle. --psf and --strength do more.",
+    "unknown": "The picture looks blurred, but no blur was found that helps, so it is left as it "
+    "is. Try --alternatives FOLDER to pick one by eye, --psf shake:SIZE if you can see how long "
+    "the streaks are, or a crop with clear edges and no bright lights.",
+    "weak": "The evidence of blur is weak, so the change is gentle. --strength does more, and "
+    "--alternatives FOLDER shows other blurs to pick from.",
     "partial": "Only part of the picture is blurred, so it is left as it is: sharpening the rest "
     "would harm what is sharp. Crop it, or give --psf.",
 }
@@ -111,6 +115,9 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     for name, path in extras.items():
         if path:
             yield f"  Saved   {path} ({name})"
+    if request.alternatives and plan.alternatives:
+        sheet = request.alternatives / SHEET_NAME
+        yield f"  Saved   {sheet} (alternatives: give the best one's file to --psf)"
     if plan.verdict in _VERDICTS:
         yield f"  {_VERDICTS[plan.verdict]}"
 

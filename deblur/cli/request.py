@@ -15,9 +15,12 @@ from deblur.files.pictures.formats import by_suffix, split_name
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import output_suffix
 from deblur.files.psf import check_psf_name
+from deblur.imaging.estimation.sought import MOST_ALTERNATIVES
 from deblur.imaging.settings import Settings
 
 _RESTORED, _BLURRED = "_deblurred", "_blurred"
+ALTERNATIVE_NAMES = tuple(f"blur_{n + 1}.png" for n in range(MOST_ALTERNATIVES))
+SHEET_NAME = "sheet.png"
 _LEAST_TILE = 16
 _MOST_JOBS = 1024
 
@@ -43,6 +46,7 @@ class Request:
     depth: Depth
     preview: Path | None
     save_psf: Path | None
+    alternatives: Path | None
     force: bool
     quiet: bool
     json: bool
@@ -62,8 +66,10 @@ class Request:
         if self.is_batch:
             if STANDARD_STREAM in self.inputs or self.output == "-":
                 raise InputError("- stands for one picture: it cannot go with several inputs")
-            if self.preview or self.save_psf:
-                raise InputError("--preview and --save-psf take one input, not several")
+            if self.extras:
+                raise InputError(
+                    "--alternatives, --preview and --save-psf take one input, not several"
+                )
         if self.save_psf:
             check_psf_name(self.save_psf)
         if self.preview:
@@ -92,18 +98,27 @@ class Request:
         )
         return Path(self.output) if is_folder else None
 
+    @property
+    def extras(self) -> list[tuple[Path, str]]:
+        """The files that may be written beside the result, each with its option."""
+        named = [(self.preview, "--preview"), (self.save_psf, "--save-psf")]
+        if self.alternatives:
+            names = (*ALTERNATIVE_NAMES, SHEET_NAME)
+            named += [(self.alternatives / name, "--alternatives") for name in names]
+        return [(path, option) for path, option in named if path]
+
     def tasks(self) -> list[Task]:
         """Every input with its outputs, which are distinct."""
         folder = self.folder
         if folder and by_suffix(folder.suffix) and not os.path.isdir(folder):
             raise InputError(f"-o must name a folder for several inputs, not {folder}")
         tasks = self._batch_tasks() if self.is_batch else [self._task(self.inputs[0])]
-        _check_distinct(tasks, self.preview, self.save_psf)
+        _check_distinct(tasks, self.extras)
         return tasks
 
     def check_places(self, task: Task) -> None:
         """Refuse a single input's outputs, if they cannot be written or would cost a file."""
-        for path in filter(None, (task.output, task.blurred, self.preview, self.save_psf)):
+        for path in filter(None, (task.output, task.blurred, *(path for path, _ in self.extras))):
             if path is not task.output and _identity(path) == _identity(task.source):
                 raise InputError(f"{path} is the input: only -o can replace it")
             check_output(path, force=self.force, inputs=self.inputs)
@@ -154,10 +169,10 @@ def _identity(path: Path) -> str:
     return unicodedata.normalize("NFC", os.path.realpath(path)).casefold()
 
 
-def _check_distinct(tasks: list[Task], preview: Path | None, save_psf: Path | None) -> None:
+def _check_distinct(tasks: list[Task], extras: list[tuple[Path, str]]) -> None:
     claims = [(path, str(task.source)) for task in tasks for path in (task.output, task.blurred)]
     owners: dict[str, str] = {}
-    for path, owner in [*claims, (preview, "--preview"), (save_psf, "--save-psf")]:
+    for path, owner in [*claims, *extras]:
         if path and owners.setdefault(_identity(path), owner) != owner:
             raise InputError(f"{owners[_identity(path)]} and {owner} would both write {path}")
 

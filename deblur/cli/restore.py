@@ -1,6 +1,7 @@
 """`deblur INPUT...`: the options of the main job."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -51,7 +52,8 @@ def restore(
             _COMMON,
             "The blur: auto (default), gaussian:SIGMA[:SIZE], disk:RADIUS, motion:LENGTH:DEGREES, "
             "box:SIZE, elliptical:SIGMA:SIGMA:DEGREES, none, or a picture, .npy or text file. "
-            "gaussian, disk, motion or shake alone is estimated within that family.",
+            "gaussian, disk, motion or shake alone is estimated within that family, and "
+            "shake:SIZE as a path of up to about SIZE pixels.",
             metavar="BLUR",
         ),
     ] = None,
@@ -63,6 +65,14 @@ def restore(
     ] = 1.0,
     preview: Annotated[
         Path | None, option(_COMMON, "Save before, after and the blur as a sheet.", metavar="FILE")
+    ] = None,
+    alternatives: Annotated[
+        Path | None,
+        option(
+            _COMMON,
+            "Save the likeliest blurs, and a sheet of a crop restored by each, to pick by eye.",
+            metavar="FOLDER",
+        ),
     ] = None,
     noise: Annotated[
         float | None,
@@ -159,13 +169,18 @@ def restore(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from deblur.cli.batch import restore_all
     from deblur.cli.request import Request
-    from deblur.imaging.settings import Settings
+    from deblur.imaging.settings import GivenPsf, Settings
     from deblur.imaging.tiling.memory import parse_size
 
     if "" in inputs:  # As a path it would be the current folder.
         raise InputError("an input's name is empty")
+    blur = options.chosen_psf(psf if psf is not None else EXPERIMENT_PSF if simulate else "auto")
+    if alternatives:
+        if isinstance(blur, GivenPsf):
+            raise InputError(f"--alternatives is for a blur that is estimated, not {blur.spec}")
+        blur = replace(blur, alternatives=True)
     settings = Settings(
-        psf=options.chosen_psf(psf if psf is not None else EXPERIMENT_PSF if simulate else "auto"),
+        psf=blur,
         noise=noise,
         quality=quality,
         strength=strength,
@@ -190,6 +205,7 @@ def restore(
         depth=depth,
         preview=preview,
         save_psf=save_psf,
+        alternatives=alternatives,
         force=force,
         quiet=quiet,
         json=json,

@@ -24,20 +24,33 @@ def _panel_height(shape: tuple[int, ...]) -> float:
     return _PANEL_INCHES * min(max(shape[0] / shape[1], 0.25), 2) + _TITLE_INCHES
 
 
+def _sheet(panels: list[tuple[Array, str]], colour: str) -> Figure:
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    figure = new_figure(columns * _PANEL_INCHES, rows * _panel_height(panels[0][0].shape))
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    for axes in grid:
+        axes.set_axis_off()
+    for axes, (values, title) in zip(grid, panels, strict=False):
+        _show(axes, values, colour, title)
+    return figure
+
+
 def comparison_sheet(found: Comparison, colour: str) -> Figure:
     panels = [
         (found.sharp, "Sharp"),
         (found.blurred, f"Blurred: {found.blurred_psnr:.2f} dB, SSIM {found.blurred_ssim:.3f}"),
         *((r.image, f"{r.method}: {r.psnr:.2f} dB, SSIM {r.ssim:.3f}") for r in found.results),
     ]
-    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
-    rows = math.ceil(len(panels) / columns)
-    figure = new_figure(columns * _PANEL_INCHES, rows * _panel_height(found.sharp.shape))
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    for axes in grid:
-        axes.set_axis_off()
-    for axes, (values, title) in zip(grid, panels, strict=False):
-        _show(axes, values, colour, title)
+    return _sheet(panels, colour)
+
+
+def alternatives_sheet(crops: list[Array], colour: str, kernels: dict[str, Array]) -> Figure:
+    """A crop as it is, and then as each of the named kernels restores it, with that inset."""
+    figure = _sheet(list(zip(crops, ["As it is", *kernels], strict=True)), colour)
+    for axes, kernel in zip(figure.axes[1:], kernels.values(), strict=False):
+        inset = axes.inset_axes((0, 0, 0.2, 0.2), xticks=[], yticks=[], anchor="SW")
+        inset.imshow(kernel, cmap="gray", vmin=0, interpolation="nearest")
     return figure
 
 

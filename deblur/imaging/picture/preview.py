@@ -50,21 +50,31 @@ class _View:
         return np.vstack(self._strips)
 
 
-class Preview:
-    """`before` and `after` span 0 to 1, and are grey where transparent. `window` is the detail."""
+class Display:
+    """How a picture is best shown: its busiest `window`, and the values for black and white."""
 
-    def __init__(self, raster: Raster, colour: str) -> None:
-        height, width, _ = raster.shape
-        self.colour = colour
-        self.stride = math.ceil(max(height, width) / _OVERVIEW_SIDE)
+    def __init__(self, raster: Raster) -> None:
         self.window = max(raster.windows(_DETAIL_SIDE, 25), key=lambda w: _busyness(raster.read(w)))
-        self.before = _View(raster.shape, self.stride, self.window)
-        self.after = _View(raster.shape, self.stride, self.window)
-        self._raster = raster
         # Scientific pictures often use a sliver of their type's range, and would look flat.
         low, high = np.percentile(raster.read(self.window), (0.1, 99.9))
         is_sliver = raster.pixels.dtype.itemsize > 1 and 0 < high - low < 0.2
         self._black, self._white = (float(low), float(high)) if is_sliver else (0.0, 1.0)
+
+    def scaled(self, values: Array) -> Array:
+        return (values - self._black) / (self._white - self._black)
+
+
+class Preview(Display):
+    """`before` and `after` span 0 to 1, and are grey where transparent. `window` is the detail."""
+
+    def __init__(self, raster: Raster, colour: str) -> None:
+        super().__init__(raster)
+        height, width, _ = raster.shape
+        self.colour = colour
+        self.stride = math.ceil(max(height, width) / _OVERVIEW_SIDE)
+        self.before = _View(raster.shape, self.stride, self.window)
+        self.after = _View(raster.shape, self.stride, self.window)
+        self._raster = raster
         self._rows_at_once = max(1, 1_000_000 // width)
         for top in range(0, height, self._rows_at_once):
             planes = raster.read((slice(top, top + self._rows_at_once), slice(None)))
@@ -80,7 +90,7 @@ class Preview:
             yield band
 
     def _add(self, view: _View, rows: Array) -> None:
-        rows = (rows - self._black) / (self._white - self._black)
+        rows = self.scaled(rows)
         if (alpha := self._raster.alpha) is not None:
             opacity = alpha[slice(view.height, view.height + len(rows)), slice(None)][..., None]
             rows = 0.5 + (rows - 0.5) * Units.of_type(alpha.dtype).to_working(opacity)
