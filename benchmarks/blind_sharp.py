@@ -1,9 +1,9 @@
 """Sharp photographs, text and drawings must come back all but unchanged with no option.
 
-    python -m benchmarks.blind_sharp DATA [--seed N]
+    python -m benchmarks.blind_sharp DATA [--seed N] [--fitted]
 
 Each is tried whole, as a random crop, as a JPEG and with noise. Photographs are also tried with all
-but their middle out of focus.
+but their middle out of focus. `--fitted` takes DATA/sharp instead, which the networks have seen.
 """
 
 import argparse
@@ -70,7 +70,7 @@ def variants(name: str, scene: Array, random: np.random.Generator) -> Iterator[t
         return np.rint(255 * values.clip(0, 1)).astype(np.uint8)
 
     yield name, stored(scene)
-    if "shallow" in name:
+    if "shallow" in name or "whole" in name:
         return
     top, left = (random.integers(max(side - 200, 1)) for side in scene.shape[:2])
     yield f"{name}, crop", stored(scene[top : top + 200, left : left + 200])
@@ -83,10 +83,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--fitted", action="store_true")
     arguments = parser.parse_args()
     random = np.random.default_rng(arguments.seed)
     scores = []
-    for name, scene in pictures(arguments.data, random):
+    chosen = pictures(arguments.data, random)
+    if arguments.fitted:
+        chosen = (
+            (f"{p.stem}, whole", read(p, "RGB")) for p in sorted(arguments.data.glob("sharp/*.png"))
+        )
+    for name, scene in chosen:
         for label, picture in variants(name, scene, random):
             result = deblur.restore(picture)
             is_same = np.array_equal(result, picture)
