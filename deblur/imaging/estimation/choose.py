@@ -46,7 +46,7 @@ _FIRM_CREDENCE = 1.4
 _SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
 #: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
 _SOFT_SPREAD = 1.1
-#: It is plainly sharp if a tenth of them spread less than this, and few pixels are clipped.
+#: It is plainly sharp if a tenth of them spread less than this, they are steep, and little clips.
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
 #: A kernel that spreads less than this share of the picture's blur is a token.
 _TOKEN = 0.4
@@ -129,8 +129,8 @@ class _Study:
         self._spread = look.spread(0.1)
         self._looks_blurred = self._spread > _SOFT_SPREAD
         # The trails of lamps are as crisp as any edge.
-        self._has_lamps = frame.saturated.mean() > _FEW_CLIPPED
-        self._is_plainly_sharp = self._spread < _CRISP_SPREAD and not self._has_lamps
+        has_lamps = frame.saturated.mean() > _FEW_CLIPPED
+        self._has_sharp_edges = self._edges.are_steep and not has_lamps
         # An even slope of brightness has no spectrum, and looks as soft as can be.
         self.is_featureless = self._formulas[0].gain + self._formulas[0].fit.cost < 1
 
@@ -148,7 +148,7 @@ class _Study:
 
     def may_be_shaken(self) -> bool:
         """Not if it is plainly sharp, or if the spectrum and the judge are sure of a formula."""
-        if self._is_plainly_sharp:
+        if self._has_sharp_edges and self._spread < _CRISP_SPREAD:
             return False
         (best,) = self.formulas(1)
         explains = best.gain > best.fit.cost and self.credence(best) >= 1
@@ -159,8 +159,7 @@ class _Study:
     def paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         if self._edges.are_stripes:
             return []
-        looks_sharp = self._family == "auto" and not self._looks_blurred
-        paths = shake.shake_paths(self._pyramid, widest, effort, looks_sharp=looks_sharp)
+        paths = shake.shake_paths(self._pyramid, widest, effort)
         found = []
         for path in paths:
             kernels = shake.variants(self._pyramid, path.kernel, effort)
@@ -210,5 +209,5 @@ class _Study:
         if self._edges.are_partly_sharp:
             return "partial"
         # Skin looks soft to the network, so steep edges overrule it.
-        is_sharp = not self._looks_blurred or (self._edges.are_steep and not self._has_lamps)
+        is_sharp = not self._looks_blurred or self._has_sharp_edges
         return "sharp" if is_sharp else "unknown"

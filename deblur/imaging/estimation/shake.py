@@ -28,8 +28,6 @@ _SAME = 0.93
 _SYMMETRIC = 0.88
 #: A path that gains fewer decibels than this is doubted.
 _DOUBTFUL_GAIN = 1.0
-#: A kernel whose squares sum to more than this is little but a dot.
-_DOT = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,17 +61,9 @@ class Path:
         """Whether it may be lost, so that a fresh start should compete with it."""
         return self.gain < _DOUBTFUL_GAIN
 
-    @property
-    def is_dot(self) -> bool:
-        return bool((self.kernel**2).sum() > _DOT)
 
-
-def shake_paths(pyramid: Pyramid, widest: int, effort: Effort, *, looks_sharp: bool) -> list[Path]:
-    """The likeliest paths of up to about `widest` pixels, best first.
-
-    The trails of lights look sharp too. So a picture that does is searched on the cheap levels, and
-    further only if they show a path.
-    """
+def shake_paths(pyramid: Pyramid, widest: int, effort: Effort) -> list[Path]:
+    """The likeliest paths of up to about `widest` pixels, best first."""
     level = max(math.ceil(math.log(widest / _FRESH_WIDTH, ZOOM) - 0.2), 0)
     while level and pyramid.side(level) < _LEAST_SIDE:
         level -= 1
@@ -83,9 +73,6 @@ def shake_paths(pyramid: Pyramid, widest: int, effort: Effort, *, looks_sharp: b
         if not level or ZOOM * width_of(paths[0].kernel) > _WIDEST_REFINED:
             break
         level -= 1
-        is_idle = paths[0].is_dot or paths[0].is_doubted
-        if looks_sharp and is_idle and pyramid.area(level) > effort.cheap_side**2:
-            return []
     return [_at_full_size(path, ZOOM**level) for path in paths]
 
 
