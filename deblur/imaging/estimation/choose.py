@@ -192,9 +192,13 @@ class _Study:
         candidate = judged.candidate
         if self._family != "auto":
             return judged.gain > 0 or candidate.family != "shake"
+        explains = candidate.gain >= candidate.fit.cost
         is_token = psfs.spreads(candidate.kernel)[1] < _TOKEN * self._spread
-        if is_token and candidate.gain < candidate.fit.cost and judged.gain < _FIRM_GAIN:
+        if is_token and not explains and judged.gain < _FIRM_GAIN:
             return False
+        # The judge reads edges. Among smooth gradients it takes any wide kernel for a gain.
+        if (self._edges.are_absent or self._edges.are_uneven) and not explains:
+            return self.credence(candidate) >= 1
         # A picture that looks sharp has more to lose.
         needed = _LEAST_GAIN if self._looks_blurred else _FIRM_GAIN
         return judged.gain >= needed or self.credence(candidate) >= 1

@@ -18,7 +18,7 @@ _SMOOTHING = 0.6
 _FAINT = 0.25
 _UNEVEN = 0.42
 _SOFT = 0.16
-_STEEP = 0.33
+_STEEP, _SLOPE = 0.33, 0.05
 
 
 class Edges:
@@ -32,6 +32,7 @@ class Edges:
         self.steepness: Array = np.sort(tiles, axis=0)[-1 - ignored]
         self.noise = noise
         self.are_steep = bool(self.steepness.min() >= _STEEP)
+        self.are_absent = bool(self.steepness.max() < _SLOPE)
         # Sharp edges that all run one way say nothing of a blur along them.
         self.are_stripes = bool(self.steepness.min() < 0.03 and self.steepness.max() > 0.35)
         # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.

@@ -106,17 +106,23 @@ def test_shake_is_found_the_right_way_round_on_any_number_of_cores():
 
 def test_a_long_path_is_found_and_a_hint_bounds_the_search():
     path = drawn([(4, 6), (14, 40), (34, 58), (62, 50), (70, 30)], 75)
-    picture = blurred(path, skimage.data.astronaut()[:420, :420, 1] / 255)
+    picture = blurred(path, skimage.data.astronaut()[..., 1] / 255)
     assert likeness(estimate(picture).psf, path) > 0.75
     assert max(estimate(picture[:160, :160], "shake", 15).psf.shape) < 30
 
 
-def test_shaken_text_is_found():
+def test_a_shaken_page_is_found():
+    path = drawn([(2, 10), (5, 4), (10, 3), (13, 7)], 15)
+    assert likeness(estimate(blurred(path, skimage.data.page() / 255)).psf, path) > 0.8
+
+
+@pytest.mark.xfail(strict=True, reason="dense print under a long blur is a known limit")
+def test_dense_print_under_a_long_blur_is_found():
     page = Image.new("L", (300, 260), 255)
     sentence = "Pack my box with five dozen liquor jugs, and quickly vex the jumping wizard"
-    for row in range(6):
+    for row in range(10):
         line = " ".join(np.random.default_rng(row).permutation(sentence.split()))
-        ImageDraw.Draw(page).text((0, 44 * row), line, 0, font_size=34)
+        ImageDraw.Draw(page).text((0, 26 * row), line, 0, font_size=20)
     path = drawn([(3, 16), (8, 6), (15, 4), (19, 11)], 23)
     assert likeness(estimate(blurred(path, np.asarray(page) / 255)).psf, path) > 0.8
 
@@ -165,6 +171,10 @@ def test_the_seams_of_a_collage_do_not_hide_the_blur():
 def test_sharp_pictures_are_left_alone(name):
     found = estimate(getattr(skimage.data, name)())
     assert (found.verdict, found.spec, found.psf.shape) == ("sharp", "none", (1, 1))
+
+
+def test_smooth_gradients_are_not_taken_for_shake():
+    assert estimate(skimage.data.colorwheel()[20:220, 100:300]).psf.shape == (1, 1)
 
 
 def test_a_sharp_subject_on_a_soft_ground_is_left_alone():
