@@ -24,6 +24,7 @@ from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
+from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.settings import FAMILIES, GivenPsf, Settings, named_psf, sought_by
 from deblur.imaging.tiling.workers import Workers
 
@@ -81,7 +82,8 @@ def estimate_psf(image: ArrayLike, family: str = "auto") -> Array:
     sought = sought_by(str(family))
     if sought is None:
         raise InputError(f"unknown family '{family}': use {', '.join(FAMILIES)}")
-    return estimate_blur(_raster(image), sought).psf
+    raster = _raster(image)
+    return estimate_blur(raster, Sensor.of(raster), sought).psf
 
 
 def make_psf(spec: str) -> Array:

@@ -6,6 +6,7 @@ from skimage import data, metrics
 import deblur
 from deblur.imaging.estimation.kernel_error import evident_error
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
 
 L_SHAPE = np.array([[1, 0, 0], [1, 0, 0], [1, 1, 1]]) / 5
 SCENE = data.camera()[100:196, 200:312] / 255
@@ -139,5 +140,5 @@ def test_a_measured_kernels_error_is_allowed_for_only_when_it_shows():
     true = path * rng.uniform(0.1, 1.9, path.shape)
     measured = path * rng.uniform(0.1, 1.9, path.shape)
     raster = Raster(deblur.simulate(data.camera(), true, noise=0.001)[..., None])
-    assert evident_error(raster, true / true.sum()) == 0
-    assert evident_error(raster, measured / measured.sum()) > 0.05
+    assert evident_error(raster, Sensor.of(raster), true / true.sum()) == 0
+    assert evident_error(raster, Sensor.of(raster), measured / measured.sum()) > 0.05

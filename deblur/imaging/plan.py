@@ -36,12 +36,11 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     if isinstance(settings.psf, GivenPsf):
         psf, spec, verdict = settings.psf.for_shape(raster.shape), settings.psf.spec, "given"
         is_doubted = settings.noise is None and settings.quality != "fast"
-        error = evident_error(raster, psf) if is_doubted and kind.allows_for_psf_error else 0.0
+        is_doubted &= kind.allows_for_psf_error
+        error = evident_error(raster, sensor, psf) if is_doubted else 0.0
         seen = Observation(raster, psf, sensor, error)
     else:
-        found = estimate_blur(
-            raster, settings.psf, sensor.stated_noise, thorough=settings.quality == "best"
-        )
+        found = estimate_blur(raster, sensor, settings.psf, thorough=settings.quality == "best")
         alternatives = found.alternatives
         psf, spec, verdict = found.psf, found.spec, found.verdict
         seen = Observation(raster, psf, sensor, found.psf_error, found.strength)

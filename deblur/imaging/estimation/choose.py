@@ -27,6 +27,7 @@ from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.estimation.support import credence, is_plausible, is_visible, merit
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
 from deblur_kernels import threads
 
 Verdict = Literal["sharp", "weak", "partial", "blurred", "unknown"]
@@ -82,16 +83,17 @@ class _Judged:
 
 
 def estimate_blur(
-    raster: Raster, sought: Sought, noise: float | None = None, *, thorough: bool = False
+    raster: Raster, sensor: Sensor, sought: Sought, *, thorough: bool = False
 ) -> BlurEstimate:
-    """`noise`, in working units, is fitted along with the blur unless it is given.
+    """The noise is fitted along with the blur, unless it was stated.
 
     A `thorough` search follows more paths, for longer.
     """
-    regions = read_regions(raster, wide=sought.family in ("auto", "shake"))
+    regions = read_regions(raster, sensor, wide=sought.family in ("auto", "shake"))
     if regions is None:
         return BlurEstimate(psfs.box(1), "none", "sharp")
-    study, thorough = _Study(regions, sought.family, noise), thorough or sought.alternatives
+    study = _Study(regions, sought.family, sensor.stated_noise)
+    thorough |= sought.alternatives
     if study.is_featureless:
         return BlurEstimate(psfs.box(1), "none", "sharp")
     candidates = study.formulas(MOST_ALTERNATIVES if sought.alternatives else 1)

@@ -8,6 +8,7 @@ from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.estimation.spectral_fit import CLEAR_NOISE, Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
 
 # Allowing for more error than this would give up the detail that makes print legible.
 _MOST_ERROR = 0.45
@@ -15,14 +16,14 @@ _MOST_ERROR = 0.45
 _SURE_ERROR = 0.4
 
 
-def evident_error(raster: Raster, psf: Array) -> float:
+def evident_error(raster: Raster, sensor: Sensor, psf: Array) -> float:
     """The error to allow for in a given `psf`: none, unless the picture plainly fills its zeros.
 
     A symmetric kernel is taken for a formula, and so as exact. JPEG fills zeros by itself.
     """
     if np.allclose(psf, psf[::-1, ::-1]):
         return 0.0
-    regions = read_regions(raster)
+    regions = read_regions(raster, sensor)
     if regions is None or regions.jpeg or max(psf.shape) > min(regions.patches[0].shape) / 3:
         return 0.0
     fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))

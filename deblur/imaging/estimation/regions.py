@@ -33,7 +33,7 @@ class Regions:
     jpeg: float
 
 
-def read_regions(raster: Raster, *, wide: bool = False) -> Regions | None:
+def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regions | None:
     """None if the picture is flat, or too small to tell anything.
 
     Unless it is to be `wide`, the overview is the detail.
@@ -44,7 +44,7 @@ def read_regions(raster: Raster, *, wide: bool = False) -> Regions | None:
     parts: list[tuple[float, Array, Window]] = []
     extent = 0.0
     for window in windows:
-        planes = _grey(raster, window)
+        planes = _grey(raster, sensor, window)
         extent = max(extent, float(np.ptp(planes[0])))
         parts.append((-float(_edge_strength(planes[0]).sum()), planes, window))
         parts = sorted(parts, key=lambda part: part[0])[:_MOST_KEPT]
@@ -60,12 +60,12 @@ def read_regions(raster: Raster, *, wide: bool = False) -> Regions | None:
     reduction = 1
     if wide and len(windows) > 1:
         reduction = 2 if math.prod(raster.shape[:2]) < (3 * _SIDE) ** 2 else 4
-        overview = _reduced(raster, best, reduction)
+        overview = _reduced(raster, sensor, best, reduction)
         overview[0] = (overview[0] - low) / contrast
     return Regions(patches, detail, overview, reduction, contrast, jpeg)
 
 
-def _reduced(raster: Raster, around: Window, factor: int) -> Array:
+def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Array:
     """Means of factor × factor pixels, over a window `factor` times as wide as a patch."""
     spans = []
     for part, length in zip(around, raster.shape, strict=False):
@@ -74,7 +74,7 @@ def _reduced(raster: Raster, around: Window, factor: int) -> Array:
         spans.append(slice(first, first + size))
     rows, columns = spans
     bands = (
-        _grey(raster, (slice(top, min(top + _BAND, rows.stop)), columns))
+        _grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))
         for top in range(rows.start, rows.stop, _BAND)
     )
     blocks = (band.reshape(2, band.shape[1] // factor, factor, -1, factor) for band in bands)
@@ -120,10 +120,10 @@ def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
     return a * c - b * b
 
 
-def _grey(raster: Raster, window: Window) -> Array:
+def _grey(raster: Raster, sensor: Sensor, window: Window) -> Array:
     """Luma, and the share of each pixel's channels that is clipped or missing."""
     planes, known = raster.read_masked(window)
-    saturated = Sensor.of(raster).clipped(planes).mean(axis=0, dtype=np.float32)
+    saturated = sensor.clipped(planes).mean(axis=0, dtype=np.float32)
     if known is not None:
         saturated[~known] = 1
     return np.array([luma(planes), saturated])

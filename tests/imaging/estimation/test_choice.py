@@ -13,6 +13,7 @@ from deblur.imaging.blur import psf
 from deblur.imaging.estimation.choose import estimate_blur
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
 from deblur_kernels import threads
 
 SCENE = skimage.data.camera()[60:316, 130:386] / 255
@@ -28,7 +29,8 @@ def blurred(kernel, scene=SCENE):
 
 
 def estimate(picture, *sought):
-    return estimate_blur(Raster(np.atleast_3d(picture)), Sought(*sought))
+    raster = Raster(np.atleast_3d(picture))
+    return estimate_blur(raster, Sensor.of(raster), Sought(*sought))
 
 
 def numbers(found, family):
@@ -229,6 +231,6 @@ def test_a_huge_picture_is_read_in_bounded_windows():
             return tile[np.ix_(rows, columns)]
 
     picture = Tiled()
-    found = estimate_blur(Raster(picture), Sought("gaussian"))
+    found = estimate(picture, "gaussian")
     assert numbers(found, "gaussian") == pytest.approx([2], rel=0.1)
     assert picture.pixels_read < 13e6

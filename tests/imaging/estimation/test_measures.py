@@ -11,6 +11,7 @@ from deblur.imaging.estimation.regions import read_regions, richest
 from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
 
 
 def test_filtered_white_noise_has_the_power_of_its_kernel():
@@ -55,7 +56,8 @@ def test_the_spectral_cost_has_the_slopes_of_its_differences():
 
 def test_a_large_picture_has_an_overview_of_block_means():
     picture = np.random.default_rng(0).integers(256, size=(1100, 1301, 1), dtype=np.uint8)
-    regions = read_regions(Raster(picture), wide=True)
+    raster = Raster(picture)
+    regions = read_regions(raster, Sensor.of(raster), wide=True)
     assert (regions.reduction, regions.overview.shape) == (2, (2, 550, 650))
     blocks = [picture[:, left : left + 1300].reshape(550, 2, 650, 2) for left in (0, 1)]
     matches = [
