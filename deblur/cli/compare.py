@@ -80,8 +80,7 @@ def compare(
     from deblur.files.text import input_name
     from deblur.imaging.experiment.comparison import Race
     from deblur.imaging.experiment.simulation import Experiment
-    from deblur.imaging.picture.raster import Raster
-    from deblur.imaging.settings import Settings
+    from deblur.imaging.settings import GivenPsf, Settings
     from deblur.imaging.tiling.memory import Budget
 
     settings = Settings(
@@ -98,6 +97,7 @@ def compare(
     names = methods.split(",")
     with open_picture(sharp) as picture:
         plane, notes = picture.planes[0], list(picture.notes)
+        notes += settings.psf.notes if isinstance(settings.psf, GivenPsf) else ()
         if len(picture.planes) > 1:
             notes.append(f"only the first of {len(picture.planes)} planes is compared")
         per_sample = _BYTES_PER_SAMPLE + _BYTES_PER_RESULT * len(names)
@@ -105,7 +105,7 @@ def compare(
             picture.memory + picture.scratch + per_sample * math.prod(plane.pixels.shape),
             input_name(sharp),
         )
-        race = Race(Experiment(Raster(plane.pixels, plane.alpha), settings, seed), names)
+        race = Race(Experiment(plane.raster(), settings, seed), names)
     with output_folder(output), options.kernel_progress("Comparing", quiet=quiet) as show:
         if output:
             compare_files.check(output, race.names, sharp, force=force)

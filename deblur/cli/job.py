@@ -79,6 +79,8 @@ class Job:
         with ExitStack() as renames, open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth)
             blurred = plan_output(picture, task.blurred, request.depth) if task.blurred else None
+            if isinstance(request.settings.psf, GivenPsf):
+                report.notes += request.settings.psf.notes
             self._plane_share = 1 / len(picture.planes)
             with self._budget.holding(self._share_out_memory(picture, output)):
                 began = perf_counter()
@@ -124,7 +126,7 @@ class Job:
     def _bands(self, plane: Plane, dtype: np.dtype[Any]) -> Iterable[Array]:
         is_first = not self._report.planes
         restore = self._simulated if self._request.simulate else self._restored
-        before, bands = restore(Raster(plane.pixels, plane.alpha), dtype)
+        before, bands = restore(plane.raster(), dtype)
         if is_first and self._request.alternatives:
             self._advance(0, "Trying the alternatives")
             kernels = [each.psf for each in self._report.planes[0].plan.alternatives]
@@ -153,8 +155,7 @@ class Job:
 
     def _blurred(self, plane: Plane, dtype: np.dtype[Any]) -> Iterator[Array]:
         # Blurring again is cheap, and spares holding every plane of a stack.
-        original = Raster(plane.pixels, plane.alpha)
-        experiment = Experiment(original, self._request.settings, self._request.seed)
+        experiment = Experiment(plane.raster(), self._request.settings, self._request.seed)
         yield experiment.samples(experiment.blurred, dtype)
 
     def _start(

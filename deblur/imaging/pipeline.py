@@ -47,7 +47,7 @@ class Pipeline:
             if height * width * channels > _MOST_SAMPLES_SENT:
                 return make_plan(raster, self.settings)
             alpha = None if raster.alpha is None else raster.alpha[WHOLE]
-            raster = Raster(raster.pixels[WHOLE], alpha, raster.units)
+            raster = Raster(raster.pixels[WHOLE], alpha, raster.units, raster.declared)
         future = self.workers.submit(make_plan, raster, self.settings, alone=True)
         return self.workers.result(future)
 

@@ -21,10 +21,11 @@ _LEAST_SHAKE = 3
 
 @dataclass(frozen=True)
 class GivenPsf:
-    """A kernel, and the text that named it."""
+    """A kernel, the text that named it, and what its user should know of it."""
 
     kernel: Array
     spec: str
+    notes: tuple[str, ...] = ()
 
     def for_shape(self, shape: tuple[int, ...]) -> Array:
         return psfs.fitted(self.kernel, shape, f"the PSF {self.spec}")

@@ -20,6 +20,7 @@ from deblur.arrays import Array
 from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane, plain
 from deblur.files.pictures.source import Source
+from deblur.imaging.picture.declared import Declared
 
 _TOP_DOWN, _BOTTOM_UP = 1, 4
 # Extensions that describe the picture's pixels, and are no pictures themselves.
@@ -58,15 +59,21 @@ def read(source: Source) -> Contents:
     planes, notes, largest = [], [], 0
     for index in pictures:
         unit = units[index]
-        bits = unit.header["BITPIX"]
         dtype = unit.section[(0,) * (len(unit.shape) - 1) + (slice(1),)].dtype.newbyteorder("=")
-        if bits > 0 and dtype.kind == "f":
-            notes.append("the input's integers are scaled or have blanks, so they become floats")
-        metadata = Metadata(native=_Native(units, index), native_names=("FITS headers and tables",))
+        blank = None
+        if blanked := _blanked_integers(unit.header):
+            dtype, blank = blanked
+        elif unit.header["BITPIX"] > 0 and dtype.kind == "f":
+            notes.append("the input's integers are scaled, so they become floats")
+        metadata = Metadata(
+            native=_Native(units, index),
+            native_names=("FITS headers and tables",),
+            declared=Declared(no_data=blank),
+        )
         leading, channels = ((), 3) if _is_colour(unit) else (unit.shape[:-2], 1)
         shape = (*unit.shape[-2:], channels)
         for position in np.ndindex(leading):
-            samples = cache.whole(shape, dtype, partial(_plane, unit, position))
+            samples = cache.whole(shape, dtype, partial(_plane, unit, position, blank))
             planes.append(Plane.of(samples, metadata, orientation=_row_order(units, index)))
         largest = max(largest, math.prod(shape) * dtype.itemsize)
     copied = [unit.name for at, unit in enumerate(units) if _is_image(unit) and at not in pictures]
@@ -131,8 +138,25 @@ def _row_order(units: Any, index: int) -> int:
     return _TOP_DOWN if str(order).strip().upper() == "TOP-DOWN" else _BOTTOM_UP
 
 
-def _plane(unit: Any, position: tuple[int, ...]) -> Array:
+def _blanked_integers(header: Any) -> tuple[np.dtype[Any], int] | None:
+    """The type and the blank value of integers that astropy makes floats for their BLANK alone."""
+    bits, blank, zero = header["BITPIX"], header.get("BLANK"), header.get("BZERO", 0)
+    if bits not in (8, 16, 32) or not isinstance(blank, int) or header.get("BSCALE", 1) != 1:
+        return None
+    if zero not in (0, _unsigned_zero(bits)):
+        return None
+    return np.dtype(f"{'u' if zero or bits == 8 else 'i'}{bits // 8}"), blank + int(zero)
+
+
+def _unsigned_zero(bits: int) -> int:
+    """FITS has unsigned bytes, and stores wider unsigned integers less this."""
+    return 0 if bits == 8 else 2 ** (bits - 1)
+
+
+def _plane(unit: Any, position: tuple[int, ...], blank: int | None) -> Array:
     samples = unit.section[(*position, *[slice(None)] * (len(unit.shape) - len(position)))]
+    if blank is not None:
+        samples = np.where(np.isnan(samples), blank, samples)
     return np.moveaxis(samples, 0, 2) if samples.ndim == 3 else samples
 
 
@@ -153,9 +177,18 @@ def _replaced(unit: Any, pages: list[tuple[Page, Array]]) -> Any:
     header, samples = unit.header.copy(), np.stack([samples for _, samples in pages])
     for keyword in (*_STALE, *_stale_calibration(pages[0][0])):
         header.remove(keyword, ignore_missing=True, remove_all=True)
+    page, valid = pages[0][0], np.isfinite(samples)
+    if (blank := page.metadata.declared.no_data) is not None:
+        blank = page.rescaled(blank) if page.is_rescaled else blank
+        valid = samples != blank
+        if samples.dtype.kind == "f":
+            samples[~valid] = np.nan
+        else:
+            zero = _unsigned_zero(8 * samples.itemsize) if samples.dtype.kind == "u" else 0
+            header["BLANK"] = blank - zero
     # Programs scale a float picture by these.
     for keyword, extreme in (("DATAMIN", np.min), ("DATAMAX", np.max)):
-        if keyword in header and (finite := samples[np.isfinite(samples)]).size:
+        if keyword in header and (finite := samples[valid]).size:
             header[keyword] = extreme(finite).item()
     kind = fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU
     restored = kind(samples.reshape(unit.shape), header)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -11,7 +11,8 @@ from deblur.arrays import Array
 from deblur.files.pictures import exif, xmp
 from deblur.files.pictures.lazy import mapped, upright
 from deblur.files.pictures.orientation import Orientation
-from deblur.imaging.picture.raster import Sliceable
+from deblur.imaging.picture.declared import Declared
+from deblur.imaging.picture.raster import Raster, Sliceable
 from deblur.imaging.picture.units import Units
 
 # "other" is any set of channels that only a TIFF or an array holds: Lab, spectra, RGB and infrared.
@@ -45,6 +46,7 @@ class Metadata:
     native_names: tuple[str, ...] = ()
     #: What was lost on reading, whatever the output.
     notes: tuple[str, ...] = ()
+    declared: Declared = field(default_factory=Declared)
 
     def dots_per_metre(self) -> list[int]:
         return [min(round(dpi / METRES_PER_INCH), 2**31 - 1) for dpi in self.dpi or (0, 0)]
@@ -90,6 +92,9 @@ class Plane:
         # A writer that keeps an attachment declares it anew.
         metadata = replace(metadata, xmp=xmp.without_attachments(metadata.xmp))
         return cls(pixels, alpha, colour, metadata.made_upright(turn, samples.shape))
+
+    def raster(self) -> Raster:
+        return Raster(self.pixels, self.alpha, declared=self.metadata.declared)
 
 
 @dataclass(frozen=True)

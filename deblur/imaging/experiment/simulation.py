@@ -29,7 +29,7 @@ class Experiment:
         check_range("the seed", seed, 0, math.inf, whole=True)
         units = original.units
         if original.pixels.dtype.kind == "f" and 0 <= units.zero <= units.zero + units.span <= 1:
-            original = Raster(original.pixels, original.alpha, Units(0, 1))
+            original = Raster(original.pixels, original.alpha, Units(0, 1), original.declared)
         self.original = original
         self.sharp, self.known = original.read_masked()
         self.settings = _with_defaults(settings, original)

@@ -10,6 +10,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
+from deblur.imaging.picture.declared import Declared
 from deblur.imaging.picture.units import Units
 
 Window = tuple[slice, slice]
@@ -42,10 +43,15 @@ class Raster:
     """One plane of shape (height, width, channels), with its transparency if it has any."""
 
     def __init__(
-        self, pixels: Sliceable, alpha: Sliceable | None = None, units: Units | None = None
+        self,
+        pixels: Sliceable,
+        alpha: Sliceable | None = None,
+        units: Units | None = None,
+        declared: Declared | None = None,
     ) -> None:
         self.pixels = pixels
         self.alpha = alpha
+        self.declared = declared or Declared()
         self.shape = pixels.shape
         # Black and white are the ends of an 8- or 16-bit type. Wider integers hold counts, which
         # float32 would lose in their type's range.
@@ -69,10 +75,11 @@ class Raster:
     def stored(self, window: Window, dtype: np.dtype[Any]) -> Array:
         """The samples as they are, or as near as `dtype` comes."""
         samples = self.pixels[window]
-        if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":
-            return samples.astype(dtype, copy=False)
-        values = (samples.astype(np.float64) - self._own.zero) / self._own.span
-        return Units.of_type(dtype).to_samples(np.nan_to_num(values).clip(0, 1), dtype)
+        if samples.dtype == dtype:
+            return samples
+        converted = self._converted(samples, dtype)
+        self._keep_valid(converted, ~self.declared.is_no_data(samples))
+        return converted
 
     def replaced(
         self, window: Window, planes: Array, known: Array | None, dtype: np.dtype[Any]
@@ -80,6 +87,7 @@ class Raster:
         """The samples of a window whose `known` pixels take these working values."""
         samples = channels_last(self.units_as(dtype).to_samples(planes, dtype))
         samples = samples.astype(dtype, copy=False)  # Stacking drops a foreign byte order.
+        self._keep_valid(samples)
         if known is not None:
             samples[~known] = self.stored(window, dtype)[~known]
         return samples
@@ -102,10 +110,15 @@ class Raster:
         return self.read_masked(window)[0]
 
     def read_masked(self, window: Window = WHOLE) -> tuple[Array, Array | None]:
-        """As `read`, and the mask of the finite and visible pixels unless all are."""
-        values = self.units.to_working(channels_first(self.pixels[window]))
+        """As `read`, and the mask of the pixels that are data and visible, unless all are."""
+        samples = channels_first(self.pixels[window])
+        with np.errstate(over="ignore"):  # A no-data value may be as large as a float can be.
+            values = self.units.to_working(samples)
+        if self.declared.no_data is not None:
+            values[self.declared.is_no_data(samples)] = np.nan
         known = None
-        if not self.is_bounded and not np.isfinite(values).all():
+        is_finite = self.is_bounded and self.declared.no_data is None
+        if not is_finite and not np.isfinite(values).all():
             known = np.asarray(np.isfinite(values).all(axis=0))
         if self.alpha is not None:
             visible = self.alpha[window] > 0
@@ -132,12 +145,31 @@ class Raster:
 
         return [(r, c) for r in spread(height, down) for c in spread(width, across)]
 
+    def _converted(self, samples: Array, dtype: np.dtype[Any]) -> Array:
+        if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":
+            return samples.astype(dtype)
+        values = (samples.astype(np.float64) - self._own.zero) / self._own.span
+        return Units.of_type(dtype).to_samples(np.nan_to_num(values).clip(0, 1), dtype)
+
+    def _keep_valid(self, samples: Array, valid: Array | bool = True) -> None:
+        """Move the `valid` samples of a result that would read as no data to the next value."""
+        value, dtype = self.declared.no_data, samples.dtype
+        if value is None or dtype.kind == "b":
+            return
+        is_same = Units.of_type(dtype) == self._own
+        marker = value if is_same else self._converted(np.array([value], float), dtype).item()
+        clashes = (samples == marker) & valid
+        if clashes.any() and dtype.kind == "f":
+            samples[clashes] = np.nextafter(samples[clashes], dtype.type(np.inf))
+        elif clashes.any():
+            samples[clashes] = marker - 1 if marker == np.iinfo(dtype).max else marker + 1
+
     def _fitted_units(self) -> Units:
         """Units that bring data of any size and offset within float32's precision."""
         low, high = math.inf, -math.inf
         for window in self.windows(512, 16):
             samples = self.pixels[window]
-            finite = samples[np.isfinite(samples)]
+            finite = samples[np.isfinite(samples) & ~self.declared.is_no_data(samples)]
             if finite.size:
                 low, high = min(low, float(finite.min())), max(high, float(finite.max()))
         if not low < high:

@@ -39,6 +39,13 @@ def is_part_of_set(description: bytes) -> bool:
     return len(names) > 1 or b"MetadataFile=" in description
 
 
+def no_data(fields: Directory) -> float | None:
+    """The value that GDAL's tag declares to be no data."""
+    with suppress(ValueError):
+        return float(content(fields, NO_DATA).rstrip(b"\0").replace(b",", b"."))
+    return None
+
+
 def notes(description: bytes) -> Iterator[str]:
     if is_part_of_set(description):
         if _COMPANION.search(description):

@@ -25,6 +25,7 @@ from deblur.files.pictures.directory import (
 from deblur.files.pictures.model import Metadata, Page
 from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.tiff import descriptions
+from deblur.imaging.picture.declared import Declared
 from deblur.imaging.picture.raster import Sliceable
 
 SUBFILE_TYPE, DESCRIPTION, COLOUR_MAP, XMP, ICC = 254, 270, 320, 700, 34675
@@ -106,6 +107,7 @@ def page_metadata(native: Native) -> Metadata:
         native=native,
         native_names=tuple(names),
         notes=tuple(descriptions.notes(content(fields, DESCRIPTION))),
+        declared=Declared(no_data=descriptions.no_data(fields)),
     )
 
 

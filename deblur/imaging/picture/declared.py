@@ -1,0 +1,28 @@
+"""What a file declares about its samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblur.arrays import Array
+
+# Programs write the ends of float32's range with as few as six digits.
+_HUGE, _DIGITS = 1e38, 1e-5
+
+
+@dataclass(frozen=True)
+class Declared:
+    """Values are in the units of the stored samples."""
+
+    #: The value of a sample at which nothing was measured.
+    no_data: float | None = None
+
+    def is_no_data(self, samples: Array) -> Array:
+        """The mask of the samples that hold `no_data`."""
+        value = self.no_data
+        if value is None:
+            return np.zeros(samples.shape, bool)
+        if abs(value) > _HUGE and samples.dtype == np.float32:
+            return samples * np.float32(np.sign(value)) >= min(abs(value), 3.4e38) * (1 - _DIGITS)
+        with np.errstate(over="ignore"):
+            return samples == value
