@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -74,7 +75,7 @@ def chosen_psf(text: str) -> "GivenPsf | Sought":
     """What `--psf` names: a family, a family with its numbers, or a file."""
     from deblur.files.psf import read_psf
     from deblur.imaging.blur import psf as psfs
-    from deblur.imaging.settings import GivenPsf, named_psf, sought_by
+    from deblur.imaging.settings import named_psf, sought_by
 
     if psfs.is_named(text) or sought_by(text):
         return named_psf(text)
@@ -85,4 +86,4 @@ def chosen_psf(text: str) -> "GivenPsf | Sought":
             return named_psf(text)  # It refuses, with the list of forms.
     except OSError as error:
         raise InputError(f"cannot read the PSF {text}: {error.strerror}") from None
-    return GivenPsf(read_psf(path), text)
+    return replace(read_psf(path), spec=text)

@@ -14,11 +14,14 @@ from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.reading import is_picture, open_picture
 from deblur.files.pictures.writing import write_array
 from deblur.files.text import find_delimiter, input_name, read_text, to_number
-from deblur.imaging.blur.psf import MAX_PSF_SIDE, normalised
+from deblur.imaging.blur.measured import WIDE_MARGINS, mended
+from deblur.imaging.blur.psf import MAX_PSF_SIDE, checked, normalised
+from deblur.imaging.settings import GivenPsf
 
 # Room for the widest PSF with every digit of each number.
 MAX_PSF_TEXT_BYTES = 64_000_000
 
+_PNG_PEAK = 65535
 _DELIMITERS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits")
 # A spreadsheet's error, such as #DIV/0!, is no comment: dropping its row would change the PSF.
@@ -30,12 +33,19 @@ _A_NUMBER = re.compile(
 )
 
 
-def read_psf(path: Path) -> Array:
-    """The PSF in a file, scaled to sum 1."""
+def read_psf(path: Path) -> GivenPsf:
+    """The PSF in a file, mended and scaled to sum 1."""
     name = f"the PSF in {input_name(path)}"
     if is_picture(path) or by_suffix(path.suffix):
-        return normalised(_from_picture(path, name), name)
-    return normalised(_from_text(read_text(path, limit_bytes=MAX_PSF_TEXT_BYTES), name), name)
+        stored = checked(_from_picture(path, name), name)
+    else:
+        stored = checked(_from_text(read_text(path, limit_bytes=MAX_PSF_TEXT_BYTES), name), name)
+    kernel, faults = mended(stored)
+    # `write_psf` keeps the margins of a kernel such as gaussian:1:99, and they are no fault.
+    if faults == [WIDE_MARGINS] and (abs(stored.sum() - 1) < 1e-6 or stored.max() == _PNG_PEAK):
+        kernel, faults = stored, []
+    notes = tuple(f"{name} {fault.symptom}: {fault.cure}" for fault in faults)
+    return GivenPsf(normalised(kernel, name), str(path), notes)
 
 
 def check_psf_name(path: Path) -> None:
@@ -55,7 +65,7 @@ def write_psf(path: Path, psf: Array) -> None:
         with replacing(path) as temporary:
             temporary.write_text("".join(lines), encoding="ascii")
     elif suffix == ".png":
-        levels = np.rint(psf / psf.max() * 65535)
+        levels = np.rint(psf / psf.max() * _PNG_PEAK)
         if levels.min() < 0:
             raise InputError(f"cannot write {path}: PNG cannot hold the PSF's negative values")
         write_array(path, levels.astype(np.uint16))

@@ -25,7 +25,7 @@ def test_alternatives_are_psf_files_best_first_and_a_sheet(cli, shaken):
     done = cli("in.png", "--alternatives", "picks", "--save-psf", "used.npy", "--quality", "fast")
     assert done.status == 0
     assert "sheet.png" in done.out
-    kernels = [read_psf(path) for path in sorted(Path("picks").glob("blur_*.png"))]
+    kernels = [read_psf(path).kernel for path in sorted(Path("picks").glob("blur_*.png"))]
     assert len(kernels) >= 3
     np.testing.assert_allclose(kernels[0], np.load("used.npy"), atol=1e-5)
     assert likeness(kernels[0], HOOK) > max(0.85, likeness(kernels[-1], HOOK))

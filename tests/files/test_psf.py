@@ -18,7 +18,7 @@ PSF = KERNEL / 8
 )
 def test_a_saved_psf_opens_again(tmp_path, suffix, error):
     write_psf(tmp_path / f"a{suffix}", PSF)
-    assert np.abs(read_psf(tmp_path / f"a{suffix}") - PSF).max() <= error
+    assert np.abs(read_psf(tmp_path / f"a{suffix}").kernel - PSF).max() <= error
 
 
 def test_saved_files_are_plain(tmp_path):
@@ -61,7 +61,7 @@ def test_a_format_that_would_change_the_psf_is_refused(tmp_path, name, cause):
 )
 def test_text_as_people_write_it(tmp_path, text):
     (tmp_path / "a.txt").write_text(text)
-    assert np.array_equal(read_psf(tmp_path / "a.txt"), PSF)
+    assert np.array_equal(read_psf(tmp_path / "a.txt").kernel, PSF)
 
 
 @pytest.mark.parametrize(
@@ -94,12 +94,12 @@ def test_scale_colour_and_transparency_of_a_picture(tmp_path):
     Image.fromarray(levels).convert("RGB").save(tmp_path / "colour.png")
     Image.fromarray(np.dstack([levels * 0 + 255, levels])).save(tmp_path / "drawn.png")
     for path in tmp_path.iterdir():
-        assert np.allclose(read_psf(path), PSF)
+        assert np.allclose(read_psf(path).kernel, PSF)
 
 
 def test_a_one_dimensional_array_is_a_row(tmp_path):
     np.save(tmp_path / "a.npy", [1, 3])
-    assert read_psf(tmp_path / "a.npy").tolist() == [[0.25, 0.75]]
+    assert read_psf(tmp_path / "a.npy").kernel.tolist() == [[0.25, 0.75]]
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_bad_arrays_are_refused(tmp_path, array, cause):
 def test_any_file_gives_a_psf_or_one_line(tmp_path, data):
     (tmp_path / "a.txt").write_bytes(data)
     try:
-        psf = read_psf(tmp_path / "a.txt")
+        psf = read_psf(tmp_path / "a.txt").kernel
     except InputError as error:
         assert "a.txt" in str(error) and "\n" not in str(error)
     else:
@@ -139,4 +139,4 @@ def test_any_file_gives_a_psf_or_one_line(tmp_path, data):
 )
 def test_any_rows_of_numbers_are_read_exactly(tmp_path, rows, delimiter):
     (tmp_path / "a.txt").write_text("\n".join(delimiter.join(map(repr, row)) for row in rows))
-    np.testing.assert_allclose(read_psf(tmp_path / "a.txt"), rows / np.sum(rows), rtol=1e-12)
+    np.testing.assert_allclose(read_psf(tmp_path / "a.txt").kernel, rows / np.sum(rows), rtol=1e-12)

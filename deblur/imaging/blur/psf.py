@@ -107,8 +107,8 @@ def from_spec(spec: str) -> Array:
         raise InputError(f"bad PSF '{spec}': {error}") from None
 
 
-def normalised(kernel: Array, name: str = "the PSF") -> Array:
-    """`kernel` scaled to sum 1, or a refusal that calls it `name`."""
+def checked(kernel: Array, name: str) -> Array:
+    """`kernel` as finite float64 with its axes, or a refusal that calls it `name`."""
     if kernel.dtype.kind not in "buif" or kernel.ndim not in (1, 2) or kernel.size == 0:
         raise InputError(
             f"{name} must be a 2-D array of real numbers, not {kernel.dtype} {kernel.shape}"
@@ -118,6 +118,12 @@ def normalised(kernel: Array, name: str = "the PSF") -> Array:
     values = np.atleast_2d(kernel).astype(np.float64)
     if not np.isfinite(values).all():
         raise InputError(f"{name} holds NaN or infinity")
+    return values
+
+
+def normalised(kernel: Array, name: str = "the PSF") -> Array:
+    """`kernel` scaled to sum 1, or a refusal that calls it `name`."""
+    values = checked(kernel, name)
     values /= np.abs(values).max() or 1
     if values.sum() <= 1e-9 * np.abs(values).sum():
         raise InputError(f"{name} has no positive sum, so it cannot be a blur")
