@@ -1,8 +1,8 @@
 """The Python API: arrays in, arrays out.
 
-A picture is (height, width) or (height, width, channels), of any integer or float type. An integer
-type's range stands for 0 to 1, and floats keep their own units. Every channel is treated as colour,
-so take alpha off first.
+A picture is (height, width) or (height, width, channels), of any integer or float type, and a
+volume has depth in front. An integer type's range stands for 0 to 1, and floats keep their own
+units. Every channel is treated as colour, so take alpha off first.
 """
 
 import warnings
@@ -17,16 +17,30 @@ from deblur.arrays import Array
 from deblur.choices import Boundary, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.measured import WIDE_MARGINS, mended
+from deblur.imaging.blur.optics import Microscope, Optics
 from deblur.imaging.estimation.choose import estimate_blur
-from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.experiment.comparison import Comparison as Comparison
 from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
+from deblur.imaging.plan import measured_psf
 from deblur.imaging.sensor.model import Sensor
-from deblur.imaging.settings import FAMILIES, GivenPsf, Settings, named_psf, sought_by
+from deblur.imaging.settings import (
+    FAMILIES,
+    POINT_FAMILIES,
+    AskedPsf,
+    FromPoints,
+    GivenPsf,
+    Settings,
+    named_psf,
+    sought_by,
+)
 from deblur.imaging.tiling.workers import Workers
+
+#: A longer last axis is no list of channels.
+_MOST_CHANNELS = 4
 
 
 def restore(
@@ -45,16 +59,28 @@ def restore(
     tolerance: float | None = None,
     wavelet: str | None = None,
     levels: int | None = None,
+    gain: float | None = None,
+    offset: float | None = None,
+    voxel: Sequence[float] | None = None,
 ) -> Array:
     """`image` with its blur removed, in the same shape and type.
 
     `psf` is a kernel, text such as "disk:4", or a family to estimate within. The other arguments
     are the command's options, with `weight` for `--lambda`; what is None follows from the picture.
+    A 3-D kernel makes `image` a volume (z, y, x), as do a microscope's optics and "beads".
 
     >>> sharp = deblur.restore(photo, "motion:15:30")
+    >>> cells = deblur.restore(stack, "widefield:1.2:520", voxel=(0.25, 0.1, 0.1))
     """
+    asked = _psf(psf, voxel)
+    raster = _raster(image, asked)
+    if isinstance(asked, GivenPsf) and not isinstance(psf, str):
+        faults = (fault for fault in mended(asked.kernel)[1] if fault != WIDE_MARGINS)
+        _warn(f"the PSF {fault.symptom}, and is used as it is" for fault in faults)
     settings = Settings(
-        psf=_psf(psf),
+        psf=asked,
+        gain=gain,
+        offset=offset,
         noise=noise,
         quality=quality,
         strength=strength,
@@ -69,7 +95,7 @@ def restore(
         levels=levels,
     )
     with Workers() as workers:
-        plan, restored = Pipeline(settings, workers).restored(_raster(image))
+        plan, restored = Pipeline(settings, workers).restored(raster)
     _warn(plan.notes)
     return restored.reshape(np.shape(image))
 
@@ -77,18 +103,26 @@ def restore(
 def estimate_psf(image: ArrayLike, family: str = "auto") -> Array:
     """The kernel that blurred `image`, summing to 1. It is 1×1 if none is found that helps.
 
-    `family` is "auto", "gaussian", "disk", "motion", "shake" or "shake:SIZE".
+    `family` is "auto", "gaussian", "disk", "motion", "shake" or "shake:SIZE"; or, from point
+    sources, "stars", "beads", "moffat" or "airy".
     """
     sought = sought_by(str(family))
     if sought is None:
-        raise InputError(f"unknown family '{family}': use {', '.join(FAMILIES)}")
-    raster = _raster(image)
+        raise InputError(f"unknown family '{family}': use {', '.join(FAMILIES + POINT_FAMILIES)}")
+    raster = _raster(image, sought)
+    if isinstance(sought, FromPoints):
+        return measured_psf(raster, sought, None).psf
     return estimate_blur(raster, Sensor.of(raster), sought).psf
 
 
-def make_psf(spec: str) -> Array:
-    """The kernel that text such as "gaussian:2", "disk:4" or "motion:15:30" describes."""
-    return psfs.from_spec(str(spec))
+def make_psf(spec: str, *, voxel: Sequence[float] | None = None) -> Array:
+    """The kernel that text such as "gaussian:2", "disk:4" or "motion:15:30" describes.
+
+    A microscope's, such as "confocal:1.4:520", needs the `voxel` in micrometres: (z, y, x), or
+    (y, x) for the plane in focus.
+    """
+    asked = _psf(str(spec), voxel)
+    return asked.kernel if isinstance(asked, GivenPsf) else psfs.from_spec(str(spec))
 
 
 def simulate(
@@ -132,20 +166,30 @@ def compare(
     )
 
 
-def _raster(image: ArrayLike) -> Raster:
+def _raster(image: ArrayLike, psf: AskedPsf | None = None) -> Raster:
     pixels = np.asarray(image)
-    if pixels.ndim not in (2, 3) or pixels.size == 0 or pixels.dtype.kind not in "buif":
+    is_deep = pixels.ndim == 4 or (pixels.ndim == 3 and pixels.shape[2] > _MOST_CHANNELS)
+    is_volume = psf.kernel.ndim == 3 if isinstance(psf, GivenPsf) else False
+    is_volume |= is_deep and psf == FromPoints("beads")
+    kind, axes = ("volume", "depth, height, width") if is_volume else ("picture", "height, width")
+    dimensions = 2 + is_volume
+    if pixels.ndim - dimensions not in (0, 1) or not pixels.size or pixels.dtype.kind not in "buif":
         raise InputError(
-            "a picture is a non-empty (height, width) or (height, width, channels) array of real "
+            f"a {kind} is a non-empty ({axes}) or ({axes}, channels) array of real "
             f"numbers, not {pixels.dtype} of shape {pixels.shape}"
         )
-    return Raster(np.atleast_3d(pixels))
+    return Raster(pixels.reshape(*pixels.shape[:dimensions], -1))
 
 
-def _psf(psf: str | ArrayLike) -> GivenPsf | Sought:
-    if isinstance(psf, str):
-        return named_psf(psf)
-    return GivenPsf(psfs.normalised(np.asarray(psf)), "array")
+def _psf(psf: str | ArrayLike, voxel: Sequence[float] | None = None) -> AskedPsf:
+    optics = Optics.of_voxel(voxel)
+    if not isinstance(psf, str):
+        kernel = psfs.normalised(np.asarray(psf))
+        return GivenPsf(kernel, "array", is_optical=kernel.ndim == 3)
+    asked = named_psf(psf)
+    if isinstance(asked, Microscope):
+        return GivenPsf(*asked.psf(optics, 3 if optics.spacing else 2), is_optical=True)
+    return asked
 
 
 def _warn(notes: Iterable[str]) -> None:

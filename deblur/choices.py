@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 Boundary: TypeAlias = Literal["unknown", "reflect", "periodic"]
 Family: TypeAlias = Literal["auto", "gaussian", "disk", "motion", "shake"]
-Prior: TypeAlias = Literal["auto", "wavelet", "tv"]
+Prior: TypeAlias = Literal["auto", "wavelet", "tv", "photons", "anscombe", "richardson-lucy"]
 Quality: TypeAlias = Literal["fast", "default", "best"]
 
 EXPERIMENT_PRIOR: Prior = "wavelet"

@@ -1,9 +1,9 @@
 """One input of the main job, from opening it to writing all its outputs."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -13,18 +13,22 @@ from typing import Any
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.cli.parts import Division, Part, at_full_size
 from deblur.cli.request import ALTERNATIVE_NAMES, SHEET_NAME, Request, Task
 from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import Picture, open_picture
+from deblur.files.pictures.spool import Spool, bands_beside
 from deblur.files.pictures.writing import Output, plan_output
-from deblur.files.psf import write_psf
+from deblur.files.psf import check_psf_name, write_psf
 from deblur.files.text import input_name
 from deblur.imaging import alternatives
 from deblur.imaging.experiment import simulation
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.picture.preview import Preview
-from deblur.imaging.picture.raster import Raster, channels_first
+from deblur.imaging.picture.projections import VolumePreview
+from deblur.imaging.picture.raster import Raster, Window, channels_first
+from deblur.imaging.picture.views import mosaic_of
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.plan import Plan
 from deblur.imaging.settings import GivenPsf
@@ -37,7 +41,7 @@ _FLOAT = np.dtype(np.float32)
 
 @dataclass
 class PlaneReport:
-    """`scale` turns the plan's working units into the user's."""
+    """Of a plane or a volume. `scale` turns the plan's working units into the user's."""
 
     plan: Plan
     scale: float
@@ -65,12 +69,12 @@ class Job:
         advance: Callable[[float, str | None], None],
     ) -> None:
         self._request, self._task, self._budget, self._advance = request, task, budget, advance
-        self._pipeline = Pipeline(request.settings, workers, request.tile, request.simulate)
+        self._workers = workers
         self._report = Report()
-        self._preview: Preview | None = None
+        self._preview: Preview | VolumePreview | None = None
         self._crops: tuple[list[Array], str] = ([], "")  # With the kind of their colour.
-        self._room = 0  # Bytes for the plane in hand.
-        self._plane_share = 1.0
+        self._room = 0  # Bytes for the part in hand.
+        self._part_share = 1.0
 
     def run(self) -> Report:
         request, task, report = self._request, self._task, self._report
@@ -79,72 +83,136 @@ class Job:
         with ExitStack() as renames, open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth)
             blurred = plan_output(picture, task.blurred, request.depth) if task.blurred else None
-            if isinstance(request.settings.psf, GivenPsf):
-                report.notes += request.settings.psf.notes
-            self._plane_share = 1 / len(picture.planes)
-            with self._budget.holding(self._share_out_memory(picture, output)):
+            division = Division(picture, request.psfs, request.voxel, as_planes=request.simulate)
+            parts, report.notes = division.parts, division.notes
+            if request.save_psf:
+                check_psf_name(request.save_psf, len(parts[0].shape) - 1)
+            self._part_share = 1 / len(parts)
+            with self._budget.holding(self._share_out_memory(picture, parts, output)):
                 began = perf_counter()
-                self._write(picture, output, renames)
+                self._write(picture, parts, output, renames)
                 if blurred:
                     planes = (self._blurred(p, blurred.dtype(p)) for p in picture.planes)
                     blurred.write(planes, renames)
+        efforts = [plane.effort for plane in report.planes]
+        total = Effort(0, rejected=sum(each.rejected for each in efforts))
+        total.overflow = sum(each.overflow for each in efforts)
+        report.notes += total.notes("give --depth float")
         self._write_extras()
         report.seconds = perf_counter() - began
         return report
 
-    def _share_out_memory(self, picture: Picture, output: Output) -> int:
+    def _pipeline(self, part: Part) -> Pipeline:
+        request = self._request
+        settings = replace(request.settings, psf=part.psf)
+        return Pipeline(settings, self._workers, request.tile, request.simulate)
+
+    def _share_out_memory(self, picture: Picture, parts: list[Part], output: Output) -> int:
         """Refuse what cannot fit, before any pixel is decoded. Returns the bytes to set aside."""
-        request, pipeline = self._request, self._pipeline
-        kinds = {
-            (plane.pixels.shape, (_FLOAT if request.simulate else output.dtype(plane)).itemsize)
-            for plane in picture.planes
-        }
-        if isinstance(request.settings.psf, GivenPsf):
-            for shape, _ in kinds:
-                request.settings.psf.for_shape(shape)
+        simulates, kinds = self._request.simulate, {}
+        for part in parts:
+            size = (_FLOAT if simulates else output.dtype(picture.planes[part.planes[0]])).itemsize
+            kinds[part.shape, size, id(part.psf)] = part, size
+        runs = [(self._pipeline(part), part.shape, size) for part, size in kinds.values()]
         fixed = picture.memory + output.memory
-        if request.simulate:
-            fixed += simulation.BYTES_PER_SAMPLE * max(math.prod(shape) for shape, _ in kinds)
+        if simulates:
+            fixed += simulation.BYTES_PER_SAMPLE * max(math.prod(part.shape) for part in parts)
         # Decoding, restoring and encoding take their turns with the same bytes.
         scratch = max(picture.scratch, output.scratch)
-        least = max(scratch, *(pipeline.least_memory(*kind) for kind in kinds))
+        least = max(
+            scratch, *(pipeline.least_memory(shape, size) for pipeline, shape, size in runs)
+        )
         room = self._budget.room(fixed + least, input_name(self._task.source)) - fixed
-        self._room = max(pipeline.wanted_memory(*kind, room) for kind in kinds)
+        self._room = max(
+            pipeline.wanted_memory(shape, size, room) for pipeline, shape, size in runs
+        )
         return fixed + max(self._room, scratch)
 
-    def _write(self, picture: Picture, output: Output, renames: ExitStack) -> None:
-        planes = (self._bands(plane, output.dtype(plane)) for plane in picture.planes)
-        first = next(planes)
-        unchanged = self._report.planes[0].plan.prior is None and not self._request.simulate
-        if unchanged and output.prefers_copy:
-            deque(first, maxlen=0)  # Decoding it all refuses a damaged file, and feeds the preview.
-            output.copy(picture, renames)
-        else:
-            self._report.notes += [*picture.notes, *output.notes]
-            output.write(chain([first], planes), renames)
+    def _write(
+        self, picture: Picture, parts: list[Part], output: Output, renames: ExitStack
+    ) -> None:
+        with closing(self._planes(picture, parts, output)) as planes:
+            first = next(planes)
+            unchanged = all(plane.plan.prior is None for plane in self._report.planes)
+            if unchanged and output.prefers_copy and not self._request.simulate:
+                # Decoding it all refuses a damaged file, and feeds the preview.
+                deque(first, maxlen=0)
+                output.copy(picture, renames)
+            else:
+                self._report.notes += [*picture.notes, *output.notes]
+                output.write(chain([first], planes), renames)
 
-    def _bands(self, plane: Plane, dtype: np.dtype[Any]) -> Iterable[Array]:
-        is_first = not self._report.planes
-        restore = self._simulated if self._request.simulate else self._restored
-        before, bands = restore(plane.raster(), dtype)
-        if is_first and self._request.alternatives:
+    def _planes(
+        self, picture: Picture, parts: list[Part], output: Output
+    ) -> Generator[Iterable[Array], None, None]:
+        """The bands of each plane in the file's order. A part is restored when it is first due."""
+        holding = defaultdict(list)
+        for index, part in enumerate(parts):
+            for z, number in enumerate(part.planes):
+                holding[number].append((index, z))
+        spools: dict[int, Spool] = {}
+        try:
+            for number, plane in enumerate(picture.planes):
+                dtype, (first, _) = output.dtype(plane), holding[number][0]
+                if parts[first].is_whole_plane:
+                    yield self._bands(picture, parts[first], dtype)
+                    continue
+                for index, _ in holding[number]:
+                    if index not in spools:
+                        spools[index] = Spool(self._tiles(picture, parts[index], dtype), dtype)
+                yield bands_beside(
+                    [spools[index].tiles(z) for index, z in holding[number]], plane.pixels.shape
+                )
+                for index in [index for index in spools if max(parts[index].planes) < number]:
+                    spools.pop(index).close()
+        finally:
+            for spool in spools.values():
+                spool.close()
+
+    def _tiles(
+        self, picture: Picture, part: Part, dtype: np.dtype[Any]
+    ) -> Iterator[tuple[Window, Array]]:
+        if len(part.planes) == 1:
+            top, width = 0, slice(0, part.shape[1])
+            for band in self._bands(picture, part, dtype):
+                yield (slice(top, top := top + len(band)), width), band
+            return
+        is_first, raster = not self._report.planes, part.raster(picture)
+        tiles = self._start(self._pipeline(part), raster, dtype.itemsize, raster.scale).tiles(dtype)
+        if is_first and self._request.preview:
+            spacing, pixel = part.optics.spacing, part.optics.pixel
+            self._preview = VolumePreview(raster, spacing / pixel[1] if spacing and pixel else 1)
+            tiles = self._preview.watching(tiles)
+        yield from tiles
+
+    def _bands(self, picture: Picture, part: Part, dtype: np.dtype[Any]) -> Iterable[Array]:
+        request, pipeline, before = self._request, self._pipeline(part), part.raster(picture)
+        is_first, plane = not self._report.planes, picture.planes[part.planes[0]]
+        colour = plane.colour if part.channel is None else "grey"
+        if request.simulate:
+            before, bands = self._simulated(pipeline, before, dtype)
+        else:
+            bands = self._start(pipeline, before, dtype.itemsize, before.scale).bands(dtype)
+        if is_first and request.alternatives:
             self._advance(0, "Trying the alternatives")
             kernels = [each.psf for each in self._report.planes[0].plan.alternatives]
-            self._crops = alternatives.crops(before, kernels, self._request.settings), plane.colour
+            self._crops = alternatives.crops(before, kernels, request.settings), colour
             self._advance(0, "Restoring")
-        if is_first and self._request.preview:
-            self._preview = Preview(before, plane.colour)
-            return self._preview.watching(bands)
+        if is_first and request.preview:
+            self._preview = Preview(before, colour)
+            bands = self._preview.watching(bands)
+        if part.is_mosaic:
+            report = self._report.planes[-1]
+            report.plan = at_full_size(report.plan)
+            return mosaic_of(bands, plane.pixels.shape[:2])
         return bands
 
-    def _restored(self, raster: Raster, dtype: np.dtype[Any]) -> tuple[Raster, Iterable[Array]]:
-        run = self._start(self._pipeline, raster, dtype.itemsize, raster.scale)
-        return raster, run.bands(dtype)
-
-    def _simulated(self, original: Raster, dtype: np.dtype[Any]) -> tuple[Raster, Iterable[Array]]:
+    def _simulated(
+        self, pipeline: Pipeline, original: Raster, dtype: np.dtype[Any]
+    ) -> tuple[Raster, Iterable[Array]]:
         experiment = Experiment(original, self._request.settings, self._request.seed)
         self._report.notes += experiment.notes
-        pipeline = replace(self._pipeline, settings=experiment.settings)
+        pipeline = replace(pipeline, settings=experiment.settings)
         run = self._start(pipeline, experiment.raster, _FLOAT.itemsize, experiment.original.scale)
         restored = channels_first(run.gathered(_FLOAT))
         report = self._report.planes[-1]
@@ -165,8 +233,8 @@ class Job:
         planning = 0.3 if estimating else 0.02
         self._advance(0, "Finding the blur" if estimating else "Restoring")
         plan = pipeline.plan(raster)
-        self._advance(planning * self._plane_share, "Restoring")
-        rest = (1 - planning) * self._plane_share
+        self._advance(planning * self._part_share, "Restoring")
+        rest = (1 - planning) * self._part_share
         run = pipeline.start(
             raster, plan, sample_bytes, self._room, lambda share: self._advance(share * rest, None)
         )
@@ -181,14 +249,18 @@ class Job:
             write_psf(request.save_psf, plan.psf)
         if request.preview and self._preview:
             from deblur.plots.canvas import save_figure
-            from deblur.plots.sheets import preview_sheet
+            from deblur.plots.sheets import preview_sheet, volume_sheet
 
-            save_figure(preview_sheet(self._preview, plan.psf, plan.spec), request.preview)
+            if isinstance(self._preview, Preview):
+                sheet = preview_sheet(self._preview, plan.psf, plan.spec)
+            else:
+                sheet = volume_sheet(self._preview, plan.psf, plan.spec)
+            save_figure(sheet, request.preview)
         if request.alternatives:
             self._write_alternatives(request.alternatives, plan)
         if len(planes) > 1 and request.extras:
             self._report.notes.append(
-                "--alternatives, --save-psf and --preview show the first plane of a stack"
+                "--alternatives, --save-psf and --preview show the first plane or volume of a stack"
             )
 
     def _write_alternatives(self, folder: Path, plan: Plan) -> None:

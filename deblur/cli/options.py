@@ -14,8 +14,8 @@ from deblur.errors import InputError
 
 if TYPE_CHECKING:
     from deblur.cli.console import Show
-    from deblur.imaging.estimation.sought import Sought
-    from deblur.imaging.settings import GivenPsf
+    from deblur.imaging.blur.optics import Optics
+    from deblur.imaging.settings import AskedPsf
 
 BLUR, CONTROL, OUTPUT = "Blur and noise", "Solver", "Output"
 
@@ -71,13 +71,14 @@ def kernel_progress(label: str, *, quiet: bool) -> Iterator["Show"]:
         yield show
 
 
-def chosen_psf(text: str) -> "GivenPsf | Sought":
+def chosen_psf(text: str) -> "AskedPsf":
     """What `--psf` names: a family, a family with its numbers, or a file."""
     from deblur.files.psf import read_psf
     from deblur.imaging.blur import psf as psfs
+    from deblur.imaging.blur.optics import Microscope
     from deblur.imaging.settings import named_psf, sought_by
 
-    if psfs.is_named(text) or sought_by(text):
+    if psfs.is_named(text) or sought_by(text) or Microscope.parse(text):
         return named_psf(text)
     path = Path(text)
     looks_like_file = len(path.parts) > 1 or (path.suffix and ":" not in text)
@@ -87,3 +88,14 @@ def chosen_psf(text: str) -> "GivenPsf | Sought":
     except OSError as error:
         raise InputError(f"cannot read the PSF {text}: {error.strerror}") from None
     return replace(read_psf(path), spec=text)
+
+
+def chosen_voxel(text: str | None) -> "Optics":
+    """What `--voxel` says."""
+    from deblur.imaging.blur.optics import Optics
+
+    try:
+        sides = None if text is None else [float(side) for side in text.split(",")]
+    except ValueError:
+        raise InputError(f"bad voxel '{text}': write it as Z,Y,X, in micrometres") from None
+    return Optics.of_voxel(sides)

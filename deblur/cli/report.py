@@ -7,6 +7,7 @@ from deblur.cli.job import PlaneReport, Report
 from deblur.cli.request import SHEET_NAME, Request, Task
 from deblur.files.atomic import is_standard_output
 from deblur.files.text import input_name
+from deblur.imaging.blur.psf import is_named
 
 _KEYS = ("psf", "noise", "prior", "method", "iterations", "stop_reason", "seconds")
 _VERDICTS = {
@@ -59,25 +60,30 @@ def _names(task: Task, status: str) -> dict[str, object]:
 
 
 def _record(request: Request, task: Task, report: Report) -> dict[str, object]:
-    planes = [_plane_record(request, plane) for plane in report.planes]
+    planes = [_plane_record(plane) for plane in report.planes]
     record = _names(task, "done") | planes[0] | {"seconds": report.seconds}
     if report.planes[0].psnr is not None:
         record["blurred_output"] = task.blurred and str(task.blurred)
     return record | ({"planes": planes} if len(planes) > 1 else {})
 
 
-def _plane_record(request: Request, plane: PlaneReport) -> dict[str, object]:
+def _plane_record(plane: PlaneReport) -> dict[str, object]:
     plan, prior = plane.plan, plane.plan.prior
     record = {
         "psf": plan.spec,
         "verdict": plan.verdict,
         "noise": plan.noise * plane.scale,
-        "prior": request.settings.chosen_prior if prior else "none",
+        "prior": plan.prior_name or "none",
         "method": prior.method if prior else "none",
         "lambda": prior.weight * plane.scale if prior and prior.weight is not None else None,
         "iterations": plane.effort.iterations,
         "stop_reason": plane.effort.stop_reason,
         "tiles": plane.effort.tiles,
+        "dimensions": plan.psf.ndim,
+        "gain": plan.gain,
+        "offset": plan.offset,
+        "rejected": plane.effort.rejected,
+        "overflow": plane.effort.overflow,
     }
     scores = {"psnr_blurred": plane.psnr_blurred, "psnr": plane.psnr}
     return record | (scores if plane.psnr is not None else {})
@@ -90,17 +96,21 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     yield f"{input_name(task.source)} → {output} ({report.seconds:.1f} s)"
     if count > 1:
         changed = sum(plane.plan.prior is not None for plane in report.planes)
-        yield f"  Planes  {count}, of which {changed} changed. The first:"
+        kind = "Planes " if plan.psf.ndim == 2 else "Volumes"
+        yield f"  {kind} {count}, of which {changed} changed. The first:"
     if plan.verdict == "given" or prior:
         yield f"  Blur    {_blur(request, first)}"
         chosen = "estimated" if request.settings.noise is None and not request.simulate else "given"
-        yield f"  Noise   {plan.noise * first.scale:.3g} ({chosen})"
+        if plan.gain is None:
+            yield f"  Noise   {plan.noise * first.scale:.3g} ({chosen})"
+        else:
+            yield f"  Noise   of photons, with gain {plan.gain:.3g} and offset {plan.offset:.4g}"
     if prior:
         weighed = f"{request.settings.quality} quality"
         if prior.weight is not None:
             weighed = f"λ {prior.weight * first.scale:.3g}"
         parts = [
-            f"{request.settings.chosen_prior}, {weighed}",
+            f"{plan.prior_name}, {weighed}",
             f"{prior.method}, {first.effort.iterations} iterations",
         ]
         if request.settings.tolerance is not None:
@@ -124,10 +134,10 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
 
 def _blur(request: Request, plane: PlaneReport) -> str:
     plan = plane.plan
+    size = "×".join(map(str, plan.psf.shape[::-1])) + (" pixels", " voxels")[plan.psf.ndim - 2]
     if plan.verdict == "given":
-        return plan.spec
-    if plan.spec != "shake":
+        return plan.spec if plan.psf.ndim == 2 else f"{plan.spec} (in 3-D, {size})"
+    if is_named(plan.spec):
         return f"{plan.spec} (estimated)"
-    height, width = plan.psf.shape
     hint = "" if request.save_psf or request.is_batch else "; --save-psf keeps it"
-    return f"shake (estimated, {width}×{height} pixels{hint})"
+    return f"{plan.spec} (estimated, {size}{hint})"

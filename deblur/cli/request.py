@@ -15,8 +15,9 @@ from deblur.files.pictures.formats import by_suffix, split_name
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import output_suffix
 from deblur.files.psf import check_psf_name
+from deblur.imaging.blur.optics import Optics
 from deblur.imaging.estimation.sought import MOST_ALTERNATIVES
-from deblur.imaging.settings import Settings
+from deblur.imaging.settings import AskedPsf, Settings
 
 _RESTORED, _BLURRED = "_deblurred", "_blurred"
 ALTERNATIVE_NAMES = tuple(f"blur_{n + 1}.png" for n in range(MOST_ALTERNATIVES))
@@ -41,6 +42,9 @@ class Request:
     recursive: bool
     output: str | None
     settings: Settings
+    #: One, which `settings` has too, or one for each channel.
+    psfs: tuple[AskedPsf, ...]
+    voxel: Optics
     simulate: bool
     seed: int
     depth: Depth
@@ -61,6 +65,8 @@ class Request:
             raise InputError(f"--tile must be 0, or {_LEAST_TILE} or more, not {self.tile}")
         if self.jobs is not None and not 1 <= self.jobs <= _MOST_JOBS:
             raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {self.jobs}")
+        if self.simulate and len(self.psfs) > 1:
+            raise InputError("--simulate takes one --psf")
         if self.output == "":
             raise InputError("-o needs a name")
         if self.is_batch:

@@ -47,13 +47,15 @@ def restore(
         ),
     ] = None,
     psf: Annotated[
-        str | None,
+        list[str] | None,
         option(
             _COMMON,
             "The blur: auto (default), gaussian:SIGMA[:SIZE], disk:RADIUS, motion:LENGTH:DEGREES, "
             "box:SIZE, elliptical:SIGMA:SIGMA:DEGREES, none, or a picture, .npy or text file. "
             "gaussian, disk, motion or shake alone is estimated within that family, and "
-            "shake:SIZE as a path of up to about SIZE pixels.",
+            "shake:SIZE as a path of up to about SIZE pixels. For stars and cells: stars or "
+            "beads, moffat:FWHM[:BETA], airy:FWHM, widefield[:NA:NANOMETRES[:INDEX]], "
+            "confocal[...], or a 3-D file. Repeat it to give each channel its own.",
             metavar="BLUR",
         ),
     ] = None,
@@ -81,6 +83,18 @@ def restore(
             "Its standard deviation, where an integer picture spans 0 to 1. Default: estimated.",
             metavar="X",
         ),
+    ] = None,
+    gain: Annotated[
+        float | None,
+        option(BLUR, "What one photon adds to a sample. Default: estimated.", metavar="G"),
+    ] = None,
+    offset: Annotated[
+        float | None,
+        option(BLUR, "A sample's value at no light. Default: estimated.", metavar="B"),
+    ] = None,
+    voxel: Annotated[
+        str | None,
+        option(BLUR, "Its size in micrometres. Default: from the metadata.", metavar="Z,Y,X"),
     ] = None,
     boundary: Annotated[
         Boundary | None,
@@ -117,7 +131,8 @@ def restore(
         Prior | None,
         option(
             CONTROL,
-            "auto, tv or wavelet. Default: wavelet with --method or --lambda, else auto.",
+            "auto, tv, wavelet, photons, anscombe or richardson-lucy. Default: photons or anscombe "
+            "for counts of photons, else wavelet with --method or --lambda, else auto.",
             metavar="NAME",
             case_sensitive=False,
         ),
@@ -162,6 +177,7 @@ def restore(
     \b
     deblur photo.jpg                 find the blur and remove it
     deblur scan.tif --psf disk:4     remove a known blur
+    deblur stack.tif --psf psf.tif   restore a z-stack in 3-D
     deblur holiday/ -o sharpened/    a whole folder
     deblur sharp.png --simulate      blur it, restore it, print PSNR
     """
@@ -169,18 +185,22 @@ def restore(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from deblur.cli.batch import restore_all
     from deblur.cli.request import Request
-    from deblur.imaging.settings import GivenPsf, Settings
+    from deblur.imaging.estimation.sought import Sought
+    from deblur.imaging.settings import Settings
     from deblur.imaging.tiling.memory import parse_size
 
     if "" in inputs:  # As a path it would be the current folder.
         raise InputError("an input's name is empty")
-    blur = options.chosen_psf(psf if psf is not None else EXPERIMENT_PSF if simulate else "auto")
-    if alternatives:
-        if isinstance(blur, GivenPsf):
-            raise InputError(f"--alternatives is for a blur that is estimated, not {blur.spec}")
-        blur = replace(blur, alternatives=True)
+    names = psf or [EXPERIMENT_PSF if simulate else "auto"]
+    blurs = [options.chosen_psf(name) for name in names]
+    for index, blur in enumerate(blurs if alternatives else ()):
+        if not isinstance(blur, Sought):
+            raise InputError(f"--alternatives is for a blur that is estimated, not {names[index]}")
+        blurs[index] = replace(blur, alternatives=True)
     settings = Settings(
-        psf=blur,
+        psf=blurs[0],
+        gain=gain,
+        offset=offset,
         noise=noise,
         quality=quality,
         strength=strength,
@@ -200,6 +220,8 @@ def restore(
         recursive=recursive,
         output=output,
         settings=settings,
+        psfs=tuple(blurs),
+        voxel=options.chosen_voxel(voxel),
         simulate=simulate,
         seed=seed,
         depth=depth,

@@ -1,6 +1,7 @@
-"""PSF files: a picture, a .npy array, or rows of numbers as text."""
+"""PSF files: a picture or a stack, a .npy array, or rows of numbers as text."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,19 +12,23 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.atomic import replacing
 from deblur.files.pictures.formats import by_suffix
+from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import is_picture, open_picture
-from deblur.files.pictures.writing import write_array
+from deblur.files.pictures.writing import write_array, write_volume
 from deblur.files.text import find_delimiter, input_name, read_text, to_number
 from deblur.imaging.blur.measured import WIDE_MARGINS, mended
+from deblur.imaging.blur.optics import Optics
 from deblur.imaging.blur.psf import MAX_PSF_SIDE, checked, normalised
 from deblur.imaging.settings import GivenPsf
 
 # Room for the widest PSF with every digit of each number.
 MAX_PSF_TEXT_BYTES = 64_000_000
+MAX_PSF_SAMPLES = 2**24
 
 _PNG_PEAK = 65535
 _DELIMITERS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 _SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits")
+_STACK_SUFFIXES = (".npy", ".tif", ".tiff", ".fits")
 # A spreadsheet's error, such as #DIV/0!, is no comment: dropping its row would change the PSF.
 _SHEET_ERROR = r"#(?:[A-ZÀ-Þ/0¡¿]+[!?]|N/[AVD]\b)"
 _COMMENT = re.compile(rf"(?m)(?!{_SHEET_ERROR})#.*|^[ \t]*(?:%|```).*")
@@ -36,8 +41,10 @@ _A_NUMBER = re.compile(
 def read_psf(path: Path) -> GivenPsf:
     """The PSF in a file, mended and scaled to sum 1."""
     name = f"the PSF in {input_name(path)}"
+    optics = Optics()
     if is_picture(path) or by_suffix(path.suffix):
-        stored = checked(_from_picture(path, name), name)
+        weights, optics = _from_picture(path, name)
+        stored = checked(weights, name)
     else:
         stored = checked(_from_text(read_text(path, limit_bytes=MAX_PSF_TEXT_BYTES), name), name)
     kernel, faults = mended(stored)
@@ -45,20 +52,21 @@ def read_psf(path: Path) -> GivenPsf:
     if faults == [WIDE_MARGINS] and (abs(stored.sum() - 1) < 1e-6 or stored.max() == _PNG_PEAK):
         kernel, faults = stored, []
     notes = tuple(f"{name} {fault.symptom}: {fault.cure}" for fault in faults)
-    return GivenPsf(normalised(kernel, name), str(path), notes)
+    return GivenPsf(normalised(kernel, name), str(path), notes, optics, kernel.ndim == 3)
 
 
-def check_psf_name(path: Path) -> None:
+def check_psf_name(path: Path, dimensions: int = 2) -> None:
     """Refuse, before the work, a name that `write_psf` would."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"cannot write a PSF to {path}: use {', '.join(_SUFFIXES)}")
+    kind, suffixes = ("PSF", _SUFFIXES) if dimensions == 2 else ("3-D PSF", _STACK_SUFFIXES)
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write a {kind} to {path}: use {', '.join(suffixes)}")
     if target := by_suffix(path.suffix):
         target.codec(str(path))
 
 
 def write_psf(path: Path, psf: Array) -> None:
     """Write `psf` exactly as text or .npy, as float32 TIFF or FITS, or as a 16-bit PNG."""
-    check_psf_name(path)
+    check_psf_name(path, psf.ndim)
     suffix = path.suffix.lower()
     if suffix in _DELIMITERS:
         lines = (_DELIMITERS[suffix].join(map(repr, row)) + "\n" for row in psf.tolist())
@@ -70,20 +78,38 @@ def write_psf(path: Path, psf: Array) -> None:
             raise InputError(f"cannot write {path}: PNG cannot hold the PSF's negative values")
         write_array(path, levels.astype(np.uint16))
     else:
-        write_array(path, psf.astype(np.float64 if suffix == ".npy" else np.float32))
+        write = write_array if psf.ndim == 2 else write_volume
+        write(path, psf.astype(np.float64 if suffix == ".npy" else np.float32))
 
 
-def _from_picture(path: Path, name: str) -> Array:
+def _from_picture(path: Path, name: str) -> tuple[Array, Optics]:
+    """The weights, with the pages as z, and the size of their samples."""
     with open_picture(path) as picture:
-        plane, *others = picture.planes
-        if others:
-            raise InputError(f"{name} has {len(picture.planes)} pages; it must have one")
-        _check_side(max(plane.pixels.shape[:2]), name)
-        if plane.colour == "cmyk":
-            raise InputError(f"{name} is CMYK; save it as grey")
-        with np.errstate(all="ignore"):  # What is not finite is refused later, by name.
-            weights = plane.pixels[:, :].mean(axis=2, dtype=np.float64)
-            return weights if plane.alpha is None else weights * plane.alpha[:, :]
+        planes = picture.planes
+        shapes = {plane.pixels.shape[:2] for plane in planes}
+        stated = [
+            place for plane in planes if (place := plane.metadata.place) and place.z is not None
+        ]
+        volumes = {(place.series, place.channel) for place in stated}
+        if len(shapes) > 1 or len(volumes) > 1 or np.count_nonzero(np.array(picture.stack) > 1) > 1:
+            raise InputError(
+                f"{name} must be one plane or one z-stack: save each channel's PSF as a file, "
+                "and give --psf once for each"
+            )
+        (shape,) = shapes
+        _check_side(max(len(planes), *shape), name)
+        if len(planes) * math.prod(shape) > MAX_PSF_SAMPLES:
+            raise InputError(f"{name} has over {MAX_PSF_SAMPLES:,} samples: crop it round its bead")
+        layers = [_weights(plane, name) for plane in planes]
+        return np.array(layers if len(layers) > 1 else layers[0]), planes[0].metadata.optics
+
+
+def _weights(plane: Plane, name: str) -> Array:
+    if plane.colour == "cmyk":
+        raise InputError(f"{name} is CMYK; save it as grey")
+    with np.errstate(all="ignore"):  # What is not finite is refused later, by name.
+        weights = plane.pixels[:, :].mean(axis=2, dtype=np.float64)
+        return weights if plane.alpha is None else weights * plane.alpha[:, :]
 
 
 def _from_text(text: str, name: str) -> Array:

@@ -1,10 +1,11 @@
-"""One plane from start to end: plan it once, lay out its tiles, and restore them."""
+"""One plane or volume from start to end: plan it once, lay out its tiles, and restore them."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from deblur.arrays import Array
-from deblur.imaging.picture.raster import WHOLE, Raster
+from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import Plan, make_plan
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.settings import GivenPsf, Settings
@@ -16,7 +17,7 @@ from deblur.imaging.tiling.workers import Workers
 # Planning reads a bounded sample: this much for each pixel of it, and this much at most.
 # Estimating the blur takes more, for the networks' layers.
 _PLANNING_BYTES, _ESTIMATING_BYTES = (200, 120_000_000), (1000, 240_000_000)
-_LARGEST_ESTIMATED_PSF = (151, 151)
+_LARGEST_ESTIMATED_PSF = {2: (151, 151), 3: (81, 81, 81)}
 # A plane of up to this many samples travels to a cluster to be planned there.
 _MOST_SAMPLES_SENT = 40_000_000
 
@@ -33,21 +34,20 @@ class Pipeline:
 
     def least_memory(self, shape: tuple[int, ...], sample_bytes: int) -> int:
         """The bytes without which a plane cannot be done. It needs no pixels."""
-        costs = self._costs(shape[2], sample_bytes)
+        costs = self._costs(shape, sample_bytes)
         return max(self._planning_memory(shape), least_memory(shape, costs, self.tile))
 
     def wanted_memory(self, shape: tuple[int, ...], sample_bytes: int, room: int) -> int:
         """The bytes, out of `room`, that a plane can make use of."""
-        layout = self._lay_out(shape, self._costs(shape[2], sample_bytes), room)
+        layout = self._lay_out(shape, self._costs(shape, sample_bytes), room)
         return max(self._planning_memory(shape), layout.memory)
 
     def plan(self, raster: Raster) -> Plan:
-        height, width, channels = raster.shape
         if not self.workers.is_local:
-            if height * width * channels > _MOST_SAMPLES_SENT:
+            if math.prod(raster.shape) > _MOST_SAMPLES_SENT:
                 return make_plan(raster, self.settings)
-            alpha = None if raster.alpha is None else raster.alpha[WHOLE]
-            raster = Raster(raster.pixels[WHOLE], alpha, raster.units, raster.declared)
+            alpha = None if raster.alpha is None else raster.alpha[raster.whole]
+            raster = Raster(raster.pixels[raster.whole], alpha, raster.units, raster.declared)
         future = self.workers.submit(make_plan, raster, self.settings, alone=True)
         return self.workers.result(future)
 
@@ -59,7 +59,7 @@ class Pipeline:
         room: int,
         advance: Callable[[float], None] = lambda share: None,
     ) -> TiledRun:
-        layout = self._lay_out(raster.shape, self._costs(raster.shape[2], sample_bytes, plan), room)
+        layout = self._lay_out(raster.shape, self._costs(raster.shape, sample_bytes, plan), room)
         return TiledRun(raster, plan.psf, plan.prior, layout, self.workers, advance)
 
     def restored(self, raster: Raster) -> tuple[Plan, Array]:
@@ -67,7 +67,9 @@ class Pipeline:
         dtype = raster.pixels.dtype
         room = Budget().room(self.least_memory(raster.shape, dtype.itemsize), "the picture")
         plan = self.plan(raster)
-        return plan, self.start(raster, plan, dtype.itemsize, room).gathered(dtype)
+        run = self.start(raster, plan, dtype.itemsize, room)
+        result = run.gathered(dtype)
+        return replace(plan, notes=(*plan.notes, *run.effort.notes("give it floats"))), result
 
     def _lay_out(self, shape: tuple[int, ...], costs: Costs, room: int) -> Layout:
         count, remote = self.workers.count, not self.workers.is_local
@@ -75,18 +77,27 @@ class Pipeline:
             shape, costs, room, count, tile=self.tile, prefer_whole=self.prefer_whole, remote=remote
         )
 
-    def _costs(self, channels: int, sample_bytes: int, plan: Plan | None = None) -> Costs:
+    def _costs(self, shape: tuple[int, ...], sample_bytes: int, plan: Plan | None = None) -> Costs:
         """The costs of `plan`, or without one the greatest that a plan could have."""
-        kind, psf = PRIORS[self.settings.chosen_prior], self.settings.psf
+        settings, dimensions, channels = self.settings, len(shape) - 1, shape[-1]
+        kinds = [PRIORS[name] for name in settings.possible_priors(dimensions)]
         if plan:
             psf_shape, margin = plan.psf.shape, plan.prior.margin if plan.prior else 0
+            kinds = [type(plan.prior)] if plan.prior else kinds[:1]
         else:
-            psf_shape = psf.kernel.shape if isinstance(psf, GivenPsf) else _LARGEST_ESTIMATED_PSF
-            margin = kind.greatest_margin(psf_shape)
-        working = kind.bytes_per_pixel(channels, self.settings)
-        return Costs(margin, max(psf_shape) + 32, working, channels * sample_bytes)
+            psf_shape = _LARGEST_ESTIMATED_PSF[dimensions]
+            if isinstance(settings.psf, GivenPsf):
+                psf_shape = settings.psf.for_shape(shape).shape
+            margin = max(kind.greatest_margin(psf_shape) for kind in kinds)
+        working = max(kind.bytes_per_pixel(channels, settings) for kind in kinds)
+        goes_on = settings.boundary in ("reflect", "periodic")
+        if dimensions == 2:
+            padding = (max(psf_shape) + 32,) * 2
+            return Costs(margin, padding, working, channels * sample_bytes, goes_on)
+        # A volume is handed on tile by tile, and has no bands.
+        return Costs(margin, tuple(side + 8 for side in psf_shape), working, 0, goes_on)
 
     def _planning_memory(self, shape: tuple[int, ...]) -> int:
         is_given = isinstance(self.settings.psf, GivenPsf)
         for_each_pixel, most = _PLANNING_BYTES if is_given else _ESTIMATING_BYTES
-        return min(for_each_pixel * shape[0] * shape[1], most)
+        return min(for_each_pixel * math.prod(shape[:-1]), most)

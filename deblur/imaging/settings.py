@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import get_args
+from typing import TypeAlias, get_args
 
 from deblur.arrays import Array
 from deblur.choices import Boundary, Family, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.optics import Microscope, Optics
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.priors import table
 from deblur.imaging.priors.protocol import Tuning
@@ -16,6 +17,8 @@ from deblur.solver import catalogue
 
 FAMILIES: tuple[Family, ...] = get_args(Family)
 MOST_LEVELS = 12
+#: What is measured from point sources: the PSF itself, or the nearest of a family.
+POINT_FAMILIES = ("stars", "beads", "moffat", "airy")
 _LEAST_SHAKE = 3
 
 
@@ -26,19 +29,36 @@ class GivenPsf:
     kernel: Array
     spec: str
     notes: tuple[str, ...] = ()
+    #: The size of its samples, if its file states that.
+    optics: Optics = field(default_factory=Optics)
+    #: Whether it is a microscope's, which says that the picture counts photons.
+    is_optical: bool = False
 
     def for_shape(self, shape: tuple[int, ...]) -> Array:
         return psfs.fitted(self.kernel, shape, f"the PSF {self.spec}")
 
 
-def named_psf(text: str) -> GivenPsf | Sought:
-    """The kernel that `text` describes, or else what it asks to have estimated."""
-    return sought_by(text) or GivenPsf(psfs.from_spec(text), text)
+@dataclass(frozen=True)
+class FromPoints:
+    """A PSF that is to be measured from the picture's point sources."""
+
+    family: str
 
 
-def sought_by(text: str) -> Sought | None:
+#: What `--psf` may ask for. A `Microscope` becomes a `GivenPsf` once the picture is known.
+AskedPsf: TypeAlias = GivenPsf | Sought | FromPoints | Microscope
+
+
+def named_psf(text: str) -> AskedPsf:
+    """The kernel that `text` describes, or else how it asks to have one found."""
+    return sought_by(text) or Microscope.parse(text) or GivenPsf(psfs.from_spec(text), text)
+
+
+def sought_by(text: str) -> Sought | FromPoints | None:
     """What a family's name alone asks for, or `shake:SIZE`."""
     name, colon, size = (part.strip() for part in text.lower().partition(":"))
+    if name in POINT_FAMILIES and not colon:
+        return FromPoints(name)
     if name == "shake" and colon:
         try:
             widest = float(size)
@@ -51,11 +71,16 @@ def sought_by(text: str) -> Sought | None:
 
 @dataclass(frozen=True)
 class Settings(Tuning):
-    """What is None is chosen from the picture. `noise` is in the user's units."""
+    """What is None is chosen from the picture. `noise` is in the user's units.
 
-    psf: GivenPsf | Sought = field(default_factory=Sought)
+    `gain` and `offset` are in those of the stored samples.
+    """
+
+    psf: AskedPsf = field(default_factory=Sought)
     noise: float | None = None
     prior: Prior | None = None
+    gain: float | None = None
+    offset: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
@@ -66,13 +91,38 @@ class Settings(Tuning):
         check_range("levels", self.levels, 1, MOST_LEVELS, whole=True)
         check_range("iterations", self.iterations, 1, math.inf, whole=True)
         check_range("tolerance", self.tolerance, 0, math.inf)
-        if self.method is not None:
-            catalogue.find(self.method)
-        table.check(self.chosen_prior, self)
+        check_range("gain", self.gain, 1e-30, 1e30)
+        check_range("offset", self.offset, -1e30, 1e30)
+        if self.method not in (None, *table.OWN_METHODS):
+            catalogue.find(str(self.method))
+        name = self.chosen_prior
+        table.check(name, self)
+        if self.states_photons and not table.PRIORS[name].counts_photons:
+            raise InputError(f"gain and offset are for a prior that counts photons, not {name}")
+
+    @property
+    def states_photons(self) -> bool:
+        return self.gain is not None or self.offset is not None
 
     @property
     def chosen_prior(self) -> Prior:
-        return self.prior or table.implied_by(self)
+        """The prior, unless the picture calls for another of `possible_priors`."""
+        psf = self.psf
+        is_optical = isinstance(psf, FromPoints | Microscope) or (
+            isinstance(psf, GivenPsf) and psf.is_optical
+        )
+        counts_photons = is_optical or self.states_photons
+        return self.prior or table.implied_by(self, counts_photons=counts_photons)
+
+    def possible_priors(self, dimensions: int) -> list[Prior]:
+        """`chosen_prior`, and then those that a picture may call for in its place."""
+        names = [self.chosen_prior]
+        if dimensions == 3 and not table.PRIORS[names[0]].takes_volumes:
+            able = " or ".join(name for name, kind in table.PRIORS.items() if kind.takes_volumes)
+            raise InputError(f"the {names[0]} prior restores planes: a volume needs {able}")
+        # A noise level says that the noise is even, and each prior has its own units for λ.
+        is_open = self.prior is None and self.noise is None and self.weight is None
+        return names + table.counting_photons(self) if is_open and dimensions == 2 else names
 
 
 def check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
@@ -9,6 +10,7 @@ from matplotlib.patches import Rectangle
 from deblur.arrays import Array
 from deblur.imaging.experiment.comparison import Comparison
 from deblur.imaging.picture.preview import Preview, displayed
+from deblur.imaging.picture.projections import VolumePreview
 from deblur.plots.canvas import literal, new_figure
 
 _PANEL_INCHES = 4.6
@@ -76,6 +78,32 @@ def preview_sheet(preview: Preview, psf: Array, spec: str) -> Figure:
                 Rectangle((left, top), width, height, fill=False, color="gold")
             )
     grid[0, 2].imshow(psf, cmap="gray", vmin=0, interpolation="nearest")
-    name = spec if len(spec) <= 26 else "…" + spec[-25:]
-    grid[0, 2].set_title(f"{literal(name)}\n{psf.shape[1]}×{psf.shape[0]} pixels", fontsize=9)
+    _name_kernel(grid[0, 2], psf, spec)
     return figure
+
+
+def volume_sheet(preview: VolumePreview, psf: Array, spec: str) -> Figure:
+    """Before, after and the kernel, from above and from the side. Each has its own white."""
+    before, tall = preview.before, preview.aspect / preview.before.stride
+    side_view = (round(len(before.xz) * tall) or 1, before.xz.shape[1])
+    heights = [_panel_height(before.xy.shape), _panel_height(side_view)]
+    figure = new_figure(2.4 * _PANEL_INCHES, sum(heights))
+    grid = figure.subplots(2, 3, width_ratios=[1, 1, 0.35], height_ratios=heights)
+    for axes in grid.ravel():
+        axes.set_axis_off()
+    for column, (title, view) in enumerate({"Before": before, "After": preview.after}.items()):
+        black, white = np.percentile(np.nan_to_num(view.xy), (0.1, 99.9))
+        for row, (name, values, aspect) in enumerate([("XY", view.xy, 1), ("XZ", view.xz, tall)]):
+            grid[row, column].imshow(values, cmap="gray", vmin=black, vmax=white, aspect=aspect)
+            grid[row, column].set_title(f"{title}, {name} (brightest)", fontsize=11)
+    # The root shows the faint cones that carry the haze.
+    for axis, aspect in enumerate((1, preview.aspect)):
+        grid[axis, 2].imshow(np.sqrt(psf.max(axis).clip(0)), cmap="gray", vmin=0, aspect=aspect)
+    _name_kernel(grid[0, 2], psf, spec)
+    return figure
+
+
+def _name_kernel(axes: Axes, psf: Array, spec: str) -> None:
+    name = spec if len(spec) <= 26 else "…" + spec[-25:]
+    size = "×".join(map(str, psf.shape[::-1]))
+    axes.set_title(f"{literal(name)}\n{size} {'pixels' if psf.ndim == 2 else 'voxels'}", fontsize=9)

@@ -106,7 +106,7 @@ def test_a_one_dimensional_array_is_a_row(tmp_path):
     ("array", "cause"),
     [
         (np.zeros((3, 3)), "no positive sum"),
-        (np.ones((2, 5, 5)), "2 pages"),
+        (np.ones((2, 3, 5, 5)), "one z-stack"),
         (np.ones((1, 2000)), "limit"),
     ],
 )

@@ -30,8 +30,22 @@ _COMPANIONS = re.compile(
     r"|THUMBNAIL|.*REJECTION.*"
 )
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM")
+_MOST_ELECTRONS = 20
 # Keywords in the units of the samples.
-_CALIBRATION = ("BUNIT", "EGAIN", "PEDESTAL", "SATURATE", "CBLACK", "CWHITE", "PHOTFLAM", "MAGZERO")
+_CALIBRATION = (
+    "BUNIT",
+    "EGAIN",
+    "PEDESTAL",
+    "SATURATE",
+    "CBLACK",
+    "CWHITE",
+    "PHOTFLAM",
+    "MAGZERO",
+    "BLKLEVEL",
+    "BIASLVL",
+    "BIASLEV",
+    "SATLEVEL",
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +82,7 @@ def read(source: Source) -> Contents:
         metadata = Metadata(
             native=_Native(units, index),
             native_names=("FITS headers and tables",),
-            declared=Declared(no_data=blank),
+            declared=_declared(unit, units[0].header, blank),
         )
         leading, channels = ((), 3) if _is_colour(unit) else (unit.shape[:-2], 1)
         shape = (*unit.shape[-2:], channels)
@@ -136,6 +150,25 @@ def _is_colour(unit: Any) -> bool:
 def _row_order(units: Any, index: int) -> int:
     order = units[index].header.get("ROWORDER", units[0].header.get("ROWORDER"))
     return _TOP_DOWN if str(order).strip().upper() == "TOP-DOWN" else _BOTTOM_UP
+
+
+def _declared(unit: Any, primary: Any, blank: int | None) -> Declared:
+    def stated(*keywords: str) -> float | None:
+        values = (header.get(key) for key in keywords for header in (unit.header, primary))
+        return next((float(v) for v in values if type(v) in (int, float) and v > 0), None)
+
+    # Observatories write electrons for each unit as GAIN, and amateurs' cameras a setting.
+    electrons, gain = stated("EGAIN"), stated("GAIN")
+    electrons = electrons or (gain if gain and gain <= _MOST_ELECTRONS else None)
+    pattern = str(unit.header.get("BAYERPAT", primary.get("BAYERPAT", ""))).strip().upper()
+    return Declared(
+        no_data=blank,
+        gain=electrons and 1 / electrons,
+        offset=stated("BLKLEVEL", "BIASLVL", "BIASLEV", "PEDESTAL"),
+        saturation=stated("SATURATE", "SATLEVEL"),
+        is_astronomical=True,
+        is_mosaic=sorted(pattern) == list("BGGR") and not _is_colour(unit),
+    )
 
 
 def _blanked_integers(header: Any) -> tuple[np.dtype[Any], int] | None:

@@ -9,8 +9,10 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.files.pictures import exif, xmp
+from deblur.files.pictures.axes import Place
 from deblur.files.pictures.lazy import mapped, upright
 from deblur.files.pictures.orientation import Orientation
+from deblur.imaging.blur.optics import Optics
 from deblur.imaging.picture.declared import Declared
 from deblur.imaging.picture.raster import Raster, Sliceable
 from deblur.imaging.picture.units import Units
@@ -47,6 +49,9 @@ class Metadata:
     #: What was lost on reading, whatever the output.
     notes: tuple[str, ...] = ()
     declared: Declared = field(default_factory=Declared)
+    #: Where the plane lies in its stack and what it was taken with, as far as the file states it.
+    place: Place | None = None
+    optics: Optics = field(default_factory=Optics)
 
     def dots_per_metre(self) -> list[int]:
         return [min(round(dpi / METRES_PER_INCH), 2**31 - 1) for dpi in self.dpi or (0, 0)]

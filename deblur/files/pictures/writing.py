@@ -31,12 +31,13 @@ class Output:
         target: Format,
         depth: Depth = "same",
         picture: Picture | None = None,
+        stack: tuple[int, ...] = (),
     ) -> None:
         self._planes = planes
         self._destination = destination
         self._format = target.name
         self._source_name = picture.path.name if picture else ""
-        self._stack = picture.stack if picture else ()
+        self._stack = picture.stack if picture else stack
         self._codec = target.codec(str(destination))
         if len(planes) > 1 and "pages" not in target.holds:
             raise InputError(f"{target.name} holds one page, not {len(planes)}: write a .tif")
@@ -119,6 +120,13 @@ def write_array(path: Path, pixels: Array) -> None:
     samples = np.atleast_3d(pixels)
     plane = Plane.of(samples, Metadata(), has_alpha=samples.shape[2] in (2, 4))
     Output([plane], path, _target(path, path.suffix)).write([[plane.pixels[:, :]]])
+
+
+def write_volume(path: Path, volume: Array) -> None:
+    """Write grey samples (Z, H, W) as a stack."""
+    planes = [Plane.of(layer[..., None], Metadata()) for layer in volume]
+    output = Output(planes, path, _target(path, path.suffix), stack=(len(planes),))
+    output.write([plane.pixels[:, :]] for plane in planes)
 
 
 def _target(path: Path, suffix: str) -> Format:

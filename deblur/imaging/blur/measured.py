@@ -1,7 +1,8 @@
 """Checking a PSF that was measured or exported, and mending it where the intent is plain.
 
 Every test needs evidence that no formula and no estimated path shows, so those pass untouched.
-Kernels have two dimensions or three.
+Kernels have two dimensions or three. Out of focus, light fills a plane and would pass for
+background, so that is judged in the focal plane.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
+from deblur.imaging.blur.psf import in_focus
 
 #: Narrower kernels have no surroundings to judge by.
 _LEAST_SIDE = 7
@@ -54,7 +56,7 @@ def mended(kernel: Array) -> tuple[Array, list[Fault]]:
     return kernel, faults
 
 
-def without_noise(kernel: Array, noise: float) -> Array:
+def without_noise(kernel: Array, noise: float | Array) -> Array:
     """Each tap as the least smoothing that lifts it clear of `noise` leaves it, or else zero."""
     clean, rest = np.zeros_like(kernel), np.ones(kernel.shape, bool)
     for sigma in _WING_SIGMAS:
@@ -84,11 +86,6 @@ def about(kernel: Array, centre: Array) -> Array:
     return np.pad(kernel, [(max(more, 0), max(-more, 0)) for more in excess])
 
 
-def _focal_plane(kernel: Array) -> Array:
-    """Out of focus, light fills a plane and would pass for background."""
-    return kernel if kernel.ndim == 2 else kernel[np.ptp(kernel, axis=(1, 2)).argmax()]
-
-
 def _depths(shape: tuple[int, ...]) -> Array:
     """How far each tap of a plane lies from the border, in eighths of a side, rounded down."""
     down, across = (8 * np.minimum(np.arange(n), np.arange(n)[::-1]) // n for n in shape)
@@ -96,7 +93,7 @@ def _depths(shape: tuple[int, ...]) -> Array:
 
 
 def _inverted(kernel: Array) -> Mended:
-    plane = _focal_plane(kernel)
+    plane = in_focus(kernel)
     paper = float(np.median(plane[_depths(plane.shape) == 0]))
     if min(paper, np.median(plane)) - plane.min() <= 4 * (plane.max() - paper):
         return None
@@ -121,7 +118,7 @@ def _unwrapped(kernel: Array) -> Mended:
 
 
 def _without_background(kernel: Array) -> Mended:
-    plane = _focal_plane(kernel)
+    plane = in_focus(kernel)
     depths = _depths(plane.shape)
     rim, inner = plane[depths == 0], plane[depths == 1]
     level = float(np.median(rim))
@@ -174,7 +171,8 @@ def _centred(kernel: Array) -> Mended:
         return None
     middle = np.array(kernel.shape) // 2
     centre = centre_of(kernel)
-    by_mass = np.array(ndimage.center_of_mass(kernel.clip(0)))
+    # A path is centred by all its mass, but that of a volume's PSF says nothing of its focus.
+    by_mass = np.array(ndimage.center_of_mass(kernel.clip(0))) if kernel.ndim == 2 else centre
     distance = min(np.linalg.norm(each - middle) for each in (centre, by_mass))
     if distance < 2 or (distance < max(3, 1.5 * _spread(kernel)) and not _is_spot(kernel)):
         return None
@@ -209,7 +207,7 @@ def _spread(light: Array) -> float:
 
 def _is_spot(kernel: Array) -> bool:
     """Whether the upper half of its plane fills a circle, as that of no path does."""
-    plane = _focal_plane(kernel)
+    plane = in_focus(kernel)
     places = np.argwhere(plane > plane.max() / 2)
     radius = np.linalg.norm(places - places.mean(axis=0), axis=1).max()
     is_one = np.linalg.norm(places.mean(axis=0) - centre_of(plane)) < 0.5

@@ -1,7 +1,7 @@
 """Point-spread functions: the named families, and what is checked and measured of any kernel.
 
-A PSF is a 2-D float64 array that sums to 1. It is applied by true convolution, with its centre at
-`size // 2`. Angles are in degrees, anticlockwise from the horizontal of the displayed picture.
+A PSF is a float64 array (y, x) or (z, y, x) that sums to 1. It is applied by true convolution, with
+its centre at `size // 2`. Angles are in degrees, anticlockwise from the displayed horizontal.
 """
 
 import math
@@ -13,6 +13,7 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 
 MAX_PSF_SIDE = 1025
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 _FORMS = {
     "gaussian": "gaussian:SIGMA[:SIZE]",
@@ -20,6 +21,8 @@ _FORMS = {
     "disk": "disk:RADIUS[:EDGE]",
     "motion": "motion:LENGTH:DEGREES",
     "box": "box:SIZE",
+    "moffat": "moffat:FWHM[:BETA]",
+    "airy": "airy:FWHM",
     "none": "none",
 }
 
@@ -75,6 +78,26 @@ def box(size: float) -> Array:
     return normalised(np.ones((_side(size),) * 2))
 
 
+def moffat(fwhm: float, beta: float = 3) -> Array:
+    """A star through the air: (1 + r²/α²)^−β, out to all but 0.2% of its light or ten widths."""
+    if not 1 < beta <= 100:
+        raise InputError(f"beta must be above 1 and at most 100, not {beta:g}")
+    alpha = _length(fwhm) / (2 * math.sqrt(2 ** (1 / beta) - 1))
+    reach = min(alpha * math.sqrt(500 ** min(1 / (beta - 1), 9) - 1), 10 * fwhm)
+    return _integrated(lambda radius: (1 + (radius / alpha) ** 2) ** -beta, reach, fwhm)
+
+
+def airy(fwhm: float) -> Array:
+    """A point through a perfect round aperture: (2 J₁(v) / v)², out to eight widths."""
+    from scipy.special import j1
+
+    def profile(radius: Array) -> Array:
+        v = np.maximum(3.23268 * radius / fwhm, 1e-9)
+        return (j1(v) / v) ** 2
+
+    return _integrated(profile, 8 * _length(fwhm), fwhm)
+
+
 def is_named(text: str) -> bool:
     """Whether `text` is meant as a family with its numbers, and not as a file."""
     return text.partition(":")[0].strip().lower() in _FORMS
@@ -99,6 +122,8 @@ def from_spec(spec: str) -> Array:
         "disk": disk,
         "motion": motion,
         "box": box,
+        "moffat": moffat,
+        "airy": airy,
         "none": lambda: box(1),
     }
     try:
@@ -107,11 +132,21 @@ def from_spec(spec: str) -> Array:
         raise InputError(f"bad PSF '{spec}': {error}") from None
 
 
+def enlarged_spec(spec: str, factor: float) -> str:
+    """The text of a formula whose lengths are `factor` times those of `spec`."""
+    family, *fields = spec.split(":")
+    names = _FORMS.get(family, "").replace("[", "").replace("]", "").split(":")[1:]
+    for index, name in enumerate(names[: len(fields)]):
+        if name not in ("DEGREES", "EDGE", "BETA"):
+            fields[index] = f"{factor * float(fields[index]):g}"
+    return ":".join([family, *fields])
+
+
 def checked(kernel: Array, name: str) -> Array:
     """`kernel` as finite float64 with its axes, or a refusal that calls it `name`."""
-    if kernel.dtype.kind not in "buif" or kernel.ndim not in (1, 2) or kernel.size == 0:
+    if kernel.dtype.kind not in "buif" or kernel.ndim not in (1, 2, 3) or kernel.size == 0:
         raise InputError(
-            f"{name} must be a 2-D array of real numbers, not {kernel.dtype} {kernel.shape}"
+            f"{name} must be a 2-D or 3-D array of real numbers, not {kernel.dtype} {kernel.shape}"
         )
     if max(kernel.shape) > MAX_PSF_SIDE:
         raise InputError(f"{name} is {max(kernel.shape)} pixels wide; the limit is {MAX_PSF_SIDE}")
@@ -132,15 +167,21 @@ def normalised(kernel: Array, name: str = "the PSF") -> Array:
 
 def trimmed(kernel: Array) -> Array:
     """`kernel` without the zeros around it, taken off evenly so that the centre stays."""
-    while kernel.shape[0] > 2 and not kernel[[0, -1]].any():
-        kernel = kernel[1:-1]
-    while kernel.shape[1] > 2 and not kernel[:, [0, -1]].any():
-        kernel = kernel[:, 1:-1]
+    for axis in range(kernel.ndim):
+        while kernel.shape[axis] > 2 and not kernel.take([0, -1], axis).any():
+            kernel = kernel[(slice(None),) * axis + (slice(1, -1),)]
     return kernel
 
 
 def fitted(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> Array:
-    """`kernel` for a picture of `shape`. Faint tails that reach past its size are cut off."""
+    """`kernel` for a picture of `shape`. Faint tails that reach past its size are cut off.
+
+    A volume's PSF is often as large as the volume, and keeps all that can link two of its samples.
+    """
+    if kernel.ndim == 3:
+        spans = zip(kernel.shape, shape, strict=False)
+        window = (slice(max(size // 2 - n + 1, 0), size // 2 + n) for size, n in spans)
+        return normalised(kernel[tuple(window)], name)
     cuts = [max(0, math.ceil((size - n) / 2)) for size, n in zip(kernel.shape, shape, strict=False)]
     core = kernel[cuts[0] : kernel.shape[0] - cuts[0], cuts[1] : kernel.shape[1] - cuts[1]]
     if np.abs(core).sum() < 0.98 * np.abs(kernel).sum():
@@ -155,7 +196,32 @@ def is_mirror_symmetric(psf: Array) -> bool:
     """Whether flipping `psf` about its centre, either way, leaves it as it is."""
     centred = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])
     tolerance = 1e-9 * np.abs(centred).max()
-    return all(np.abs(centred - np.flip(centred, axis)).max() <= tolerance for axis in (0, 1))
+    flipped = (np.flip(centred, axis) for axis in range(psf.ndim))
+    return all(np.abs(centred - each).max() <= tolerance for each in flipped)
+
+
+def in_focus(psf: Array) -> Array:
+    """The sharpest plane of a volume's PSF, unscaled. A plane's PSF is its own."""
+    return psf if psf.ndim == 2 else psf[np.ptp(psf, axis=(1, 2)).argmax()]
+
+
+def widths(psf: Array) -> list[int]:
+    """How many samples the part above half of the peak spans along each axis."""
+    return (np.ptp(np.argwhere(psf >= psf.max() / 2), axis=0) + 1).tolist()
+
+
+def resampled(psf: Array, ratios: tuple[float, ...]) -> Array:
+    """`psf` on samples that are `ratios` times as long. Each gets the light that falls in it."""
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, ratio in enumerate(ratios):
+        side = psf.shape[axis]
+        reach = math.ceil((side // 2 + 0.5) / ratio - 0.5)
+        old = np.arange(side + 1) - side // 2 - 0.5
+        new = (np.arange(_side(2 * reach + 1) + 1) - reach - 0.5) * ratio
+        light = np.insert(np.cumsum(psf, axis), 0, 0, axis)
+        psf = np.diff(PchipInterpolator(old, light, axis)(new.clip(old[0], old[-1])), axis=axis)
+    return normalised(psf)
 
 
 def spreads(psf: Array) -> list[float]:
@@ -175,6 +241,14 @@ def halved(psf: Array) -> Array:
         lanczos = np.sinc(offsets) * np.sinc(offsets / 4) * (np.abs(offsets) < 4)
         psf = np.moveaxis(np.tensordot(lanczos / lanczos.sum(axis=0), psf, (1, axis)), 0, axis)
     return psf
+
+
+def _integrated(profile: Callable[[Array], Array], reach: float, width: float) -> Array:
+    """A round profile of about this `width`, as the light within each pixel."""
+    side, fine = _side(2 * math.ceil(reach) + 1), min(math.ceil(16 / width), 15)
+    places = (np.arange(side * fine) - (side * fine - 1) / 2) / fine
+    light = profile(np.hypot(places[:, None], places))
+    return normalised(light.reshape(side, fine, side, fine).sum(axis=(1, 3)))
 
 
 def _length(value: float) -> float:

@@ -26,6 +26,8 @@ class Experiment:
         if not isinstance(settings.psf, GivenPsf):
             family = settings.psf.family
             raise InputError(f"a simulation needs a PSF with its numbers, not '{family}'")
+        if settings.psf.kernel.ndim != 2:
+            raise InputError("a simulation blurs planes, so it needs a 2-D PSF")
         check_range("the seed", seed, 0, math.inf, whole=True)
         units = original.units
         if original.pixels.dtype.kind == "f" and 0 <= units.zero <= units.zero + units.span <= 1:

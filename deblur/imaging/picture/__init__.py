@@ -1,1 +1,1 @@
-"""Rasters, units and colour. Once read, an array is float32 (channels, rows, columns)."""
+"""Rasters, units and colour. Once read, an array is float32 (channels, *space)."""

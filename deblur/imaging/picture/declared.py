@@ -16,6 +16,14 @@ class Declared:
 
     #: The value of a sample at which nothing was measured.
     no_data: float | None = None
+    #: What one photon adds, what no light gives, and where the sensor is full.
+    gain: float | None = None
+    offset: float | None = None
+    saturation: float | None = None
+    #: Whether the format is one of astronomy.
+    is_astronomical: bool = False
+    #: Whether neighbouring pixels lie behind different colours of a Bayer filter.
+    is_mosaic: bool = False
 
     def is_no_data(self, samples: Array) -> Array:
         """The mask of the samples that hold `no_data`."""

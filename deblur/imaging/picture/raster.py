@@ -1,9 +1,11 @@
-"""A picture of any type and size, read a window at a time as float32 of order one.
+"""A picture or volume of any type and size, read a window at a time as float32 of order one.
 
-Samples are stored as (height, width, channels), and read as planes (channels, height, width).
+Samples are stored as (*space, channels), and read as planes (channels, *space). Space is (height,
+width), or (depth, height, width).
 """
 
 import math
+from itertools import cycle
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +15,9 @@ from deblur.errors import InputError
 from deblur.imaging.picture.declared import Declared
 from deblur.imaging.picture.units import Units
 
-Window = tuple[slice, slice]
+#: A slice for each axis of space.
+Window = tuple[slice, ...]
+#: All of a plane.
 WHOLE: Window = (slice(None), slice(None))
 _LARGEST_AMOUNT = 1000
 
@@ -40,7 +44,8 @@ def channels_last(planes: Array) -> Array:
 
 
 class Raster:
-    """One plane of shape (height, width, channels), with its transparency if it has any."""
+    """One plane or volume of `size`, with channels as the last axis of `shape`,
+    and with its transparency if it has any."""
 
     def __init__(
         self,
@@ -52,7 +57,8 @@ class Raster:
         self.pixels = pixels
         self.alpha = alpha
         self.declared = declared or Declared()
-        self.shape = pixels.shape
+        self.shape, self.size = pixels.shape, pixels.shape[:-1]
+        self.whole: Window = (slice(None),) * len(self.size)
         # Black and white are the ends of an 8- or 16-bit type. Wider integers hold counts, which
         # float32 would lose in their type's range.
         self.is_bounded = pixels.dtype.kind != "f" and pixels.dtype.itemsize <= 2
@@ -100,17 +106,24 @@ class Raster:
             raise InputError(f"{name} {amount:g} dwarfs the picture, whose range is {self.scale:g}")
         return amount / self.scale
 
+    def ceiling(self, dtype: np.dtype[Any]) -> float:
+        """The working value above which a sample of `dtype` is clipped."""
+        units = self.units_as(dtype)
+        top = np.iinfo(dtype).max + 0.5 if dtype.kind in "iu" else math.inf
+        return (top - units.zero) / units.span
+
     @property
     def rounding(self) -> float:
         """The working distance between two stored levels; 0 for floats."""
         return 0.0 if self.pixels.dtype.kind == "f" else 1 / self.units.span
 
-    def read(self, window: Window = WHOLE) -> Array:
+    def read(self, window: Window | None = None) -> Array:
         """Planes of working values, all finite: an unknown pixel repeats its nearest known one."""
         return self.read_masked(window)[0]
 
-    def read_masked(self, window: Window = WHOLE) -> tuple[Array, Array | None]:
+    def read_masked(self, window: Window | None = None) -> tuple[Array, Array | None]:
         """As `read`, and the mask of the pixels that are data and visible, unless all are."""
+        window = window or self.whole
         samples = channels_first(self.pixels[window])
         with np.errstate(over="ignore"):  # A no-data value may be as large as a float can be.
             values = self.units.to_working(samples)
@@ -129,12 +142,15 @@ class Raster:
             return np.zeros_like(values), known
         from scipy.ndimage import distance_transform_edt
 
-        rows, columns = distance_transform_edt(~known, return_distances=False, return_indices=True)
-        return np.ascontiguousarray(values[:, rows, columns]), known
+        nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
+        return np.ascontiguousarray(values[:, *nearest]), known
 
-    def windows(self, side: int, most: int) -> list[Window]:
-        """Up to `most` evenly spread windows of `side` pixels, starting on multiples of 8."""
-        height, width = self.shape[:2]
+    def windows(self, side: int, most: int, depth: int = 4) -> list[Window]:
+        """Up to `most` evenly spread windows of `side` pixels, starting on multiples of 8.
+
+        In a volume they are `depth` planes deep.
+        """
+        height, width = self.size[-2:]
         down = min(math.ceil(height / side), max(1, round(math.sqrt(most * height / width))), most)
         across = min(math.ceil(width / side), most // down)
 
@@ -143,7 +159,15 @@ class Raster:
             starts = np.clip(centres - side / 2, 0, max(length - side, 0)).astype(int) // 8 * 8
             return [slice(int(start), min(int(start) + side, length)) for start in starts]
 
-        return [(r, c) for r in spread(height, down) for c in spread(width, across)]
+        windows = [(r, c) for r in spread(height, down) for c in spread(width, across)]
+        if len(self.size) == 2:
+            return list(windows)
+        # Each window takes its turns at the depths, so that few windows still see them all.
+        slabs = math.ceil(self.size[0] / depth)
+        count = min(slabs * len(windows), most)
+        tops = ((np.arange(count) + 0.5) * slabs / count).astype(int) * depth
+        tops = tops.clip(0, max(self.size[0] - depth, 0)).tolist()
+        return [(slice(top, top + depth), *each) for top, each in zip(tops, cycle(windows))]
 
     def _converted(self, samples: Array, dtype: np.dtype[Any]) -> Array:
         if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":

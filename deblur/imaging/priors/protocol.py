@@ -11,6 +11,7 @@ from deblur.choices import Boundary, Quality
 from deblur.errors import InputError
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.sensor.photons.counter import Counting
 from deblur.solver.driver import StopReason
 
 OnStep = Callable[[], None]
@@ -56,6 +57,8 @@ class Observation:
     psf_error: float = 0.0
     #: Below 1 where the evidence of blur is weak. It multiplies `Tuning.strength`.
     confidence: float = 1.0
+    #: How values turn into photons, for a prior that counts them.
+    counting: Counting | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Restored:
     planes: Array
     iterations: int
     stop_reason: StopReason
+    #: The pixels that were taken for defects, and hold what their neighbours suggest.
+    rejected: Array | None = None
 
 
 class Prior(ABC):
@@ -75,6 +80,11 @@ class Prior(ABC):
 
     #: Whether `Observation.psf_error` counts, and so is worth measuring.
     allows_for_psf_error: ClassVar[bool] = False
+    #: Whether it needs `Observation.counting`, and whether it restores three dimensions too.
+    counts_photons: ClassVar[bool] = False
+    takes_volumes: ClassVar[bool] = False
+    #: The name of a recursion of its own, which is then no method of the catalogue.
+    own_method: ClassVar[str | None] = None
     #: The settings that no other prior has.
     own_settings: ClassVar[tuple[str, ...]] = ()
     #: What a simulation uses for the settings that were not given.
@@ -113,6 +123,11 @@ class Prior(ABC):
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
     ) -> Restored:
         """Restore the picture or a tile of it. If given, only the `known` pixels are data."""
+
+    @classmethod
+    def suits(cls, counting: Counting) -> bool:
+        """Whether such a picture calls for this prior, when none was named."""
+        return False
 
     def cautions(self) -> tuple[str, ...]:
         """Refuse a method that does not fit this blur, and say where its settings are unproven."""

@@ -1,4 +1,4 @@
-"""How a plane is cut into overlapping tiles, and what that costs in memory."""
+"""How a plane or a volume is cut into overlapping tiles, and what that costs in memory."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ _ROOMY_SIDE = 1280
 # Up to this many pixels, overlap would cost more than tiles save.
 _MOST_WHOLE = 1_300_000
 _LEAST_SIDE = 64
+# The same three for a volume, whose overlap costs far more.
+_VOLUME_SIDE, _MOST_WHOLE_VOLUME, _LEAST_VOLUME_SIDE = 384, 12_000_000, 32
 # Tiles start on the grid of the patches and Haar blocks, so that neighbours see the same ones.
 _GRID = 8
 
@@ -19,17 +21,18 @@ class Costs:
     """What a plane's restoration needs."""
 
     margin: int  #: Overlap on each side.
-    padding: int  #: What a transform adds to each side's length.
+    padding: tuple[int, ...]  #: What a transform adds to the length of each axis.
     working_bytes: int  #: For each pixel of a tile being restored.
-    output_bytes: int  #: For each pixel of the result.
+    output_bytes: int  #: For each pixel of a band of the result.
+    #: Whether the overlap goes on past the picture's border, as a known boundary makes it.
+    overlaps_border: bool = False
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The edges of the tiles' cores, and how many tiles may be under way at once."""
+    """The edges of the tiles' cores along each axis, and how many may be under way at once."""
 
-    rows: tuple[int, ...]
-    columns: tuple[int, ...]
+    edges: tuple[tuple[int, ...], ...]
     running: int
     #: Tiles may also wait their turn, which keeps workers busy.
     in_flight: int
@@ -37,7 +40,7 @@ class Layout:
 
     @property
     def count(self) -> int:
-        return (len(self.rows) - 1) * (len(self.columns) - 1)
+        return _count(self.edges)
 
 
 def least_memory(shape: tuple[int, ...], costs: Costs, tile: int | None) -> int:
@@ -73,17 +76,19 @@ def lay_out(
 
 def _sides(shape: tuple[int, ...], costs: Costs, tile: int | None, prefer_whole: bool) -> list[int]:
     """The sides to try, best first."""
-    whole = max(shape[:2])
+    whole = max(shape[:-1])
     if tile is not None:
         return [tile or whole]
     # A wide overlap wastes more than the cache saves, so it takes larger tiles.
     roomy = max(min(16 * costs.margin, _ROOMY_SIDE), 8 * costs.margin)
-    side = max(_FAST_SIDE - 2 * costs.margin, roomy)
-    sides = [whole] if prefer_whole or shape[0] * shape[1] <= _MOST_WHOLE else []
-    while side > _LEAST_SIDE:
+    side, most_whole, least = max(_FAST_SIDE - 2 * costs.margin, roomy), _MOST_WHOLE, _LEAST_SIDE
+    if len(shape) > 3:
+        side, most_whole, least = _VOLUME_SIDE, _MOST_WHOLE_VOLUME, _LEAST_VOLUME_SIDE
+    sides = [whole] if prefer_whole or math.prod(shape[:-1]) <= most_whole else []
+    while side > least:
         sides.append(side)
         side = side * 3 // 4
-    return [*sides, _LEAST_SIDE]
+    return [*sides, least]
 
 
 def _edges(length: int, side: int) -> tuple[int, ...]:
@@ -94,26 +99,34 @@ def _edges(length: int, side: int) -> tuple[int, ...]:
 
 
 def _cut(shape: tuple[int, ...], costs: Costs, side: int, running: int, in_flight: int) -> Layout:
-    height, width, channels = shape
-    rows, columns = _edges(height, side), _edges(width, side)
-    count = (len(rows) - 1) * (len(columns) - 1)
+    *size, channels = shape
+    edges = tuple(_edges(length, side) for length in size)
+    count = _count(edges)
     running, in_flight = min(running, count), min(in_flight, count)
-    area = _area(rows, columns, costs)
-    band = _longest(rows) * width * costs.output_bytes
+    area = _area(edges, costs)
+    band = _longest(edges[0]) * math.prod(size[1:]) * costs.output_bytes
     # A tile in flight holds its floats, in and out; one band is filled while the last is written.
     memory = area * (running * costs.working_bytes + (in_flight + 1) * 8 * channels) + 2 * band
-    return Layout(rows, columns, running, in_flight, memory)
+    return Layout(edges, running, in_flight, memory)
 
 
 def _longest(edges: tuple[int, ...]) -> int:
     return max(stop - start for start, stop in pairwise(edges))
 
 
-def _area(rows: tuple[int, ...], columns: tuple[int, ...], costs: Costs) -> int:
-    margin = 0 if len(rows) == len(columns) == 2 else costs.margin
-    return math.prod(_longest(edges) + 2 * margin + costs.padding for edges in (rows, columns))
+def _count(edges: tuple[tuple[int, ...], ...]) -> int:
+    return math.prod(len(each) - 1 for each in edges)
+
+
+def _area(edges: tuple[tuple[int, ...], ...], costs: Costs) -> int:
+    """The samples of the largest tile, with its overlap and its padding."""
+    area = 1
+    for each, padding in zip(edges, costs.padding, strict=True):
+        overlaps = 2 if costs.overlaps_border else min(len(each) - 2, 2)
+        area *= _longest(each) + overlaps * costs.margin + padding
+    return area
 
 
 def _duration(layout: Layout, costs: Costs, workers: int) -> float:
-    pixels = layout.count * _area(layout.rows, layout.columns, costs)
+    pixels = layout.count * _area(layout.edges, costs)
     return pixels / min(layout.in_flight, workers)

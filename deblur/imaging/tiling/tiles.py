@@ -1,7 +1,7 @@
-"""Restoring a plane tile by tile, and handing it on in bands of rows."""
+"""Restoring a plane or a volume tile by tile, and handing on the tiles, or bands of rows."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise, product
@@ -18,6 +18,8 @@ from deblur.imaging.tiling.layout import Layout
 from deblur.imaging.tiling.workers import Workers
 from deblur.solver.driver import StopReason
 
+_GROSS_OVERFLOW = 1.5
+
 
 @dataclass
 class Effort:
@@ -26,6 +28,26 @@ class Effort:
     tiles: int
     iterations: int = 0
     stop_reason: StopReason = StopReason.CONVERGED
+    #: Pixels that were taken for defects, and pixels whose light the sample type could not hold.
+    rejected: int = 0
+    overflow: int = 0
+
+    def notes(self, remedy: str) -> Iterator[str]:
+        """`remedy` says how to get a result in floats."""
+        if self.rejected:
+            yield (
+                f"{_pixels(self.rejected)} sharper than the blur allows, as hot pixels and cosmic "
+                "rays are, and filled in from around"
+            )
+        if self.overflow:
+            yield (
+                f"{_pixels(self.overflow)} too bright for the integer type once sharpened, "
+                f"and clipped, so light is lost: {remedy} to keep it"
+            )
+
+
+def _pixels(count: int) -> str:
+    return "1 pixel was" if count == 1 else f"{count:,} pixels were"
 
 
 @dataclass(frozen=True)
@@ -36,7 +58,7 @@ class _Pending:
 
 
 class TiledRun:
-    """One plane's restoration, or with no `prior` its copy.
+    """One raster's restoration, or with no `prior` its copy.
 
     `advance` is told each further share of the work that is done.
     """
@@ -60,34 +82,38 @@ class TiledRun:
         self.effort = Effort(layout.count if prior else 1)
 
     def bands(self, dtype: np.dtype[Any]) -> Iterator[Array]:
-        """The result as samples of `dtype`, in full-width bands from the top."""
-        _, width, channels = self._raster.shape
+        """A plane's result as samples of `dtype`, in full-width bands from the top."""
+        return bands_of(self.tiles(dtype), self._raster.shape[1])
+
+    def tiles(self, dtype: np.dtype[Any]) -> Iterator[tuple[Window, Array]]:
+        """Each tile's core and its samples of `dtype`, with the last axis running fastest."""
+        raster = self._raster
         if self._prior is None:
-            for top, bottom in pairwise(self._layout.rows):
+            width = slice(0, raster.size[-1])
+            for core in ((*rest, width) for rest in _cores(self._layout.edges[:-1])):
                 self._workers.check()
-                yield self._raster.stored((slice(top, bottom), slice(None)), dtype)
+                yield core, raster.stored(core, dtype)
             self._advance(1)
             return
-        for tile, planes in self._tiles():
-            rows, columns = tile.core
-            if columns.start == 0:
-                band = np.empty((rows.stop - rows.start, width, channels), dtype)
-            band[:, columns] = self._raster.replaced(tile.core, planes, tile.known, dtype)
-            if columns.stop == width:
-                yield band
+        ceiling = raster.ceiling(dtype)
+        # Highlights overflow a little in most photographs, where nobody measures their light.
+        is_measured = self._prior.counts_photons or raster.declared.is_astronomical
+        may_be_measured = raster.pixels.dtype.itemsize > 1
+        for tile, planes in self._restored():
+            if is_measured or (may_be_measured and planes.max() > _GROSS_OVERFLOW * ceiling):
+                known = True if tile.known is None else tile.known
+                self.effort.overflow += int(np.sum((planes > ceiling).any(axis=0) & known))
+            yield tile.core, raster.replaced(tile.core, planes, tile.known, dtype)
 
     def gathered(self, dtype: np.dtype[Any]) -> Array:
-        whole, top = np.empty(self._raster.shape, dtype), 0
-        for band in self.bands(dtype):
-            whole[top : top + len(band)] = band
-            top += len(band)
+        whole = np.empty(self._raster.shape, dtype)
+        for core, samples in self.tiles(dtype):
+            whole[core] = samples
         return whole
 
-    def _tiles(self) -> Iterator[tuple[_Pending, Array]]:
-        layout = self._layout
-        cores = product(pairwise(layout.rows), pairwise(layout.columns))
-        starts = (self._start((slice(*rows), slice(*columns))) for rows, columns in cores)
-        pending = deque(islice(starts, layout.in_flight))
+    def _restored(self) -> Iterator[tuple[_Pending, Array]]:
+        starts = map(self._start, _cores(self._layout.edges))
+        pending = deque(islice(starts, self._layout.in_flight))
         try:
             while pending:
                 restored = self._workers.result(pending[0].future)
@@ -100,9 +126,8 @@ class TiledRun:
                 abandoned.future.cancel()
 
     def _start(self, core: Window) -> _Pending:
-        rows, columns = (self._places(core[axis], self._raster.shape[axis]) for axis in (0, 1))
-        planes, known = _gather(self._raster, rows[0], columns[0])
-        inner = (rows[1], columns[1])
+        places, inner = zip(*map(self._places, core, self._raster.size), strict=True)
+        planes, known = _gather(self._raster, places)
         on_step = self._step if self._workers.is_local else no_step
         future = self._workers.submit(
             _restore_core, self._prior, planes, known, inner, on_step, alone=self._layout.count == 1
@@ -110,7 +135,7 @@ class TiledRun:
         return _Pending(core, None if known is None else known[inner], future)
 
     def _places(self, core: slice, length: int) -> tuple[Array, slice]:
-        """The rows or columns that a tile reads, and where its core lies among them."""
+        """The places along one axis that a tile reads, and where its core lies among them."""
         start, stop = core.start - self._margin, core.stop + self._margin
         if self._beyond is None:
             start, stop = max(start, 0), min(stop, length)
@@ -129,8 +154,27 @@ class TiledRun:
         if restored.stop_reason is not StopReason.CONVERGED:
             self.effort.stop_reason = restored.stop_reason
         self.effort.iterations = max(self.effort.iterations, restored.iterations)
+        if restored.rejected is not None:
+            self.effort.rejected += int(np.count_nonzero(restored.rejected))
         if not self._workers.is_local:
             self._advance(1 / self._layout.count)
+
+
+def bands_of(tiles: Iterable[tuple[Window, Array]], width: int) -> Iterator[Array]:
+    """The tiles of a plane, which come row by row, as bands of its whole `width`."""
+    for (_, columns), samples in tiles:
+        if columns.stop - columns.start == width:
+            yield samples
+            continue
+        if columns.start == 0:
+            band = np.empty((len(samples), width, samples.shape[2]), samples.dtype)
+        band[:, columns] = samples
+        if columns.stop == width:
+            yield band
+
+
+def _cores(edges: tuple[tuple[int, ...], ...]) -> Iterator[Window]:
+    return product(*([slice(*pair) for pair in pairwise(each)] for each in edges))
 
 
 def _restore_core(
@@ -138,24 +182,26 @@ def _restore_core(
 ) -> Restored:
     restored = prior.restore(planes, known, on_step)
     # A copy, or the whole canvas would wait in memory behind its core.
-    return replace(restored, planes=restored.planes[:, *core].copy())
+    rejected = None if restored.rejected is None else restored.rejected[core]
+    return replace(restored, planes=restored.planes[:, *core].copy(), rejected=rejected)
 
 
-def _gather(raster: Raster, rows: Array, columns: Array) -> tuple[Array, Array | None]:
-    """The planes at these rows and columns, read in as few windows as cover them."""
-    spans = [_spans(places) for places in (rows, columns)]
-    parts = [[raster.read_masked((down, across)) for across in spans[1]] for down in spans[0]]
-    if all((np.diff(places) == 1).all() for places in (rows, columns)):
-        return parts[0][0]
-    picks = np.ix_(*(np.unique(places, return_inverse=True)[1] for places in (rows, columns)))
-    planes = np.block([[values for values, _ in line] for line in parts])
-    known = np.block(
-        [
-            [np.ones(v.shape[1:], bool) if mask is None else mask for v, mask in line]
-            for line in parts
-        ]
-    )[picks]
-    return planes[:, picks[0], picks[1]], None if known.all() else known
+def _gather(raster: Raster, places: tuple[Array, ...]) -> tuple[Array, Array | None]:
+    """The planes at these places along each axis, read in as few windows as cover them."""
+    if all((np.diff(each) == 1).all() for each in places):
+        return raster.read_masked(tuple(_spans(each)[0] for each in places))
+    distinct, picks = zip(*(np.unique(each, return_inverse=True) for each in places), strict=True)
+    size = tuple(map(len, distinct))
+    planes, known = np.empty((raster.shape[-1], *size), np.float32), np.ones(size, bool)
+    for window in product(*map(_spans, places)):
+        ends = (
+            each.searchsorted([s.start, s.stop]) for each, s in zip(distinct, window, strict=True)
+        )
+        at = tuple(slice(*pair) for pair in ends)
+        planes[:, *at], mask = raster.read_masked(window)
+        known[at] = True if mask is None else mask
+    order = np.ix_(range(len(planes)), *picks)
+    return planes[order], None if known.all() else known[np.ix_(*picks)]
 
 
 def _spans(places: Array) -> list[slice]:

@@ -65,6 +65,16 @@ def test_what_was_saved_passes_untouched(tmp_path, suffix):
         np.testing.assert_allclose(psf.kernel, kernel, atol=1e-4 * kernel.max())
 
 
+def test_a_measured_stack_is_mended_in_three_dimensions(tmp_path):
+    true = deblur.make_psf("widefield:1.2:520", voxel=(0.4, 0.15, 0.15))
+    bead = np.random.default_rng(0).poisson(3e6 * true[3:] + 5) + 100
+    np.save(tmp_path / "a.npy", np.pad(bead, [(0, 2), (0, 0), (0, 0)], constant_values=105))
+    psf = read_psf(tmp_path / "a.npy")
+    assert "background of 10" in psf.notes[0] and "off centre by (0, 0, -3)" in psf.notes[1]
+    middle = np.array(psf.kernel.shape) // 2
+    assert psf.kernel[*middle] == pytest.approx(true.max() / true[3:].sum(), rel=0.1)
+
+
 def test_the_command_tells_what_it_mended(cli):
     np.save("in.npy", np.zeros((40, 40)))
     np.save("psf.npy", np.fft.ifftshift(SPOT))

@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 import pytest
+import tifffile
 from distributed import Client
 from scipy import ndimage
 from skimage import data
@@ -57,6 +58,18 @@ def cluster():
 def pictures(cli):
     for name, rows in (("large", 512), ("small", 40)):
         np.save(name, ndimage.gaussian_filter(data.camera()[:rows] / 255, 2).astype(np.float32))
+
+
+def test_a_volume_with_no_data_is_planned_and_restored_on_the_cluster(cli, cluster):
+    light = ndimage.gaussian_filter(data.camera()[:240, :40].reshape(6, 40, 40) * 1.0, 1)
+    volume = np.random.default_rng(0).poisson(light).astype("i2")
+    volume[2:4, 5:30, 5:30] = -9999
+    tifffile.imwrite("stack.tif", volume, extratags=[(42113, "s", 0, "-9999", False)])
+    options = ("--psf", "confocal:1.2:520", "--voxel", "0.4,0.1,0.1", "--tile", 24)
+    for name, more in (("here.tif", ()), ("there.tif", ("--scheduler", cluster[0]))):
+        assert cli("stack.tif", "-o", name, *options, "--iterations", 5, *more).status == 0
+    np.testing.assert_array_equal(tifffile.imread("there.tif"), tifffile.imread("here.tif"))
+    np.testing.assert_array_equal(tifffile.imread("there.tif") == -9999, volume == -9999)
 
 
 def test_the_cluster_gives_the_local_result_and_outlives_a_worker(cli, cluster):

@@ -70,11 +70,11 @@ def test_the_number_of_threads_changes_nothing():
     st.integers(1, 8),
 )
 def test_a_layout_covers_the_plane_within_its_budget(shape, margin, slack, workers):
-    costs = Costs(8 * margin, 40, 200, shape[2])
+    costs = Costs(8 * margin, (40, 40), 200, shape[2])
     budget = slack * least_memory(shape, costs, None)
     layout = lay_out(shape, costs, budget, workers)
     assert layout.memory <= budget
-    for edges, length in ((layout.rows, shape[0]), (layout.columns, shape[1])):
+    for edges, length in zip(layout.edges, shape, strict=False):
         assert (edges[0], edges[-1]) == (0, length)
         assert (np.diff(edges) > 0).all()
         assert not (np.array(edges[:-1]) % 8).any()

@@ -18,7 +18,7 @@ from deblur.files.pictures.lazy import Cache, LazyArray, mapped, upright
 from deblur.files.pictures.model import Colour, Contents, Plane
 from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
-from deblur.files.pictures.tiff import descriptions, tags
+from deblur.files.pictures.tiff import descriptions, microscopy, tags
 from deblur.files.pictures.tiff.samples import (
     check_samples,
     chunk_shape,
@@ -76,6 +76,9 @@ def read(source: Source) -> Contents:
         mask = masks.get(page.offset)
         opacity = None if mask is None else _opacity(source, cache, mask)
         planes += _planes(source, cache, dialect, page, following, fields, opacity)
+    for number, (place, optics) in microscopy.described(tiff, stack, len(planes)).items():
+        metadata = replace(planes[number].metadata, place=place, optics=optics)
+        planes[number] = replace(planes[number], metadata=metadata)
     notes = [note for page in pages for note in _notes(page)]
     if len(pages) + len(masks) < len(directories):
         notes.append(_REDUCED)

@@ -1,0 +1,130 @@
+"""What OME, ImageJ and tifffile say of a stack's axes, its voxels and its microscope."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from tifffile import TiffFile
+
+from deblur.files.pictures.axes import Place, places
+from deblur.imaging.blur.optics import Optics
+
+#: For each plane that is described, by its number in the file.
+Descriptions = dict[int, tuple[Place | None, Optics]]
+
+_MICROMETRES = {"pm": 1e-6, "å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
+_MICROMETRES |= dict.fromkeys(("µm", "μm", "um", "micron", "microns", r"\u00b5m"), 1.0)
+_IMMERSIONS = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
+# Lines that Bio-Formats and microscopes' own programs leave in ImageJ's description of a picture.
+_INFO_KEYS = {
+    "aperture": r"Lens ?NA|Numerical ?Aperture",
+    "emission": r"Emission ?Wavelength",
+    "excitation": r"Excitation ?Wavelength",
+    "index": r"Refracti(?:ve|on) ?Index",
+}
+
+
+def described(tiff: TiffFile, stack: tuple[int, ...], count: int) -> Descriptions:
+    """What is said of the file's `count` planes. A damaged description says nothing."""
+    with suppress(ElementTree.ParseError, ValueError, TypeError, LookupError, ZeroDivisionError):
+        if tiff.is_ome:
+            return dict(_from_ome(ElementTree.fromstring(tiff.pages.first.description), count))
+        if tiff.is_imagej:
+            return _from_imagej(tiff, count)
+        axes = tiff.series[0].axes[: len(stack)] if stack else ""
+        if axes and set(axes) <= set("TCZ"):
+            return {n: (place, Optics()) for n, place in enumerate(places(stack, axes))}
+    return {}
+
+
+def _positive(value: Any, scale: float | None = 1.0) -> float | None:
+    with suppress(TypeError, ValueError):
+        number = float(value) * (scale or 0)
+        return number if 0 < number < math.inf else None
+    return None
+
+
+def _from_imagej(tiff: TiffFile, count: int) -> Descriptions:
+    stated, tags = tiff.imagej_metadata or {}, tiff.pages.first.tags
+    shape = tuple(int(stated.get(axis, 1)) for axis in ("frames", "slices", "channels"))
+    found = list(places(shape, "TZC")) if math.prod(shape) == count else [None] * count
+
+    def size(value: Any, unit: str) -> float | None:
+        name = str(stated.get(unit, stated.get("unit"))).lower()
+        return _positive(value, _MICROMETRES.get(name))
+
+    def pitch(tag: str, unit: str) -> float | None:
+        pixels, length = tags.valueof(tag, (0, 0))
+        return size(length / pixels, unit) if pixels else None
+
+    y, x = pitch("YResolution", "yunit"), pitch("XResolution", "unit")
+    text = f"{tiff.pages.first.description}\n{stated.get('Info', '')}"
+    listed = {
+        name: re.findall(rf"(?im)(?:{key})(?: #\d+)?\s*[=:]\s*([\d.]+)", text)
+        for name, key in _INFO_KEYS.items()
+    }
+
+    def optics(channel: int) -> Optics:
+        values = {
+            name: _positive(each[channel if len(each) == shape[2] else 0])
+            for name, each in listed.items()
+            if len(each) == shape[2] or len(set(each)) == 1
+        }
+        spacing = size(stated.get("spacing"), "zunit")
+        return Optics(pixel=(y, x) if y and x else None, spacing=spacing, **values)
+
+    return {n: (place, optics(place.channel if place else 0)) for n, place in enumerate(found)}
+
+
+def _from_ome(root: Element, count: int) -> Iterator[tuple[int, tuple[Place, Optics]]]:
+    first_free = 0
+    for number, image in enumerate(root.iterfind("{*}Image")):
+        pixels = image.findall("{*}Pixels")[0]
+        channels = pixels.findall("{*}Channel") or [Element("Channel")]
+        sizes = {axis: int(pixels.attrib[f"Size{axis}"]) for axis in "CZT"}
+        sizes["C"] //= max(int(channels[0].get("SamplesPerPixel", 1)), 1)
+        order = pixels.attrib["DimensionOrder"][2:]
+        strides = {axis: math.prod(sizes[a] for a in order[:n]) for n, axis in enumerate(order)}
+        optics = [_ome_optics(root, image, pixels, channel) for channel in channels]
+        total = math.prod(sizes.values())
+        for run in pixels.findall("{*}TiffData") or [Element("TiffData")]:
+            if run.findtext("{*}UUID", "").strip() not in ("", root.get("UUID")) and root.get(
+                "UUID"
+            ):
+                continue  # These planes are in another file of the set.
+            page = int(run.get("IFD", first_free))
+            first = sum(int(run.get(f"First{axis}", 0)) * strides[axis] for axis in order)
+            length = int(
+                run.get("PlaneCount", run.get("NumPlanes", 1 if run.get("IFD") else total))
+            )
+            first_free = page + length
+            for step in range(0 if page < 0 else min(length, count - page, total - first)):
+                c, z, t = ((first + step) // strides[axis] % sizes[axis] for axis in "CZT")
+                place = Place((number, t), c, z if sizes["Z"] > 1 else None)
+                yield page + step, (place, optics[c] if c < len(optics) else optics[0])
+
+
+def _ome_optics(root: Element, image: Element, pixels: Element, channel: Element) -> Optics:
+    def length(element: Element, name: str, unit: str) -> float | None:
+        scale = _MICROMETRES.get(element.get(f"{name}Unit", unit).lower(), 0)
+        return _positive(element.get(name), scale / _MICROMETRES[unit])
+
+    settings = next(image.iterfind("{*}ObjectiveSettings"), Element("ObjectiveSettings"))
+    lenses = root.findall("{*}Instrument/{*}Objective")
+    used = [lens for lens in lenses if lens.get("ID") == settings.get("ID") or len(lenses) == 1]
+    lens = used[0].attrib if used else {}
+    z, y, x = (length(pixels, f"PhysicalSize{axis}", "µm") for axis in "ZYX")
+    return Optics(
+        aperture=_positive(lens.get("LensNA")),
+        emission=length(channel, "EmissionWavelength", "nm"),
+        excitation=length(channel, "ExcitationWavelength", "nm"),
+        index=_positive(
+            settings.get("RefractiveIndex", _IMMERSIONS.get(lens.get("Immersion", "")))
+        ),
+        pixel=(y, x) if y and x else None,
+        spacing=z,
+    )

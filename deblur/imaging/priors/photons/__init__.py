@@ -1,0 +1,1 @@
+"""Priors for pictures that count photons."""

@@ -1,0 +1,182 @@
+"""Whether a picture counts photons, and how its values turn into counts.
+
+A value is offset + gain (Poisson + read noise). With the read noise's variance added, the count has
+a variance equal to its mean (Snyder, Hammoud and White 1993), so a gain and a zero describe it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.photons.transfer import TransferCurve
+
+_WINDOW_SIDE, _DEPTH, _SAMPLES = 256, 2, 1_100_000
+#: A picture is sparse if its median lies in this lowest share of its range.
+_SPARSE = 0.22
+#: It is dim if its median is fewer photons than this.
+_DIM = 30
+#: No pixel holds more. Noise that suggests it is a photograph's texture.
+_FULL_WELL = 100_000
+#: The logarithm of the noise's colour for each squared pixel of smoothing. It would be 7, but
+#: rounding adds white noise afterwards.
+_COLOUR_PER_VARIANCE, _MOST_SMOOTHING = 4, 0.8
+#: Instruments such as Airyscan smooth the noise a little.
+_INSTRUMENT_COLOUR = 2.2
+#: Headers outlive stacking and rescaling, so their gain must be within this factor of the data's.
+_HEADER_FACTOR = 1.25
+#: The photons of a background whose offset is unknown, and the most that float32 can tell apart.
+_USUAL_BACKGROUND, _MOST_PHOTONS = 100, 1e7
+
+
+@dataclass(frozen=True)
+class Counter:
+    """One channel. `gain` and `zero` are in working units, and the rest in counts."""
+
+    gain: float
+    zero: float
+    #: The count at no light, where the offset is known; otherwise 0.
+    dark: float
+    #: The picture's median, and how far its bright parts rise above its dark ones.
+    median: float
+    peak: float
+    #: The level of its background, if it has one, and otherwise `dark`.
+    sky: float
+    #: The sigma, in pixels, by which the picture was smoothed after the photons were counted.
+    smoothing: float
+    #: Counts from here up may have been more.
+    saturation: float = math.inf
+
+    def counts(self, values: Array) -> Array:
+        return (values - np.float32(self.zero)) / np.float32(self.gain)
+
+    def values(self, counts: Array) -> Array:
+        return counts * np.float32(self.gain) + np.float32(self.zero)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation at the median, in working units."""
+        return self.gain * math.sqrt(self.median)
+
+
+@dataclass(frozen=True)
+class Counting:
+    """A counter for each channel, and what kind of picture they saw."""
+
+    counters: tuple[Counter, ...]
+    #: Whether the picture itself shows that it counts photons.
+    is_evident: bool
+    #: Bright things on a dark ground, as in fluorescence and the night sky.
+    is_sparse: bool
+
+    @classmethod
+    def of(
+        cls,
+        raster: Raster,
+        gain: float | None = None,
+        offset: float | None = None,
+        read_noise: float | None = None,
+    ) -> Self:
+        """`gain` and `offset` are in the samples' units, and `read_noise` in working units."""
+        curves = [TransferCurve(windows) for windows in _samples(raster)]
+        counters = tuple(_counter(raster, curve, gain, offset, read_noise) for curve in curves)
+        measured = [curve for curve in curves if not curve.is_empty]
+        is_sparse = any(map(_is_sparse, measured))
+        is_like_photograph = raster.shape[-1] == 3 or raster.pixels.dtype.itemsize == 1
+        most_colour = _INSTRUMENT_COLOUR if is_sparse and not is_like_photograph else 1
+        votes = sum(curve.is_straight and curve.colour <= most_colour for curve in measured)
+        median = max(counter.median for counter in counters)
+        is_evident = 2 * votes > len(measured) and median < _FULL_WELL
+        if raster.declared.is_astronomical:
+            # Stacking and resampling smooth the noise, but a sky is still a sky.
+            is_evident |= is_sparse
+        elif is_like_photograph:
+            # A bright photograph with shot noise is still a photograph.
+            is_evident &= is_sparse or median < _DIM
+        return cls(counters, is_evident, is_sparse)
+
+
+def may_count(raster: Raster) -> bool:
+    """Whether it is worth measuring. Eight bits of colour have been through a tone curve."""
+    return raster.pixels.dtype.itemsize > 1 or raster.shape[-1] != 3
+
+
+def _samples(raster: Raster) -> list[list[Array]]:
+    """For each channel, windows with NaN where it is unknown."""
+    size = raster.shape[-1] * math.prod(
+        map(min, raster.size[::-1], (_WINDOW_SIDE,) * 2 + (_DEPTH,))
+    )
+    windows = []
+    for window in raster.windows(_WINDOW_SIDE, max(_SAMPLES // size, 2), _DEPTH):
+        planes, known = raster.read_masked(window)
+        windows.append(planes if known is None else np.where(known, planes, np.nan))
+    return [list(channel) for channel in zip(*windows, strict=True)]
+
+
+def _is_sparse(curve: TransferCurve) -> bool:
+    low, middle, high = np.percentile(curve.levels, (1, 50, 99.98))
+    return bool(middle - low < _SPARSE * (high - low))
+
+
+def _counter(
+    raster: Raster,
+    curve: TransferCurve,
+    gain: float | None,
+    offset: float | None,
+    read_noise: float | None,
+) -> Counter:
+    units, declared = raster.units, raster.declared
+
+    def working(sample: float) -> float:
+        return (sample - units.zero) / units.span
+
+    if curve.is_empty:  # The picture is tiny or flat.
+        levels = raster.read(raster.windows(_WINDOW_SIDE, 1)[0])
+        (level, variance), colour, line = (float(levels.min()), 0.0), 1.0, None
+    else:
+        levels, colour, line = curve.levels, curve.colour, curve.line
+        level, variance = curve.dark[0], curve.dark[1] * colour
+    low, median, high = map(float, np.percentile(levels, (1, 50, 99.9)))
+    black = None if offset is None else working(offset)
+    if black is not None and (black - median) ** 2 > 25 * variance + 1e-12 and black > high:
+        raise InputError(f"the offset {offset:g} is above nearly all of the picture")
+    if black is None and declared.offset is not None and working(declared.offset) < low:
+        black = working(declared.offset)
+
+    measured = None if line is None else line.slope * colour
+    headed = None if declared.gain is None else declared.gain / units.span
+    if gain is not None:
+        slope = gain / units.span
+    elif headed and (not measured or 1 / _HEADER_FACTOR < headed / measured < _HEADER_FACTOR):
+        slope = headed
+    elif measured:
+        slope = measured
+    else:
+        light = level - (working(0) if black is None else black)
+        is_lit = light**2 > variance and light > 0
+        slope = variance / light if is_lit else math.sqrt(variance / _USUAL_BACKGROUND)
+    slope = max(slope, ((high - low) or 1) / _MOST_PHOTONS)
+
+    zero = line.zero if line and slope == measured else level - variance / slope
+    if black is not None:
+        zero = min(zero, black) if read_noise is None else black - read_noise**2 / slope
+    ceiling = 1.0 if raster.is_bounded else math.inf
+    if declared.saturation is not None and working(declared.saturation) > median:
+        ceiling = min(ceiling, working(declared.saturation))
+    dark = 0.0 if black is None else (black - zero) / slope
+    # A volume's darkest parts still hold haze.
+    has_sky = len(raster.size) == 2 and not curve.is_empty and _is_sparse(curve)
+    return Counter(
+        gain=slope,
+        zero=zero,
+        dark=dark,
+        smoothing=min(math.sqrt(math.log(colour) / _COLOUR_PER_VARIANCE), _MOST_SMOOTHING),
+        sky=max((low - zero) / slope, dark) if has_sky else dark,
+        median=max((median - zero) / slope, 0),
+        peak=(high - low) / slope,
+        saturation=(ceiling - zero) / slope * (1 - 1e-6),
+    )

@@ -1,0 +1,65 @@
+"""The Poisson data term Σ (m − y log m) of one channel of a tile, where m is the blurred scene."""
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.blur.framed import FramedBlur
+from deblur.imaging.sensor.photons import defects
+from deblur.imaging.sensor.photons.counter import Counter
+from deblur_kernels import photons, threads
+
+#: No count is trusted as if its variance were less than this.
+_LEAST_VARIANCE = 0.5
+#: Bounds on the slope 1 − y/m. They limit the pull of a defect that was missed.
+_SLOPES = (-10, 3)
+#: The widest that a byte holds.
+ANY_SLOPE = (-127, 127)
+
+
+class Counts:
+    """A channel's counts, with a guess wherever they are not `believed`."""
+
+    def __init__(self, values: Array, known: Array | None, counter: Counter, psf: Array) -> None:
+        counts = counter.counts(values)
+        self.blank = defects.blank(counts, counter)
+        counts[self.blank] = counter.median
+        #: `rejected` are the hot pixels and their like.
+        self.values, self.rejected = defects.without_spikes(counts, psf)
+        self.saturated = defects.saturated(counts, counter) & ~self.rejected
+        self.believed = ~(self.rejected | self.blank)
+        if known is not None:
+            self.believed &= known
+            self.rejected &= known
+
+
+class Likelihood:
+    """As a function of the light that the scene has above `floor`, on the grid of `blur`."""
+
+    def __init__(
+        self, counts: Counts, psf: Array, floor: Array, slopes: tuple[int, int] = _SLOPES
+    ) -> None:
+        self.blur = blur = FramedBlur(psf, counts.values.shape)
+        background = blur.apply(blur.extended(floor))
+        self._excess = (counts.values - background).ravel()
+        self._background = background.clip(0).ravel()
+        # A saturated count only pulls upwards, and one that is not believed not at all.
+        free = (counts.believed, counts.believed & ~counts.saturated)
+        self._bounds = np.stack([np.int8(b) * f.ravel() for b, f in zip(slopes, free, strict=True)])
+        self._believed = counts.believed
+
+    def first_guess(self) -> Array:
+        """The data, a little smoothed, and never dark: no multiplicative step leaves zero."""
+        excess = ndimage.gaussian_filter(self._excess.reshape(self.blur.size), 1)
+        return self.blur.extended(excess.clip(0) + np.float32(0.1))
+
+    def coverage(self) -> Array:
+        """Hᵀ1: the share of each sample's light that is recorded."""
+        return self.blur.adjoint(self._believed).clip(1e-4)
+
+    def gradient(self, light: Array) -> Array:
+        """Hᵀ(1 − y/m)."""
+        seen = self.blur.apply(light).ravel()
+        inputs = (seen, self._excess, self._background, _LEAST_VARIANCE, self._bounds)
+        threads.over_ranges(photons.slopes, seen.size, *inputs)
+        return self.blur.adjoint(seen.reshape(self.blur.size))

@@ -1,0 +1,115 @@
+"""Stars, cells and dim photographs whose truth is known."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+import deblur
+from benchmarks import phantoms
+
+PSF = phantoms.moffat_psf(size=25)
+SKY, SIGMA = 300, 200**0.5
+PLACES = [(28 + 40 * i + 0.2 * j, 28 + 40 * j + 0.3 * i) for i in range(3) for j in range(3)]
+
+
+def star_field(fluxes=(3e4, 1e5, 3e5) * 3, gradient=0.0):
+    light = 200 + gradient * np.indices((136, 136))[1]
+    for (y, x), flux in zip(PLACES, fluxes, strict=True):
+        i, j = round(y), round(x)
+        star = phantoms.moffat_psf(size=25, shift=(y - i, x - j))
+        light[i - 12 : i + 13, j - 12 : j + 13] += flux * star
+    return np.float32(100 + np.random.default_rng(0).poisson(light))
+
+
+def check_stars(result, fluxes=(3e4, 1e5, 3e5) * 3):
+    for place, flux in zip(PLACES, fluxes, strict=True):
+        if flux:
+            width, ring, _, found = phantoms.measure_star(result, *place)
+            assert width < 2 and ring > -SIGMA
+            assert found == pytest.approx(flux, rel=0.04)
+
+
+def off_stars(result):
+    y, x = np.indices(result.shape)
+    return result[np.min([np.hypot(y - i, x - j) for i, j in PLACES], axis=0) > 6]
+
+
+@pytest.mark.parametrize("psf", [PSF, "auto", "moffat"], ids=["given", "auto", "moffat"])
+def test_stars_sharpen_with_their_light_and_no_rings(psf):
+    result = deblur.restore(star_field(), psf)
+    check_stars(result)
+    assert result.min() > SKY - SIGMA and off_stars(result).max() < SKY + 4 * SIGMA
+
+
+def test_the_floor_follows_a_gradient():
+    check_stars(deblur.restore(star_field(gradient=0.2), PSF, prior="photons"))
+
+
+def test_defects_do_no_harm():
+    fluxes = [3e4, 1e5, 1e5, 1e5, 2e6, 1e5, 3e4, 1e5, 1e5]
+    frame = star_field(fluxes)
+    frame[48, 10::20] = 900, 2000, 5000, 9000, 600, 15000, 0
+    frame[range(84, 92), range(44, 52)] += 3000
+    frame[:, :4] = 0
+    frame[120:124, 45:50] = np.nan
+    with pytest.warns(UserWarning, match="15 pixels were sharper than the blur allows"):
+        result = deblur.restore(frame.clip(0, 16383), PSF, prior="photons")
+    assert not result[:, :4].any() and np.isnan(result).sum() == 20
+    result[:, :4], result[np.isnan(frame)] = SKY, SKY
+    check_stars(result, [*fluxes[:4], 0, *fluxes[5:]])
+    before, after = (
+        phantoms.measure_star(x, *PLACES[4])[3] for x in (frame.clip(0, 16383), result)
+    )
+    assert 1.3 * before < after < 2.1e6
+    assert result.min() > SKY - 1.5 * SIGMA and off_stars(result).max() < SKY + 8 * SIGMA
+
+
+def test_overflow_is_counted():
+    frame = star_field()
+    over = np.count_nonzero(deblur.restore(frame, PSF, iterations=40) > 32767.5)
+    with pytest.warns(UserWarning, match=f"{over} pixels were too bright"):
+        deblur.restore(np.int16(frame), PSF, iterations=40)
+
+
+def test_stars_give_the_psf_and_its_formula():
+    found = deblur.estimate_psf(star_field(), "moffat")
+    assert found.max() == pytest.approx(PSF.max(), rel=0.03)
+    with pytest.raises(deblur.InputError, match="none were found"):
+        deblur.estimate_psf(star_field([0] * 9), "stars")
+
+
+def test_beads_give_a_psf_in_three_dimensions():
+    points = np.zeros((24, 64, 64))
+    points[[10, 12, 13, 11], [15, 18, 46, 45], [16, 47, 17, 44]] = 1e5
+    sigmas = (2, 1.2, 1.2)
+    beads = np.random.default_rng(0).poisson(ndimage.gaussian_filter(points, sigmas) + 30)
+    found = deblur.estimate_psf(beads, "beads")
+    point = np.zeros(found.shape)
+    point[tuple(np.array(found.shape) // 2)] = 1
+    assert np.abs(found - ndimage.gaussian_filter(point, sigmas)).sum() < 0.1
+
+
+def test_cells_gain_more_than_by_richardson_lucy_and_keep_their_light():
+    truth, observed, psf = phantoms.plane(200, 5, size=128)
+    result = deblur.restore(observed, psf)
+    peers = [
+        deblur.restore(observed, psf, prior="richardson-lucy", iterations=n) for n in (8, 16, 32)
+    ]
+    assert phantoms.psnr(result, truth) > max(phantoms.psnr(peer, truth) for peer in peers) + 0.3
+    assert phantoms.flux_ratio(result, truth) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(("peak", "gain"), [(2, 10), (500, 2)])
+def test_a_photograph_of_few_or_many_photons(peak, gain):
+    psf = deblur.make_psf("gaussian:1.6")
+    truth, observed, _ = phantoms.poisson_picture(data.camera()[:447:3, :453:3], psf, peak)
+    result = deblur.restore(observed, psf)
+    assert phantoms.psnr(result, truth, 0) > phantoms.psnr(observed, truth, 0) + gain
+    assert result.mean() == pytest.approx(truth.mean(), rel=0.02)
+
+
+def test_an_array_psf_is_taken_as_it_is():
+    with pytest.warns(UserWarning, match="off centre by .4, 0. pixels, and is used as it is"):
+        result = deblur.restore(star_field(), np.roll(PSF, 4, 1), iterations=20)
+    assert result[28, 20:36].argmax() == 4
