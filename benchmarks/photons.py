@@ -131,10 +131,10 @@ def optics(data: Path) -> Results:
 
 
 def scaling(data: Path) -> Results:
-    """CPU time without that of starting. Every iteration costs the same, so 20 stand for all."""
+    """CPU time without that of starting. Every iteration costs the same, so 10 stand for all."""
     _, observed, psf = phantoms.volume(200, 1)
 
-    def cost(folder: str, shape: tuple[int, ...], iterations: int = 20) -> tuple[float, float]:
+    def cost(folder: str, shape: tuple[int, ...], iterations: int = 10) -> tuple[float, float]:
         stack, kernel = Path(folder, "stack.tif"), Path(folder, "psf.npy")
         volume = np.pad(observed, [(0, side) for side in shape], "symmetric")
         tifffile.imwrite(stack, volume[tuple(map(slice, shape))], metadata={"axes": "ZYX"})

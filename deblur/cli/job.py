@@ -203,7 +203,7 @@ class Job:
             bands = self._preview.watching(bands)
         if part.is_mosaic:
             report = self._report.planes[-1]
-            report.plan = at_full_size(report.plan)
+            report.plan = at_full_size(report.plan, request.settings.psf)
             return mosaic_of(bands, plane.pixels.shape[:2])
         return bands
 

@@ -54,8 +54,11 @@ class Part:
         return views.sites_of(raster) if self.is_mosaic else raster
 
 
-def at_full_size(plan: Plan) -> Plan:
+def at_full_size(plan: Plan, asked: AskedPsf) -> Plan:
     """The plan of a mosaic's sites, with its blurs in the frame's pixels, as `--psf` takes them."""
+
+    if isinstance(asked, GivenPsf):
+        return replace(plan, psf=psfs.normalised(psfs.in_focus(asked.kernel)))
 
     def enlarged(psf: Array, spec: str) -> Alternative:
         kernel = psf if psf.size == 1 else psfs.resampled(psf, (0.5, 0.5))

@@ -108,7 +108,9 @@ def _weights(plane: Plane, name: str) -> Array:
     if plane.colour == "cmyk":
         raise InputError(f"{name} is CMYK; save it as grey")
     with np.errstate(all="ignore"):  # What is not finite is refused later, by name.
-        weights = plane.pixels[:, :].mean(axis=2, dtype=np.float64)
+        samples = plane.pixels[:, :]
+        weights = np.where(plane.metadata.declared.is_no_data(samples), np.nan, samples)
+        weights = weights.mean(axis=2, dtype=np.float64)
         return weights if plane.alpha is None else weights * plane.alpha[:, :]
 
 

@@ -18,6 +18,11 @@ from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.photons.counter import Counting, may_count
 from deblur.imaging.settings import FromPoints, GivenPsf, Settings
 
+_NAME_THE_OPTICS = (
+    "the picture counts photons, but its blur could not be measured: give --psf moffat:FWHM, "
+    "airy:FWHM, widefield, confocal, or a file with a star or a bead"
+)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -62,7 +67,10 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     denoises = verdict == "given" and (settings.noise != 0 or settings.weight)
     if psf.size == 1 and not denoises:
         noise = counting.counters[0].noise if counting else sensor.noise(raster, psf)
-        return Plan(psf, spec, verdict, noise, alternatives=alternatives)
+        notes = (
+            (_NAME_THE_OPTICS,) if counting and counting.is_sparse and verdict != "given" else ()
+        )
+        return Plan(psf, spec, verdict, noise, None, notes, alternatives)
     prior = kind(seen, settings)
     plan = Plan(psf, spec, verdict, prior.noise, prior, prior.cautions(), alternatives, name)
     if counting is None:

@@ -52,9 +52,9 @@ def test_a_volume_with_its_preview_and_its_psf(cli, stack):
 
 
 def test_tiles_along_z_and_x_agree_with_the_whole(cli, stack):
-    truth, observed = specimen(1, (96, 6, 96))
+    truth, observed = specimen(1, (64, 6, 64))
     np.save("deep.npy", observed)
-    assert cli("deep.npy", "--psf", "psf.tif", "--tile", 32, *BRIEFLY).records[0]["tiles"] == 9
+    assert cli("deep.npy", "--psf", "psf.tif", "--tile", 32, *BRIEFLY).records[0]["tiles"] == 4
     whole = deblur.restore(observed, gaussian(SIGMAS), iterations=25)
     assert psnr(np.load("deep_deblurred.npy"), 1.0 * whole) > psnr(whole, truth) + 15
     assert "the least is" in cli("deep.npy", "--psf", "psf.tif", "--memory", "280MB", "-f").err

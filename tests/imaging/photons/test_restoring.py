@@ -65,6 +65,24 @@ def test_defects_do_no_harm():
     assert result.min() > SKY - 1.5 * SIGMA and off_stars(result).max() < SKY + 8 * SIGMA
 
 
+def test_a_background_that_was_taken_off_is_no_blank_border():
+    truth = np.zeros((64, 64))
+    truth[20:24, 20:44], truth[40:44, 30:34] = 3000, 6000
+    observed = np.random.default_rng(0).poisson(ndimage.gaussian_filter(truth, 2)) * 1.0
+    result = deblur.restore(observed, "gaussian:2", gain=1)
+    assert phantoms.psnr(result, truth, 0) > phantoms.psnr(observed, truth, 0) + 3
+    assert result.sum() == pytest.approx(truth.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("prior", ["photons", "anscombe", "richardson-lucy"])
+@pytest.mark.parametrize("level", [0.0, -7.0, 3e30, np.nan])
+def test_a_tiny_or_flat_picture_stays_as_it_is(prior, level):
+    for shape in ((1, 1), (3, 40), (20, 20, 2)):
+        flat = np.full(shape, level)
+        result = deblur.restore(flat, "gaussian:0.3", prior=prior, quality="fast")
+        np.testing.assert_allclose(result, flat, rtol=1e-4, atol=1e-4)
+
+
 def test_overflow_is_counted():
     frame = star_field()
     over = np.count_nonzero(deblur.restore(frame, PSF, iterations=40) > 32767.5)

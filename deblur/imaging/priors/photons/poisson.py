@@ -13,8 +13,9 @@ from deblur.imaging.sensor.photons.counter import Counter
 from deblur.imaging.sensor.photons.likelihood import Counts
 from deblur.solver.driver import StopReason
 
-#: A tile models the light from beyond its edges, so its overlap follows the PSF's core alone.
-_LEAST_MARGIN, _MARGIN_WIDTHS, _MOST_VOLUME_MARGIN = 16, 3, 32
+#: A tile models the light from beyond its edges, so its overlap follows the PSF's core alone:
+#: this much for each number of dimensions, and so many of its widths.
+_LEAST_MARGIN, _MARGIN_WIDTHS, _MOST_VOLUME_MARGIN = {2: 16, 3: 7}, 3, 32
 _WORST_FIRST = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONVERGED)
 
 
@@ -31,7 +32,7 @@ class PoissonPrior(Prior):
         self.boundary = tuning.boundary or "unknown"
         light = psfs.trimmed(seen.psf.clip(0))
         self._psf = light / light.sum()
-        wanted = _LEAST_MARGIN + _MARGIN_WIDTHS * max(psfs.widths(self._psf)[-2:])
+        wanted = _LEAST_MARGIN[light.ndim] + _MARGIN_WIDTHS * max(psfs.widths(self._psf)[-2:])
         self.margin = min(8 * math.ceil(wanted / 8), self.greatest_margin(seen.psf.shape))
 
     @classmethod
@@ -43,7 +44,7 @@ class PoissonPrior(Prior):
     def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
         if len(psf_shape) == 3:
             return _MOST_VOLUME_MARGIN
-        return 8 * math.ceil((_LEAST_MARGIN + 1.5 * max(psf_shape) + 8) / 8)
+        return 8 * math.ceil((_LEAST_MARGIN[2] + 1.5 * max(psf_shape) + 8) / 8)
 
     def restore(
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step

@@ -27,6 +27,8 @@ _FULL_WELL = 100_000
 _COLOUR_PER_VARIANCE, _MOST_SMOOTHING = 4, 0.8
 #: Instruments such as Airyscan smooth the noise a little.
 _INSTRUMENT_COLOUR = 2.2
+#: The median square of the second differences of unit noise.
+_MEDIAN_BEND = 2.73
 #: Headers outlive stacking and rescaling, so their gain must be within this factor of the data's.
 _HEADER_FACTOR = 1.25
 #: The photons of a background whose offset is unknown, and the most that float32 can tell apart.
@@ -119,7 +121,7 @@ def _samples(raster: Raster) -> list[list[Array]]:
 
 def _is_sparse(curve: TransferCurve) -> bool:
     low, middle, high = np.percentile(curve.levels, (1, 50, 99.98))
-    return bool(middle - low < _SPARSE * (high - low))
+    return bool(curve.is_mostly_black or middle - low < _SPARSE * (high - low))
 
 
 def _counter(
@@ -134,9 +136,11 @@ def _counter(
     def working(sample: float) -> float:
         return (sample - units.zero) / units.span
 
-    if curve.is_empty:  # The picture is tiny or flat.
+    if curve.is_empty:  # The picture is thin or flat.
         levels = raster.read(raster.windows(_WINDOW_SIDE, 1)[0])
-        (level, variance), colour, line = (float(levels.min()), 0.0), 1.0, None
+        bends = np.diff(levels, 2, axis=1 + int(np.argmax(levels.shape[1:])))
+        variance = float(np.median(bends**2)) / _MEDIAN_BEND if bends.size else 0.0
+        level, colour, line = float(np.median(levels)), 1.0, None
     else:
         levels, colour, line = curve.levels, curve.colour, curve.line
         level, variance = curve.dark[0], curve.dark[1] * colour

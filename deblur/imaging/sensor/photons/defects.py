@@ -16,24 +16,28 @@ _TAIL = 2
 _SHARE = 0.5
 #: The deviations by which it must top them, and by which they must lack that light.
 _STEP, _LACK = 5.5, 1.5
+#: If more than this share, and more than a few, look like defects, it is the PSF that is wrong.
+_MOST_SHARE, _FEW = 0.03, 20
 _LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
 _AT_ONCE = 20_000
 
 
 def without_spikes(counts: Array, psf: Array) -> tuple[Array, Array]:
     """`counts` with a guess at each pixel that is sharper than `psf` allows, and their mask."""
-    counts, found = counts.copy(), np.zeros(counts.shape, bool)
+    mended, found = counts.copy(), np.zeros(counts.shape, bool)
     focal = in_focus(psf)
     core = focal > focal.max() / 3
     shares = _SHARE * (_pairs(np.pad(focal, 1))[:, core] / focal[core]).min(axis=1)
     for plane in np.ndindex(counts.shape[:-2]):
         # A second pass finds the middle of a wide track.
         for _ in range(2):
-            spikes = _mend(counts[plane], shares)
+            spikes = _mend(mended[plane], shares)
             found[plane][spikes] = True
             if not len(spikes[0]):
                 break
-    return counts, found
+    if found.sum() > max(_MOST_SHARE * found.size, _FEW):
+        return counts, np.zeros_like(found)
+    return mended, found
 
 
 def saturated(counts: Array, counter: Counter) -> Array:
@@ -50,7 +54,11 @@ def blank(counts: Array, counter: Counter) -> Array:
         return np.zeros(counts.shape, bool)
     lowest, square = counts == least, np.ones((1,) * (counts.ndim - 2) + (3, 3), bool)
     seeds = ndimage.binary_erosion(lowest, square, border_value=1)
-    return ndimage.binary_propagation(seeds, square, lowest)
+    areas = ndimage.binary_propagation(seeds, square, lowest)
+    # A background that was clipped to black is data: the light fades into it, with no step.
+    rim = counts[ndimage.binary_dilation(areas, square) & ~areas]
+    level = float(np.median(rim)) if rim.size else least
+    return areas & (level - least > _DEVIATIONS * np.sqrt(max(level, 0) + _TAIL))
 
 
 def _pairs(padded: Array) -> Array:

@@ -44,8 +44,11 @@ class TransferCurve:
 
     def __init__(self, windows: list[Array]) -> None:
         cells = np.concatenate([_cells(window) for window in windows], axis=1)
-        # Constant cells are padding or saturation.
-        cells = cells[:, np.isfinite(cells).all(axis=0) & (cells[3] > 0)]
+        cells = cells[:, np.isfinite(cells).all(axis=0)]
+        #: Whether most of the picture is one lowest value, as where a background was taken off.
+        self.is_mostly_black = 2 * np.sum(cells[0] <= cells[0].min(initial=np.inf)) > len(cells[0])
+        # Constant cells are that, or padding, or saturation.
+        cells = cells[:, cells[3] > 0]
         if cells.size:
             # A hot pixel adds far more to its cell's power than to its brightness. A star does not.
             level, power = cells[0] - np.percentile(cells[0], 1), cells[1]
