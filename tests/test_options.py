@@ -10,7 +10,6 @@ from skimage import data
 import deblur
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.priors.wavelet.prior import WaveletPrior
-from deblur.imaging.sensor.tone import to_encoded, to_linear
 
 CAMERA, CROP = data.camera()[100:168, 200:268] / 255, np.s_[10:-10, 10:-10]
 SCENE = CAMERA[CROP]
@@ -69,7 +68,7 @@ def test_the_true_boundary_restores_better_than_a_false_one(prior, boundary):
 @pytest.mark.parametrize("prior", ["auto", "tv"])
 @pytest.mark.parametrize("linear", [False, True])
 def test_the_true_encoding_restores_best(prior, linear):
-    photo = recorded(to_encoded(blurred(to_linear(SCENE))) if linear else blurred(), 0.002)
+    photo = recorded(blurred(SCENE**2.2) ** (1 / 2.2) if linear else blurred(), 0.002)
     right, wrong = (restored(photo, prior=prior, linear=each) for each in (linear, not linear))
     assert psnr(right, SCENE) > psnr(wrong, SCENE) + 1
 

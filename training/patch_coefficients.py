@@ -136,7 +136,7 @@ def main(photos: str, name: str, count: str = "85", rounds: str = "1", seed: str
     quality, stage, earlier = next(
         (quality, stage, stages.lead[:place])
         for quality, stages in STAGES.items()
-        for place, stage in enumerate((*stages.lead, stages.chroma))
+        for place, stage in enumerate((*stages.lead, *stages.chroma))
         if stage.coefficients is table
     )
 

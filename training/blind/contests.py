@@ -20,6 +20,7 @@ from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import resized, width_of
 from deblur.imaging.estimation.pyramid import ZOOM, shrunk
 from deblur.imaging.estimation.search_step import Reading, improved
+from deblur.imaging.estimation.shake import window_for
 from training.blind.error_map import INVISIBLE, Case, mistaken
 from training.blind.scenes import Random, Scenes, log_uniform
 
@@ -39,7 +40,7 @@ def followed(planes: Array, kernel: Array, top: int) -> Array:
     """What the search makes of `kernel`, from the level `top` down."""
     for level in range(top, -1, -1):
         zoom = 1 if level == top else ZOOM
-        kernel = resized(kernel, zoom, min(max(int(zoom * width_of(kernel)) + 12, 23), 55) | 1)
+        kernel = resized(kernel, zoom, window_for(zoom * width_of(kernel), _SEEN // 2))
         picture, saturated = shrunk(planes, ZOOM**level)
         frame = Frame.around(picture, saturated.clip(0, 1), max(width_of(kernel), 13))
         for _ in range(4 if level == top else 2):
@@ -67,9 +68,9 @@ def contest(scenes: Scenes, random: Random) -> Contest:
 
 def main(sharp: str, output: str, minutes: str, seed: str) -> None:
     random = np.random.default_rng(int(seed))
-    scenes, began = Scenes(sorted(Path(sharp).glob("*.png")), random), time.monotonic()
+    scenes, began = Scenes(sorted(Path(sharp).glob("*.png")), random), time.process_time()
     contests = []
-    while time.monotonic() - began < 60 * float(minutes):
+    while time.process_time() - began < 60 * float(minutes):
         contests.append(vars(contest(scenes, random)))
     Path(output).write_bytes(pickle.dumps(contests))
 

@@ -24,6 +24,7 @@ from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 from deblur.imaging.estimation.error_map import INVISIBLE, cells
 from deblur.imaging.estimation.kernels import resized, width_of
 from deblur.imaging.estimation.search_step import Reading, improved
+from deblur.imaging.estimation.shake import window_for
 from training.blind.blurs import RandomBlur
 from training.blind.networks import ErrorNetwork
 from training.blind.optimiser import fit
@@ -132,7 +133,7 @@ def examples(scenes: Scenes, random: Random) -> list[tuple[Array, Array]]:
 
 def searched(shot: Shot, start: Array, random: Random) -> Array:
     """The search fits its mistakes to the picture, which makes them the hardest to tell."""
-    kernel = resized(start, 1, min(width_of(start) + 12, _WIDEST + 5))
+    kernel = resized(start, 1, window_for(min(width_of(start), _WIDEST), _SIDE))
     for _ in range(random.integers(1, 3)):
         kernel = improved(Reading.of(shot.frame, kernel))
     return kernel

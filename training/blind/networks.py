@@ -9,9 +9,11 @@ WIDTHS = (32, 48, 64)
 
 
 class Residual(nn.Module):
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, padding: str = "zeros") -> None:
         super().__init__()
-        self.first, self.second = (nn.Conv2d(width, width, 3, padding=1) for _ in range(2))
+        self.first, self.second = (
+            nn.Conv2d(width, width, 3, padding=1, padding_mode=padding) for _ in range(2)
+        )
         self.second.weight.data *= 0.3
 
     def forward(self, x: Tensor) -> Tensor:

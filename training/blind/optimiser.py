@@ -28,13 +28,13 @@ def fit(
     torch.set_flush_denormal(True)
     optimiser = Optimiser(network.to(memory_format=torch.channels_last))
     mean = swa_utils.AveragedModel(network, multi_avg_fn=swa_utils.get_ema_multi_avg_fn(0.99))
-    began, history, progress = time.monotonic(), [], 0.0
+    began, history, progress = time.process_time(), [], 0.0
     while progress < 1:
         parts = losses(progress)
         optimiser.step(sum(parts), rate * min(1, (len(history) + 1) / 30, 1.4 - 1.4 * progress))
         mean.update_parameters(network)
         history.append([part.item() for part in parts])
-        progress = (time.monotonic() - began) / 60 / minutes
+        progress = (time.process_time() - began) / 60 / minutes
         if len(history) % 200 == 0 or progress >= 1:
             print(len(history), f"{progress:.0%}", np.mean(history[-200:], axis=0), flush=True)
             torch.save(weights := mean.module.state_dict(), state)

@@ -42,9 +42,10 @@ class Scenes:
         ]
         self._pages = [_page(random) for _ in range(_PAGES)]
 
-    def draw(self, side: int) -> Array:
+    def draw(self, side: int, shares: tuple[float, ...] = (0.53, 0.25, 0.14, 0.08)) -> Array:
+        """`shares` are the chances of a scene by day, one by night, a page and a sign."""
         random = self._random
-        kind = random.choice(["day", "night", "page", "sign"], p=[0.53, 0.25, 0.14, 0.08])
+        kind = random.choice(["day", "night", "page", "sign"], p=shares)
         scene = self._crop(self._photographs, side)
         if kind == "page":
             paper, ink = random.choice([1, random.uniform(0.5, 1)]), random.uniform(0, 0.4)
@@ -87,7 +88,10 @@ class Scenes:
             light += window * self.ink(side)
         lamps = np.zeros_like(light)
         power = log_uniform(random, 1, 60)
-        for _ in range(int(log_uniform(random, 0.5, 40) * side / 128)):
+        count = log_uniform(random, 0.5, 40)
+        if random.random() < 0.2:  # Strings of lights, with little else to see.
+            light, count = light * random.uniform(0, 0.3), log_uniform(random, 20, 300)
+        for _ in range(int(count * side / 128)):
             top, left = random.integers(side, size=2)
             radius = log_uniform(random, 0.6, 2 if random.random() < 0.85 else 12)
             patch = lamps[:, top : top + 2 * int(radius) + 2, left : left + 2 * int(radius) + 2]
@@ -115,7 +119,7 @@ def _page(random: Random) -> Array:
                 shape = pen.ellipse if random.random() < 0.5 else pen.rectangle
                 shape(box, shade if random.random() < 0.5 else None, 255, width)
     else:
-        size = int(2 * log_uniform(random, 7, 90))
+        size = int(2 * log_uniform(random, 4, 14 if random.random() < 0.45 else 90))
         file = Path(matplotlib.get_data_path(), "fonts", "ttf", f"{random.choice(_FONTS)}.ttf")
         font = ImageFont.truetype(file, size)
         for top in range(0, side, int(size * random.uniform(1.1, 2.2))):

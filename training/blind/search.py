@@ -21,7 +21,7 @@ from deblur.arrays import Array
 from deblur.imaging.estimation.kernels import likeness, resized, without_specks
 from deblur.imaging.estimation.pyramid import ZOOM
 from deblur.imaging.estimation.search_step import RIDGES, echoes_of
-from deblur.imaging.estimation.trial import gradient
+from deblur.imaging.estimation.trial import CARTOON, SLOPES, gradient
 from training.blind.blurs import RandomBlur
 from training.blind.networks import EdgeNetwork, KernelNetwork
 from training.blind.optimiser import fit
@@ -121,8 +121,8 @@ class Step(nn.Module):
     ) -> tuple[Tensor, Tensor]:
         side, window = features.shape[-1], kernel.shape[-1]
         answer = self.edges(features.contiguous(memory_format=torch.channels_last)).contiguous()
-        cartoon = features[:, 6:8] * (0.7 + answer[:, 4:])
-        slopes = (features[:, :2] + cartoon + answer[:, :2]) * contrast
+        cartoon = features[:, CARTOON] * (0.7 + answer[:, 4:])
+        slopes = (features[:, SLOPES] + cartoon + answer[:, :2]) * contrast
         weights = (1 + answer[:, 2:4]).sigmoid() * trust
         residual = observed - fft.irfft2(fft.rfft2(slopes) * spectrum(kernel, side))
         edges = fft.rfft2(slopes * weights[:, :1])

@@ -18,13 +18,13 @@ from deblur.imaging.estimation.families import Candidate, Families
 from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernel_error import estimated_error
 from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.lights import common_trail
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
-from deblur.imaging.estimation.refine import refined
+from deblur.imaging.estimation.refine import refined_lens, refined_path
 from deblur.imaging.estimation.regions import Regions, read_regions
 from deblur.imaging.estimation.search_step import Reading
 from deblur.imaging.estimation.sought import MOST_ALTERNATIVES, Sought
 from deblur.imaging.estimation.spectral_fit import Fitter
-from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.estimation.support import credence, is_plausible, is_visible, merit
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
@@ -49,6 +49,8 @@ _SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
 _SOFT_SPREAD = 1.1
 #: It is plainly sharp if a tenth of them spread less than this, they are steep, and little clips.
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
+#: Where more than this clips, the white is paper or sky and no lamp.
+_MOSTLY_CLIPPED = 0.2
 #: A kernel that spreads less than this share of the picture's blur is a token.
 _TOKEN = 0.4
 #: What a restoration on weak evidence adds to the kernel's error, and its strength.
@@ -100,7 +102,8 @@ def estimate_blur(
     is_open = sought.family == "auto" and (sought.alternatives or study.may_be_shaken())
     if is_open or sought.family == "shake":
         widest = sought.widest or max(_WIDEST, round(_WIDEST_SHARE * min(raster.shape[:2])))
-        candidates += study.paths(widest, shake.THOROUGH if thorough else shake.USUAL)
+        effort = shake.THOROUGH if thorough else shake.USUAL
+        candidates += study.paths(widest, effort) + study.trails(widest, effort)
     ranked = study.ranked([each for each in candidates if is_visible(each)])
     best = next(filter(study.believes, ranked), None)
     likeliest = sorted(ranked, key=lambda each: each is not best)
@@ -121,7 +124,7 @@ class _Study:
 
     def __init__(self, regions: Regions, family: Family, noise: float | None) -> None:
         self._family, self._pyramid = family, Pyramid(regions)
-        self.fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
+        self.fitter = Fitter(regions.spectrum())
         self._families = Families(self.fitter)
         self._formulas = sorted(self._families.parametric(), key=merit, reverse=True)
         level = self._formulas[0].fit.noise if noise is None else noise / regions.contrast
@@ -131,8 +134,9 @@ class _Study:
         self._spread = look.spread(0.1)
         self._looks_blurred = self._spread > _SOFT_SPREAD
         # The trails of lamps are as crisp as any edge.
-        has_lamps = frame.saturated.mean() > _FEW_CLIPPED
-        self._has_sharp_edges = self._edges.are_steep and not has_lamps
+        self._clipped = float(frame.saturated.mean())
+        self._has_sharp_edges = self._edges.are_steep and self._clipped <= _FEW_CLIPPED
+        self._detail = regions.detail[0]
         # An even slope of brightness has no spectrum, and looks as soft as can be.
         self.is_featureless = self._formulas[0].gain + self._formulas[0].fit.cost < 1
 
@@ -153,10 +157,8 @@ class _Study:
         if self._has_sharp_edges and self._spread < _CRISP_SPREAD:
             return False
         (best,) = self.formulas(1)
-        explains = best.gain > best.fit.cost and self.credence(best) >= 1
-        return (
-            not explains or best.family == "elliptical" or self.ranked([best])[0].gain < _FIRM_GAIN
-        )
+        is_sure = best.explains and self.credence(best) >= 1 and best.family != "elliptical"
+        return not is_sure or self.ranked([best])[0].gain < _FIRM_GAIN
 
     def paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         if self._edges.are_stripes:
@@ -168,6 +170,15 @@ class _Study:
             best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
             found.append(replace(best, earlier_gain=path.gain))
         return found
+
+    def trails(self, widest: int, effort: shake.Effort) -> list[Candidate]:
+        """The path that lamps have drawn, as it is and after the search has been over it."""
+        has_lamps = _FEW_CLIPPED / 2 < self._clipped < _MOSTLY_CLIPPED
+        trail = common_trail(self._detail, widest) if has_lamps else None
+        if trail is None:
+            return []
+        kernels = (trail, shake.polished(self._pyramid, trail, effort))
+        return list(map(self._families.free_form, kernels))
 
     def ranked(self, candidates: list[Candidate]) -> list[_Judged]:
         """Best first."""
@@ -194,20 +205,19 @@ class _Study:
         candidate = judged.candidate
         if self._family != "auto":
             return judged.gain > 0 or candidate.family != "shake"
-        explains = candidate.gain >= candidate.fit.cost
         is_token = psfs.spreads(candidate.kernel)[1] < _TOKEN * self._spread
-        if is_token and not explains and judged.gain < _FIRM_GAIN:
+        if is_token and not candidate.explains and judged.gain < _FIRM_GAIN:
             return False
         # The judge reads edges. Among smooth gradients it takes any wide kernel for a gain.
-        if (self._edges.are_absent or self._edges.are_uneven) and not explains:
+        if (self._edges.are_absent or self._edges.are_uneven) and not candidate.explains:
             return self.credence(candidate) >= 1
         # A picture that looks sharp has more to lose.
         needed = _LEAST_GAIN if self._looks_blurred else _FIRM_GAIN
         return judged.gain >= needed or self.credence(candidate) >= 1
 
     def finished(self, candidate: Candidate) -> Alternative:
-        is_path = candidate.family == "shake"
-        kernel = refined(candidate, self.fitter) if is_path else candidate.kernel
+        refine = {"shake": refined_path, "disk": refined_lens}.get(candidate.family)
+        kernel = refine(candidate, self.fitter) if refine else candidate.kernel
         return Alternative(kernel, candidate.spec)
 
     def verdict_alone(self) -> Verdict:

@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.networks import GRID, error_network
+from deblur.imaging.estimation.networks import error_network
 from deblur.imaging.estimation.trial import Trial
+from deblur.imaging.picture.layers import GRID
 
 #: Added to every squared error: one of 46 dB is not worth removing.
 INVISIBLE = 0.005**2

@@ -29,6 +29,11 @@ class Candidate:
     earlier_gain: float | None = None
 
     @property
+    def explains(self) -> bool:
+        """Whether it accounts for most of what leaving the picture alone does not."""
+        return self.gain >= self.fit.cost
+
+    @property
     def family(self) -> str:
         return self.spec.partition(":")[0]
 

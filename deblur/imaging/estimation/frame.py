@@ -10,9 +10,9 @@ from scipy import fft
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import bridged
 from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
-from deblur.imaging.estimation.networks import GRID
 from deblur.imaging.estimation.spectrum import taper
 from deblur.imaging.estimation.trial import Trial
+from deblur.imaging.picture.layers import GRID
 
 #: Weights on the gradient, one a round. Large ones settle the long waves in the gap.
 _FIRST_FILL, _LATER_FILL = (1.0, 0.2, 0.05, 0.01), (0.05, 0.01)

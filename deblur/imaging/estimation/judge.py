@@ -15,7 +15,15 @@ from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.networks import fitted
 from deblur.imaging.estimation.search_step import Reading, near_zero
-from deblur.imaging.estimation.trial import BOLD, CAUTIOUS, gradient
+from deblur.imaging.estimation.trial import (
+    BOLD,
+    BOLDER,
+    BRIGHTNESS,
+    CAUTIOUS,
+    SEEN,
+    SLOPES,
+    gradient,
+)
 
 #: Echoes are looked for between these distances, in pixels.
 _NEAREST_ECHO, _FARTHEST_ECHO = 2.5, 25
@@ -61,7 +69,7 @@ def measures(reading: Reading) -> Array:
         squares /= mean(squares)
         return [-np.log(mean(np.sqrt(squares))), -mean(np.log(squares + 0.1))]
 
-    cautious, sharp = trial.features[:2], reading.slopes / trial.contrast
+    cautious, sharp = trial.features[SLOPES], reading.slopes / trial.contrast
     taps = kernel / np.sum(kernel**2)
     _, islands = ndimage.label(taps > 0.1, np.ones((3, 3)))
     return np.array(
@@ -70,12 +78,12 @@ def measures(reading: Reading) -> Array:
             *sparsity(reading.slopes),
             *sparsity(trial.slopes),
             np.log(mean(energy(sharp)) / mean(energy(cautious))),
-            np.log(mean(energy(trial.features[2:4]))),
-            np.log(mean(energy(trial.features[4:6]))),
+            np.log(mean(energy(trial.features[BOLDER]))),
+            np.log(mean(energy(trial.features[SEEN]))),
             *_echoes(cautious * trust),
             *_echoes(sharp * trust),
             _whiteness(reading, share),
-            np.sqrt(mean((np.abs(trial.features[10]) - 1).clip(0) ** 2)),
+            np.sqrt(mean((np.abs(trial.features[BRIGHTNESS]) - 1).clip(0) ** 2)),
             mean(reading.weights[0]),
             np.log(errors.before.sum() / errors.after.sum()),
             np.log(errors.spread(0.2)),

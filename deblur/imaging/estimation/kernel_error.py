@@ -6,7 +6,6 @@ from deblur.arrays import Array
 from deblur.imaging.estimation.families import Candidate
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.estimation.spectral_fit import CLEAR_NOISE, Fitter
-from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
 
@@ -26,7 +25,7 @@ def evident_error(raster: Raster, sensor: Sensor, psf: Array) -> float:
     regions = read_regions(raster, sensor)
     if regions is None or regions.jpeg or max(psf.shape) > min(regions.patches[0].shape) / 3:
         return 0.0
-    fitter = Fitter(Spectrum(regions.patches, regions.jpeg / regions.contrast))
+    fitter = Fitter(regions.spectrum())
     fit = fitter.judge(psf)
     if fit.noise * regions.contrast > CLEAR_NOISE:
         return 0.0

@@ -1,8 +1,10 @@
-"""The last word on a path's weights goes to the spectrum.
+"""The last word on a kernel's weights goes to the spectrum.
 
 Edges tell where a path runs, but the search sees only a part of the picture, and errs by several
 percent along the path. The spectrum of the whole knows nothing of phase, and much of magnitude.
 """
+
+import math
 
 import numpy as np
 from scipy import ndimage, optimize
@@ -17,9 +19,31 @@ _FREEDOM = 0.1
 #: Scales that bring the unknowns' curvatures near each other, for L-BFGS.
 _TAP_UNIT, _SMOOTH_UNIT = 1 / 30, 0.03
 _STEPS = 40
+#: The nats that a lens must explain better than its disk.
+_LENS_PRICE = 3.0
 
 
-def refined(path: Candidate, fitter: Fitter) -> Array:
+def lens(radius: float, softness: float, rim: float) -> Array:
+    """A disk that is brighter at its edge by `rim`, under a Gaussian of σ `softness`."""
+    disk = np.pad(psf.disk(radius), math.ceil(3 * softness))
+    squares = np.sum((np.indices(disk.shape) - len(disk) // 2) ** 2, axis=0)
+    disk *= 1 + rim * np.minimum(squares / radius**2, 1)
+    return psf.normalised(ndimage.gaussian_filter(disk, softness, mode="constant"))
+
+
+def refined_lens(disk: Candidate, fitter: Fitter) -> Array:
+    """A real lens is no exact disk: its edge is soft, and its light uneven."""
+    radius = disk.fit.numbers[0]
+    bounds = ([0.8 * radius, 0.2, -0.9], [1.3 * radius, 0.3 + radius / 3, 4])
+    fits = (
+        fitter.fit(lens, [radius, 0.4, rim], disk.fit.smooth, 8, bounds, [0.02, 0.02, 0.03])
+        for rim in (-0.3, 0.5)
+    )
+    best = min(fits, key=lambda fit: fit.cost)
+    return lens(*best.numbers) if best.cost < disk.fit.cost - _LENS_PRICE else disk.kernel
+
+
+def refined_path(path: Candidate, fitter: Fitter) -> Array:
     """The kernel near `path`, and nowhere negative, that best explains the spectrum."""
     start = np.pad(path.kernel, 1)
     room = 0.7 * start + 0.3 * ndimage.gaussian_filter(start, 0.8, mode="constant")

@@ -7,16 +7,18 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
+from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.picture.raster import Raster, Window
-from deblur.imaging.sensor.jpeg import jpeg_coarseness
 from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.sensor.noise import Noise
 
 _LEAST_SIDE = 32
 _SIDE = 1024
 _MOST_READ = 12
 _MOST_KEPT = 4
 _BAND = 256
+_FEW_MISSING = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Regions:
     reduction: int
     contrast: float
     jpeg: float
+    grain: Noise | None
+
+    def spectrum(self) -> Spectrum:
+        grain = self.grain and self.grain.times(1 / self.contrast)
+        return Spectrum(self.patches, self.jpeg / self.contrast, grain)
 
 
 def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regions | None:
@@ -53,16 +60,20 @@ def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regio
     patches, (_, planes, best) = [part[1][0] for part in parts], parts[0]
     low, high = np.quantile([patch[::3, ::3] for patch in patches], [0.002, 0.998]).tolist()
     contrast = max(high - low, extent / 50)
-    jpeg = jpeg_coarseness(patches[0]) if raster.rounding == 1 / 255 else 0
-    inner = _within_frame(patches[0]) if len(parts) == 1 else np.s_[:, :]
-    patches = [(patch[inner] - low) / contrast for patch in patches]
-    overview = detail = np.array([patches[0], planes[1][inner]])
+    if len(parts) == 1:
+        planes = planes[:, *_within_known(planes[2])]
+        planes = planes[:, *_within_frame(planes[0])]
+        patches = [planes[0]]
+    patches = [(patch - low) / contrast for patch in patches]
+    overview = detail = np.array([patches[0], planes[1]])
     reduction = 1
     if wide and len(windows) > 1:
         reduction = 2 if math.prod(raster.shape[:2]) < (3 * _SIDE) ** 2 else 4
         overview = _reduced(raster, sensor, best, reduction)
         overview[0] = (overview[0] - low) / contrast
-    return Regions(patches, detail, overview, reduction, contrast, jpeg)
+    return Regions(
+        patches, detail, overview, reduction, contrast, sensor.jpeg, sensor.grain(raster)
+    )
 
 
 def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Array:
@@ -74,7 +85,7 @@ def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Arr
         spans.append(slice(first, first + size))
     rows, columns = spans
     bands = (
-        _grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))
+        _grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))[:2]
         for top in range(rows.start, rows.stop, _BAND)
     )
     blocks = (band.reshape(2, band.shape[1] // factor, factor, -1, factor) for band in bands)
@@ -92,6 +103,20 @@ def richest(patch: Array, side: int) -> Window:
     strength = strength[height // 8 :, width // 8 :][:rows, :columns]
     top, left = (4 * int(index) for index in np.unravel_index(strength.argmax(), strength.shape))
     return np.s_[top : top + height, left : left + width]
+
+
+def _within_known(missing: Array) -> Window:
+    """Without the outer rows and columns that are partly no data, up to half of each side."""
+    top, left, (bottom, right) = 0, 0, missing.shape
+    while bottom - top > len(missing) // 2 + 8 and right - left > missing.shape[1] // 2 + 8:
+        part = missing[top:bottom, left:right]
+        shares = [line.mean() for line in (part[0], part[:, 0], part[-1], part[:, -1])]
+        if max(shares) < _FEW_MISSING:
+            break
+        side = np.argmax(shares)
+        top, left = top + (side == 0), left + (side == 1)
+        bottom, right = bottom - (side == 2), right - (side == 3)
+    return np.s_[top:bottom, left:right]
 
 
 def _within_frame(patch: Array) -> Window:
@@ -121,9 +146,8 @@ def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
 
 
 def _grey(raster: Raster, sensor: Sensor, window: Window) -> Array:
-    """Luma, and the share of each pixel's channels that is clipped or missing."""
-    planes, known = raster.read_masked(window)
+    """Luma, the share of each pixel's channels that is clipped or missing, and if it is missing."""
+    planes, known = sensor.read(raster, window)
     saturated = sensor.clipped(planes).mean(axis=0, dtype=np.float32)
-    if known is not None:
-        saturated[~known] = 1
-    return np.array([luma(planes), saturated])
+    missing = np.zeros(saturated.shape, bool) if known is None else ~known
+    return np.array([luma(planes), np.maximum(saturated, missing), missing])

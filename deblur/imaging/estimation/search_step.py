@@ -16,7 +16,7 @@ from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
 from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import resized, without_specks
 from deblur.imaging.estimation.networks import edge_network, kernel_network
-from deblur.imaging.estimation.trial import Trial, gradient
+from deblur.imaging.estimation.trial import BOLDER, CARTOON, SLOPES, Trial, gradient
 
 #: The pull towards the last estimate in each round, as a share of the edges' energy.
 RIDGES = (0.15, 0.5)
@@ -39,7 +39,7 @@ class Reading:
     def of(cls, frame: Frame, kernel: Array) -> Self:
         trial = frame.trial(kernel)
         answer = edge_network(trial.features)
-        change = answer[:2] + trial.features[6:8] * (0.7 + answer[4])
+        change = answer[:2] + trial.features[CARTOON] * (0.7 + answer[4])
         weights = (1 + np.tanh((1 + answer[2:4]) / 2)) / 2 * frame.trust
         return cls(frame, kernel, trial, trial.slopes + change * trial.contrast, weights)
 
@@ -65,7 +65,7 @@ def improved(reading: Reading, *, plain: bool = False) -> Array:
     ramp = np.bartlett(2 * side + 1)[1:-1]
     curvature = transfer(gram * np.outer(ramp, ramp) / energy, grid).real.clip(0)
     slope, estimate = transfer(pull / energy, grid), kernel
-    echoes = echoes_of(trial, frame.trust, kernel)
+    echoes = kernel if plain else echoes_of(trial, frame.trust, kernel)
     for ridge in RIDGES:
         change = (slope + ridge * transfer(estimate - kernel, grid)) / (curvature + ridge)
         fitted = kernel + near_zero(backward(change, grid), side)
@@ -88,7 +88,7 @@ def echoes_of(trial: Trial, trust: Array, kernel: Array) -> Array:
     What the kernel lacks shows here even in fine texture, though its mirror image shows as well.
     """
     shape, side = trust.shape, len(kernel)
-    detail = forward((trial.features[:2] + trial.features[2:4]) * trust)
+    detail = forward((trial.features[SLOPES] + trial.features[BOLDER]) * trust)
     power = (detail.real**2 + detail.imag**2).sum(0) * (roughness(shape) + 0.05) ** 0.25
     power = power / (2 * power.mean() + 1e-12) - 0.5
     return near_zero(backward(power * trial.transfer, shape), side)

@@ -81,6 +81,16 @@ def _at_full_size(path: Path, zoom: float) -> Path:
     return replace(path, kernel=psf.normalised(psf.trimmed(kernel)))
 
 
+def polished(pyramid: Pyramid, kernel: Array, effort: Effort) -> Array:
+    """A path that was found in another way, after a few steps of the search."""
+    width = width_of(kernel)
+    frame = pyramid.frame(0, width, effort.side)
+    kernel = resized(kernel, 1, window_for(width, pyramid.side(0)))
+    for _ in range(effort.fine_steps):
+        kernel = improved(Reading.of(frame, kernel))
+    return psf.normalised(psf.trimmed(kernel))
+
+
 def variants(pyramid: Pyramid, kernel: Array, effort: Effort) -> list[Array]:
     """`kernel`, and if it is short the same after some plain steps.
 
@@ -90,13 +100,13 @@ def variants(pyramid: Pyramid, kernel: Array, effort: Effort) -> list[Array]:
     if width > _SHORT:
         return [kernel]
     frame = pyramid.frame(0, max(width, _FRESH_WIDTH), effort.side)
-    plain = resized(kernel, 1, _window(width, pyramid.side(0)))
+    plain = resized(kernel, 1, window_for(width, pyramid.side(0)))
     for _ in range(_PLAIN_STEPS):
         plain = improved(Reading.of(frame, plain), plain=True)
     return [kernel, psf.normalised(psf.trimmed(plain))]
 
 
-def _window(width: float, picture_side: int) -> int:
+def window_for(width: float, picture_side: int) -> int:
     """The side of a kernel that gives a path of `width` room to grow."""
     return min(max(int(width) + _GROWTH, _FRESH_WINDOW), picture_side * 2 // 3) | 1
 
@@ -109,7 +119,7 @@ def _survivors(
 
     def start(kernel: Array, zoom: float) -> Array:
         width = min(zoom * width_of(kernel), widest - _GROWTH)
-        return resized(kernel, zoom, _window(width, pyramid.side(level)))
+        return resized(kernel, zoom, window_for(width, pyramid.side(level)))
 
     starts = [start(path.kernel, ZOOM) for path in coarser]
     if is_cheap or not coarser or coarser[0].is_doubted:
@@ -121,15 +131,14 @@ def _survivors(
     width = max(max(map(width_of, starts)), _FRESH_WIDTH)
     part = pyramid.frame(level, width, effort.side)
     judge = Judge(part.copy()) if len(starts) > 1 else None
+    unopposed = coarser[0].gain if coarser else 0.0
 
     def followed(kernel: Array) -> Path:
         frame = part.copy()
         for _ in range((effort.steps if is_cheap else effort.fine_steps) - 1):
             kernel = improved(Reading.of(frame, kernel))
         last = Reading.of(frame, kernel)
-        return Path(
-            improved(last), judge.gain(last) if judge else coarser[0].gain if coarser else 0
-        )
+        return Path(improved(last), judge.gain(last) if judge else unopposed)
 
     kept: list[Path] = []
     # A large frame keeps the cores busy by itself, and two at once would double the memory.

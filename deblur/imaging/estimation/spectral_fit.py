@@ -85,7 +85,7 @@ class Fitter:
         radius = np.hypot(spectrum.down, spectrum.across)
         self.start = _PRIOR_MEAN.copy()
         self.start[0] = np.median(spectrum.log_power[radius <= np.quantile(radius, 0.05)]) - 0.5
-        self.start[_SCENE_TERMS] = np.quantile(spectrum.log_power - np.log(spectrum.white), 0.1)
+        self.start[_SCENE_TERMS] = np.quantile(spectrum.log_power - np.log(spectrum.noise), 0.1)
 
     def judge(self, kernel: Array) -> Fit:
         """The fit of a kernel that stays as it is."""
@@ -166,7 +166,7 @@ class Fitter:
     def _evaluate(self, numbers: Array, smooth: Array, transfer: Array) -> tuple[Fit, Array]:
         """The fit, and the shares of scene and noise in each cell's power."""
         scene = transfer * np.exp(smooth[:_SCENE_TERMS] @ self._scene)
-        noise = self.spectrum.white * np.exp(smooth[_SCENE_TERMS:] @ self._noise)
+        noise = self.spectrum.noise * np.exp(smooth[_SCENE_TERMS:] @ self._noise)
         total = scene + noise + self.spectrum.floor
         residual = self.spectrum.log_power - np.log(total)
         misfit = _OUTLIER**2 * self._weight @ (np.sqrt(1 + (residual / _OUTLIER) ** 2) - 1)

@@ -13,10 +13,13 @@ from scipy import fft, special
 
 from deblur.arrays import Array
 from deblur.imaging.sensor.jpeg import jpeg_steps
+from deblur.imaging.sensor.noise import Noise
 
 _COARSEST_GRID = 64
 _FINEST_GRID = 512
 _LEAST_NOISE = 3e-4
+#: Where grain has no power, clipping and rounding leave up to this share of its size.
+_UNDER_GRAIN = 0.25
 # The variance of log power that no smooth model of a scene explains, however large the picture.
 _SCENE_VARIANCE = 0.15
 
@@ -48,8 +51,8 @@ class _Ring:
 class Spectrum:
     """Cells at the frequencies (`down`, `across`), in cycles a pixel, over half of the plane."""
 
-    def __init__(self, patches: Sequence[Array], jpeg: float) -> None:
-        """`patches` have one shape and a contrast of about one; `jpeg` is in their units."""
+    def __init__(self, patches: Sequence[Array], jpeg: float, grain: Noise | None = None) -> None:
+        """`patches` have one shape and a contrast of about one; the rest is in their units."""
         self.side = min(patches[0].shape)
         self._rings: list[_Ring] = []
         columns = []
@@ -71,11 +74,12 @@ class Spectrum:
             columns.append([v[cells], u[cells], np.full(cells.sum(), weight)])
             grid, top = 2 * grid, bottom
         self.down, self.across, self.weight = np.concatenate(columns, axis=1)
-        self.white = gradient_power(self.down, self.across)
+        white = gradient_power(self.down, self.across)
+        #: What noise of unit deviation gives.
+        self.noise = white * grain.power(white) / grain.deviation**2 if grain else white
         # Added to data and model alike, so that what lies below it counts for nothing.
-        self.floor = self.white * (
-            _LEAST_NOISE**2 + (jpeg_steps(self.down, self.across, jpeg) / 7) ** 2
-        )
+        least = max(_LEAST_NOISE, _UNDER_GRAIN * grain.deviation if grain else 0)
+        self.floor = white * (least**2 + (jpeg_steps(self.down, self.across, jpeg) / 7) ** 2)
         self.log_power = np.log(self._cells(_autocorrelation(patches)) + self.floor)
 
     def of_kernel(self, kernel: Array) -> Array:

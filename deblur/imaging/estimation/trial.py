@@ -11,7 +11,10 @@ from deblur_kernels.cartoon import pull_of_edges
 
 #: The weights on the gradient in two Wiener filters: one keeps detail, and the other rings less.
 BOLD, CAUTIOUS = 0.002, 0.025
-FEATURES = 11
+#: The planes of `Trial.features`: slopes of the cautious restoration, what the bold one adds, those
+#: of the picture and what the cartoon adds; local contrast, saturation and brightness.
+SLOPES, BOLDER, SEEN, CARTOON = (slice(n, n + 2) for n in range(0, 8, 2))
+CONTRAST, SATURATION, BRIGHTNESS, FEATURES = range(8, 12)
 _NEIGHBOURHOOD = 15
 _LEAST_ENERGY = 4e-6
 #: λ of the cartoon over the local energy of the slopes, and the couplings of its splitting.
@@ -43,15 +46,13 @@ class Trial:
         nearby = ndimage.uniform_filter(energy, _NEIGHBOURHOOD, mode="wrap")
         contrast = np.sqrt(np.abs(nearby) + 0.2 * typical)
         features = np.empty((FEATURES, *shape), np.float32)
-        features[:2], features[2:4], features[4:6] = slopes, gradient(bold), gradient(picture)
-        features[2:4] -= slopes
-        features[6:8] = (
-            _cartoon(cautious, data, power, rough, _CARTOON_WEIGHT * contrast**2) - slopes
-        )
-        features[:8] /= contrast
-        features[8] = np.log(contrast / np.float32(typical**0.5))
-        features[9] = 2 * saturated
-        features[10] = 2 * cautious.clip(-0.5, 1.5) - 1
+        cartoon = _cartoon(cautious, data, power, rough, _CARTOON_WEIGHT * contrast**2)
+        features[SLOPES], features[SEEN] = slopes, gradient(picture)
+        features[BOLDER], features[CARTOON] = gradient(bold) - slopes, cartoon - slopes
+        features[: CARTOON.stop] /= contrast
+        features[CONTRAST] = np.log(contrast / np.float32(typical**0.5))
+        features[SATURATION] = 2 * saturated
+        features[BRIGHTNESS] = 2 * cautious.clip(-0.5, 1.5) - 1
         return cls(blur.transfer, slopes, contrast, features)
 
 

@@ -43,6 +43,16 @@ def channels_last(planes: Array) -> Array:
     return np.stack(list(planes), axis=-1)
 
 
+def nearest_known(planes: Array, known: Array) -> Array:
+    """`planes` with each pixel that is not `known` taken from the nearest that is, or else zero."""
+    if not known.any():
+        return np.zeros_like(planes)
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return np.ascontiguousarray(planes[:, *nearest])
+
+
 class Raster:
     """One plane or volume of `size`, with channels as the last axis of `shape`,
     and with its transparency if it has any."""
@@ -138,12 +148,7 @@ class Raster:
             known = visible if known is None else known & visible
         if known is None or known.all():
             return values, None
-        if not known.any():
-            return np.zeros_like(values), known
-        from scipy.ndimage import distance_transform_edt
-
-        nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
-        return np.ascontiguousarray(values[:, *nearest]), known
+        return nearest_known(values, known), known
 
     def windows(self, side: int, most: int, depth: int = 4) -> list[Window]:
         """Up to `most` evenly spread windows of `side` pixels, starting on multiples of 8.

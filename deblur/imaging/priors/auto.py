@@ -1,12 +1,13 @@
-"""The default prior: sparse and grouped patches, from Wiener's estimate or total variation's."""
+"""The default prior: a network for what cameras give, and else sparse and grouped patches."""
 
 from dataclasses import replace
 
 from deblur.arrays import Array
 from deblur.imaging.priors import total_variation
 from deblur.imaging.priors.canvas_prior import CanvasPrior
+from deblur.imaging.priors.learned import iteration
 from deblur.imaging.priors.patches import alternation
-from deblur.imaging.priors.patches.solver import STAGES, PatchSolver
+from deblur.imaging.priors.patches.solver import AFTER_NETWORK, NO_STAGES, STAGES, PatchSolver
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.priors.total_variation import TotalVariationSolver
@@ -26,7 +27,12 @@ class AutoPrior(CanvasPrior):
             self._start = TotalVariationSolver(seen, survey, tuning)
             self.method = self._start.method
             self.steps += self._start.steps
-        self._patches = PatchSolver(stages, self.model, survey.blur)
+        elif self.learned:
+            self.method = iteration.METHOD
+            # With no tone curve, the model of the patches holds too, and they add more.
+            adds = tuning.quality == "best" or not self.learned.is_in_light
+            stages = AFTER_NETWORK if adds and tuning.quality != "fast" else NO_STAGES
+        self._patches = PatchSolver(stages, survey.planes, survey.blur)
         self.steps += self._patches.steps
 
     @classmethod
@@ -37,6 +43,17 @@ class AutoPrior(CanvasPrior):
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
         for_start = total_variation.BYTES_PER_SAMPLE * channels if _is_steered(tuning) else 0
         return super().bytes_per_pixel(channels, tuning) + for_start
+
+    def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:
+        if self._start or not self.learned:
+            return super()._after_network(tile, scene, on_step)
+        if self._patches.steps:
+            # Their errors differ, so the mean is better than either.
+            start = scene.clip(*tile.model.sensor.limits)
+            refined = self._patches.solve(self._corrected(tile, scene), start.copy(), on_step)
+            scene += (refined - start) / 2
+        iterations = self.learned.steps + self._patches.iterations
+        return Restored(scene, iterations, StopReason.ITERATION_LIMIT)
 
     def _solve(self, tile: TileData, clipped: Array, on_step: OnStep) -> Restored:
         if self._start:

@@ -1,4 +1,4 @@
-"""What priors on a canvas share: resolution, borders, linear light and highlights."""
+"""What priors on a canvas share: the sensor, resolution, borders, tone curve and lamps."""
 
 import math
 from abc import abstractmethod
@@ -10,10 +10,9 @@ from deblur.arrays import Array
 from deblur.choices import Boundary, Quality
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.picture import zoom
-from deblur.imaging.priors import linear_light
+from deblur.imaging.priors.learned.solver import REMAINING_ERROR, LearnedSolver
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored, Tuning, no_step
 from deblur.imaging.priors.survey import Survey
-from deblur.imaging.sensor import tone
 from deblur.imaging.sensor.gaussian import seam_errors
 from deblur.imaging.sensor.tile_data import Filling, TileData
 
@@ -23,12 +22,14 @@ FILLINGS: dict[Quality, Filling] = {
     "best": Filling(gap_turns=8, hole_iterations=100),
 }
 
+#: No camera keeps fine detail under a blur that spreads further than this in every direction,
+#: and fills this share of its outline. A thin path does keep it.
+_WIDE_LENS, _FILLED = 3.8, 0.6
 _MOST_HALVINGS = 3
 #: The squared error along a line across each of four edges that leaves a 256-pixel tile at 51 dB.
 _SEAM_ERROR = 256 / 4 * 10**-5.1
-# Bytes for each pixel: a base, and a part for each channel.
-_BASE_BYTES: dict[Quality, int] = {"fast": 100, "default": 100, "best": 130}
-_CHANNEL_BYTES = 40
+# Bytes for each pixel: a base, which is mostly the network's, and a part for each channel.
+_BASE_BYTES, _CHANNEL_BYTES = 230, 35
 
 
 class CanvasPrior(Prior):
@@ -43,12 +44,15 @@ class CanvasPrior(Prior):
 
     @classmethod
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
-        return _BASE_BYTES[tuning.quality] + _CHANNEL_BYTES * channels
+        return _BASE_BYTES + _CHANNEL_BYTES * channels
 
     def restore(
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
     ) -> Restored:
-        sizes = []
+        stored, sizes = planes, []
+        planes, believed = self._sensor.screened(planes, known)
+        added = None if believed is None else ~believed & (known is None or known)
+        known = believed
         for _ in range(self.halvings):
             sizes.append(planes.shape[1:])
             planes = zoom.halved(planes)
@@ -59,7 +63,12 @@ class CanvasPrior(Prior):
             restored = self._restore(planes, known, self.boundary, on_step)
         for size in reversed(sizes):
             restored = replace(restored, planes=zoom.doubled(restored.planes, size))
+        if added is not None:
+            np.copyto(restored.planes, stored, where=added)
         return restored
+
+    def cautions(self) -> tuple[str, ...]:
+        return self._notes
 
     @abstractmethod
     def _solve(self, tile: TileData, clipped: Array, on_step: OnStep) -> Restored:
@@ -71,28 +80,33 @@ class CanvasPrior(Prior):
         An exact prior states a problem on the picture's own pixels, and so takes no short cuts.
         """
         self.noise, self.boundary = survey.noise, tuning.boundary or "unknown"
+        self._sensor, self._notes = survey.sensor, survey.notes
         self.margin = self._needed_margin(survey)
-        filling, quick = FILLINGS[tuning.quality], FILLINGS["fast"]
+        filling = FILLINGS[tuning.quality]
         if self.margin > 16 * survey.spread and not psfs.is_mirror_symmetric(survey.psf):
             # A slanted blur ties the corners of the gap together, and its ripples carry them far.
             filling = replace(filling, gap_turns=3 * filling.gap_turns + 2)
 
         # A wide blur leaves no fine detail, and a coarser grid is then cleaner and quicker.
         # A periodic picture of odd size has no half.
-        self.halvings = 0
+        self.halvings, self.learned = 0, LearnedSolver.if_needed(survey, tuning, is_exact=is_exact)
         most_halvings = 0 if is_exact or self.boundary == "periodic" else _MOST_HALVINGS
-        while self.halvings < most_halvings and survey.is_worth_halving:
+        while self.halvings < most_halvings and (
+            survey.is_worth_halving or (self.learned and _is_wide_lens(survey.psf))
+        ):
             survey, self.halvings = survey.halved(), self.halvings + 1
         self._may_mirror_data = not is_exact and psfs.is_mirror_symmetric(survey.psf)
 
-        self.pilot, self.steps = None, 0
-        linear = tuning.linear
-        if linear or (linear is None and linear_light.was_blurred_as_light(survey, quick)):
-            self.pilot = linear_light.Pilot(survey, replace(filling, gap_turns=quick.gap_turns))
-            self.steps = self.pilot.steps
-            error = math.hypot(survey.psf_error, linear_light.REMAINING_ERROR)
-            survey = replace(survey, psf_error=error)
-        self.model = survey.model(filling)
+        self.steps = 0
+        if self.learned and self.halvings:
+            self.learned = LearnedSolver.of(
+                survey, replace(tuning, linear=self.learned.is_in_light)
+            )
+        self.model = self._corrected_model = survey.model(filling)
+        if self.learned:
+            self.steps = self.learned.steps * (1 if len(survey.axes) == 3 else len(survey.axes))
+            survey = replace(survey, psf_error=math.hypot(survey.psf_error, REMAINING_ERROR))
+            self._corrected_model = survey.model(filling)
         return survey
 
     def _needed_margin(self, survey: Survey) -> int:
@@ -118,23 +132,28 @@ class CanvasPrior(Prior):
     def _restore(
         self, data: Array, known: Array | None, boundary: Boundary, on_step: OnStep
     ) -> Restored:
-        clipped = self.model.sensor.clipped(data)
-        if self.pilot:
-            data, tile = self.pilot.corrected(data, known, boundary, on_step)
-            lights, known = tile.lights, tile.known.copy()
-            for window, light in lights:
-                known[window] &= ~light.halo
-            del tile  # Or two tiles' spectra would be held at once.
-            tile = TileData(self.model, boundary, data, known)
+        tile, clipped = TileData(self.model, boundary, data, known), self.model.sensor.clipped(data)
+        if self.learned:
+            restored = self._after_network(tile, self.learned.solve(tile, on_step), on_step)
         else:
-            tile = TileData(self.model, boundary, data, known)
             tile.take_out_highlights(clipped)
-            lights = tile.lights
-
-        restored = self._solve(tile, clipped, on_step)
+            restored = self._solve(tile, clipped, on_step)
         scene = restored.planes[tile.canvas.inside]
-        for window, light in lights:
-            behind = scene[:, *window]
-            lit = light.on(tone.to_linear(behind) if self.pilot else behind)
-            behind[...] = tone.to_encoded(lit) if self.pilot else lit
+        for window, light in tile.lights:
+            scene[:, *window] = light.on(scene[:, *window])
         return replace(restored, planes=scene)
+
+    def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:
+        """The network's `scene` takes the tone curve and the lamps out of the data."""
+        return self._solve(self._corrected(tile, scene), np.zeros(tile.data.shape, bool), on_step)
+
+    def _corrected(self, tile: TileData, scene: Array) -> TileData:
+        assert self.learned
+        data = self.learned.as_if_stored(tile, scene)
+        tile.terms.clear()  # Or two tiles' spectra would be held at once.
+        return TileData(self._corrected_model, tile.canvas.boundary, data)
+
+
+def _is_wide_lens(psf: Array) -> bool:
+    shortest, longest = psfs.spreads(psf)
+    return shortest > _WIDE_LENS and 4 * np.pi * shortest * longest * np.sum(psf**2) < 1 / _FILLED

@@ -1,6 +1,5 @@
 """Measuring a picture's model from a bounded sample of it."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,12 +11,11 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.picture import colour, zoom
-from deblur.imaging.picture.raster import Raster, channels_last
+from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Observation
-from deblur.imaging.sensor import tone
 from deblur.imaging.sensor.gaussian import PlaneModel, fitted_contrast, sample_windows
 from deblur.imaging.sensor.model import Sensor
-from deblur.imaging.sensor.noise import noise_along
+from deblur.imaging.sensor.noise import Noise, NoiseMeter
 from deblur.imaging.sensor.tile_data import Filling, PictureModel
 
 # Samples are four times as wide as the PSF, within these sides, and hold about a megapixel.
@@ -30,34 +28,61 @@ _LEAST_CONTRAST, _LEAST_COLOUR = 0.02, 0.1
 _LEAST_NOISE_SHARE, _LEAST_NOISE = 3e-4, 1e-6
 # A highlight lies this far above white, or this many of Wiener's errors if that is more.
 _HIGHLIGHT_EXCESS, _HIGHLIGHT_ERRORS = 0.3, 4
+#: Noise that is drawn apart for each channel is as strong along each axis, to within this share.
+_ALIKE = 0.85
 # Halving needs a PSF of this spread, a band this narrow, and no more than this of it lost.
 _LEAST_SPREAD, _MOST_BAND, _MOST_LOST = 4.4, 0.07, 0.05
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Samples (n, channels, H, W) of a picture, with the noise `levels` along its colour `axes`.
-
-    `noise` is that of a typical channel of the picture as it is stored.
-    """
+    """Samples (n, channels, H, W) of a picture, its colour `axes`, and `windows` for its noise."""
 
     samples: Array
+    windows: list[Array]
     psf: Array
     sensor: Sensor
     axes: Array
-    noise: float
-    levels: Array
     psf_error: float
     strength: float
+    #: What the resolution before this one leaves, for when too few blocks are left to tell.
+    least_noise: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, seen: Observation, strength: float) -> Self:
-        psf = psfs.trimmed(seen.psf)
-        samples = _samples(seen.raster, psf)
+        psf, sensor = psfs.trimmed(seen.psf), seen.sensor.behind(seen.psf)
+        samples, windows = _samples(seen.raster, sensor, psf), sensor.windows(seen.raster)
         axes = colour.principal_axes(samples, max(1, round(psfs.spreads(psf)[1])))
-        noise, levels = seen.sensor.noise_along(seen.raster, psf, axes)
-        strength *= seen.confidence
-        return cls(samples, psf, seen.sensor, axes, noise, levels, seen.psf_error, strength)
+        strength, notes = strength * seen.confidence, sensor.cautions(seen.raster)
+        return cls(samples, windows, psf, sensor, axes, seen.psf_error, strength, notes=notes)
+
+    @cached_property
+    def meter(self) -> NoiseMeter:
+        return self.sensor.meter(self.windows, self.psf)
+
+    @cached_property
+    def _noise(self) -> tuple[float, tuple[Noise, ...]]:
+        return self.sensor.noise_along(self.meter, self.axes)
+
+    @property
+    def noise(self) -> float:
+        """The deviation of a typical channel."""
+        return self._noise[0]
+
+    @property
+    def noises(self) -> tuple[Noise, ...]:
+        """The noise along each axis."""
+        return self._noise[1]
+
+    @property
+    def has_plain_noise(self) -> bool:
+        """Whether it was drawn apart for each channel, or in grey each pixel, as no camera's is."""
+        levels = [each.deviation for each in self.noises]
+        is_apart = (
+            min(levels) > _ALIKE * max(levels) if len(levels) > 1 else not self.noises[0].grain
+        )
+        return is_apart and not self.sensor.jpeg
 
     @cached_property
     def blur(self) -> PeriodicBlur:
@@ -79,17 +104,20 @@ class Survey:
         misfit = self.psf_error * float(np.linalg.norm(self.psf)) / self.strength
         knee = 1 / (1 + self.spread**2)
         models = []
-        for samples, level in zip(mixed, self.levels, strict=True):
+        for samples, measured in zip(mixed, self.noises, strict=True):
             deviation = float(samples.std(axis=(1, 2)).mean())
-            noise = max(float(level), _LEAST_NOISE_SHARE * deviation, _LEAST_NOISE)
+            noise = measured.at_least(
+                max(_LEAST_NOISE_SHARE * deviation, self.least_noise, _LEAST_NOISE)
+            )
             contrast = max(fitted_contrast(samples, windows, self.psf, noise), least)
-            models.append(PlaneModel(noise / self.strength, contrast, misfit, knee))
+            models.append(PlaneModel(noise.times(1 / self.strength), contrast, misfit, knee))
             least = _LEAST_COLOUR * models[0].contrast
         return tuple(models)
 
     def model(self, filling: Filling) -> PictureModel:
         error = self.planes[0].wiener_error(self.blur) * float(np.abs(self.axes[0]).max())
-        highlight_level = 1 + max(_HIGHLIGHT_EXCESS, _HIGHLIGHT_ERRORS * error)
+        white = self.sensor.white
+        highlight_level = white + max(_HIGHLIGHT_EXCESS * white, _HIGHLIGHT_ERRORS * error)
         return PictureModel(self.psf, self.sensor, self.axes, self.planes, highlight_level, filling)
 
     @property
@@ -103,32 +131,17 @@ class Survey:
 
     def halved(self) -> Self:
         """The survey of the picture at half its resolution."""
-        samples, psf = zoom.halved(self.samples), psfs.halved(self.psf)
-        levels = self.levels / 2
-        # Means of four halve white noise, but real noise is smoother and loses less.
-        if self.sensor.stated_noise is None:
-            strip = Raster(channels_last(np.concatenate(samples, axis=1)))
-            measured = noise_along(strip, psf, self.axes) * strip.units.span
-            levels = np.clip(measured, levels, self.levels)
-        return replace(self, samples=samples, psf=psf, levels=levels)
-
-    def in_linear_light(self) -> Self:
-        """The survey of the picture with its tone curve undone."""
-        levels = self.levels * tone.slope(self.samples).mean()
-        return replace(self, samples=tone.to_linear(self.samples), levels=levels)
-
-    def liveliest(self, count: int) -> Self:
-        """The survey of the one channel, and the `count` samples of it, that vary most."""
-        deviations = self.samples.std(axis=(2, 3))
-        channel = deviations.sum(axis=0).argmax()
-        samples = self.samples[np.argsort(-deviations[:, channel])[:count], channel, None]
-        level = math.hypot(*self.axes[:, channel] * self.levels)
-        return replace(self, samples=samples, axes=np.eye(1), levels=np.array([level]))
+        sensor, psf = self.sensor.halved(), psfs.halved(self.psf)
+        windows = [zoom.halved(window) for window in self.windows]
+        samples, least = zoom.halved(self.samples), min(each.white for each in self.noises) / 2
+        return replace(
+            self, samples=samples, windows=windows, psf=psf, sensor=sensor, least_noise=least
+        )
 
 
-def _samples(raster: Raster, psf: Array) -> Array:
+def _samples(raster: Raster, sensor: Sensor, psf: Array) -> Array:
     side = min(max(_LEAST_SIDE, 4 * max(psf.shape)), _MOST_SIDE)
     count = min(_MOST_SAMPLES, max(1, _SAMPLED_PIXELS // side**2))
-    samples = [raster.read(window) for window in raster.windows(side, count)]
+    samples = [sensor.read(raster, window)[0] for window in raster.windows(side, count)]
     height, width = np.min([sample.shape[1:] for sample in samples], axis=0)
     return np.array([sample[:, :height, :width] for sample in samples])

@@ -1,11 +1,47 @@
-"""Where a picture that spans 0 to 1 has run out of range."""
+"""Where a sensor has run out of range, and the level at which it does."""
+
+import numpy as np
 
 from deblur.arrays import Array
+from deblur.imaging.blur.canvas import Canvas
+from deblur.imaging.picture.raster import Raster
 
 #: JPEG leaves white a little under 1.
 _WHITE = 253.5 / 255
+#: The share of a point's light that may fall on unclipped pixels, if it is to count as white.
+_MOST_UNCLIPPED = 0.03
+_WINDOW_SIDE, _WINDOWS = 512, 12
+#: A ceiling holds this many values, and this many times as many as each level just below it.
+_LEAST_PILE, _PILE_RATIO, _LEVELS_BELOW = 12, 4, 3
 
 
-def clipped(values: Array) -> Array:
+def clipped(values: Array, white: float = 1.0) -> Array:
     """The mask of the values that are white."""
-    return values >= _WHITE
+    return values >= _WHITE * white
+
+
+def surely_white(canvas: Canvas, clipped: Array) -> Array:
+    """The points that light only `clipped` pixels, so that nothing says they are darker."""
+    return clipped & (canvas.adjoint((~clipped).astype(np.float32)) < _MOST_UNCLIPPED)
+
+
+def ceiling(raster: Raster) -> float | None:
+    """The greatest working value, if values pile up on it: 4095 in 16 bits, say, or 1 in floats."""
+    depth = _LEVELS_BELOW * (raster.rounding or 1 / 4096) * 1.01
+    highest, least = [], np.inf
+    for window in raster.windows(_WINDOW_SIDE, _WINDOWS):
+        values, known = raster.read_masked(window)
+        values = values if known is None else values[:, known]
+        if values.size:
+            least = min(least, values.min())
+            highest.append(np.unique(values[values >= values.max() - depth], return_counts=True))
+    if not highest:
+        return None
+    levels, counts = (np.concatenate(part) for part in zip(*highest, strict=True))
+    top = float(levels.max())
+    pile, below = (
+        counts[levels == top].sum(),
+        counts[(levels < top) & (levels >= top - depth)].sum(),
+    )
+    is_pile = max(_LEAST_PILE, _PILE_RATIO * below / _LEVELS_BELOW) <= pile
+    return top if is_pile and top > max(least, 0) else None

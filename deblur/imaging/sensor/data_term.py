@@ -35,8 +35,8 @@ class DataTerm:
         self.noise_power = model.noise_power(canvas)
         self.spectrum = forward(data)
         scene_precision = (canvas.roughness + LEAST_ROUGHNESS) / model.contrast**2
-        #: Q times the variance of the noise, so at most 1.
-        self.precision = model.noise**2 / (canvas.power / scene_precision + self.noise_power)
+        #: Q times the variance of the white noise, so at most 1.
+        self.precision = model.noise.white**2 / (canvas.power / scene_precision + self.noise_power)
         self.precision[0, 0] = 0  # The model says nothing about the mean.
         self._gaps = [] if canvas.boundary == "periodic" else self._gap_systems()
         self._turn = 0

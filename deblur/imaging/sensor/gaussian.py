@@ -1,7 +1,7 @@
 """A Gaussian model of one plane, from which every weight follows.
 
 The scene has power contrast²/L, where L is the spectrum of DᵀD: its differences are white. The
-noise is white too, but for the part that an inexact PSF adds.
+noise has a spectrum, and an inexact PSF adds to it.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import scipy.fft
 
 from deblur.arrays import Array
 from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
+from deblur.imaging.sensor.noise import Noise
 
 #: Keeps the scene's power finite at frequency zero.
 LEAST_ROUGHNESS = 1e-4
@@ -18,7 +19,7 @@ LEAST_ROUGHNESS = 1e-4
 
 @dataclass(frozen=True)
 class PlaneModel:
-    noise: float
+    noise: Noise
     contrast: float
     #: The norm of the PSF's error, and the roughness below which that error fades out.
     misfit: float = 0.0
@@ -27,12 +28,18 @@ class PlaneModel:
     def noise_power(self, blur: PeriodicBlur) -> Array:
         """The power of noise and of the PSF's error, at each of the blur's frequencies."""
         error = (self.misfit * self.contrast) ** 2 / (blur.roughness + self.misfit_knee)
-        return self.noise**2 + error
+        return self.noise.power(blur.roughness) + error
 
     def wiener_share(self, blur: PeriodicBlur) -> Array:
         """The share of each frequency of the scene that Wiener's filter brings back."""
         signal = self.contrast**2 * blur.power
         return signal / (signal + self.noise_power(blur) * (blur.roughness + LEAST_ROUGHNESS))
+
+    def level(self, blur: PeriodicBlur) -> float:
+        """The white noise that matches `noise` where the scene sinks into it."""
+        share = self.wiener_share(blur)
+        weights = share * (1 - share) + 1e-12
+        return float(np.average(self.noise.power(blur.roughness), weights=weights)) ** 0.5
 
     def wiener_error(self, blur: PeriodicBlur) -> float:
         """The root mean square of what Wiener's filter gets wrong."""
@@ -54,14 +61,14 @@ def seam_errors(model: PlaneModel, psf: Array, reach: int) -> Array:
     return np.cumsum(np.cumsum(profile[::-1], dtype=np.float64))[::-1][: reach + 1]
 
 
-def fitted_contrast(planes: Array, windows: Array, psf: Array, noise: float) -> float:
+def fitted_contrast(planes: Array, windows: Array, psf: Array, noise: Noise) -> float:
     """The contrast that explains the differences of `planes`, seen through their `windows`."""
     blur = PeriodicBlur(psf, planes.shape[1:])
     differences = (np.diff(planes, axis=axis, append=planes.take([-1], axis)) for axis in (1, 2))
     power = sum((np.abs(forward(each * windows)) ** 2).sum(axis=0) for each in differences)
-    excess = power / np.sum(windows**2) - noise**2 * blur.roughness
-    least = noise / 10
-    contrast = 10 * noise
+    excess = power / np.sum(windows**2) - noise.power(blur.roughness) * blur.roughness
+    least = noise.deviation / 10
+    contrast = 10 * noise.deviation
     for _ in range(8):
         weights = PlaneModel(noise, contrast).wiener_share(blur) ** 2
         fit = np.sum(weights * excess, dtype=np.float64) / np.sum(weights * blur.power)

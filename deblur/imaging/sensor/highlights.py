@@ -12,6 +12,7 @@ import scipy.ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import Canvas
+from deblur.imaging.sensor.clipping import surely_white
 from deblur.imaging.sensor.gaussian import PlaneModel
 from deblur.imaging.sensor.holes import descend, filled
 from deblur.solver.operators import Forward
@@ -19,8 +20,6 @@ from deblur.solver.sets import Box
 
 #: A source's own rings can be above white too, but stay under this share of its peak.
 _LEAST_PEAK = 0.4
-#: The share of a point's light that may fall on unclipped pixels, if it is to count as white.
-_MOST_UNCLIPPED = 0.03
 #: A halo ends at this share of the PSF's peak.
 _FAINTEST_HALO = 0.02
 
@@ -47,10 +46,8 @@ def separate(
     canvas = Canvas(excess.shape, psf)
     sources = excess > _LEAST_PEAK * scipy.ndimage.maximum_filter(excess, 3 * max(psf.shape))
 
-    # Where all that a point lights is clipped, nothing says that the point is darker.
-    unclipped = canvas.embed((~clipped).astype(np.float32))
-    is_white = canvas.adjoint(unclipped)[canvas.inside] < _MOST_UNCLIPPED
-    least_light = np.where(is_white & clipped, planes, -np.inf)
+    is_white = surely_white(canvas, canvas.embed(clipped) > 0.5)[canvas.inside]
+    least_light = np.where(is_white, planes, -np.inf)
 
     core = canvas.embed_mask(scipy.ndimage.maximum_filter(sources, 3), outside=False)
     halo = canvas.apply(core.astype(np.float32))[canvas.inside] > _FAINTEST_HALO * psf.max()

@@ -53,7 +53,8 @@ def descend(smooth: Forward, within: Monotone, start: Array, iterations: int) ->
 
 def filled(canvas: Canvas, model: PlaneModel, plane: Array, holes: Array, iterations: int) -> Array:
     """`plane`, which holds a first guess, with new values where `holes` is set."""
-    term = DataTerm(canvas, replace(model, noise=_WIDER_NOTCHES * model.noise), canvas.embed(plane))
+    noisier = replace(model, noise=model.noise.times(_WIDER_NOTCHES))
+    term = DataTerm(canvas, noisier, canvas.embed(plane))
     term.fill_gap(2)
     whole = backward(term.spectrum, canvas.shape)
     inside = whole[canvas.inside]

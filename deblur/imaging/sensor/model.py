@@ -1,55 +1,165 @@
 """The sensor: which recorded values to believe, and how far."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.picture.raster import Raster
-from deblur.imaging.sensor.clipping import clipped
-from deblur.imaging.sensor.noise import estimate_noise, noise_along, rounding_noise
+from deblur.imaging.picture.colour import luma
+from deblur.imaging.picture.raster import Raster, Window, nearest_known
+from deblur.imaging.sensor import captions, spikes
+from deblur.imaging.sensor.blanks import Colour, blank_colours, blank_mask
+from deblur.imaging.sensor.clipping import ceiling, clipped
+from deblur.imaging.sensor.jpeg import coarseness_on_any_grid
+from deblur.imaging.sensor.noise import Noise, NoiseMeter
 from deblur.solver.sets import Box
 
+_WINDOW_SIDE, _WINDOWS = 192, 16
 #: Rounding with no noise to dither it leaves contours, which harm this much more than their size.
 _CONTOUR_FACTOR = 1.4
+#: The noise that restores a JPEG best: a floor, and what the steps of quality 50 add to it.
+_JPEG_FLOOR, _JPEG_NOISE = 0.003, 0.0145
+#: How many pixels beside a bar a JPEG spoils.
+_JPEG_RIM = 3
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """If it `clips`, it records only from 0 to 1. `stated_noise` is in working units."""
+    """It records from `black` to `white`, which may be infinite. All is in working units."""
 
-    clips: bool
+    black: float
+    white: float
+    #: The distance between two stored levels, and the steps of a JPEG over those of quality 50.
+    rounding: float = 0.0
+    jpeg: float = 0.0
     stated_noise: float | None = None
+    #: The colours of bars and frames, and the least height of a hot or dead pixel.
+    blanks: tuple[Colour, ...] = ()
+    least_spike: float = math.inf
+    #: Captions are sought once the blur is known, and has this footprint.
+    footprint: Array | None = None
 
     @classmethod
     def of(cls, raster: Raster, noise: float | None = None) -> Self:
         """The sensor that recorded `raster`. `noise` is in the user's units, if they gave it."""
-        return cls(raster.is_bounded, raster.working_amount("noise", noise))
+        limits = (0.0, 1.0) if raster.is_bounded else (-math.inf, math.inf)
+        sensor = cls(*limits, raster.rounding, 0.0, raster.working_amount("noise", noise))
+        if noise == 0:  # Every value is exact.
+            return sensor
+        windows = sensor.windows(raster)
+        if raster.pixels.dtype == np.uint8 and raster.shape[2] in (1, 3):
+            sensor = replace(sensor, jpeg=coarseness_on_any_grid([luma(each) for each in windows]))
+        if not sensor.jpeg and (top := ceiling(raster)):
+            starts_at_black = raster.units.zero == 0 and not any((w < 0).any() for w in windows)
+            sensor = replace(sensor, black=0.0 if starts_at_black else sensor.black, white=top)
+        return replace(
+            sensor,
+            blanks=blank_colours(raster, sensor._blank_tolerance),
+            # A JPEG has spread any that there were.
+            least_spike=math.inf if sensor.jpeg else spikes.least_spike(windows, raster.rounding),
+        )
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The least and the most that a channel can be."""
-        return (0.0, 1.0) if self.clips else (-np.inf, np.inf)
+        return self.black, self.white
+
+    def halved(self) -> Self:
+        """The sensor of the means of 2×2 pixels. A JPEG's errors lie mostly in finer detail."""
+        stated = self.stated_noise and self.stated_noise / 2
+        return replace(self, rounding=self.rounding / 2, jpeg=self.jpeg / 4, stated_noise=stated)
 
     def clipped(self, values: Array) -> Array:
         """Where the light may have been brighter than `values` say."""
-        return clipped(values) & self.clips
+        return clipped(values, self.white)
+
+    def read(self, raster: Raster, window: Window) -> tuple[Array, Array | None]:
+        """As `Raster.read_masked`, and `screened`."""
+        return self.screened(*raster.read_masked(window))
+
+    def screened(self, planes: Array, known: Array | None) -> tuple[Array, Array | None]:
+        """Without what does not obey the blur: spikes are healed, and what was added is unknown."""
+        rim = _JPEG_RIM if self.jpeg else 1
+        added: list[Array | None] = []
+        if self.blanks:
+            added.append(blank_mask(planes, self.blanks, self._blank_tolerance, rim))
+        if self.footprint is not None:
+            added.append(captions.caption_mask(planes / self.white, self.footprint, rim))
+        for mask in added:
+            if mask is not None and mask.any():
+                known = ~mask if known is None else known & ~mask
+                planes = nearest_known(planes, known)
+        return spikes.without_spikes(planes, self.least_spike), known
+
+    def behind(self, psf: Array) -> Self:
+        """The sensor once the blur is known, which tells more of what could have passed it."""
+        least_spike = math.inf if spikes.leaves_spikes(psf) else self.least_spike
+        may_be_captioned = self.white < math.inf and self.stated_noise != 0
+        footprint = captions.footprint(psf) if may_be_captioned else None
+        return replace(self, least_spike=least_spike, footprint=footprint)
+
+    def cautions(self, raster: Raster) -> tuple[str, ...]:
+        """What a user should know of the values that are not believed, from a sample of them."""
+        parts = replace(self, least_spike=math.inf).windows(raster)
+        if any(spikes.without_spikes(part, self.least_spike) is not part for part in parts):
+            return ("single hot or dead pixels are replaced by the value of their neighbours",)
+        return ()
+
+    @property
+    def _blank_tolerance(self) -> float:
+        return (3.5 if self.jpeg else 0.5) * self.rounding
+
+    def windows(self, raster: Raster) -> list[Array]:
+        """A bounded sample of the picture, with NaN where it is no data."""
+        parts = (self.read(raster, window) for window in raster.windows(_WINDOW_SIDE, _WINDOWS))
+        return [part if known is None else np.where(known, part, np.nan) for part, known in parts]
+
+    def meter(self, windows: list[Array], psf: Array | None) -> NoiseMeter:
+        at_limit = [(window <= self.black) | self.clipped(window) for window in windows]
+        return NoiseMeter(windows, at_limit, psf)
 
     def noise(self, raster: Raster, psf: Array) -> float:
         """The standard deviation of one channel's noise."""
-        return estimate_noise(raster, psf) if self.stated_noise is None else self.stated_noise
+        if self.stated_noise is not None:
+            return self.stated_noise
+        meter = self.meter(self.windows(raster), psf)
+        return _typical([self._measured(meter, axis) for axis in np.eye(raster.shape[2])])
 
-    def noise_along(self, raster: Raster, psf: Array, axes: Array) -> tuple[float, Array]:
-        """The noise of a typical channel, and the noise to allow for along each colour axis."""
-        levels = noise_along(raster, psf, axes)
-        typical = float(np.sqrt(np.mean(levels**2)))
+    def grain(self, raster: Raster) -> Noise | None:
+        """The noise in luma, if it is plainly grain whatever the blur: texture is never so even."""
+        meter = self.meter([luma(each)[None] for each in self.windows(raster)], None)
+        noise = meter.along(np.ones(1)).at_least(self.rounding / math.sqrt(12))
+        return noise if noise.grain and meter.is_even(np.ones(1)) else None
+
+    def noise_along(self, meter: NoiseMeter, axes: Array) -> tuple[float, tuple[Noise, ...]]:
+        """The noise of a typical channel, and the noise to allow for along each unit axis."""
+        noises = [self._measured(meter, axis) for axis in axes]
+        typical = _typical(noises)
         if self.stated_noise is not None:
             # Noise that the channels share gathers along the first axis.
-            is_shared = typical and len(axes) == 3
-            shares = np.maximum(levels / typical, 1) if is_shared else np.ones(len(axes))
-            typical, levels = self.stated_noise, self.stated_noise * shares
-        return typical, np.maximum(levels, _CONTOUR_FACTOR * rounding_noise(raster))
+            is_shared = typical and np.count_nonzero(axes) > len(axes)
+            shares = [max(each.deviation / typical, 1) if is_shared else 1 for each in noises]
+            typical = self.stated_noise
+            noises = [Noise(typical * share) for share in shares]
+        least = _CONTOUR_FACTOR * self.rounding / math.sqrt(12)
+        return typical, tuple(each.at_least(least) for each in noises)
+
+    def _measured(self, meter: NoiseMeter, direction: Array) -> Noise:
+        """JPEG leaves flat blocks with no noise at all, so the error of its steps is added."""
+        noise = meter.along(direction)
+        if noise.grain:  # A camera smooths some tones more than others, and those are the quietest.
+            noise = noise.times(max(meter.excess(direction), 1))
+        noise = noise.at_least(self.rounding / math.sqrt(12))
+        if not self.jpeg:
+            return noise
+        # An error in luma or chroma falls on all channels at once.
+        steps = (_JPEG_FLOOR + _JPEG_NOISE * self.jpeg) * float(np.abs(direction).sum())
+        return replace(noise, white=math.hypot(noise.white, steps))
+
+
+def _typical(noises: list[Noise]) -> float:
+    return math.sqrt(sum(each.deviation**2 for each in noises) / len(noises))
 
 
 def consistent_with(data: Array, known: Array, is_clipped: Array) -> Box:

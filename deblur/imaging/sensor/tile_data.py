@@ -41,9 +41,10 @@ class PictureModel:
     highlight_level: float
     filling: Filling
 
-    def is_chroma(self, index: int) -> bool:
-        """Whether this plane is a colour, which the first plane's brightness can guide."""
-        return index > 0 and len(self.planes) == 3
+
+def is_chroma(index: int, count: int) -> bool:
+    """Whether this of `count` planes is a colour, which the first plane's brightness can guide."""
+    return index > 0 and count == 3
 
 
 class TileData:
@@ -66,7 +67,7 @@ class TileData:
     def take_out_highlights(self, clipped: Array) -> None:
         """Move what is far brighter than white from `data` to `lights`."""
         model = self.model
-        if not model.sensor.clips:
+        if model.highlight_level == np.inf:
             return
         brightest = colour.mixed(model.axes.T, self.guess)[self.canvas.inside].max(axis=0)
         sources = (brightest > model.highlight_level) & self.known
@@ -99,6 +100,6 @@ class TileData:
         for index, plane in enumerate(self.guess):
             term = DataTerm(self.canvas, model.planes[index], plane)
             # Colour is fainter than brightness, and so are its ripples.
-            term.fill_gap(model.filling.gap_turns - model.is_chroma(index))
+            term.fill_gap(model.filling.gap_turns - is_chroma(index, len(self.guess)))
             plane[...] = term.wiener(_WIENER_SMOOTHING)
             self.terms.append(term)

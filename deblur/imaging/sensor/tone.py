@@ -1,21 +1,39 @@
-"""The tone curve between light and stored values, which is taken to be sRGB's."""
+"""The tone curve between light and stored values."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from deblur.arrays import Array
 
 
-def to_linear(encoded: Array) -> Array:
-    """Undo the sRGB curve. Below zero it goes on as a line, and above 1 as the same power."""
-    curved = ((np.maximum(encoded, 0.04045) + 0.055) / 1.055) ** 2.4
-    return np.where(encoded > 0.04045, curved, encoded / 12.92)
+@dataclass(frozen=True)
+class Tone:
+    """Light is ((1 + v / toe)^gamma − 1) / span for a stored v, and 1 where v is. It goes on above.
+
+    A short toe makes it a power, and a long one an exponential.
+    """
+
+    toe: float = 1.0
+    gamma: float = 1.0
+
+    @property
+    def span(self) -> float:
+        return (1 + 1 / self.toe) ** self.gamma - 1
+
+    def light(self, stored: Array) -> Array:
+        return ((1 + np.maximum(stored, 0) / self.toe) ** self.gamma - 1) / self.span
+
+    def stored(self, light: Array) -> Array:
+        return ((1 + np.maximum(light, 0) * self.span) ** (1 / self.gamma) - 1) * self.toe
+
+    @property
+    def shoulder(self) -> float:
+        """How much it flattens in the highlights: the log of its slope at 0.5 over that at 0.85."""
+        return (self.gamma - 1) * math.log((self.toe + 0.85) / (self.toe + 0.5))
 
 
-def to_encoded(linear: Array) -> Array:
-    curved = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
-    return np.where(linear > 0.0031308, curved, linear * 12.92)
-
-
-def slope(encoded: Array) -> Array:
-    """The derivative of `to_linear`: how much it magnifies noise."""
-    return 2.4 / 1.055 * ((np.maximum(encoded, 0.04045) + 0.055) / 1.055) ** 1.4
+#: A program's blur acts on stored values. Cameras roll their highlights off more than sRGB does.
+#: One curve in their midst restored simulated ones to within 0.2 dB of the best of three.
+STRAIGHT, FILM = Tone(), Tone(0.5, 3.7)

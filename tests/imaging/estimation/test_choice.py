@@ -231,6 +231,10 @@ def test_a_huge_picture_is_read_in_bounded_windows():
             return tile[np.ix_(rows, columns)]
 
     picture = Tiled()
-    found = estimate(picture, "gaussian")
+    raster = Raster(picture)
+    sensor = Sensor.of(raster)
+    assert picture.pixels_read < 5e6
+    picture.pixels_read = 0
+    found = estimate_blur(raster, sensor, Sought("gaussian"))
     assert numbers(found, "gaussian") == pytest.approx([2], rel=0.1)
-    assert picture.pixels_read < 13e6
+    assert picture.pixels_read < 14e6

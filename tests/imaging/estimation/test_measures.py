@@ -21,7 +21,7 @@ def test_filtered_white_noise_has_the_power_of_its_kernel():
     v, u = spectrum.down, spectrum.across
     exact = np.abs(0.6 + 0.1 * np.exp(-2j * np.pi * u) + 0.3 * np.exp(-2j * np.pi * (v + 2 * u)))
     np.testing.assert_allclose(spectrum.of_kernel(kernel), exact**2, atol=0.005)
-    ratio = np.exp(spectrum.log_power) / (0.1**2 * spectrum.white * exact**2)
+    ratio = np.exp(spectrum.log_power) / (0.1**2 * spectrum.noise * exact**2)
     assert ratio.mean() == pytest.approx(1, abs=0.03)
 
 

@@ -14,10 +14,11 @@ from deblur.imaging.plan import make_plan
 from deblur.imaging.priors.total_variation import COLOUR_WEIGHT
 from deblur.imaging.sensor.data_term import DataTerm
 from deblur.imaging.sensor.gaussian import LEAST_ROUGHNESS, PlaneModel
+from deblur.imaging.sensor.noise import Noise
 from deblur.imaging.settings import GivenPsf, Settings
 
 LOPSIDED = np.array([[1, 0, 0, 0], [2, 0, 1, 0], [3, 4, 2, 1]]) / 14
-MODEL = PlaneModel(noise=0.02, contrast=0.1)
+MODEL = PlaneModel(noise=Noise(0.02), contrast=0.1)
 
 
 def matrix(operator, shape):
@@ -44,7 +45,7 @@ def test_the_data_step_is_the_resolvent_in_its_metric():
         blur(shape, "wrap"),
         np.eye(y.size) + 0.3 * sum(d.T @ d for d in differences(shape, "wrap")),
     )
-    weight = 0.004 / MODEL.noise**2
+    weight = 0.004 / MODEL.noise.white**2
     resolvent = np.linalg.solve(
         metric + weight * h.T @ h, metric @ w.ravel() + weight * h.T @ y.ravel()
     )
@@ -61,7 +62,7 @@ def test_filling_the_gap_solves_the_masked_problem(size):
     seen = blur(canvas.shape, "wrap")[canvas.embed_mask(y >= 0, outside=False).ravel()]
     rough = sum(d.T @ d for d in differences(canvas.shape, "wrap"))
     centring = np.eye(len(rough)) - 1 / len(rough)
-    penalty = (MODEL.noise / MODEL.contrast) ** 2 * (rough + LEAST_ROUGHNESS * centring)
+    penalty = (MODEL.noise.white / MODEL.contrast) ** 2 * (rough + LEAST_ROUGHNESS * centring)
     expected = np.linalg.solve(seen.T @ seen + penalty, seen.T @ y.ravel()).reshape(canvas.shape)
     np.testing.assert_allclose(term.wiener(1)[canvas.inside], expected[canvas.inside], atol=2e-3)
 

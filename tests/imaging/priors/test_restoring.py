@@ -14,7 +14,6 @@ from deblur.imaging.picture.raster import Raster, channels_last
 from deblur.imaging.priors.protocol import Observation
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.sensor.model import Sensor
-from deblur.imaging.sensor.tone import to_encoded, to_linear
 from deblur.imaging.settings import Settings
 
 DISK = psfs.disk(4)
@@ -30,6 +29,14 @@ PATHS = [
     {"linear": True},
     {"iterations": 5},
 ]
+
+
+def to_linear(stored):
+    return np.where(stored > 0.04045, ((stored + 0.055) / 1.055) ** 2.4, stored / 12.92)
+
+
+def to_encoded(light):
+    return np.where(light > 0.0031308, 1.055 * np.abs(light) ** (1 / 2.4) - 0.055, 12.92 * light)
 
 
 def framed(scene, psf):
@@ -134,7 +141,7 @@ def test_a_lamp_gets_no_dark_rings(psf, path):
 @pytest.mark.parametrize("as_light", [False, True])
 def test_linear_light_is_chosen_where_the_blur_acted_on_it(as_light):
     photo, truth = photograph(FACE, DISK, as_light=as_light), framed(FACE, DISK)
-    assert bool(prior_for(Raster(photo), DISK).pilot) == as_light
+    assert bool(prior_for(Raster(photo), DISK).learned) == as_light
     wrong = restored(photo, DISK, linear=not as_light)
     assert psnr(truth, restored(photo, DISK)) > psnr(truth, wrong) + 3
 

@@ -8,10 +8,19 @@ from skimage import data
 
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.picture.raster import Raster
-from deblur.imaging.sensor.noise import estimate_noise
+from deblur.imaging.sensor.model import Sensor
 
 PSF = psfs.gaussian(1.2)
 ROUNDING = 1 / 255 / 12**0.5
+
+
+def estimate_noise(raster, psf=PSF):
+    return Sensor.of(raster).noise(raster, psf)
+
+
+def meter(values, psf):
+    raster = Raster(rounded(values))
+    return Sensor.of(raster).meter([raster.read()], psf)
 
 
 def photograph(noise, sharp=None):
@@ -33,7 +42,7 @@ def as_jpeg(pixels, quality):
 @pytest.mark.parametrize("is_texture", [False, True])
 def test_white_noise_is_found_from_rounding_up(noise, is_texture):
     pixels = rounded(photograph(noise, data.grass()[:256, :256] if is_texture else None))
-    for psf in (PSF, None):
+    for psf in (PSF, psfs.box(1)):
         found = estimate_noise(Raster(pixels), psf)
         assert found == pytest.approx(np.hypot(noise, ROUNDING), rel=0.1)
 
@@ -64,3 +73,31 @@ def test_a_jpeg_counts_its_steps_wherever_its_grid_lies():
 def test_a_flat_or_tiny_picture_has_only_its_rounding(shape):
     assert estimate_noise(Raster(np.full(shape, 7, np.uint8))) == pytest.approx(ROUNDING)
     assert estimate_noise(Raster(np.full(shape, 7.0))) == 0
+
+
+@pytest.mark.parametrize("width", [0.6, 1])
+def test_the_spectrum_of_grain_is_found(width):
+    sharp, psf = data.camera()[:256, 100:356] / 300 + 0.08, psfs.disk(4)
+    grain = scipy.ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(0, 0.03, sharp.shape), width
+    )
+    found = meter((scipy.ndimage.convolve(sharp, psf) + grain)[..., None], psf).along(np.ones(1))
+    assert found.deviation == pytest.approx(grain.std(), rel=0.15)
+    assert found.width == pytest.approx(width, rel=0.2)
+
+
+@pytest.mark.parametrize("psf", [psfs.gaussian(0.7), psfs.disk(3), psfs.motion(12, 30)])
+@pytest.mark.parametrize("scene", [data.grass, data.brick, data.text])
+def test_texture_is_not_taken_for_grain(scene, psf):
+    blurred = scipy.ndimage.convolve(scene()[:256, :256] / 255, psf)
+    blurred += np.random.default_rng(0).normal(0, 0.003, blurred.shape)
+    assert not meter(blurred[..., None], psf).along(np.ones(1)).grain
+    raster = Raster(rounded(blurred[..., None]))
+    assert Sensor.of(raster).grain(raster) is None
+
+
+def test_the_level_follows_brightness():
+    ramp = np.linspace(0.1, 0.8, 256) + np.zeros((256, 1))
+    values = ramp + np.random.default_rng(0).normal(0, 0.03 * ramp)
+    brightness, ratios = meter(values[..., None], PSF).by_brightness(np.ones(1))
+    np.testing.assert_allclose(ratios / ratios[-1], brightness / brightness[-1], rtol=0.25)

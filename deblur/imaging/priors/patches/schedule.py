@@ -97,9 +97,9 @@ def passes(
     stage: Stage, model: PlaneModel, blur: PeriodicBlur, lead: PlaneModel
 ) -> tuple[Pass, ...]:
     """`lead` is the model of the brightness, which only a stage for colour looks at."""
-    noise_power = model.noise_power(blur)
+    noise_power, level = model.noise_power(blur), model.level(blur)
     band = float(np.clip(float(model.wiener_share(blur).mean()), *_BAND_RANGE))
-    log_snr = math.log(model.contrast / model.noise / _TYPICAL_SNR)
+    log_snr = math.log(model.contrast / level / _TYPICAL_SNR)
     slopes = (min(max(log_snr, -_MOST_LOG_SNR), _MOST_LOG_SNR), math.log(band / _TYPICAL_BAND))
 
     def one(progress: float) -> Pass:
@@ -113,7 +113,7 @@ def passes(
             return math.exp(value(name))
 
         # The step falls from the scale of the scene to that of the noise.
-        step = model.noise**2 * factor("step") * math.exp(2 * log_snr * value("descent"))
+        step = level**2 * factor("step") * math.exp(2 * log_snr * value("descent"))
         tilt, relaxation = factor("tilt"), min(value("relaxation"), _MOST_RELAXATION)
         penalty = noise_power * (1 + tilt * blur.roughness) / step
         let_through = relaxation**2 * noise_power * blur.power / (blur.power + penalty) ** 2

@@ -13,15 +13,16 @@ from deblur.imaging.priors.patches.alternation import Alternation
 from deblur.imaging.priors.patches.denoiser import NO_LEAD, Denoiser
 from deblur.imaging.priors.patches.schedule import Stage, passes
 from deblur.imaging.priors.protocol import OnStep, no_step
-from deblur.imaging.sensor.tile_data import PictureModel, TileData
+from deblur.imaging.sensor.gaussian import PlaneModel
+from deblur.imaging.sensor.tile_data import TileData, is_chroma
 
 
 @dataclass(frozen=True)
 class Stages:
-    """The stages for brightness or an independent channel, and the one for each colour."""
+    """The stages for brightness or an independent channel, and those for each colour."""
 
     lead: tuple[Stage, ...]
-    chroma: Stage
+    chroma: tuple[Stage, ...]
 
 
 _DENSE, _SPARSE, _COARSEST = (2, 4), (4, 4), (2, 2)
@@ -30,32 +31,32 @@ _GROUPS = Stage(coefficients.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, 
 _LARGE_GROUPS = Stage(
     coefficients.LARGE_GROUPS, 6, (_DENSE,), refills=(0, 2, 4), group_size=32, search=28
 )
+_CHROMA = Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
 
 STAGES: dict[Quality, Stages] = {
     "fast": Stages(
         (Stage(coefficients.FAST, 4, (_SPARSE,) * 2),),
-        Stage(coefficients.FAST_CHROMA, 1, (_SPARSE,) * 2, is_chroma=True),
+        (Stage(coefficients.FAST_CHROMA, 1, (_SPARSE,) * 2, is_chroma=True),),
     ),
-    "default": Stages(
-        (_SLIDING, _GROUPS), Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
-    ),
+    "default": Stages((_SLIDING, _GROUPS), (_CHROMA,)),
     "best": Stages(
         (_SLIDING, _GROUPS, _LARGE_GROUPS),
-        Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),
+        (Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),),
     ),
 }
+AFTER_NETWORK, NO_STAGES = Stages((_GROUPS,), (_CHROMA,)), Stages((), ())
 
 
 class PatchSolver:
     """The settings of every iteration on every plane of one picture."""
 
-    def __init__(self, stages: Stages, model: PictureModel, blur: PeriodicBlur) -> None:
+    def __init__(self, stages: Stages, planes: tuple[PlaneModel, ...], blur: PeriodicBlur) -> None:
         self._schedules = [
             [
-                (stage, passes(stage, plane, blur, model.planes[0]))
-                for stage in ((stages.chroma,) if model.is_chroma(index) else stages.lead)
+                (stage, passes(stage, plane, blur, planes[0]))
+                for stage in (stages.chroma if is_chroma(index, len(planes)) else stages.lead)
             ]
-            for index, plane in enumerate(model.planes)
+            for index, plane in enumerate(planes)
         ]
         self.iterations = sum(stage.iterations for stage in stages.lead)
         self.steps = sum(stage.iterations for plane in self._schedules for stage, _ in plane)

@@ -1,0 +1,113 @@
+"""Forward-backward steps in light, with a network in place of the backward one.
+
+With g the tone curve and z the scene in stored values:
+
+    r = y − g⁻¹(H g(z))            a clipped pixel counts only where z is too dark
+    w = 1 / √(1 + (t r)²)          the doubt t is the network's, so outliers and ripples lose weight
+    d = g⁻¹(g(z) + F w (g(y) − H g(z))) − z
+    z ← z + a d + b F′ w r + c     F and the bolder F′ are Wiener's filters
+
+The network reads z, d, F′ w r and y, and gives a, b, c and t for each pixel.
+"""
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.blur.canvas import Canvas
+from deblur.imaging.blur.fourier import backward, forward
+from deblur.imaging.picture import zoom
+from deblur.imaging.picture.colour import luma, mixed
+from deblur.imaging.picture.layers import GRID
+from deblur.imaging.priors.learned.conditions import FROM_YCC, TO_YCC, Conditions
+from deblur.imaging.priors.learned.network import Network, StepSettings
+
+METHOD = "fb"
+#: One over the scene's squared contrast in the filters, before the network's own factors.
+_CAUTION = (500, 1500, 150)
+_FIRST_CAUTION, _FIRST_DOUBT = 600, 2.0
+
+
+class Iteration:
+    """`data` is RGB on the whole canvas, of which only what is `measured` draws the scene."""
+
+    def __init__(
+        self, conditions: Conditions, canvas: Canvas, data: Array, clipped: Array, measured: Array
+    ) -> None:
+        self._tone, self._canvas, self._data = conditions.tone, canvas, data
+        self._light, self._grey = self._tone.light(data), luma(data)
+        self._lowest = np.where(clipped, 0, -np.inf).astype(np.float32) if clipped.any() else None
+        self._measured, self._doubt = measured, np.float32(_FIRST_DOUBT)
+        self._settings = StepSettings.for_each_step(conditions)
+        noises = (conditions.luma_noise, conditions.chroma_noise)
+        self._noises = [noise.power(canvas.roughness) for noise in noises]
+        self._error = conditions.psf_error**2 * float(np.sum(conditions.psf**2))
+        cells = zoom.halved(_on_grid(np.array([self._grey, clipped.mean(axis=0, dtype="f")])))
+        self._network, self._step = Network(conditions.surroundings(*cells)), 0
+
+        rough = canvas.roughness
+        slack = 3 * (self._error + 0.01) * np.minimum(rough, 0.3)
+        own, colours = (_FIRST_CAUTION * noise * (rough + 1e-4) + slack for noise in self._noises)
+        self.scene = mixed(FROM_YCC, self._filtered(mixed(TO_YCC, data), own, colours))
+
+    def advance(self) -> None:
+        settings = self._settings[self._step]
+        change, bold = self._changes(settings)
+        answer = self._network.answer(
+            self._step, self._features(change, bold, settings), settings.bias
+        )
+        answer = answer[:, : len(bold), : bold.shape[1]]
+        change[0] *= 0.6 + answer[3]
+        change[1:] *= 0.6 + answer[4]
+        change += 0.03 * settings.gains[8] * answer[:3]
+        self.scene += mixed(FROM_YCC, change)
+        self.scene += bold * (0.1 + 0.5 * answer[5])
+        self._canvas.mirror(np.clip(self.scene, -0.1, 8, out=self.scene))
+        self._doubt = np.exp(np.minimum(1.5 + 2 * answer[6], 6))
+        self._step += 1
+
+    def _residuals(self, sharp: Array) -> tuple[Array, Array]:
+        blurred = self._canvas.apply(sharp)
+        residual, missing = self._data - self._tone.stored(blurred), self._light - blurred
+        if self._lowest is not None:
+            for each in (residual, missing):
+                np.maximum(each, self._lowest, out=each)
+        trust = self._measured / np.sqrt(1 + (residual * self._doubt) ** 2)
+        residual *= trust
+        missing *= trust
+        return residual, missing
+
+    def _changes(self, settings: StepSettings) -> tuple[Array, Array]:
+        """d as luma and chroma, and F′ w r as luma."""
+        own, colours, bold = (
+            caution * weight * (noise + 1e-6) * (self._canvas.roughness + 0.2 * knee)
+            + slack * (2 * self._error + 2e-3)
+            for caution, noise, (weight, knee, slack) in zip(
+                _CAUTION, (*self._noises, self._noises[0]), settings.filters, strict=True
+            )
+        )
+        sharp = self._tone.light(self.scene)
+        residual, missing = self._residuals(sharp)
+        sharp += mixed(FROM_YCC, self._filtered(mixed(TO_YCC, missing), own, colours))
+        # Negative light has no stored value, but the network should see how much was asked for.
+        change = self._tone.stored(sharp) + 3 * np.minimum(sharp, 0) - self.scene
+        return mixed(TO_YCC, change), self._filtered(luma(residual)[None], bold)[0]
+
+    def _filtered(self, planes: Array, *penalties: Array) -> Array:
+        """Wiener's filter, with one penalty for the first plane and another for the rest."""
+        canvas, spectra = self._canvas, forward(planes)
+        for part, penalty in zip((spectra[:1], spectra[1:]), penalties, strict=False):
+            part *= canvas.transfer.conj() * (1 / (canvas.power + penalty))
+        return backward(spectra, canvas.shape)
+
+    def _features(self, change: Array, bold: Array, settings: StepSettings) -> Array:
+        planes = np.array([*mixed(TO_YCC, np.minimum(self.scene, 1.5)), self._grey, *change, bold])
+        pictures, changes = planes[:4], planes[4:]
+        pictures *= 12 * settings.gains[:4, None, None]
+        changes *= 20 * settings.gains[4:8, None, None]
+        changes /= np.sqrt(1 + changes**2 / 9)
+        return _on_grid(planes).transpose(1, 2, 0)
+
+
+def _on_grid(planes: Array) -> Array:
+    spare = [(0, -side % GRID) for side in planes.shape[1:]]
+    return np.pad(planes, [(0, 0), *spare], "wrap") if np.any(spare) else planes

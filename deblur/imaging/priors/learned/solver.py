@@ -1,0 +1,128 @@
+"""Deciding whether a picture is a camera's, and restoring its tiles by the network."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.blur.fourier import backward
+from deblur.imaging.picture.colour import luma, mixed
+from deblur.imaging.priors.learned.conditions import Conditions
+from deblur.imaging.priors.learned.iteration import Iteration
+from deblur.imaging.priors.learned.network import STEPS
+from deblur.imaging.priors.learned.ripples import without_colour_ripples, without_dark_rings
+from deblur.imaging.priors.protocol import OnStep, Tuning, no_step
+from deblur.imaging.priors.survey import Survey
+from deblur.imaging.sensor.clipping import surely_white
+from deblur.imaging.sensor.curvature import Curvature
+from deblur.imaging.sensor.gaussian import PlaneModel
+from deblur.imaging.sensor.tile_data import TileData
+from deblur.imaging.sensor.tone import FILM, STRAIGHT
+
+#: A picture that stays far below white is brightened until its brightest sample is this.
+_LEAST_TOP = 0.5
+#: The log-odds that a blur acted on light, before its bend is measured.
+_ODDS_OF_JPEG, _ODDS_IF_PLAIN = 1.5, -3.0
+#: The network copes better than patches with a PSF whose error is more than this.
+_ROUGH_PSF = 0.08
+_FAST_STEPS = 2
+#: In deviations of the noise in luma.
+_MOST_RESIDUAL = 3.5
+#: What `as_if_stored` leaves over, as an error of the PSF.
+REMAINING_ERROR = 0.08
+_CONTRAST, _JUDGED_PIXELS = 0.1, 200_000
+
+
+@dataclass(frozen=True)
+class LearnedSolver:
+    """Working values times `scale` are those of `conditions`."""
+
+    conditions: Conditions
+    scale: float
+    steps: int
+
+    @classmethod
+    def of(cls, survey: Survey, tuning: Tuning) -> Self:
+        scale = max(1 / survey.sensor.white, _LEAST_TOP / max(float(survey.samples.max()), 1e-6))
+        meter = survey.meter
+        if len(survey.axes) not in (1, 3):
+            meter = survey.sensor.meter([window[:1] for window in survey.windows], survey.psf)
+        found = Conditions.of(survey.sensor, meter, survey.psf, scale)
+        linear = tuning.linear
+        if linear is None:
+            linear = _was_blurred_as_light(survey, found, scale)
+        conditions = replace(
+            found,
+            tone=FILM if linear else STRAIGHT,
+            psf_error=survey.psf_error / survey.strength,
+            luma_noise=found.luma_noise.times(1 / survey.strength),
+            chroma_noise=found.chroma_noise.times(1 / survey.strength),
+        )
+        return cls(conditions, scale, _FAST_STEPS if tuning.quality == "fast" else STEPS)
+
+    @classmethod
+    def if_needed(cls, survey: Survey, tuning: Tuning, *, is_exact: bool) -> Self | None:
+        """None for data as a textbook has them, where patches do better.
+
+        An exact prior states its own problem, and needs the network only to undo a tone curve.
+        """
+        sensor = survey.sensor
+        is_photograph = sensor.black == 0 and sensor.white < np.inf and len(survey.axes) in (1, 3)
+        if not tuning.linear and (
+            not is_photograph or survey.psf.size == 1 or sensor.stated_noise == 0
+        ):
+            return None
+        solver = cls.of(survey, tuning)
+        least_error = 0 if survey.noises[0].grain else _ROUGH_PSF
+        is_rough = survey.psf_error > least_error and not survey.has_plain_noise
+        return solver if solver.is_in_light or (is_rough and not is_exact) else None
+
+    @property
+    def is_in_light(self) -> bool:
+        return self.conditions.tone != STRAIGHT
+
+    def solve(self, tile: TileData, on_step: OnStep = no_step) -> Array:
+        """The scene on the canvas, where lamps are brighter than white."""
+        canvas, sensor = tile.canvas, tile.model.sensor
+        filled = np.array([backward(term.spectrum.copy(), canvas.shape) for term in tile.terms])
+        data = mixed(tile.model.axes.T, filled).clip(*sensor.limits) * np.float32(self.scale)
+        clipped = canvas.embed_mask(sensor.clipped(tile.data) & tile.known, outside=False)
+        measured = canvas.embed_mask(tile.known, outside=False)
+
+        def restored(rgb: slice | list[int]) -> Array:
+            iteration = Iteration(self.conditions, canvas, data[rgb], clipped[rgb], measured)
+            for _ in range(self.steps):
+                iteration.advance()
+                on_step()
+            scene = without_colour_ripples(iteration.scene, data[rgb], self.conditions)
+            scene = without_dark_rings(scene, data[rgb], clipped[rgb], canvas.psf)
+            return scene / np.float32(self.scale)
+
+        greys = (restored([n] * 3).mean(axis=0) for n in range(len(data)))
+        scene = restored(slice(None)) if len(data) == 3 else np.array(list(greys))
+        if clipped.any():
+            np.maximum(scene, data / self.scale, out=scene, where=surely_white(canvas, clipped))
+        return scene
+
+    def as_if_stored(self, tile: TileData, scene: Array) -> Array:
+        """The tile's data, had the stored values of `scene` been blurred, with none above white."""
+        canvas, sensor, tone = tile.canvas, tile.model.sensor, self.conditions.tone
+        expected = tone.stored(canvas.apply(tone.light(self.scale * scene))) / self.scale
+        residual = (tile.data - np.minimum(expected[canvas.inside], sensor.white)) * tile.known
+        # What is left beyond the noise is the network's error, and would ring.
+        most = _MOST_RESIDUAL * self.conditions.luma_noise.deviation / self.scale
+        return canvas.apply(scene.clip(*sensor.limits))[canvas.inside] + residual.clip(-most, most)
+
+
+def _was_blurred_as_light(survey: Survey, found: Conditions, scale: float) -> bool:
+    sensor, samples = survey.sensor, survey.samples
+    liveliest = np.argsort(-samples.std(axis=(2, 3)).sum(axis=1))
+    samples = samples[liveliest[: max(_JUDGED_PIXELS // samples[0, 0].size, 1)]]
+    greys = scale * np.array([luma(sample) for sample in samples])
+    at_limit = sensor.clipped(samples).any(axis=1) | (greys < 0.01)
+    misfit = survey.psf_error * float(np.linalg.norm(survey.psf))
+    model = PlaneModel(found.luma_noise, _CONTRAST, misfit, 1 / (1 + survey.spread**2))
+    odds = _ODDS_OF_JPEG if sensor.jpeg else _ODDS_IF_PLAIN if survey.has_plain_noise else 0.0
+    measured = Curvature.of(greys, at_limit, survey.psf, model)
+    return odds + measured.odds_of_light(survey.psf_error) > 0

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from deblur.imaging.picture.layers import Layer, add_doubled, unfolded
+
+RANDOM = np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    ("size", "stride", "dilation"), [(3, 1, 1), (3, 1, 3), (1, 1, 1), (4, 2, 1), (2, 2, 1)]
+)
+@pytest.mark.parametrize("shape", [(10, 26), (8, 4)])
+@pytest.mark.parametrize("mode", ["constant", "wrap"])
+def test_a_layer_is_a_correlation(size, stride, dilation, shape, mode):
+    weight, bias = RANDOM.normal(size=(19, 11, size, size)), RANDOM.normal(size=19)
+    x = RANDOM.normal(size=(*shape, 11)).astype(np.float32)
+    spread = np.zeros((19, 11, *[dilation * (size - 1) + 1] * 2))
+    spread[..., ::dilation, ::dilation] = weight
+    sums = [
+        sum(ndimage.correlate(x[..., c].clip(0), w[c], mode=mode) for c in range(11))
+        for w in spread
+    ]
+    wanted = np.stack(sums, axis=2)[stride - 1 :: stride, stride - 1 :: stride] + bias
+    found = Layer(weight, bias)(
+        x, stride=stride, dilation=dilation, relu=True, wraps=mode == "wrap"
+    )
+    np.testing.assert_allclose(found, wanted, atol=1e-4)
+
+
+def test_cells_go_back_to_their_pixels():
+    planes = RANDOM.random((3, 4, 6))
+    cells = np.stack(
+        [p[row::2, column::2] for p in planes for row in (0, 1) for column in (0, 1)], 2
+    )
+    np.testing.assert_array_equal(unfolded(cells), planes)
+    doubled = add_doubled(np.zeros((4, 6, 12)), cells)
+    np.testing.assert_array_equal(doubled, np.kron(cells, np.ones((2, 2, 1))))

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve
+from skimage import data
+
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.sensor.curvature import Curvature
+from deblur.imaging.sensor.gaussian import PlaneModel
+from deblur.imaging.sensor.noise import Noise
+from deblur.imaging.sensor.tone import FILM, STRAIGHT
+
+MODEL = PlaneModel(Noise(0.003), 0.1)
+
+
+@pytest.mark.parametrize("psf", [psfs.disk(4), psfs.gaussian(2), psfs.motion(13, 30)])
+@pytest.mark.parametrize("bend", [1e-6, 2, 3])
+def test_the_bend_of_an_exponential_curve_is_measured(psf, bend):
+    light = fftconvolve(np.expm1(bend * data.camera()[60:280, 130:350] / 255), psf, "valid")
+    grey = np.log1p(light) / bend + np.random.default_rng(0).normal(0, 0.003, light.shape)
+    seen = np.float32([grey]), np.zeros((1, *grey.shape), bool), psf, MODEL
+    found = Curvature.of(*seen)
+    assert found.bend == pytest.approx(bend, rel=0.45, abs=0.4)
+    assert (found.odds_of_light(0) > 0) == (bend > 1)
+
+
+def test_a_flat_picture_says_nothing():
+    flat = np.full((1, 64, 64), 0.5, np.float32)
+    assert abs(Curvature.of(flat, flat > 0, psfs.disk(3), MODEL).odds_of_light(0)) < 0.1
+
+
+@pytest.mark.parametrize("tone", [STRAIGHT, FILM])
+def test_a_curve_keeps_black_and_white_and_has_its_inverse(tone):
+    stored = np.linspace(0, 3, 31)
+    np.testing.assert_allclose(tone.light(stored[[0, 10]]), [0, 1])
+    np.testing.assert_allclose(tone.stored(tone.light(stored)), stored, atol=1e-12)
