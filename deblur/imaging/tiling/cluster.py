@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from deblur.errors import InputError
@@ -117,7 +117,8 @@ class Cluster(Workers):
         ours = version("deblur-cli")
         versions = self._ask(partial(self._client.run, version, "deblur-cli", on_error="return"))
         for worker, theirs in versions.items():
-            if theirs != ours:
+            # Any other error is that of a worker that has just stopped.
+            if isinstance(theirs, str | PackageNotFoundError) and theirs != ours:
                 found = f"deblur {theirs}" if isinstance(theirs, str) else "no deblur"
                 raise InputError(f"the worker at {worker} has {found}; it needs deblur {ours}")
         return sum(self._ask(self._client.nthreads).values())

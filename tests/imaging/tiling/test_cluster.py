@@ -81,10 +81,13 @@ def test_the_cluster_gives_the_local_result_and_outlives_a_worker(cli, cluster):
     def executed(dask_worker):
         return dask_worker.name, dask_worker.state.executed_count
 
+    with Client(address, timeout=90, set_as_default=False) as client:
+        earlier = dict(client.run(executed).values())["a"]
+
     def stop_a_busy_worker():
         with Client(address, timeout=90, set_as_default=False) as client:
             while not finished.is_set():
-                if dict(client.run(executed).values())["a"] >= 4:
+                if dict(client.run(executed).values())["a"] >= earlier + 4:
                     victim.kill()
                     killed_mid_run.append(not finished.is_set())
                     return
