@@ -32,9 +32,9 @@ def roughness(shape: tuple[int, ...]) -> Array:
 def transfer(psf: Array, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
     """The half spectrum of circular convolution by `psf`, which may be larger than `shape`."""
     spread = np.zeros(shape, dtype)
-    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
-    np.add.at(spread, np.ix_(rows, columns), psf)
-    return forward(spread)
+    taps = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
+    np.add.at(spread, np.ix_(*taps), psf)
+    return scipy.fft.rfftn(spread, workers=threads.available())
 
 
 class PeriodicBlur:

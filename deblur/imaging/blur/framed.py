@@ -4,6 +4,7 @@ import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
+from deblur.imaging.blur.fourier import transfer
 from deblur_kernels import threads
 
 #: The least gap between opposite edges, which keeps a prior from tying them together.
@@ -26,10 +27,7 @@ class FramedBlur:
         self.shape = tuple(map(grid_side, size, psf.shape))
         self._gaps = [(gap // 2, gap - gap // 2) for gap in np.subtract(self.shape, size).tolist()]
         self.inside = tuple(slice(o, o + n) for (o, _), n in zip(self._gaps, size, strict=True))
-        spread = np.zeros(self.shape, np.float32)
-        taps = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, self.shape, strict=True))
-        spread[np.ix_(*taps)] = psf
-        self._transfer = scipy.fft.rfftn(spread, workers=threads.available())
+        self._transfer = transfer(psf.astype(np.float32), self.shape)
         self._conjugate = self._transfer.conj()
 
     def extended(self, frame: Array) -> Array:

@@ -15,7 +15,6 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.measured import without_noise
 from deblur.imaging.picture.raster import Raster
-from deblur.imaging.sensor.photons import defects
 from deblur.imaging.sensor.photons.counter import Counting
 
 #: For each number of dimensions: the side, the number and the depth of the windows searched.
@@ -67,7 +66,7 @@ def point_spread(raster: Raster, counting: Counting) -> PointSpread | None:
         total, usable = np.zeros_like(planes[0]), True if known is None else known
         for plane, counter in zip(planes, counting.counters, strict=True):
             counts = counter.counts(plane)
-            usable = usable & ~defects.saturated(counts, counter)
+            usable = usable & ~counter.saturated(counts)
             total += counts
         peaks += _peaks(total, np.asarray(usable))
     peaks = sorted(peaks, key=lambda peak: -peak.height)[:_MOST_PEAKS]

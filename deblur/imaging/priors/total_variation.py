@@ -6,6 +6,7 @@ A measured pixel has low = high = y; a clipped one has only its `low`, and an un
 All channels of a pixel share one norm, so their edges coincide; M weighs colour above brightness.
 """
 
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -106,8 +107,13 @@ class TotalVariationSolver:
         return Restored(
             np.concatenate([result.solution for result in results]),
             max(result.iterations for result in results),
-            min((result.stop_reason for result in results), key=_WORST_FIRST.index),
+            worst(result.stop_reason for result in results),
         )
+
+
+def worst(reasons: Iterable[StopReason]) -> StopReason:
+    """Why a picture's run stopped, given why those of its channels did."""
+    return min(reasons, key=_WORST_FIRST.index)
 
 
 def _weighted(planes: Array, chroma: Array | float, grey: Array | float = 1.0) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.spikes import beyond_chance
 
 Colour = tuple[float, ...]
 #: Strips this wide are read inwards from each side, as deep as this.
@@ -53,6 +54,25 @@ def blank_mask(planes: Array, colours: tuple[Colour, ...], tolerance: float, rim
     labels, _, areas = _regions(~blank)
     blank |= (areas <= min(_LARGEST_CAPTION, blank.size / 50))[labels]
     return ndimage.maximum_filter(blank, 2 * rim + 1)
+
+
+def blank_counts(counts: Array, median: float) -> Array:
+    """Areas of one count far below the sky, as aligning, stacking and masking leave.
+
+    Their step may be a thousandth of the range, so it is held against the photons' noise.
+    """
+    from scipy import ndimage
+
+    least = counts.min()
+    if least > median - beyond_chance(median):
+        return np.zeros(counts.shape, bool)
+    lowest, square = counts == least, np.ones((1,) * (counts.ndim - 2) + (3, 3), bool)
+    seeds = ndimage.binary_erosion(lowest, square, border_value=1)
+    areas = ndimage.binary_propagation(seeds, square, lowest)
+    # A background that was clipped to black is data: the light fades into it, with no step.
+    rim = counts[ndimage.binary_dilation(areas, square) & ~areas]
+    level = float(np.median(rim)) if rim.size else least
+    return areas & (level - least > beyond_chance(level))
 
 
 def _regions(mask: Array) -> tuple[Array, Array, Array]:

@@ -34,14 +34,14 @@ def ceiling(raster: Raster) -> float | None:
         values = values if known is None else values[:, known]
         if values.size:
             least = min(least, values.min())
-            highest.append(np.unique(values[values >= values.max() - depth], return_counts=True))
-    if not highest:
-        return None
-    levels, counts = (np.concatenate(part) for part in zip(*highest, strict=True))
-    top = float(levels.max())
-    pile, below = (
-        counts[levels == top].sum(),
-        counts[(levels < top) & (levels >= top - depth)].sum(),
-    )
-    is_pile = max(_LEAST_PILE, _PILE_RATIO * below / _LEVELS_BELOW) <= pile
-    return top if is_pile and top > max(least, 0) else None
+            highest.append(values[values >= values.max() - depth])
+    top = plateau(np.concatenate(highest), _LEAST_PILE, depth) if highest else None
+    return top if top and top > max(least, 0) else None
+
+
+def plateau(values: Array, least_pile: int, depth: float = 0.0) -> float | None:
+    """The greatest of `values`, if enough are on it, and far more than within `depth` below."""
+    top = float(values.max())
+    pile = np.count_nonzero(values == top)
+    below = np.count_nonzero(values >= top - depth) - pile
+    return top if pile >= max(least_pile, _PILE_RATIO * below / _LEVELS_BELOW) else None

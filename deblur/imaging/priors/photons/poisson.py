@@ -9,14 +9,13 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.priors.protocol import Observation, OnStep, Prior, Restored, Tuning, no_step
+from deblur.imaging.priors.total_variation import worst
 from deblur.imaging.sensor.photons.counter import Counter
 from deblur.imaging.sensor.photons.likelihood import Counts
-from deblur.solver.driver import StopReason
 
 #: A tile models the light from beyond its edges, so its overlap follows the PSF's core alone:
 #: this much for each number of dimensions, and so many of its widths.
 _LEAST_MARGIN, _MARGIN_WIDTHS, _MOST_VOLUME_MARGIN = {2: 16, 3: 7}, 3, 32
-_WORST_FIRST = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONVERGED)
 
 
 class PoissonPrior(Prior):
@@ -60,7 +59,7 @@ class PoissonPrior(Prior):
             rejected |= counts.rejected[inside]
             iterations = max(iterations, solved.iterations)
             reasons.append(solved.stop_reason)
-        return Restored(scene, iterations, min(reasons, key=_WORST_FIRST.index), rejected)
+        return Restored(scene, iterations, worst(reasons), rejected)
 
     @abstractmethod
     def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:

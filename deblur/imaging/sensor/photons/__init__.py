@@ -1,1 +1,1 @@
-"""A sensor that counts photons: its gain and offset, its background, its defects, its data term."""
+"""A sensor that counts photons: its gain and offset, its background, and its data term."""

@@ -13,9 +13,11 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.clipping import plateau
+from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.photons.transfer import TransferCurve
 
-_WINDOW_SIDE, _DEPTH, _SAMPLES = 256, 2, 1_100_000
+_WINDOW_SIDE = 256
 #: A picture is sparse if its median lies in this lowest share of its range.
 _SPARSE = 0.22
 #: It is dim if its median is fewer photons than this.
@@ -33,6 +35,8 @@ _MEDIAN_BEND = 2.73
 _HEADER_FACTOR = 1.25
 #: The photons of a background whose offset is unknown, and the most that float32 can tell apart.
 _USUAL_BACKGROUND, _MOST_PHOTONS = 100, 1e7
+#: One star's plateau may be this few pixels. Fewer photons than this fill no pixel.
+_LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,11 @@ class Counter:
     def values(self, counts: Array) -> Array:
         return counts * np.float32(self.gain) + np.float32(self.zero)
 
+    def saturated(self, counts: Array) -> Array:
+        """Where the count may have been more. A 12-bit camera shows its limit only as a plateau."""
+        top = plateau(counts, _LEAST_PLATEAU) or 0
+        return counts >= min(self.saturation, top if top > _LEAST_SATURATED else math.inf)
+
     @property
     def noise(self) -> float:
         """The standard deviation at the median, in working units."""
@@ -84,7 +93,8 @@ class Counting:
         read_noise: float | None = None,
     ) -> Self:
         """`gain` and `offset` are in the samples' units, and `read_noise` in working units."""
-        curves = [TransferCurve(windows) for windows in _samples(raster)]
+        windows = Sensor(-math.inf, math.inf).windows(raster)
+        curves = [TransferCurve(channel) for channel in zip(*windows, strict=True)]
         counters = tuple(_counter(raster, curve, gain, offset, read_noise) for curve in curves)
         measured = [curve for curve in curves if not curve.is_empty]
         is_sparse = any(map(_is_sparse, measured))
@@ -105,18 +115,6 @@ class Counting:
 def may_count(raster: Raster) -> bool:
     """Whether it is worth measuring. Eight bits of colour have been through a tone curve."""
     return raster.pixels.dtype.itemsize > 1 or raster.shape[-1] != 3
-
-
-def _samples(raster: Raster) -> list[list[Array]]:
-    """For each channel, windows with NaN where it is unknown."""
-    size = raster.shape[-1] * math.prod(
-        map(min, raster.size[::-1], (_WINDOW_SIDE,) * 2 + (_DEPTH,))
-    )
-    windows = []
-    for window in raster.windows(_WINDOW_SIDE, max(_SAMPLES // size, 2), _DEPTH):
-        planes, known = raster.read_masked(window)
-        windows.append(planes if known is None else np.where(known, planes, np.nan))
-    return [list(channel) for channel in zip(*windows, strict=True)]
 
 
 def _is_sparse(curve: TransferCurve) -> bool:

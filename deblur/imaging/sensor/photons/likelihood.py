@@ -5,8 +5,9 @@ from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur.framed import FramedBlur
-from deblur.imaging.sensor.photons import defects
+from deblur.imaging.sensor.blanks import blank_counts
 from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.spikes import counts_without_spikes
 from deblur_kernels import photons, threads
 
 #: No count is trusted as if its variance were less than this.
@@ -22,11 +23,11 @@ class Counts:
 
     def __init__(self, values: Array, known: Array | None, counter: Counter, psf: Array) -> None:
         counts = counter.counts(values)
-        self.blank = defects.blank(counts, counter)
+        self.blank = blank_counts(counts, counter.median)
         counts[self.blank] = counter.median
         #: `rejected` are the hot pixels and their like.
-        self.values, self.rejected = defects.without_spikes(counts, psf)
-        self.saturated = defects.saturated(counts, counter) & ~self.rejected
+        self.values, self.rejected = counts_without_spikes(counts, psf)
+        self.saturated = counter.saturated(counts) & ~self.rejected
         self.believed = ~(self.rejected | self.blank)
         if known is not None:
             self.believed &= known

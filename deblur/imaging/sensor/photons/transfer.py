@@ -4,6 +4,7 @@ A blur leaves next to nothing in the corner of the spectrum, so the power there 
 counted photons it is white, even among cells of one brightness, and rises along a straight line.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
@@ -42,7 +43,7 @@ class Line:
 class TransferCurve:
     """Measured from `windows` (..., rows, columns) of one channel, with NaN where unknown."""
 
-    def __init__(self, windows: list[Array]) -> None:
+    def __init__(self, windows: Sequence[Array]) -> None:
         cells = np.concatenate([_cells(window) for window in windows], axis=1)
         cells = cells[:, np.isfinite(cells).all(axis=0)]
         #: Whether most of the picture is one lowest value, as where a background was taken off.
