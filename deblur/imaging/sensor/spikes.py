@@ -1,7 +1,7 @@
 """Hot and dead pixels, and cosmic rays: values that no blur would have left standing.
 
-A photograph's are sought before its blur is known. Among counted photons, stars are nearly as sharp,
-and it takes the PSF and each pixel's own noise to tell them apart.
+A photograph's are sought before its blur is known. Among counted photons, stars are nearly as
+sharp, and it takes the PSF and each pixel's own noise to tell them apart.
 """
 
 import numpy as np
@@ -90,7 +90,8 @@ def _between(padded: Array, *places: Array) -> Array:
     """
     *plane, row, column = places
     down, across = _DIRECTIONS.T.reshape(2, -1, *[1] * row.ndim)
-    return sum(padded[*plane, row + 1 + n * down, column + 1 + n * across] for n in (1, -1)) / 2
+    one, other = (padded[*plane, row + 1 + n * down, column + 1 + n * across] for n in (1, -1))
+    return (one + other) / 2
 
 
 def _mend(plane: Array, shares: Array) -> Array:
