@@ -56,7 +56,7 @@ def cluster():
 
 @pytest.fixture(autouse=True)
 def pictures(cli):
-    for name, rows in (("large", 512), ("small", 40)):
+    for name, rows in (("large", 240), ("small", 40)):
         np.save(name, ndimage.gaussian_filter(data.camera()[:rows] / 255, 2).astype(np.float32))
 
 
