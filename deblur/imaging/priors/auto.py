@@ -1,6 +1,7 @@
 """The default prior: a network for what cameras give, and else sparse and grouped patches."""
 
 from dataclasses import replace
+from typing import Self
 
 from deblur.arrays import Array
 from deblur.imaging.priors import total_variation
@@ -9,7 +10,7 @@ from deblur.imaging.priors.learned import iteration
 from deblur.imaging.priors.patches import alternation
 from deblur.imaging.priors.patches.solver import AFTER_NETWORK, NO_STAGES, STAGES, PatchSolver
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
-from deblur.imaging.priors.survey import Survey
+from deblur.imaging.priors.survey import Survey, decisive_blur
 from deblur.imaging.priors.total_variation import TotalVariationSolver
 from deblur.imaging.sensor.tile_data import TileData
 from deblur.solver.driver import StopReason
@@ -32,7 +33,7 @@ class AutoPrior(CanvasPrior):
             # With no tone curve, the model of the patches holds too, and they add more.
             adds = tuning.quality == "best" or not self.learned.is_in_light
             stages = AFTER_NETWORK if adds and tuning.quality != "fast" else NO_STAGES
-        self._patches = PatchSolver(stages, survey.planes, survey.blur)
+        self._stages, self._patches = stages, PatchSolver(stages, survey.planes, survey.blur)
         self.steps += self._patches.steps
 
     @classmethod
@@ -43,6 +44,12 @@ class AutoPrior(CanvasPrior):
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
         for_start = total_variation.BYTES_PER_SAMPLE * channels if _is_steered(tuning) else 0
         return super().bytes_per_pixel(channels, tuning) + for_start
+
+    def under(self, psf: Array) -> Self:
+        other = super().under(psf)
+        model = other._corrected_model
+        other._patches = PatchSolver(self._stages, model.planes, decisive_blur(model.psf))
+        return other
 
     def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:
         if self._start or not self.learned:

@@ -2,7 +2,9 @@
 
 import math
 from abc import abstractmethod
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -66,6 +68,18 @@ class CanvasPrior(Prior):
         if added is not None:
             np.copyto(restored.planes, stored, where=added)
         return restored
+
+    def under(self, psf: Array) -> Self:
+        other, psf = copy(self), psfs.trimmed(psf)
+        for _ in range(self.halvings):
+            psf = psfs.halved(psf)
+        other.model = replace(self.model, psf=psf)
+        other._corrected_model = replace(self._corrected_model, psf=psf)
+        other._may_mirror_data &= psfs.is_mirror_symmetric(psf)
+        if self.learned:
+            conditions = replace(self.learned.conditions, psf=psf)
+            other.learned = replace(self.learned, conditions=conditions)
+        return other
 
     def cautions(self) -> tuple[str, ...]:
         return self._notes

@@ -124,6 +124,10 @@ class Prior(ABC):
     ) -> Restored:
         """Restore the picture or a tile of it. If given, only the `known` pixels are data."""
 
+    @abstractmethod
+    def under(self, psf: Array) -> Self:
+        """The same prior for a place where the picture's blur is `psf`. It reads no pixel."""
+
     @classmethod
     def suits(cls, counting: Counting) -> bool:
         """Whether such a picture calls for this prior, when none was named."""

@@ -86,9 +86,7 @@ class Survey:
 
     @cached_property
     def blur(self) -> PeriodicBlur:
-        """The blur on frequencies fine enough for it, where the decisions for all tiles fall."""
-        side = 2 * scipy.fft.next_fast_len(max(48, 3 * max(self.psf.shape) // 2), real=True)
-        return PeriodicBlur(self.psf, (side, side))
+        return decisive_blur(self.psf)
 
     @cached_property
     def spread(self) -> float:
@@ -137,6 +135,12 @@ class Survey:
         return replace(
             self, samples=samples, windows=windows, psf=psf, sensor=sensor, least_noise=least
         )
+
+
+def decisive_blur(psf: Array) -> PeriodicBlur:
+    """The blur on frequencies fine enough for it, where the decisions for all tiles fall."""
+    side = 2 * scipy.fft.next_fast_len(max(48, 3 * max(psf.shape) // 2), real=True)
+    return PeriodicBlur(psf, (side, side))
 
 
 def _samples(raster: Raster, sensor: Sensor, psf: Array) -> Array:

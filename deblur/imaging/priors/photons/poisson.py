@@ -2,6 +2,8 @@
 
 import math
 from abc import abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -60,6 +62,11 @@ class PoissonPrior(Prior):
             iterations = max(iterations, solved.iterations)
             reasons.append(solved.stop_reason)
         return Restored(scene, iterations, worst(reasons), rejected)
+
+    def under(self, psf: Array) -> Self:
+        other = copy(self)
+        other._psf = psfs.normalised(psfs.trimmed(psf.clip(0)))
+        return other
 
     @abstractmethod
     def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:
