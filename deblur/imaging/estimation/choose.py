@@ -12,6 +12,7 @@ from deblur.arrays import Array
 from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation import shake
+from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum
 from deblur.imaging.estimation.edges import Edges
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.families import Candidate, Families
@@ -45,6 +46,8 @@ _FIRM_CREDENCE = 1.4
 #: The decibels that a kernel loses for each e-fold of its misfit to the spectrum, and those that a
 #: formula wins for having no taps to get wrong.
 _SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
+#: The e-folds of a blurred picture's echoes that make a path believed, whatever the judge says.
+_FIRM_ECHOES = 0.4
 #: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
 _SOFT_SPREAD = 1.1
 #: It is plainly sharp if a tenth of them spread less than this, they are steep, and little clips.
@@ -80,6 +83,7 @@ class BlurEstimate:
 class _Judged:
     candidate: Candidate
     gain: float
+    echoes: float
     #: `gain`, with what the spectrum says for and against the candidate.
     score: float
 
@@ -137,6 +141,7 @@ class _Study:
         self._clipped = float(frame.saturated.mean())
         self._has_sharp_edges = self._edges.are_steep and self._clipped <= _FEW_CLIPPED
         self._detail = regions.detail[0]
+        self._cepstrum: Cepstrum | None = None
         # An even slope of brightness has no spectrum, and looks as soft as can be.
         self.is_featureless = self._formulas[0].gain + self._formulas[0].fit.cost < 1
 
@@ -163,7 +168,8 @@ class _Study:
     def paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         if self._edges.are_stripes:
             return []
-        paths = shake.shake_paths(self._pyramid, widest, effort)
+        self._cepstrum = Cepstrum.of(self._pyramid, widest)
+        paths = shake.shake_paths(self._pyramid, self._cepstrum, widest, effort)
         found = []
         for path in paths:
             kernels = shake.variants(self._pyramid, path.kernel, effort)
@@ -196,8 +202,9 @@ class _Study:
             if candidate.earlier_gain is not None:
                 gain = (gain + candidate.earlier_gain) / 2
             has_bonus = self.credence(candidate) >= 1 and candidate.family != "elliptical"
-            score = gain - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
-            return _Judged(candidate, gain, score + _FORMULA_BONUS * has_bonus)
+            echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
+            score = gain + ECHO_WEIGHT * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
+            return _Judged(candidate, gain, echoes, score + _FORMULA_BONUS * has_bonus)
 
         return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
 
@@ -211,6 +218,9 @@ class _Study:
         # The judge reads edges. Among smooth gradients it takes any wide kernel for a gain.
         if (self._edges.are_absent or self._edges.are_uneven) and not candidate.explains:
             return self.credence(candidate) >= 1
+        # The judge sees fine print too coarsely to tell what a path has done for it.
+        if self._looks_blurred and candidate.family == "shake" and judged.echoes >= _FIRM_ECHOES:
+            return True
         # A picture that looks sharp has more to lose.
         needed = _LEAST_GAIN if self._looks_blurred else _FIRM_GAIN
         return judged.gain >= needed or self.credence(candidate) >= 1
@@ -224,6 +234,7 @@ class _Study:
         """What to say of a picture that is left as it is."""
         if self._edges.are_partly_sharp:
             return "partial"
-        # Skin looks soft to the network, so steep edges overrule it.
-        is_sharp = not self._looks_blurred or self._has_sharp_edges
+        # To the network, shaken small print looks like texture, and skin looks soft.
+        has_echoes = self._cepstrum and self._cepstrum.most_explained >= _FIRM_ECHOES
+        is_sharp = self._has_sharp_edges or not (self._looks_blurred or has_echoes)
         return "sharp" if is_sharp else "unknown"

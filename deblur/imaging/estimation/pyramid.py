@@ -33,6 +33,11 @@ class Pyramid:
         window = richest(picture, max(least_side, min(_WIDTHS_A_SIDE * width, _MOST_SIDE)))
         return Frame.around(picture[window], saturated[window].clip(0, 1), width)
 
+    def richest(self, level: int, pixels: int) -> Array:
+        """The part of `level`, with about this many pixels, that has the strongest edges."""
+        picture = self._level(level)[0]
+        return picture[richest(picture, math.isqrt(pixels))]
+
     def _level(self, level: int) -> Array:
         if level not in self._levels:
             regions, zoom = self._regions, 2 ** (level / 2)

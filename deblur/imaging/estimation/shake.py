@@ -1,7 +1,8 @@
 """Free-form kernels for camera shake, found from coarse to fine.
 
 A start that is too coarse takes the scene's shapes for blur, and one that is too fine cannot grow
-to the blur's size. So each level may start afresh, and the judge says which paths go on.
+to the blur's size. So each level may start afresh, and the judge says which paths go on. Where none
+of them explains the picture's echoes, the cepstrum gives another start.
 """
 
 import math
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf
+from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum
 from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernels import likeness, resized, width_of
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
@@ -28,6 +30,8 @@ _SAME = 0.93
 _SYMMETRIC = 0.88
 #: A path that gains fewer decibels than this is doubted.
 _DOUBTFUL_GAIN = 1.0
+#: The cepstrum's own path is followed if it explains this many e-folds more than any other.
+_MISSED_ECHOES = 0.18
 
 
 @dataclass(frozen=True)
@@ -55,25 +59,39 @@ class Path:
 
     kernel: Array
     gain: float
+    #: How much of the picture's echoes it explains, in e-folds.
+    echoes: float
+
+    @property
+    def merit(self) -> float:
+        return self.gain + ECHO_WEIGHT * self.echoes
 
     @property
     def is_doubted(self) -> bool:
         """Whether it may be lost, so that a fresh start should compete with it."""
-        return self.gain < _DOUBTFUL_GAIN
+        return self.merit < _DOUBTFUL_GAIN
 
 
-def shake_paths(pyramid: Pyramid, widest: int, effort: Effort) -> list[Path]:
+def shake_paths(
+    pyramid: Pyramid, cepstrum: Cepstrum | None, widest: int, effort: Effort
+) -> list[Path]:
     """The likeliest paths of up to about `widest` pixels, best first."""
     level = max(math.ceil(math.log(widest / _FRESH_WIDTH, ZOOM) - 0.2), 0)
     while level and pyramid.side(level) < _LEAST_SIDE:
         level -= 1
     paths: list[Path] = []
+    bests: list[Path] = []
     while True:
-        paths = _survivors(pyramid, level, paths, round(1.3 * widest / ZOOM**level), effort)
+        room = round(1.3 * widest / ZOOM**level)
+        paths = _survivors(pyramid, cepstrum, level, paths, room, effort)
+        bests.append(_at_full_size(paths[0], ZOOM**level))
         if not level or ZOOM * width_of(paths[0].kernel) > _WIDEST_REFINED:
             break
         level -= 1
-    return [_at_full_size(path, ZOOM**level) for path in paths]
+    # Where there is only noise to see, finer levels wear a path down.
+    clearest = max(bests, key=lambda path: path.echoes)
+    is_worn = clearest.echoes > paths[0].echoes + _MISSED_ECHOES
+    return [_at_full_size(path, ZOOM**level) for path in paths] + [clearest] * is_worn
 
 
 def _at_full_size(path: Path, zoom: float) -> Path:
@@ -112,9 +130,14 @@ def window_for(width: float, picture_side: int) -> int:
 
 
 def _survivors(
-    pyramid: Pyramid, level: int, coarser: list[Path], widest: int, effort: Effort
+    pyramid: Pyramid,
+    cepstrum: Cepstrum | None,
+    level: int,
+    coarser: list[Path],
+    widest: int,
+    effort: Effort,
 ) -> list[Path]:
-    """The best paths at `level`, from those of the level above and from no blur."""
+    """The best paths at `level`, from those of the level above, from no blur and from echoes."""
     is_cheap = pyramid.area(level) <= effort.cheap_side**2
 
     def start(kernel: Array, zoom: float) -> Array:
@@ -127,6 +150,10 @@ def _survivors(
     # A path and its half turn have one spectrum, so a search can settle on the wrong one.
     if coarser and is_cheap and likeness(starts[0], starts[0][::-1, ::-1]) < _SYMMETRIC:
         starts.append(starts[0][::-1, ::-1].copy())
+    if cepstrum and level == cepstrum.level:
+        explained = max((path.echoes for path in coarser), default=0)
+        if cepstrum.most_explained > explained + _MISSED_ECHOES:
+            starts += [start(cepstrum.path, 1), start(cepstrum.path[::-1, ::-1], 1)]
     # All paths are judged on one part of the picture, so that their gains can be compared.
     width = max(max(map(width_of, starts)), _FRESH_WIDTH)
     part = pyramid.frame(level, width, effort.side)
@@ -138,14 +165,18 @@ def _survivors(
         for _ in range((effort.steps if is_cheap else effort.fine_steps) - 1):
             kernel = improved(Reading.of(frame, kernel))
         last = Reading.of(frame, kernel)
-        return Path(improved(last), judge.gain(last) if judge else unopposed)
+        kernel = improved(last)
+        echoes = cepstrum.explained(kernel, level) if cepstrum else 0.0
+        return Path(kernel, judge.gain(last) if judge else unopposed, echoes)
 
     kept: list[Path] = []
     # A large frame keeps the cores busy by itself, and two at once would double the memory.
     found = threads.mapped(followed, starts) if is_cheap else list(map(followed, starts))
-    paths = sorted(found, key=lambda path: -path.gain)
+    paths = sorted(found, key=lambda path: -path.merit)
     for path in paths:
         is_new = all(likeness(path.kernel, other.kernel) < _SAME for other in kept)
-        if is_new and path.gain > paths[0].gain - effort.slack:
+        if is_new and path.merit > paths[0].merit - effort.slack:
             kept.append(path)
-    return kept[: effort.paths if is_cheap else effort.fine_paths]
+    # Echoes cannot tell a path from its half turn, and the judge may need finer detail to.
+    is_open = is_cheap or (paths[0].gain < _DOUBTFUL_GAIN and not paths[0].is_doubted)
+    return kept[: effort.paths if is_open else effort.fine_paths]

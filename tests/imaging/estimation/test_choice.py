@@ -118,15 +118,24 @@ def test_a_shaken_page_is_found():
     assert likeness(estimate(blurred(path, skimage.data.page() / 255)).psf, path) > 0.8
 
 
+def print_of(rows, size):
+    page = Image.new("L", (30 * rows, 26 * rows), 255)
+    sentence = "Pack my box with five dozen liquor jugs, and quickly vex the jumping wizard"
+    for row, top in enumerate(range(0, page.height, round(1.3 * size))):
+        line = " ".join(np.random.default_rng(row).permutation(sentence.split()))
+        ImageDraw.Draw(page).text((0, top), line, 0, font_size=size)
+    return np.asarray(page) / 255
+
+
+def test_shaken_small_print_is_not_called_sharp():
+    path = drawn([(3, 22), (15, 3), (21, 4), (22, 13)], 27)
+    assert estimate(blurred(path, print_of(10, 18))).verdict != "sharp"
+
+
 @pytest.mark.xfail(strict=True, reason="dense print under a long blur is a known limit")
 def test_dense_print_under_a_long_blur_is_found():
-    page = Image.new("L", (300, 260), 255)
-    sentence = "Pack my box with five dozen liquor jugs, and quickly vex the jumping wizard"
-    for row in range(10):
-        line = " ".join(np.random.default_rng(row).permutation(sentence.split()))
-        ImageDraw.Draw(page).text((0, 26 * row), line, 0, font_size=20)
     path = drawn([(3, 16), (8, 6), (15, 4), (19, 11)], 23)
-    assert likeness(estimate(blurred(path, np.asarray(page) / 255)).psf, path) > 0.8
+    assert likeness(estimate(blurred(path, print_of(10, 20))).psf, path) > 0.8
 
 
 def test_the_trails_of_lamps_do_not_pass_for_sharp_edges():

@@ -1,0 +1,133 @@
+"""A path from its echoes alone, for scenes whose edges tell too little, such as dense print.
+
+The cepstrum, which is the transform of the log power, is the scene's plus the blur's. A scene's
+lies near lag zero and along the axes, and a path's draws the differences between its points. That
+gives the magnitude of the blur's spectrum. The phase follows from a path being nowhere negative
+(Goldstein and Fattal 2012), up to a half turn.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import fft, ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.estimation.kernels import resized
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
+from deblur.imaging.estimation.search_step import near_zero
+from deblur.imaging.estimation.spectrum import taper
+
+#: What an e-fold of the echoes that a kernel explains is worth, in the judge's decibels.
+ECHO_WEIGHT = 10.0
+#: Lags lie on a periodic grid of this side, at the level where the path is about this wide.
+_GRID, _WIDTH = 64, 27
+#: Shorter paths are lost among the scene's own lags.
+_LEAST_WIDTH = 14
+_MOST_PIXELS = 600**2
+_DOWN, _ACROSS = np.abs(np.meshgrid(*[fft.fftfreq(_GRID, 1 / _GRID)] * 2, indexing="ij"))
+_DISTANCE = np.hypot(_DOWN, _ACROSS)
+_TRUST = (_DISTANCE > 2.5) * (_DOWN * _ACROSS > 0) * np.minimum(_DISTANCE / 8, 1)
+#: Noise fills a path's zeros to this share of its mean power, and a lens has this σ.
+_FILL, _LENS = 0.05, 0.7
+#: Noise also flattens the ripples of the log power, by about this factor.
+_FLATTENING = 1.3
+_STARTS, _STEPS = 12, 100
+
+
+@dataclass(frozen=True)
+class Cepstrum:
+    """That of the picture at `level`, where its echoes have the reach `extent`, down and across."""
+
+    level: int
+    lags: Array
+    extent: Array
+
+    @classmethod
+    def of(cls, pyramid: Pyramid, widest: int) -> Self | None:
+        """None if nothing stands out as far away as a path would."""
+        first = max(round(math.log(widest / 75, ZOOM)), 0)
+        while first and pyramid.side(first) < 2 * _GRID:
+            first -= 1
+        lags = _cepstrum(pyramid.richest(first, _MOST_PIXELS))
+        reach = min(round(1.1 * widest / ZOOM**first), min(lags.shape) * 2 // 5)
+        extent = _extent(near_zero(lags, 2 * reach + 1)) * ZOOM**first
+        if extent.max() < _LEAST_WIDTH:
+            return None
+        level = max(math.ceil(math.log(extent.max() / _WIDTH, ZOOM)), 0)
+        if level != first:
+            lags = _cepstrum(pyramid.richest(level, _MOST_PIXELS))
+        return cls(level, fft.ifftshift(near_zero(lags, _GRID)), extent / ZOOM**level)
+
+    def explained(self, kernel: Array, level: int) -> float:
+        """By how many e-folds the echoes of `kernel`, at `level`, lower the picture's energy."""
+        kernel = resized(kernel, ZOOM ** (level - self.level), _GRID - 1)
+        power = np.abs(fft.rfft2(kernel, self.lags.shape)) ** 2
+        own = _TRUST * fft.irfft2(np.log(power + _FILL * np.sum(kernel**2)))
+        seen = _TRUST * self.lags
+        cosine = np.vdot(own, seen) / (np.linalg.norm(own) * np.linalg.norm(seen) + 1e-9)
+        return -math.log1p(-(max(float(cosine), 0) ** 2))
+
+    @property
+    def most_explained(self) -> float:
+        return self.explained(self.path, self.level)
+
+    @cached_property
+    def path(self) -> Array:
+        """The best of some runs of relaxed averaged alternating reflections (Luke 2005).
+
+        x ← β (x + P₊(2p − x) − p) + (1 − β) p, where p is x with the magnitudes put right and P₊
+        keeps what is positive within the extent. At β = 1 it is Douglas–Rachford.
+        """
+        magnitudes, (height, width) = self._magnitudes(), np.ceil(self.extent).astype(int) + 3
+        x, within = np.zeros((_STARTS, _GRID, _GRID), np.float32), np.s_[:, :height, :width]
+        x[within] = np.random.default_rng(0).random(x[within].shape) ** 8
+        x /= x.sum(axis=(1, 2), keepdims=True)
+        for beta in 0.95 - 0.35 * np.linspace(0, 1, _STEPS, dtype=np.float32) ** 2:
+            spectra = fft.rfft2(x)
+            p = fft.irfft2(spectra * (magnitudes / (np.abs(spectra) + 1e-9)))
+            x[within] += (2 * p[within] - x[within]).clip(0)
+            x = beta * x + (1 - 2 * beta) * p
+        kernels = [(each - 0.1 * np.quantile(each, 0.97)).clip(0) + 1e-9 for each in p[within]]
+        best = max(kernels, key=lambda kernel: self.explained(kernel, self.level))
+        return best / best.sum()
+
+    def _magnitudes(self) -> Array:
+        """A scene's power may fall at any rate, so each ring is given the mean of a thin path's."""
+        lags = self.lags.copy()
+        for view in (lags, lags.T):
+            view[0, 3:-2] = (view[1, 3:-2] + view[-1, 3:-2]) / 2
+        for reach, distance in zip(self.extent, (_DOWN, _ACROSS), strict=True):
+            lags *= np.clip((reach + 5 - distance) / 4, 0, 1)
+        power = np.exp(_FLATTENING * fft.rfft2(lags).real)
+        cycles = _DISTANCE[:, : power.shape[1]]
+        rings = np.rint(cycles).astype(int).clip(1) - 1
+        means = np.log(np.bincount(rings.ravel(), power.ravel()) / np.bincount(rings.ravel()))
+        power /= np.exp(ndimage.gaussian_filter1d(means, 1, mode="nearest"))[rings]
+        angles, length = 2 * np.pi * cycles / _GRID, 1.3 * np.hypot(*self.extent)
+        power *= np.exp(-((angles * _LENS) ** 2)) / np.hypot(1, angles * length / 2)
+        power[0, 0] = 1
+        return np.sqrt(power.clip(max=1), dtype=np.float32)
+
+
+def _cepstrum(picture: Array) -> Array:
+    """Of the slopes, with the strong parts turned down so that more of the picture counts."""
+    slopes = np.array([np.diff(picture, axis=0)[:, :-1], np.diff(picture, axis=1)[:-1]])
+    energy = np.abs(ndimage.uniform_filter((slopes**2).sum(axis=0), 41))
+    slopes *= taper(energy.shape, 12) / (energy + 0.3 * energy.mean() + 1e-12) ** 0.25
+    shape = [fft.next_fast_len(max(side, _GRID), real=True) for side in energy.shape]
+    power = (np.abs(fft.rfft2(slopes, shape)) ** 2).sum(axis=0)
+    return fft.irfft2(np.log(power + 1e-12), shape)
+
+
+def _extent(lags: Array) -> Array:
+    """The box about the middle of `lags` in which the most stands out from the noise."""
+    middle = len(lags) // 2
+    lags[middle] = lags[:, middle] = 0
+    lags = ndimage.gaussian_filter(lags, 0.6)
+    deviations = lags / (1.48 * np.median(np.abs(lags)) + 1e-12)
+    evidence = (deviations[middle:].clip(2, 6) - 2) ** 2 - 0.15
+    totals = (evidence[:, middle:] + evidence[:, middle::-1]).cumsum(axis=0).cumsum(axis=1)
+    return np.array(np.unravel_index(totals.argmax(), totals.shape))
