@@ -95,7 +95,9 @@ def _depths(shape: tuple[int, ...]) -> Array:
 def _inverted(kernel: Array) -> Mended:
     plane = in_focus(kernel)
     paper = float(np.median(plane[_depths(plane.shape) == 0]))
-    if min(paper, np.median(plane)) - plane.min() <= 4 * (plane.max() - paper):
+    # A disk that fills its square has a bright border too, but dark corners.
+    corners = np.median(plane[np.ix_([0, -1], [0, -1])])
+    if min(paper, corners, np.median(plane)) - plane.min() <= 4 * (plane.max() - paper):
         return None
     return paper - kernel, Fault("is dark on white", "it is inverted")
 

@@ -58,6 +58,8 @@ def test_what_was_saved_passes_untouched(tmp_path, suffix):
     specs = "gaussian:4:9 gaussian:20:9 gaussian:2:8 gaussian:0.4:25 gaussian:1:99 gaussian:3:15"
     specs += " gaussian:30 box:9 disk:3 disk:3.4 disk:9:0 motion:15:45 motion:21:135 motion:30:20"
     specs += " elliptical:4:1:45"
+    specs += "".join(f" disk:{tenths / 10}" for tenths in range(31, 120, 2))
+    specs += "".join(f" motion:{length}:{7 * length}" for length in range(8, 40))
     for kernel in (*map(deblur.make_psf, specs.split()), *map(shake, range(60))):
         write_psf(tmp_path / f"a{suffix}", kernel)
         psf = read_psf(tmp_path / f"a{suffix}")
