@@ -46,8 +46,10 @@ _FIRM_CREDENCE = 1.4
 #: The decibels that a kernel loses for each e-fold of its misfit to the spectrum, and those that a
 #: formula wins for having no taps to get wrong.
 _SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
-#: The e-folds of a blurred picture's echoes that make a path believed, whatever the judge says.
-_FIRM_ECHOES = 0.4
+#: The e-folds of echoes that show a path to be there, and those that a long path always leaves.
+_FIRM_ECHOES, _LEAST_ECHOES = 0.4, 0.15
+#: The judge sees fine print too coarsely. An e-fold of echoes adds this much to a path's gain.
+_ECHO_GAIN = 4.0
 #: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
 _SOFT_SPREAD = 1.1
 #: It is plainly sharp if a tenth of them spread less than this, they are steep, and little clips.
@@ -203,7 +205,9 @@ class _Study:
                 gain = (gain + candidate.earlier_gain) / 2
             has_bonus = self.credence(candidate) >= 1 and candidate.family != "elliptical"
             echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
-            score = gain + ECHO_WEIGHT * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
+            is_long = candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH
+            score = gain + ECHO_WEIGHT * (echoes - _LEAST_ECHOES * is_long)
+            score -= _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
             return _Judged(candidate, gain, echoes, score + _FORMULA_BONUS * has_bonus)
 
         return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
@@ -218,12 +222,10 @@ class _Study:
         # The judge reads edges. Among smooth gradients it takes any wide kernel for a gain.
         if (self._edges.are_absent or self._edges.are_uneven) and not candidate.explains:
             return self.credence(candidate) >= 1
-        # The judge sees fine print too coarsely to tell what a path has done for it.
-        if self._looks_blurred and candidate.family == "shake" and judged.echoes >= _FIRM_ECHOES:
-            return True
         # A picture that looks sharp has more to lose.
         needed = _LEAST_GAIN if self._looks_blurred else _FIRM_GAIN
-        return judged.gain >= needed or self.credence(candidate) >= 1
+        gain = judged.gain + _ECHO_GAIN * judged.echoes * (candidate.family == "shake")
+        return gain >= needed or self.credence(candidate) >= 1
 
     def finished(self, candidate: Candidate) -> Alternative:
         refine = {"shake": refined_path, "disk": refined_lens}.get(candidate.family)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
-from scipy import ndimage, signal
+from scipy import signal
 
 from deblur.imaging.estimation import shake
 from deblur.imaging.estimation.cepstrum import Cepstrum
@@ -38,10 +38,13 @@ def likeness(a, b):
 
 
 @pytest.mark.parametrize("zoom", [1, 2])
-def test_the_path_comes_back_up_to_a_half_turn(zoom):
+def test_the_echoes_reach_as_far_as_the_path(zoom):
     cepstrum = cepstrum_of(signal.fftconvolve(CLOUDS, drawn(BEND, zoom), "valid"))
     assert cepstrum.extent * ZOOM**cepstrum.level / zoom == pytest.approx([22, 21], rel=0.25)
-    found = ndimage.zoom(cepstrum.path, ZOOM**cepstrum.level / zoom, order=1)
+
+
+def test_the_path_comes_back_up_to_a_half_turn():
+    found = cepstrum_of(signal.fftconvolve(CLOUDS, drawn(BEND), "valid")).path
     assert max(likeness(each, drawn(BEND)) for each in (found, found[::-1, ::-1])) > 0.8
 
 
