@@ -24,6 +24,7 @@ ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 TURNING_PAIRS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963), (41486, 41487))
 # SubjectArea and SubjectLocation, which refer to the stored pixels.
 SUBJECT = (37396, 41492)
+_EXPOSURE_TIME = 33434
 _THUMBNAIL, _THUMBNAIL_BYTES, _LARGEST_THUMBNAIL = 513, 514, 1024
 
 
@@ -44,6 +45,11 @@ def pack(directory: Directory, order: str) -> bytes:
 def orientation(directory: Directory) -> int | None:
     value = number(directory, ORIENTATION)
     return int(value) if value in range(1, 9) else None
+
+
+def states_exposure(directory: Directory) -> bool:
+    inner = directory.get(EXIF)
+    return isinstance(inner, dict) and number(inner, _EXPOSURE_TIME) > 0
 
 
 def dots_per_inch(directory: Directory) -> tuple[float, float] | None:

@@ -99,7 +99,9 @@ class Plane:
         return cls(pixels, alpha, colour, metadata.made_upright(turn, samples.shape))
 
     def raster(self) -> Raster:
-        return Raster(self.pixels, self.alpha, declared=self.metadata.declared)
+        is_photograph = exif.states_exposure(exif.unpack(self.metadata.exif))
+        declared = replace(self.metadata.declared, is_photograph=is_photograph)
+        return Raster(self.pixels, self.alpha, declared=declared)
 
 
 @dataclass(frozen=True)

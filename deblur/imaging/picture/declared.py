@@ -22,6 +22,8 @@ class Declared:
     saturation: float | None = None
     #: Whether the format is one of astronomy.
     is_astronomical: bool = False
+    #: Whether a camera has recorded the time of the exposure.
+    is_photograph: bool = False
     #: Whether neighbouring pixels lie behind different colours of a Bayer filter.
     is_mosaic: bool = False
 

@@ -30,6 +30,7 @@ _LEAST_NOISE_SHARE, _LEAST_NOISE = 3e-4, 1e-6
 _HIGHLIGHT_EXCESS, _HIGHLIGHT_ERRORS = 0.3, 4
 #: Noise that is drawn apart for each channel is as strong along each axis, to within this share.
 _ALIKE = 0.85
+_ODDS_OF_CAMERA, _ODDS_OF_JPEG, _ODDS_IF_PLAIN = 2.5, 1.5, -3.0
 # Halving needs a PSF of this spread, a band this narrow, and no more than this of it lost.
 _LEAST_SPREAD, _MOST_BAND, _MOST_LOST = 4.4, 0.07, 0.05
 
@@ -48,6 +49,8 @@ class Survey:
     #: What the resolution before this one leaves, for when too few blocks are left to tell.
     least_noise: float = 0.0
     notes: tuple[str, ...] = ()
+    #: Whether the file says that a camera took it.
+    is_photograph: bool = False
 
     @classmethod
     def of(cls, seen: Observation, strength: float) -> Self:
@@ -55,7 +58,8 @@ class Survey:
         samples, windows = _samples(seen.raster, sensor, psf), sensor.windows(seen.raster)
         axes = colour.principal_axes(samples, max(1, round(psfs.spreads(psf)[1])))
         strength, notes = strength * seen.confidence, sensor.cautions(seen.raster)
-        return cls(samples, windows, psf, sensor, axes, seen.psf_error, strength, notes=notes)
+        survey = cls(samples, windows, psf, sensor, axes, seen.psf_error, strength, notes=notes)
+        return replace(survey, is_photograph=seen.raster.declared.is_photograph)
 
     @cached_property
     def meter(self) -> NoiseMeter:
@@ -84,6 +88,17 @@ class Survey:
         )
         return is_apart and not self.sensor.jpeg
 
+    @property
+    def odds_of_light(self) -> float:
+        """The log-odds that the blur acted on light, before its bend is measured."""
+        if self.has_plain_noise:
+            return _ODDS_IF_PLAIN
+        # A JPEG makes grain of any noise, and deeper or grey pictures may be linear.
+        is_developed = self.noises[0].grain and len(self.axes) == 3 and not self.sensor.jpeg
+        if (self.is_photograph or is_developed) and self.sensor.rounding > 1 / 256:
+            return _ODDS_OF_CAMERA
+        return _ODDS_OF_JPEG if self.sensor.jpeg else 0.0
+
     @cached_property
     def blur(self) -> PeriodicBlur:
         return decisive_blur(self.psf)
@@ -99,8 +114,6 @@ class Survey:
         windows = sample_windows(self.sensor.clipped(self.samples.max(axis=1)), self.psf)
         mixed = np.stack([colour.mixed(self.axes, sample) for sample in self.samples], axis=1)
         least = _LEAST_CONTRAST * max(float(mixed[0].mean()), 0)
-        misfit = self.psf_error * float(np.linalg.norm(self.psf)) / self.strength
-        knee = 1 / (1 + self.spread**2)
         models = []
         for samples, measured in zip(mixed, self.noises, strict=True):
             deviation = float(samples.std(axis=(1, 2)).mean())
@@ -108,9 +121,13 @@ class Survey:
                 max(_LEAST_NOISE_SHARE * deviation, self.least_noise, _LEAST_NOISE)
             )
             contrast = max(fitted_contrast(samples, windows, self.psf, noise), least)
-            models.append(PlaneModel(noise.times(1 / self.strength), contrast, misfit, knee))
+            models.append(self.plane(noise, contrast, self.strength))
             least = _LEAST_COLOUR * models[0].contrast
         return tuple(models)
+
+    def plane(self, noise: Noise, contrast: float, strength: float = 1.0) -> PlaneModel:
+        misfit = self.psf_error * float(np.linalg.norm(self.psf)) / strength
+        return PlaneModel(noise.times(1 / strength), contrast, misfit, 1 / (1 + self.spread**2))
 
     def model(self, filling: Filling) -> PictureModel:
         error = self.planes[0].wiener_error(self.blur) * float(np.abs(self.axes[0]).max())

@@ -44,6 +44,32 @@ def test_a_camera_is_noticed_and_undone(psf, least):
     assert gain(photo, psf) > max(least, gain(photo, psf, linear=False) + 0.3)
 
 
+def test_a_file_that_states_its_exposure_is_a_cameras(cli):
+    # Its pixels alone would be taken for a program's.
+    soft = np.rint(255 * ndimage.gaussian_filter(FACE, (2, 2, 0))).astype(np.uint8)
+    Image.fromarray(soft).save(file := io.BytesIO(), "JPEG", quality=90)
+    photo = Image.open(file)
+    (tags := Image.Exif()).get_ifd(0x8769)[33434] = 0.05
+    photo.save("tagged.png", exif=tags)
+    photo.save("bare.png")
+
+    def result(name, *options):
+        assert cli(name, "--psf", "gaussian:2", "-o", "out.png", "--force", *options).status == 0
+        return np.array(Image.open("out.png"))
+
+    in_light = result("bare.png", "--linear")
+    assert np.array_equal(result("tagged.png"), in_light)
+    assert not np.array_equal(result("bare.png"), in_light)
+
+
+def test_coarse_grain_in_a_lossless_file_is_a_cameras():
+    light = ndimage.gaussian_filter(FACE**2.2, (2.5, 2.5, 0))
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(192, 192, 1)), 0.6)
+    photo = np.rint(255 * (light ** (1 / 2.2) + 0.1 * grain).clip(0, 1)).astype(np.uint8)
+    found = deblur.restore(photo, "gaussian:2.5")
+    np.testing.assert_array_equal(found, deblur.restore(photo, "gaussian:2.5", linear=True))
+
+
 def test_each_quality_does_better():
     photo = photograph(FACE, DISK)
     fast, default, best = (gain(photo, DISK, quality=each) for each in ("fast", "default", "best"))

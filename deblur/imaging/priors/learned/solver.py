@@ -16,14 +16,11 @@ from deblur.imaging.priors.protocol import OnStep, Tuning, no_step
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.clipping import surely_white
 from deblur.imaging.sensor.curvature import Curvature
-from deblur.imaging.sensor.gaussian import PlaneModel
 from deblur.imaging.sensor.tile_data import TileData
 from deblur.imaging.sensor.tone import FILM, STRAIGHT
 
 #: A picture that stays far below white is brightened until its brightest sample is this.
 _LEAST_TOP = 0.5
-#: The log-odds that a blur acted on light, before its bend is measured.
-_ODDS_OF_JPEG, _ODDS_IF_PLAIN = 1.5, -3.0
 #: The network copes better than patches with a PSF whose error is more than this.
 _ROUGH_PSF = 0.08
 _FAST_STEPS = 2
@@ -76,7 +73,10 @@ class LearnedSolver:
         solver = cls.of(survey, tuning)
         least_error = 0 if survey.noises[0].grain else _ROUGH_PSF
         is_rough = survey.psf_error > least_error and not survey.has_plain_noise
-        return solver if solver.is_in_light or (is_rough and not is_exact) else None
+        # A JPEG can hide its tone curve, and the network forgives that mistake.
+        return (
+            solver if solver.is_in_light or ((is_rough or sensor.jpeg) and not is_exact) else None
+        )
 
     @property
     def is_in_light(self) -> bool:
@@ -123,8 +123,5 @@ def _was_blurred_as_light(survey: Survey, found: Conditions, scale: float) -> bo
     samples = samples[liveliest[: max(_JUDGED_PIXELS // samples[0, 0].size, 1)]]
     greys = scale * np.array([luma(sample) for sample in samples])
     at_limit = sensor.clipped(samples).any(axis=1) | (greys < 0.01)
-    misfit = survey.psf_error * float(np.linalg.norm(survey.psf))
-    model = PlaneModel(found.luma_noise, _CONTRAST, misfit, 1 / (1 + survey.spread**2))
-    odds = _ODDS_OF_JPEG if sensor.jpeg else _ODDS_IF_PLAIN if survey.has_plain_noise else 0.0
-    measured = Curvature.of(greys, at_limit, survey.psf, model)
-    return odds + measured.odds_of_light(survey.psf_error) > 0
+    measured = Curvature.of(greys, at_limit, survey.psf, survey.plane(found.luma_noise, _CONTRAST))
+    return survey.odds_of_light + measured.odds_of_light(survey.psf_error) > 0
