@@ -1,9 +1,9 @@
 """A path from its echoes alone, for scenes whose edges tell too little, such as dense print.
 
 The cepstrum, which is the transform of the log power, is the scene's plus the blur's. A scene's
-lies near lag zero and along the axes, and a path's draws the differences between its points. That
-gives the magnitude of the blur's spectrum. The phase follows from a path being nowhere negative
-(Goldstein and Fattal 2012), up to a half turn.
+lies near lag zero and along its own straight lines, and a path's draws the differences between its
+points. That gives the magnitude of the blur's spectrum. The phase follows from a path being nowhere
+negative (Goldstein and Fattal 2012), up to a half turn.
 """
 
 import math
@@ -34,6 +34,8 @@ _TRUST = (_DISTANCE > 2.5) * (_DOWN * _ACROSS > 0) * np.minimum(_DISTANCE / 8, 1
 _FILL, _LENS = 0.05, 0.7
 #: Noise also flattens the ripples of the log power, by about this factor.
 _FLATTENING = 1.3
+#: Rays are sought beyond this lag, must stand this far above the noise, and are this wide.
+_RAY_START, _RAY_DEVIATIONS, _RAY_WIDTH, _DIRECTIONS = 50, 4.0, 1.5, 360
 _STARTS, _STEPS = 12, 100
 
 
@@ -52,14 +54,13 @@ class Cepstrum:
         while first and pyramid.side(first) < 2 * _GRID:
             first -= 1
         lags = _cepstrum(pyramid.richest(first, _MOST_PIXELS))
-        reach = min(round(1.1 * widest / ZOOM**first), min(lags.shape) * 2 // 5)
-        extent = _extent(near_zero(lags, 2 * reach + 1)) * ZOOM**first
+        extent = _extent(_middle(lags, round(2.2 * widest / ZOOM**first) | 1)) * ZOOM**first
         if extent.max() < _LEAST_WIDTH:
             return None
         level = max(math.ceil(math.log(extent.max() / _WIDTH, ZOOM)), 0)
         if level != first:
             lags = _cepstrum(pyramid.richest(level, _MOST_PIXELS))
-        return cls(level, fft.ifftshift(near_zero(lags, _GRID)), extent / ZOOM**level)
+        return cls(level, fft.ifftshift(_middle(lags, _GRID)), extent / ZOOM**level)
 
     def explained(self, kernel: Array, level: int) -> float:
         """By how many e-folds the echoes of `kernel`, at `level`, lower the picture's energy."""
@@ -112,6 +113,11 @@ class Cepstrum:
         return np.sqrt(power.clip(max=1), dtype=np.float32)
 
 
+def _middle(lags: Array, side: int) -> Array:
+    first = max(len(lags) // 2 - side // 2, 0)
+    return lags[first : first + side, first : first + side].copy()
+
+
 def _cepstrum(picture: Array) -> Array:
     """Of the slopes, with the strong parts turned down so that more of the picture counts."""
     slopes = np.array([np.diff(picture, axis=0)[:, :-1], np.diff(picture, axis=1)[:-1]])
@@ -119,7 +125,29 @@ def _cepstrum(picture: Array) -> Array:
     slopes *= taper(energy.shape, 12) / (energy + 0.3 * energy.mean() + 1e-12) ** 0.25
     shape = [fft.next_fast_len(max(side, _GRID), real=True) for side in energy.shape]
     power = (np.abs(fft.rfft2(slopes, shape)) ** 2).sum(axis=0)
-    return fft.irfft2(np.log(power + 1e-12), shape)
+    lags = fft.irfft2(np.log(power + 1e-12), shape)
+    return _without_rays(near_zero(lags, max(min(shape) * 4 // 5, _GRID) | 1))
+
+
+def _without_rays(lags: Array) -> Array:
+    """A scene's straight lines draw rays from the middle, which go on where a path's would end."""
+    middle = len(lags) // 2
+    angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)
+    far = np.outer(np.exp(1j * angles), np.arange(min(middle // 2, _RAY_START), middle))
+    sums = ndimage.map_coordinates(lags, [middle + far.imag, middle + far.real], order=1).sum(1)
+    is_ray = sums > _RAY_DEVIATIONS * _deviation(sums)
+    if not is_ray.any():
+        return lags
+    turn = ndimage.distance_transform_edt(np.tile(~is_ray, 3))[_DIRECTIONS:-_DIRECTIONS]
+    down, across = np.indices(lags.shape) - middle
+    nearest = np.interp(np.arctan2(down, across), angles, turn * angles[1], period=np.pi)
+    radius = np.hypot(down, across)
+    return lags * ((nearest * radius > _RAY_WIDTH) | (radius < _LEAST_WIDTH / 4))
+
+
+def _deviation(values: Array) -> float:
+    """That of the noise in `values`, whose mean is zero."""
+    return 1.48 * float(np.median(np.abs(values))) + 1e-12
 
 
 def _extent(lags: Array) -> Array:
@@ -127,7 +155,7 @@ def _extent(lags: Array) -> Array:
     middle = len(lags) // 2
     lags[middle] = lags[:, middle] = 0
     lags = ndimage.gaussian_filter(lags, 0.6)
-    deviations = lags / (1.48 * np.median(np.abs(lags)) + 1e-12)
+    deviations = lags / _deviation(lags)
     evidence = (deviations[middle:].clip(2, 6) - 2) ** 2 - 0.15
     totals = (evidence[:, middle:] + evidence[:, middle::-1]).cumsum(axis=0).cumsum(axis=1)
     return np.array(np.unravel_index(totals.argmax(), totals.shape))

@@ -206,7 +206,9 @@ class _Study:
             has_bonus = self.credence(candidate) >= 1 and candidate.family != "elliptical"
             echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
             is_long = candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH
-            score = gain + ECHO_WEIGHT * (echoes - _LEAST_ECHOES * is_long)
+            # A ring of echoes is a lens's, though a blot of free taps can be fitted to it.
+            weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
+            score = gain + weight * (echoes - _LEAST_ECHOES * is_long)
             score -= _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
             return _Judged(candidate, gain, echoes, score + _FORMULA_BONUS * has_bonus)
 

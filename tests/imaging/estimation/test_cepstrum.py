@@ -66,5 +66,11 @@ def test_the_search_follows_the_echoes_where_it_would_be_lost():
     assert nearness(Cepstrum.of(pyramid, 30)) > 0.75 > nearness(None)
 
 
+def test_the_straight_lines_of_a_scene_are_no_path():
+    down, across = np.indices(CLOUDS.shape)
+    wires = sum(np.exp(-((down - 0.5 * across - start) ** 2)) for start in (-90, -20, 35, 150))
+    assert cepstrum_of(CLOUDS + 5 * CLOUDS.std() * wires) is None
+
+
 def test_a_sharp_scene_has_no_echoes():
     assert cepstrum_of(CLOUDS) is None

@@ -50,7 +50,7 @@ def test_a_file_that_states_its_exposure_is_a_cameras(cli):
     Image.fromarray(soft).save(file := io.BytesIO(), "JPEG", quality=90)
     photo = Image.open(file)
     (tags := Image.Exif()).get_ifd(0x8769)[33434] = 0.05
-    photo.save("tagged.png", exif=tags)
+    photo.save("tagged.png", exif=tags.tobytes())
     photo.save("bare.png")
 
     def result(name, *options):
