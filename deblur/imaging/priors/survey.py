@@ -31,6 +31,7 @@ _HIGHLIGHT_EXCESS, _HIGHLIGHT_ERRORS = 0.3, 4
 #: Noise that is drawn apart for each channel is as strong along each axis, to within this share.
 _ALIKE = 0.85
 _ODDS_OF_CAMERA, _ODDS_OF_JPEG, _ODDS_IF_PLAIN = 2.5, 1.5, -3.0
+_QUIETER = 0.9
 # Halving needs a PSF of this spread, a band this narrow, and no more than this of it lost.
 _LEAST_SPREAD, _MOST_BAND, _MOST_LOST = 4.4, 0.07, 0.05
 
@@ -93,11 +94,15 @@ class Survey:
         """The log-odds that the blur acted on light, before its bend is measured."""
         if self.has_plain_noise:
             return _ODDS_IF_PLAIN
-        # A JPEG makes grain of any noise, and deeper or grey pictures may be linear.
-        is_developed = self.noises[0].grain and len(self.axes) == 3 and not self.sensor.jpeg
-        if (self.is_photograph or is_developed) and self.sensor.rounding > 1 / 256:
+        # A camera's deeper files may be linear.
+        if self.is_photograph and self.sensor.rounding > 1 / 256:
             return _ODDS_OF_CAMERA
-        return _ODDS_OF_JPEG if self.sensor.jpeg else 0.0
+        if self.sensor.jpeg:
+            return _ODDS_OF_JPEG
+        # Shot noise grows with the light, so only a curve leaves the highlights quieter.
+        by_shade = self.meter.by_brightness(self.axes[0])[1]
+        is_developed = self.noises[0].grain and by_shade[-1] < _QUIETER * by_shade[0]
+        return _ODDS_OF_CAMERA if is_developed else 0.0
 
     @cached_property
     def blur(self) -> PeriodicBlur:

@@ -62,12 +62,15 @@ def test_a_file_that_states_its_exposure_is_a_cameras(cli):
     assert not np.array_equal(result("bare.png"), in_light)
 
 
-def test_coarse_grain_in_a_lossless_file_is_a_cameras():
-    light = ndimage.gaussian_filter(FACE**2.2, (2.5, 2.5, 0))
+@pytest.mark.parametrize("gamma", [1, 2.2])
+def test_the_brightness_of_shot_noise_tells_a_curve(gamma):
+    light = ndimage.gaussian_filter((0.15 + 0.7 * FACE) ** gamma, (2.5, 2.5, 0))
     grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(192, 192, 1)), 0.6)
-    photo = np.rint(255 * (light ** (1 / 2.2) + 0.1 * grain).clip(0, 1)).astype(np.uint8)
-    found = deblur.restore(photo, "gaussian:2.5")
-    np.testing.assert_array_equal(found, deblur.restore(photo, "gaussian:2.5", linear=True))
+    photo = np.rint(255 * (light + 0.1 * light**0.5 * grain).clip(0, 1) ** (1 / gamma))
+    found, right = (
+        deblur.restore(np.uint8(photo), "gaussian:2.5", linear=each) for each in (None, gamma > 1)
+    )
+    np.testing.assert_array_equal(found, right)
 
 
 def test_each_quality_does_better():
