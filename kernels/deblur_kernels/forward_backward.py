@@ -2,8 +2,8 @@
 
     out = kept x + W soft(Wᵀ(own x + pull c + push Gx), threshold)
 
-W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. Rows are
-filtered across into a ring that stays in cache; each strip of eight is filtered down, and shrunk.
+W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. Each strip of eight
+rows is filtered down into lines that stay in cache, and there filtered across, and shrunk.
 """
 
 from typing import Any
@@ -12,35 +12,19 @@ import numpy as np
 from numba import prange
 
 from deblur_kernels.compiling import Array, inline, kernel, parallel_kernel, subroutine
-from deblur_kernels.haar import (
-    BLOCK,
-    add_rows,
-    load_rows,
-    shrink_strip,
-    store_rows,
-)
-from deblur_kernels.simd import LANES, load, splat, store
+from deblur_kernels.haar import BLOCK, add_rows, load_rows, shrink_strip, store_rows
+from deblur_kernels.simd import NATIVE_LANES as LANES
+from deblur_kernels.simd import load_native as load
+from deblur_kernels.simd import splat_native as splat
+from deblur_kernels.simd import store
 
-_PANEL = 512  # Columns worked on at once.
-_STRIDE = _PANEL + 16  # Not a power of two, or the rows would share cache sets.
 _GROUP = 4 * LANES
-#: How far past a picture's edge the last group of pixels may reach.
-OVERRUN = _GROUP
 
 
 def half_taps(symmetric: Array) -> Array:
     """The centre tap and those after it, padded to the radius that the loops unroll by."""
     radius = len(symmetric) // 2
-    taps = np.zeros(1 + max(8, -(-radius // 4) * 4), np.float32)
-    taps[: radius + 1] = symmetric[radius:]
-    return taps
-
-
-@kernel
-def _aligned(rows: int) -> Array:
-    block = np.empty(rows * _STRIDE + 16, np.float32)
-    first = -np.intp(block.ctypes.data) % 64 // 4
-    return block[first : first + rows * _STRIDE].reshape(rows, _STRIDE)
+    return np.pad(symmetric[radius:], (0, max(8 - radius, -radius % 4))).astype(np.float32)
 
 
 @inline
@@ -54,62 +38,76 @@ def _scale_rows(weight: Any, a: Any) -> Any:
 
 
 @inline
-def _add_tap(total: Any, line: Array, at: int, taps: Array, k: int) -> Any:
-    both = _sum_rows(load_rows(line, at - k, LANES), load_rows(line, at + k, LANES))
-    return add_rows(splat(taps[k]), both, total)
-
-
-@inline
-def _filter_across(line: Array, at: int, taps: Array) -> Any:
-    """32 pixels. Taps k and 8 − k read the same vectors, so they go side by side."""
-    total = _scale_rows(splat(taps[0]), load_rows(line, at, LANES))
-    total = _add_tap(_add_tap(total, line, at, taps, 8), line, at, taps, 4)
-    total = _add_tap(_add_tap(total, line, at, taps, 1), line, at, taps, 7)
-    total = _add_tap(_add_tap(total, line, at, taps, 2), line, at, taps, 6)
-    total = _add_tap(_add_tap(total, line, at, taps, 3), line, at, taps, 5)
-    for k in range(9, len(taps)):
-        total = _add_tap(total, line, at, taps, k)
+def _down_four(x: Array, starts: Array, first: int, j: int, taps: Array) -> Any:
+    """Four rows. Those above and below slide through registers, at two loads a tap."""
+    above = below = (
+        load(x, starts[np.uintp(first)] + j),
+        load(x, starts[np.uintp(first + 1)] + j),
+        load(x, starts[np.uintp(first + 2)] + j),
+        load(x, starts[np.uintp(first + 3)] + j),
+    )
+    total = _scale_rows(splat(taps[0]), above)
+    for group in range(len(taps) // 4):
+        for turn in range(4):
+            k = 4 * group + turn + 1
+            above = load(x, starts[np.uintp(first - k)] + j), above[0], above[1], above[2]
+            below = below[1], below[2], below[3], load(x, starts[np.uintp(first + 3 + k)] + j)
+            total = add_rows(splat(taps[np.uintp(k)]), _sum_rows(above, below), total)
     return total
 
 
 @subroutine
-def _filter_row(
-    row: Array, sources: Array, left: int, columns: int, taps: Array, edge: Array, out: Array
-) -> None:
-    radius = len(taps) - 1
-    for j in range(left, left + columns, _GROUP):
-        if radius <= j <= len(row) - _GROUP - radius:
-            store_rows(out, j - left, LANES, _filter_across(row, j, taps))
-        else:
-            for k in range(0, _GROUP + 2 * radius, LANES):
-                if radius <= j + k <= len(row) + radius - LANES:
-                    store(edge, k, load(row, j + k - radius))
-                else:
-                    for lane in range(LANES):
-                        edge[np.uintp(k + lane)] = row[sources[np.uintp(j + k + lane)]]
-            store_rows(out, j - left, LANES, _filter_across(edge, radius, taps))
+def _filter_down(x: Array, starts: Array, taps: Array, lines: Array, margin: int) -> None:
+    """lines[:, margin:] = a strip, filtered down. Its rows and neighbours begin at `starts`."""
+    radius, width, stride = len(taps) - 1, x.shape[2], lines.shape[1]
+    if width < LANES:
+        for i in range(BLOCK):
+            for j in range(width):
+                total = 0.0
+                for k in range(2 * radius + 1):
+                    total += taps[abs(k - radius)] * x.flat[starts[i + k] + j]
+                lines[i, margin + j] = total
+        return
+    for left in range(0, width, LANES):
+        j = min(left, width - LANES)
+        for half in range(0, BLOCK, 4):
+            rows = _down_four(x, starts, radius + half, j, taps)
+            store_rows(lines, half * stride + margin + j, stride, rows)
+
+
+@subroutine
+def _fill_margins(lines: Array, margin: int, sources: Array, radius: int) -> None:
+    width = len(sources) - 2 * radius
+    for k in range(2 * radius):
+        place = k if k < radius else k + width
+        target, source = np.uintp(margin - radius + place), np.uintp(margin + sources[place])
+        for i in range(BLOCK):
+            lines[i, target] = lines[i, source]
 
 
 @inline
-def _filter_down(ring: Array, slots: Array, first: int, j: int, taps: Array) -> Any:
-    """Four rows. Those above and below slide through registers, at two loads a tap."""
-    above = below = load_rows(ring, slots[np.uintp(first)] + j, _STRIDE)
-    total = _scale_rows(splat(taps[0]), above)
-    for group in range(1, len(taps) // 4 + 1):
-        higher = slots[np.uintp(first - 4 * group)] + j
-        lower = slots[np.uintp(first + 4 * group)] + j
-        for k in range(4):
-            above = load(ring, higher + (3 - k) * _STRIDE), above[0], above[1], above[2]
-            below = below[1], below[2], below[3], load(ring, lower + k * _STRIDE)
-            tap = splat(taps[np.uintp(4 * group - 3 + k)])
-            total = add_rows(tap, _sum_rows(above, below), total)
+def _add_tap(total: Any, lines: Array, at: int, taps: Array, k: int) -> Any:
+    both = _sum_rows(load_rows(lines, at - k, LANES), load_rows(lines, at + k, LANES))
+    return add_rows(splat(taps[k]), both, total)
+
+
+@inline
+def _across_four(lines: Array, at: int, taps: Array) -> Any:
+    """Four vectors of a row. In eight lanes, taps k and 8 − k read the same ones."""
+    total = _scale_rows(splat(taps[0]), load_rows(lines, at, LANES))
+    total = _add_tap(_add_tap(total, lines, at, taps, 8), lines, at, taps, 4)
+    total = _add_tap(_add_tap(total, lines, at, taps, 1), lines, at, taps, 7)
+    total = _add_tap(_add_tap(total, lines, at, taps, 2), lines, at, taps, 6)
+    total = _add_tap(_add_tap(total, lines, at, taps, 3), lines, at, taps, 5)
+    for k in range(9, len(taps)):
+        total = _add_tap(total, lines, at, taps, k)
     return total
 
 
 @subroutine
 def _descend(
-    ring: Array,
-    slots: Array,
+    lines: Array,
+    margin: int,
     taps: Array,
     x: Array,
     c: Array,
@@ -117,24 +115,21 @@ def _descend(
     pull: float,
     corner: int,
     rows: int,
-    columns: int,
-    z: Array,
 ) -> None:
-    """z = own x + pull c + the ring filtered down."""
-    radius, width = len(taps) - 1, x.shape[2]
-    whole = columns - columns % LANES if rows == BLOCK else 0
-    for half in range(0, BLOCK, 4):
-        for j in range(0, columns, LANES):
-            total = _filter_down(ring, slots, radius + half, j, taps)
-            if j < whole:
-                at = corner + half * width + j
-                total = add_rows(splat(own), load_rows(x, at, width), total)
-                total = add_rows(splat(pull), load_rows(c, at, width), total)
-            store_rows(z, half * _STRIDE + j, _STRIDE, total)
+    """lines = own x + pull c + lines[:, margin:] filtered across. It writes behind its reading."""
+    width, stride = x.shape[2], lines.shape[1]
+    whole = width - width % _GROUP
     for i in range(rows):
-        for j in range(whole, columns):
-            at = corner + i * width + j
-            z[i, j] += own * x.flat[at] + pull * c.flat[at]
+        for j in range(0, width, _GROUP):
+            total = _across_four(lines, i * stride + margin + j, taps)
+            if j < whole:
+                pixel = corner + i * width + j
+                total = add_rows(splat(own), load_rows(x, pixel, LANES), total)
+                total = add_rows(splat(pull), load_rows(c, pixel, LANES), total)
+            store_rows(lines, i * stride + j, LANES, total)
+        for j in range(whole, width):
+            at = np.uintp(corner + i * width + j)
+            lines[i, np.uintp(j)] += np.float32(own) * x.flat[at] + np.float32(pull) * c.flat[at]
 
 
 @kernel
@@ -154,34 +149,30 @@ def step(
     """Strips `start` to `stop` of float32 planes.
 
     `weights` is (kept, own, pull, push, threshold). The sources give the boundary: for each index
-    from −radius to radius + OVERRUN past the far edge, the row or column that stands there.
+    from −radius to radius past the far edge, the row or column that stands there.
     """
     kept, own, pull, push, threshold = weights
     _, height, width = x.shape
-    per_plane = (height + BLOCK - 1) // BLOCK
-    depth = BLOCK + 2 * (len(down) - 1)
-    rows_in_cache = _aligned(depth + BLOCK)
-    ring, z = rows_in_cache[:depth], rows_in_cache[depth:]
-    edge = np.empty(_GROUP + 2 * len(across), np.float32)
-    slots = np.empty(depth, np.intp)
+    per_plane, radius = (height + BLOCK - 1) // BLOCK, len(across) - 1
+    # Whole cache lines, and an odd number of them, or the rows would share cache sets.
+    margin = (radius + 15) // 16 * 16
+    stride = ((width + 2 * margin + _GROUP) // 16 | 1) * 16
+    block = np.zeros(BLOCK * stride + 16, np.float32)
+    first = -np.intp(block.ctypes.data) % 64 // 4
+    lines = block[first : first + BLOCK * stride].reshape(BLOCK, stride)
+    starts = np.empty(BLOCK + 2 * (len(down) - 1), np.intp)
     pushed = np.empty(len(down), np.float32)
     for k in range(len(down)):
         pushed[k] = push * down[k]
-    for left in range(0, width, _PANEL):
-        columns = min(_PANEL, width - left)
-        for index in range(start, stop):
-            plane, top = index // per_plane, index % per_plane * BLOCK
-            ready = 0 if index == start or top == 0 else depth - BLOCK
-            slot = top % depth
-            for k in range(depth):
-                slots[k] = slot * _STRIDE
-                if k >= ready:
-                    row = x[plane, row_sources[top + k]]
-                    _filter_row(row, column_sources, left, columns, across, edge, ring[slot])
-                slot = slot + 1 if slot + 1 < depth else 0
-            rows, corner = min(BLOCK, height - top), (plane * height + top) * width + left
-            _descend(ring, slots, pushed, x, c, own, pull, corner, rows, columns, z)
-            shrink_strip(z, rows, columns, limits, threshold, x, kept, out, corner)
+    for index in range(start, stop):
+        plane, top = index // per_plane, index % per_plane * BLOCK
+        for k in range(len(starts)):
+            starts[k] = (plane * height + row_sources[min(top + k, len(row_sources) - 1)]) * width
+        rows, corner = min(BLOCK, height - top), (plane * height + top) * width
+        _filter_down(x, starts, pushed, lines, margin)
+        _fill_margins(lines, margin, column_sources, radius)
+        _descend(lines, margin, across, x, c, own, pull, corner, rows)
+        shrink_strip(lines, rows, width, limits, threshold, x, kept, out, corner)
 
 
 @inline

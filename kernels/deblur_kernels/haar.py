@@ -12,7 +12,10 @@ from typing import Any
 import numpy as np
 
 from deblur_kernels.compiling import Array, aligned_zeros, inline, kernel, subroutine
-from deblur_kernels.simd import fma, load, maximum, minimum, shuffle, splat, store
+from deblur_kernels.simd import NATIVE_LANES as LANES
+from deblur_kernels.simd import fma, maximum, minimum, shuffle, store
+from deblur_kernels.simd import load_native as load
+from deblur_kernels.simd import splat_native as splat
 
 #: Three levels act on each block of 8×8 pixels alone.
 BLOCK = 8
@@ -76,19 +79,19 @@ def block_limits(threshold: float) -> Array:
     0-2: each level's signs across. 3-4: the lanes that the second and third levels mix down.
     Then, for rows 0, 2 and 1 of a block: 5-7 undo the gains, and 8-10 and 11-13 are the limits.
     """
-    lane = np.arange(BLOCK)
+    lane = np.arange(LANES)
     mixed = [lane % gap == 0 for gap in (1, 2, 4)]
     signs = [np.where(lane & 1 << level, -1, 1) * mixed[level] for level in range(3)]
     gains = np.array([2.0 ** sum(mixed[:levels]) for levels in (3, 2, 1)])
-    limits = aligned_zeros((14, BLOCK))
+    limits = aligned_zeros((14, LANES))
     limits[:] = np.vstack([signs, mixed[1:], gains**-2, threshold / gains, -threshold / gains])
     return limits
 
 
 @inline
 def _clip(v: Any, limits: Array, kind: int) -> Any:
-    scaled = v * load(limits, BLOCK * (5 + kind))
-    upper, lower = load(limits, BLOCK * (8 + kind)), load(limits, BLOCK * (11 + kind))
+    scaled = v * load(limits, LANES * (5 + kind))
+    upper, lower = load(limits, LANES * (8 + kind)), load(limits, LANES * (11 + kind))
     return maximum(minimum(scaled, upper), lower)
 
 
@@ -104,7 +107,7 @@ def _first_level(top: Any, bottom: Any, limits: Array) -> Any:
 
 @inline
 def _second_level(top: Any, bottom: Any, limits: Array) -> Any:
-    sign, mixed = load(limits, BLOCK), load(limits, 3 * BLOCK)
+    sign, mixed = load(limits, LANES), load(limits, 3 * LANES)
     total, drop = fma(bottom, mixed, top), bottom - top * mixed
     total = fma(shuffle(total, total, "23016745"), sign, total)
     drop = _clip(fma(shuffle(drop, drop, "23016745"), sign, drop), limits, 1)
@@ -114,14 +117,14 @@ def _second_level(top: Any, bottom: Any, limits: Array) -> Any:
 @inline
 def _third_level(v: Any, limits: Array) -> Any:
     """Across, clipped, and back."""
-    sign = load(limits, 2 * BLOCK)
+    sign = load(limits, 2 * LANES)
     v = _clip(fma(shuffle(v, v, "45670123"), sign, v), limits, 0)
     return v - shuffle(v, v, "45670123") * sign
 
 
 @inline
 def _undo_two_levels(total: Any, drop: Any, upper_drop: Any, lower_drop: Any, limits: Array) -> Any:
-    first_sign, sign, mixed = load(limits, 0), load(limits, BLOCK), load(limits, 3 * BLOCK)
+    first_sign, sign, mixed = load(limits, 0), load(limits, LANES), load(limits, 3 * LANES)
     total = total - shuffle(total, total, "23016745") * sign
     upper, lower = total - drop * mixed, fma(total, mixed, drop)
     upper = upper - shuffle(upper, upper, "10325476") * first_sign
@@ -139,12 +142,12 @@ def _two_levels(rows: Any, limits: Array) -> Any:
 
 @inline
 def clip_block(upper: Any, lower: Any, limits: Array) -> Any:
-    """W clip(Wᵀ z) for a block z given as two tuples of four rows. Shrinkage is z minus this.
+    """W clip(Wᵀ z) for blocks z, side by side in two tuples of four rows. Shrinkage is z − this.
 
     The butterflies are left unscaled, one instruction each; `limits` makes up for their gains.
     """
     a, b = _two_levels(upper, limits), _two_levels(lower, limits)
-    mixed = load(limits, 4 * BLOCK)
+    mixed = load(limits, 4 * LANES)
     total = _third_level(fma(b[0], mixed, a[0]), limits)
     drop = _third_level(b[0] - a[0] * mixed, limits)
     return (
@@ -184,7 +187,7 @@ def add_rows(weight: Any, a: Any, b: Any) -> Any:
 
 @subroutine
 def _shrink_ragged(z: Array, threshold: float, x: Array, kept: float, out: Array, at: int) -> None:
-    """The blocks that the picture's edge cuts short."""
+    """The blocks at the picture's edge, which do not fill the vectors."""
     for level in range(3):
         _level(z, 1 << level)
     for i in range(z.shape[0]):
@@ -216,9 +219,9 @@ def shrink_strip(
     hold `z`. What is left in `z` is undefined.
     """
     stride, width = z.shape[1], x.shape[2]
-    whole = columns - columns % BLOCK if rows == BLOCK else 0
+    whole = columns - columns % LANES if rows == BLOCK else 0
     keep, minus = splat(kept), splat(-1)
-    for j in range(0, whole, BLOCK):
+    for j in range(0, whole, LANES):
         clipped = clip_block(load_rows(z, j, stride), load_rows(z, 4 * stride + j, stride), limits)
         at = corner + j
         upper = add_rows(minus, clipped[0], load_rows(z, j, stride))

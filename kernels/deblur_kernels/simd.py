@@ -1,6 +1,6 @@
 """Eight or sixteen float32 lanes as one Numba value, for loops that LLVM does not vectorise well.
 
-Those of eight have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has. Each
+They have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has. Each
 operation has one fixed meaning, so kernels cached from another file cannot go stale by it.
 """
 
@@ -9,12 +9,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 #: One register under AVX-512, and two or four elsewhere.
 WIDE_LANES = 16
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+#: For loops that need all the registers. Numba keeps a cache for each kind of processor.
+NATIVE_LANES = WIDE_LANES if "+avx512f" in _FEATURES else LANES
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -30,7 +33,7 @@ class _VectorType(types.Type):  # type: ignore[misc]
         return ir.VectorType(ir.IntType(32), self.lanes)(lanes)
 
 
-_vector, _wide = _VectorType(LANES), _VectorType(WIDE_LANES)
+_vector, _wide, _native = map(_VectorType, (LANES, WIDE_LANES, NATIVE_LANES))
 
 
 @register_model(_VectorType)
@@ -64,7 +67,7 @@ def _loading(kind: Any) -> Any:
 
 
 #: `array.flat[index : index + lanes]` of a C-contiguous float32 array, with no bounds check.
-load, load_wide = _loading(_vector), _loading(_wide)
+load, load_wide, load_native = map(_loading, (_vector, _wide, _native))
 
 
 @_operation
@@ -90,20 +93,25 @@ def _splatting(kind: Any) -> Any:
 
 
 #: One number in every lane.
-splat, splat_wide = _splatting(_vector), _splatting(_wide)
+splat, splat_wide, splat_native = map(_splatting, (_vector, _wide, _native))
 
 
 @_operation
 def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
-    """Pick lanes by a literal such as "10325476": hex digits 0 to 7 are a's, 8 to f are b's."""
+    """Pick lanes by a literal such as "10325476": hex digits 0 to 7 are a's, 8 to f are b's.
+
+    Sixteen lanes are shuffled as two groups of eight.
+    """
     if not isinstance(lanes, types.StringLiteral):
         return None
-    picks = _vector.picks([int(digit, 16) for digit in lanes.literal_value])
+    pattern = [divmod(int(digit, 16), LANES) for digit in lanes.literal_value]
+    groups = range(0, a.lanes, LANES)
+    picks = a.picks([side * a.lanes + group + lane for group in groups for side, lane in pattern])
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.shuffle_vector(arguments[0], arguments[1], picks)
 
-    return _vector(_vector, _vector, lanes), build
+    return a(a, a, lanes), build
 
 
 def _lanewise(emit: Any) -> Any:
@@ -113,7 +121,7 @@ def _lanewise(emit: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return emit(builder, *arguments)
 
-        return _vector(_vector, _vector), build
+        return a(a, a), build
 
     return _operation(lanewise)
 
@@ -137,14 +145,14 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 def _define(name: str, instruction: str) -> None:
     def resolve(context: Any) -> Any:
-        return lambda a, b: _vector if a == _vector and b == _vector else None
+        return lambda a, b: a if a == b and isinstance(a, _VectorType) else None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=("contract",))
 
     for spelling in (name, "i" + name):
         type_callable(getattr(operator, spelling))(resolve)
-        lower_builtin(getattr(operator, spelling), _vector, _vector)(build)
+        lower_builtin(getattr(operator, spelling), _VectorType, _VectorType)(build)
 
 
 _define("add", "fadd")

@@ -154,7 +154,7 @@ class FusedForwardBackward(maps.ForwardBackward):
             for taps in problem.blur.factors
         ]
         self._sources = [
-            problem.blur.sources(axis, len(taps) - 1, len(taps) + forward_backward.OVERRUN)
+            problem.blur.sources(axis, len(taps) - 1, len(taps) - 1)
             for axis, taps in enumerate(self._taps)
         ]
 
