@@ -101,14 +101,22 @@ def _keep_to_cpu_quota() -> None:
             os.environ.setdefault(variable, str(cores))
 
 
+def _choose_threads() -> None:
+    """OpenMP's threads start a kernel in microseconds; TBB's, which Numba prefers, often sleep."""
+    os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp tbb workqueue")
+    # This spans the gap between two kernels. The default, 100 times as long, burns a whole time
+    # slice in waiting for a thread whose core another program has.
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "3000")
+
+
 def main() -> None:
     _unwind_on_signals()
     _keep_to_cpu_quota()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # OpenMP's threads start a kernel in microseconds; TBB's, which Numba prefers, often sleep.
-    os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp tbb workqueue")
+    _choose_threads()
     # Numba's import makes so many objects that collecting them, then and at exit, takes 0.5 s.
     gc.set_threshold(7000)
     atexit.register(gc.freeze)
