@@ -31,6 +31,8 @@ class Design:
         return v @ self.stored - v.sum() * self.offset
 
     def columns(self, which: Array) -> "Design":
+        if np.array_equal(which, np.arange(self.shape[1])):
+            return self
         return Design(self.stored[:, which], self.offset[which])
 
     def rows(self, which: Array) -> "Design":

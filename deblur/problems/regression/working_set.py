@@ -22,6 +22,8 @@ from deblur.solver.operators import Forward
 from deblur.solver.schemes import Parameters
 
 _FIRST_COLUMNS = 100
+# Past this share of a tall table, one Hessian of it all costs less than copying out its columns.
+_SHARE_FOR_ALL = 0.5
 # Past this many columns the Hessian is formed only if the data are larger than it.
 _HESSIAN_COLUMNS = 2500
 # Added to the Hessian's unit diagonal. Cholesky can resolve the first; the others need QR.
@@ -131,6 +133,11 @@ def _choose_columns(point: Point) -> Array:
     wanted = max(_FIRST_COLUMNS, 2 * int(np.count_nonzero(point.u)))
     # Those that are nearly violated are worth a few places, not all that are left.
     wanted = min(wanted, int(np.count_nonzero(excess > 0)) * 11 // 10 + 10, len(excess))
+    design = point.objective.design
+    is_tall = isinstance(design.stored, np.ndarray) and design.shape[0] > 2 * len(excess)
+    is_constant = np.ndim(point.curvature) == 0
+    if is_tall and is_constant and wanted > max(_FIRST_COLUMNS, _SHARE_FOR_ALL * len(excess)):
+        return np.arange(len(excess))
     return np.sort(np.argpartition(-excess, wanted - 1)[:wanted])
 
 
@@ -146,7 +153,9 @@ class _Model:
     def __init__(self, point: Point, columns: Array, damping: float, last: "_Model | None") -> None:
         objective = point.objective
         known = np.empty((0, 0))
-        if last and last.hessian is not None and np.ndim(point.curvature) == 0:
+        # Extending would reorder the columns, and so copy a table that is taken whole.
+        turns_whole = last and len(last.columns) < len(columns) == len(point.u)
+        if last and last.hessian is not None and np.ndim(point.curvature) == 0 and not turns_whole:
             # A constant Hessian is only extended, by the new columns.
             kept = np.flatnonzero(np.isin(last.columns, columns))
             known = last.hessian[np.ix_(kept, kept)] * np.outer(last.scale[kept], last.scale[kept])

@@ -300,3 +300,12 @@ def test_classes():
     ]:
         with pytest.raises(InputError, match=fault):
             two_classes(np.array(labels), "y", positive)
+
+
+def test_a_tall_table_with_many_non_zeros_matches_scikit_learn():
+    normal = np.random.default_rng(0).standard_normal
+    x = normal((700, 260)) + 0.3 * normal((700, 1))
+    y = x[:, :20] @ normal(20) + normal(700)
+    expected = Lasso(0.008, tol=1e-13, max_iter=100_000).fit(x, y).coef_
+    assert 150 < np.count_nonzero(expected) < 260
+    np.testing.assert_allclose(solved(x, Squares(y), 0.008).solution, expected, atol=1e-8)
