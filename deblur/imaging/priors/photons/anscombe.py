@@ -4,6 +4,7 @@ Anscombe's 2√y is biased below a few photons. Its tangent at a smoothed pictur
 variance too. The dimmest pictures are first binned (Salmon, Harmany, Deledalle and Willett 2014).
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import Self
 
@@ -79,6 +80,11 @@ class AnscombePrior(Prior):
         tiled = super().for_tiles()
         tiled._inner = self._inner.for_tiles()
         return tiled
+
+    def under(self, psf: Array) -> Self:
+        other = copy(self)
+        other._inner = self._inner.under(psfs.halved(psf) if self._bin > 1 else psf)
+        return other
 
     def restore(
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
