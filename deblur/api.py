@@ -33,6 +33,7 @@ from deblur.imaging.settings import (
     AskedPsf,
     FromPoints,
     GivenPsf,
+    Region,
     Settings,
     named_psf,
     sought_by,
@@ -62,6 +63,8 @@ def restore(
     gain: float | None = None,
     offset: float | None = None,
     voxel: Sequence[float] | None = None,
+    vary: bool | None = None,
+    region: Sequence[int] | None = None,
 ) -> Array:
     """`image` with its blur removed, in the same shape and type.
 
@@ -70,6 +73,7 @@ def restore(
     A 3-D kernel makes `image` a volume (z, y, x), as do a microscope's optics and "beads".
 
     >>> sharp = deblur.restore(photo, "motion:15:30")
+    >>> face = deblur.restore(photo, region=(180, 70, 320, 220))  # x, y, width, height
     >>> cells = deblur.restore(stack, "widefield:1.2:520", voxel=(0.25, 0.1, 0.1))
     """
     asked = _psf(psf, voxel)
@@ -93,6 +97,8 @@ def restore(
         tolerance=tolerance,
         wavelet=wavelet,
         levels=levels,
+        vary=vary,
+        region=None if region is None else Region.of(region),
     )
     with Workers() as workers:
         plan, restored = Pipeline(settings, workers).restored(raster)

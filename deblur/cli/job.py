@@ -15,6 +15,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.cli.parts import Division, Part, at_full_size
 from deblur.cli.request import ALTERNATIVE_NAMES, SHEET_NAME, Request, Task
+from deblur.files import field as field_files
 from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.spool import Spool, bands_beside
@@ -22,6 +23,7 @@ from deblur.files.pictures.writing import Output, plan_output
 from deblur.files.psf import check_psf_name, write_psf
 from deblur.files.text import input_name
 from deblur.imaging import alternatives
+from deblur.imaging.blur.field import Field
 from deblur.imaging.experiment import simulation
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.experiment.simulation import Experiment
@@ -75,6 +77,7 @@ class Job:
         self._crops: tuple[list[Array], str] = ([], "")  # With the kind of their colour.
         self._room = 0  # Bytes for the part in hand.
         self._part_share = 1.0
+        self._size: tuple[int, ...] = ()  # Of the first plane.
 
     def run(self) -> Report:
         request, task, report = self._request, self._task, self._report
@@ -87,7 +90,7 @@ class Job:
             parts, report.notes = division.parts, division.notes
             if request.save_psf:
                 check_psf_name(request.save_psf, len(parts[0].shape) - 1)
-            self._part_share = 1 / len(parts)
+            self._part_share, self._size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
             with self._budget.holding(self._share_out_memory(picture, parts, output)):
                 began = perf_counter()
                 self._write(picture, parts, output, renames)
@@ -104,8 +107,9 @@ class Job:
 
     def _pipeline(self, part: Part) -> Pipeline:
         request = self._request
-        settings = replace(request.settings, psf=part.psf)
-        return Pipeline(settings, self._workers, request.tile, request.simulate)
+        return Pipeline(
+            part.settings(request.settings), self._workers, request.tile, request.simulate
+        )
 
     def _share_out_memory(self, picture: Picture, parts: list[Part], output: Output) -> int:
         """Refuse what cannot fit, before any pixel is decoded. Returns the bytes to set aside."""
@@ -196,14 +200,14 @@ class Job:
         if is_first and request.alternatives:
             self._advance(0, "Trying the alternatives")
             kernels = [each.psf for each in self._report.planes[0].plan.alternatives]
-            self._crops = alternatives.crops(before, kernels, request.settings), colour
+            self._crops = alternatives.crops(before, kernels, pipeline.settings), colour
             self._advance(0, "Restoring")
         if is_first and request.preview:
             self._preview = Preview(before, colour)
             bands = self._preview.watching(bands)
         if part.is_mosaic:
             report = self._report.planes[-1]
-            report.plan = at_full_size(report.plan, request.settings.psf)
+            report.plan = at_full_size(report.plan, request.settings, plane.pixels.shape[:2])
             return mosaic_of(bands, plane.pixels.shape[:2])
         return bands
 
@@ -246,13 +250,13 @@ class Job:
         request, planes = self._request, self._report.planes
         plan = planes[0].plan
         if request.save_psf:
-            write_psf(request.save_psf, plan.psf)
+            self._save_psf(request.save_psf, plan)
         if request.preview and self._preview:
             from deblur.plots.canvas import save_figure
             from deblur.plots.sheets import preview_sheet, volume_sheet
 
             if isinstance(self._preview, Preview):
-                sheet = preview_sheet(self._preview, plan.psf, plan.spec)
+                sheet = preview_sheet(self._preview, plan.psf, plan.spec, plan.field)
             else:
                 sheet = volume_sheet(self._preview, plan.psf, plan.spec)
             save_figure(sheet, request.preview)
@@ -261,6 +265,19 @@ class Job:
         if len(planes) > 1 and request.extras:
             self._report.notes.append(
                 "--alternatives, --save-psf and --preview show the first plane or volume of a stack"
+            )
+
+    def _save_psf(self, path: Path, plan: Plan) -> None:
+        if path.suffix.lower() == field_files.SUFFIX:
+            field_files.write_field(
+                path, plan.field or Field(plan.psf[None, None], self._size, error=0)
+            )
+            return
+        write_psf(path, plan.psf)
+        if plan.field:
+            kept = "in the middle of the frame" if plan.field.varies else "without its outline"
+            self._report.notes.append(
+                f"{path} holds one kernel, {kept}: a name in {field_files.SUFFIX} keeps it all"
             )
 
     def _write_alternatives(self, folder: Path, plan: Plan) -> None:

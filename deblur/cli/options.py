@@ -15,7 +15,7 @@ from deblur.errors import InputError
 if TYPE_CHECKING:
     from deblur.cli.console import Show
     from deblur.imaging.blur.optics import Optics
-    from deblur.imaging.settings import AskedPsf
+    from deblur.imaging.settings import AskedPsf, Region
 
 BLUR, CONTROL, OUTPUT = "Blur and noise", "Solver", "Output"
 
@@ -88,6 +88,19 @@ def chosen_psf(text: str) -> "AskedPsf":
     except OSError as error:
         raise InputError(f"cannot read the PSF {text}: {error.strerror}") from None
     return replace(read_psf(path), spec=text)
+
+
+def chosen_region(text: str | None) -> "Region | None":
+    """What `--region` says."""
+    from deblur.imaging.settings import Region
+
+    if text is None:
+        return None
+    try:
+        x, y, width, height = map(int, text.split(","))
+    except ValueError:
+        raise InputError(f"bad region '{text}': write it as X,Y,W,H, in whole pixels") from None
+    return Region(x, y, width, height)
 
 
 def chosen_voxel(text: str | None) -> "Optics":

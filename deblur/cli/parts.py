@@ -16,7 +16,7 @@ from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.picture import views
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import Plan
-from deblur.imaging.settings import AskedPsf, FromPoints, GivenPsf
+from deblur.imaging.settings import AskedPsf, FromPoints, GivenPsf, Settings
 
 #: Voxels that differ by less than this share are the same.
 _SAME_SIZE = 0.01
@@ -46,6 +46,10 @@ class Part:
     def is_whole_plane(self) -> bool:
         return len(self.planes) == 1 and self.channel is None
 
+    def settings(self, asked: Settings) -> Settings:
+        region = asked.region and asked.region.times(0.5 if self.is_mosaic else 1)
+        return replace(asked, psf=self.psf, region=region)
+
     def raster(self, picture: Picture) -> Raster:
         rasters = [picture.planes[number].raster() for number in self.planes]
         raster = views.volume_of(rasters) if len(rasters) > 1 else rasters[0]
@@ -54,9 +58,10 @@ class Part:
         return views.sites_of(raster) if self.is_mosaic else raster
 
 
-def at_full_size(plan: Plan, asked: AskedPsf) -> Plan:
+def at_full_size(plan: Plan, settings: Settings, size: tuple[int, ...]) -> Plan:
     """The plan of a mosaic's sites, with its blurs in the frame's pixels, as `--psf` takes them."""
-
+    asked, field = settings.psf, plan.field and plan.field.resampled(0.5, size)
+    plan = replace(plan, field=field, suggested=plan.suggested and plan.suggested.times(2))
     if isinstance(asked, GivenPsf):
         return replace(plan, psf=psfs.normalised(psfs.in_focus(asked.kernel)))
 
@@ -163,7 +168,10 @@ class Division:
         elif isinstance(psf, GivenPsf) and psf.kernel.ndim == 3:
             psf = self._sampled_for(psf, optics, dimensions)
         if is_mosaic and isinstance(psf, GivenPsf):
-            return replace(psf, kernel=psfs.resampled(psf.kernel, (2, 2)))
+            field = psf.field and psf.field.resampled(
+                2, tuple((n + 1) // 2 for n in psf.field.size)
+            )
+            return replace(psf, kernel=psfs.resampled(psf.kernel, (2, 2)), field=field)
         return psf
 
     def _sampled_for(self, psf: GivenPsf, optics: Optics, dimensions: int) -> GivenPsf:

@@ -8,6 +8,7 @@ from deblur.cli.request import SHEET_NAME, Request, Task
 from deblur.files.atomic import is_standard_output
 from deblur.files.text import input_name
 from deblur.imaging.blur.psf import is_named
+from deblur.imaging.settings import Region
 
 _KEYS = ("psf", "noise", "prior", "method", "iterations", "stop_reason", "seconds")
 _VERDICTS = {
@@ -19,7 +20,7 @@ _VERDICTS = {
     "weak": "The evidence of blur is weak, so the change is gentle. --strength does more, and "
     "--alternatives FOLDER shows other blurs to pick from.",
     "partial": "Only part of the picture is blurred, so it is left as it is: sharpening the rest "
-    "would harm what is sharp. Crop it, or give --psf.",
+    "would harm what is sharp. To restore its largest blurred area, give --region",
 }
 
 
@@ -72,6 +73,8 @@ def _plane_record(plane: PlaneReport) -> dict[str, object]:
     record = {
         "psf": plan.spec,
         "verdict": plan.verdict,
+        "varies": plan.field is not None,
+        "region": plan.suggested and str(plan.suggested),
         "noise": plan.noise * plane.scale,
         "prior": plan.prior_name or "none",
         "method": prior.method if prior else "none",
@@ -100,6 +103,9 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
         yield f"  {kind} {count}, of which {changed} changed. The first:"
     if plan.verdict == "given" or prior:
         yield f"  Blur    {_blur(request, first)}"
+        if plan.field and plan.field.mask is not None:
+            share, box = plan.field.mask.mean(), Region.around(plan.field.extent())
+            yield f"  Subject {share:.0%} of the picture, within {box}"
         chosen = "estimated" if request.settings.noise is None and not request.simulate else "given"
         if plan.gain is None:
             yield f"  Noise   {plan.noise * first.scale:.3g} ({chosen})"
@@ -129,12 +135,17 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
         sheet = request.alternatives / SHEET_NAME
         yield f"  Saved   {sheet} (alternatives: give the best one's file to --psf)"
     if plan.verdict in _VERDICTS:
-        yield f"  {_VERDICTS[plan.verdict]}"
+        region = f" {plan.suggested or 'X,Y,W,H'}" * (plan.verdict == "partial")
+        yield f"  {_VERDICTS[plan.verdict]}{region}"
 
 
 def _blur(request: Request, plane: PlaneReport) -> str:
     plan = plane.plan
     size = "×".join(map(str, plan.psf.shape[::-1])) + (" pixels", " voxels")[plan.psf.ndim - 2]
+    if plan.field and plan.field.varies:
+        hint = "" if request.save_psf or request.is_batch else "; --save-psf FILE.npz keeps it"
+        found = "" if plan.verdict == "given" else f" (estimated{hint})"
+        return f"{plan.spec}, changing over the frame{found}"
     if plan.verdict == "given":
         return plan.spec if plan.psf.ndim == 2 else f"{plan.spec} (in 3-D, {size})"
     if is_named(plan.spec):

@@ -51,7 +51,7 @@ def restore(
         option(
             _COMMON,
             "The blur: auto (default), gaussian:SIGMA[:SIZE], disk:RADIUS, motion:LENGTH:DEGREES, "
-            "box:SIZE, elliptical:SIGMA:SIGMA:DEGREES, none, or a picture, .npy or text file. "
+            "box:SIZE, elliptical:SIGMA:SIGMA:DEGREES, none, or a picture, NumPy or text file. "
             "gaussian, disk, motion or shake alone is estimated within that family, and "
             "shake:SIZE as a path of up to about SIZE pixels. For stars and cells: stars or "
             "beads, moffat:FWHM[:BETA], airy:FWHM, widefield[:NA:NANOMETRES[:INDEX]], "
@@ -75,6 +75,18 @@ def restore(
             "Save the likeliest blurs, and a sheet of a crop restored by each, to pick by eye.",
             metavar="FOLDER",
         ),
+    ] = None,
+    region: Annotated[
+        str | None,
+        option(
+            _COMMON,
+            "The subject, in pixels from the top left: find its blur, and restore what shares it.",
+            metavar="X,Y,W,H",
+        ),
+    ] = None,
+    vary: Annotated[
+        bool | None,
+        option(BLUR, "Whether the blur may change over the frame. Default: by the evidence."),
     ] = None,
     noise: Annotated[
         float | None,
@@ -109,7 +121,10 @@ def restore(
         bool | None, option(BLUR, "Whether to undo sRGB and work in linear light.")
     ] = None,
     save_psf: Annotated[
-        Path | None, option(BLUR, "Save the blur: .npy, .txt, .png or .tif.", metavar="FILE")
+        Path | None,
+        option(
+            BLUR, "Save the blur: .npy, .txt, .png, .tif, or .npz if it varies.", metavar="FILE"
+        ),
     ] = None,
     simulate: Annotated[
         bool,
@@ -214,6 +229,8 @@ def restore(
         step=step,
         wavelet=wavelet and wavelet.lower(),
         levels=levels,
+        vary=vary,
+        region=options.chosen_region(region),
     )
     request = Request(
         inputs=[Path(name) for name in inputs],

@@ -11,6 +11,8 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.atomic import replacing
+from deblur.files.field import SUFFIX as FIELD_SUFFIX
+from deblur.files.field import read_field
 from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import is_picture, open_picture
@@ -27,7 +29,7 @@ MAX_PSF_SAMPLES = 2**24
 
 _PNG_PEAK = 65535
 _DELIMITERS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
-_SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits")
+_SUFFIXES = (".npy", *_DELIMITERS, ".png", ".tif", ".tiff", ".fits", FIELD_SUFFIX)
 _STACK_SUFFIXES = (".npy", ".tif", ".tiff", ".fits")
 # A spreadsheet's error, such as #DIV/0!, is no comment: dropping its row would change the PSF.
 _SHEET_ERROR = r"#(?:[A-ZÀ-Þ/0¡¿]+[!?]|N/[AVD]\b)"
@@ -41,6 +43,10 @@ _A_NUMBER = re.compile(
 def read_psf(path: Path) -> GivenPsf:
     """The PSF in a file, mended and scaled to sum 1."""
     name = f"the PSF in {input_name(path)}"
+    if path.suffix.lower() == FIELD_SUFFIX:
+        field = read_field(path, name)
+        is_plain = not field.varies and field.mask is None
+        return GivenPsf(field.middle(), str(path), field=None if is_plain else field)
     optics = Optics()
     if is_picture(path) or by_suffix(path.suffix):
         weights, optics = _from_picture(path, name)
@@ -65,7 +71,10 @@ def check_psf_name(path: Path, dimensions: int = 2) -> None:
 
 
 def write_psf(path: Path, psf: Array) -> None:
-    """Write `psf` exactly as text or .npy, as float32 TIFF or FITS, or as a 16-bit PNG."""
+    """Write `psf` exactly as text or .npy, as float32 TIFF or FITS, or as a 16-bit PNG.
+
+    `field.write_field` writes the one other kind of name that `check_psf_name` allows.
+    """
     check_psf_name(path, psf.ndim)
     suffix = path.suffix.lower()
     if suffix in _DELIMITERS:

@@ -5,13 +5,16 @@ from dataclasses import replace
 from deblur.arrays import Array
 from deblur.imaging.picture.preview import Display
 from deblur.imaging.picture.raster import Raster, channels_last
+from deblur.imaging.picture.views import part_of
 from deblur.imaging.plan import make_plan
 from deblur.imaging.settings import GivenPsf, Settings
 
 
 def crops(raster: Raster, psfs: list[Array], settings: Settings) -> list[Array]:
     """The crop as it is, and as each of `psfs` restores it when it is given. They span 0 to 1."""
-    display = Display(raster)
+    if settings.region:
+        raster = part_of(raster, settings.region.window(raster.size))
+    display, settings = Display(raster), replace(settings, vary=None, region=None)
     found = [raster.read(display.window)]
     for psf in psfs:
         prior = make_plan(raster, replace(settings, psf=GivenPsf(psf, "alternative"))).prior

@@ -9,6 +9,7 @@ from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import Plan, make_plan
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.settings import GivenPsf, Settings
+from deblur.imaging.tiling import local
 from deblur.imaging.tiling.layout import Costs, Layout, lay_out, least_memory
 from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.tiles import TiledRun
@@ -60,7 +61,7 @@ class Pipeline:
         advance: Callable[[float], None] = lambda share: None,
     ) -> TiledRun:
         layout = self._lay_out(raster.shape, self._costs(raster.shape, sample_bytes, plan), room)
-        return TiledRun(raster, plan.psf, plan.prior, layout, self.workers, advance)
+        return TiledRun(raster, plan.psf, plan.prior, layout, self.workers, advance, plan.field)
 
     def restored(self, raster: Raster) -> tuple[Plan, Array]:
         """Every step in turn, for a result that is wanted in memory and in the raster's type."""
@@ -93,7 +94,11 @@ class Pipeline:
         goes_on = settings.boundary in ("reflect", "periodic")
         if dimensions == 2:
             padding = (max(psf_shape) + 32,) * 2
-            return Costs(margin, padding, working, channels * sample_bytes, goes_on)
+            costs = Costs(margin, padding, working, channels * sample_bytes, goes_on)
+            if plan and plan.prior and plan.field and plan.field.varies:
+                margin = local.overlap(plan.field, plan.prior)
+                return replace(costs, margin=margin, longest=local.longest_side(plan.field, margin))
+            return costs
         # A volume is handed on tile by tile, and has no bands.
         return Costs(margin, tuple(side + 8 for side in psf_shape), working, 0, goes_on)
 

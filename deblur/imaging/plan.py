@@ -6,21 +6,30 @@ from deblur import choices
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation.choose import Alternative, BlurEstimate, estimate_blur
 from deblur.imaging.estimation.kernel_error import evident_error
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.stars import nearest_formula, point_spread
+from deblur.imaging.estimation.varying import subject
+from deblur.imaging.estimation.varying.choose import varied
+from deblur.imaging.estimation.varying.outline import softest_box
+from deblur.imaging.estimation.varying.star_field import star_field
 from deblur.imaging.picture.raster import Raster
-from deblur.imaging.picture.views import middle_plane
+from deblur.imaging.picture.views import middle_plane, part_of
 from deblur.imaging.priors.protocol import Observation, Prior
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.photons.counter import Counting, may_count
-from deblur.imaging.settings import FromPoints, GivenPsf, Settings
+from deblur.imaging.settings import FromPoints, GivenPsf, Region, Settings
 
 _NAME_THE_OPTICS = (
     "the picture counts photons, but its blur could not be measured: give --psf moffat:FWHM, "
     "airy:FWHM, widefield, confocal, or a file with a star or a bead"
+)
+_ONE_PSF = (
+    "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
+    "point sources all over it"
 )
 
 
@@ -43,36 +52,46 @@ class Plan:
     #: The first channel's, in the units of the stored samples, if the prior counts photons.
     gain: float | None = None
     offset: float | None = None
+    #: How the blur changes over the frame. `psf` is then the one in its middle.
+    field: Field | None = None
+    #: The largest blurred area of a picture that is partly sharp.
+    suggested: Region | None = None
 
 
 def make_plan(raster: Raster, settings: Settings) -> Plan:
-    """Decide from a bounded sample of `raster`, however large it is."""
+    """Decide from a bounded sample of `raster`, however large it is. An outline takes all of it."""
     name, counting = _prior_for(raster, settings)
     kind = PRIORS[name]
     sensor = Sensor.of(middle_plane(raster), settings.noise)
-    alternatives: tuple[Alternative, ...] = ()
+    box = settings.region and settings.region.window(raster.size)
+    sample = part_of(raster, subject.core_of(raster, sensor, box)) if box else raster
     if isinstance(settings.psf, GivenPsf):
-        psf, spec, verdict = settings.psf.for_shape(raster.shape), settings.psf.spec, "given"
-        is_doubted = settings.noise is None and settings.quality != "fast"
-        is_doubted &= kind.allows_for_psf_error
-        error = evident_error(raster, sensor, psf) if is_doubted else 0.0
-        seen = Observation(raster, psf, sensor, error, counting=counting)
+        found = _given(sample, sensor, settings, kind)
     else:
-        found = _estimated(raster, sensor, counting, settings)
-        alternatives = found.alternatives
-        psf, spec, verdict = found.psf, found.spec, found.verdict
-        seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting)
+        found = _estimated(sample, sensor, counting, settings)
+    if box:
+        found = subject.outlined(raster, sensor, found, box)
+    psf, verdict, field = found.psf, found.verdict, found.field
+    plan = Plan(psf, found.spec, verdict, 0, None, found.notes, found.alternatives, field=field)
 
     # A PSF of one pixel that was given asks for denoising alone.
     denoises = verdict == "given" and (settings.noise != 0 or settings.weight)
-    if psf.size == 1 and not denoises:
-        noise = counting.counters[0].noise if counting else sensor.noise(raster, psf)
-        notes = (
-            (_NAME_THE_OPTICS,) if counting and counting.is_sparse and verdict != "given" else ()
+    if psf.size == 1 and not denoises and not field:
+        if counting and counting.is_sparse and verdict != "given":
+            plan = replace(plan, notes=(*plan.notes, _NAME_THE_OPTICS))
+        if verdict == "partial":
+            softest = softest_box(raster, sensor, box or tuple(slice(0, n) for n in raster.size))
+            plan = replace(plan, suggested=Region.around(softest) if softest else None)
+        return replace(
+            plan, noise=counting.counters[0].noise if counting else sensor.noise(raster, psf)
         )
-        return Plan(psf, spec, verdict, noise, None, notes, alternatives)
-    prior = kind(seen, settings)
-    plan = Plan(psf, spec, verdict, prior.noise, prior, prior.cautions(), alternatives, name)
+    if field:
+        sample, psf = part_of(raster, field.extent()), field.typical()
+    prior = kind(
+        Observation(sample, psf, sensor, found.psf_error, found.strength, counting), settings
+    )
+    notes = (*plan.notes, *prior.cautions())
+    plan = replace(plan, noise=prior.noise, prior=prior, notes=notes, prior_name=name)
     if counting is None:
         return plan
     counter, units = counting.counters[0], raster.units
@@ -107,19 +126,50 @@ def _prior_for(raster: Raster, settings: Settings) -> tuple[choices.Prior, Count
     return name, counting if PRIORS[name].counts_photons else None
 
 
+def _given(raster: Raster, sensor: Sensor, settings: Settings, kind: type[Prior]) -> BlurEstimate:
+    given = settings.psf
+    assert isinstance(given, GivenPsf)
+    psf, field = given.for_shape(raster.shape), given.field
+    if field and settings.vary is not False:
+        field.check_size(raster.size, f"the PSF {given.spec}")
+        return BlurEstimate(psf, given.spec, "given", field.error, field=field)
+    is_doubted = settings.noise is None and settings.quality != "fast"
+    error = evident_error(raster, sensor, psf) if is_doubted and kind.allows_for_psf_error else 0.0
+    return BlurEstimate(psf, given.spec, "given", error)
+
+
 def _estimated(
     raster: Raster, sensor: Sensor, counting: Counting | None, settings: Settings
 ) -> BlurEstimate:
-    asked = settings.psf
+    asked, thorough = settings.psf, settings.quality == "best"
     if isinstance(asked, FromPoints):
-        return measured_psf(raster, asked, counting)
+        return _across_field(raster, counting, settings, measured_psf(raster, asked, counting))
     assert isinstance(asked, Sought)
     if counting and counting.is_sparse and asked == Sought():
-        found = point_spread(raster, counting)
-        if found and found.is_sure:
+        points = point_spread(raster, counting)
+        if points and points.is_sure:
             spec = "stars" if raster.declared.is_astronomical else "beads"
-            return BlurEstimate(found.psf, spec, "blurred")
+            return _across_field(
+                raster, counting, settings, BlurEstimate(points.psf, spec, "blurred")
+            )
         # Instruments do not shake, and filaments would pass for streaks.
         if raster.declared.is_astronomical or raster.shape[-1] != 3:
             asked = Sought("gaussian")
-    return estimate_blur(raster, sensor, asked, thorough=settings.quality == "best")
+    if settings.region:
+        return subject.blur_of_subject(raster, sensor, asked, thorough=thorough)
+    found = estimate_blur(raster, sensor, asked, thorough=thorough)
+    if not settings.may_vary:
+        return found
+    return varied(raster, sensor, asked, found, insists=bool(settings.vary))
+
+
+def _across_field(
+    raster: Raster, counting: Counting | None, settings: Settings, found: BlurEstimate
+) -> BlurEstimate:
+    """`found` is the mean of the point sources. They may show that it changes over the frame."""
+    field = None
+    if settings.may_vary and len(raster.size) == 2 and not psfs.is_named(found.spec):
+        field = star_field(raster, counting or Counting.of(raster), insists=bool(settings.vary))
+    if field is None:
+        return replace(found, notes=(_ONE_PSF,) * bool(settings.vary))
+    return replace(found, psf=field.middle(), field=field)

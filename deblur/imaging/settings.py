@@ -1,7 +1,9 @@
 """What a user may set for a restoration. It is checked when made, before any slow work."""
 
+import dataclasses
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence, Sized
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TypeAlias, get_args
 
@@ -9,8 +11,10 @@ from deblur.arrays import Array
 from deblur.choices import Boundary, Family, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.field import Field
 from deblur.imaging.blur.optics import Microscope, Optics
-from deblur.imaging.estimation.sought import Sought
+from deblur.imaging.estimation.sought import LEAST_SIDE, Sought
+from deblur.imaging.picture.raster import Window
 from deblur.imaging.priors import table
 from deblur.imaging.priors.protocol import Tuning
 from deblur.solver import catalogue
@@ -30,9 +34,11 @@ class GivenPsf:
     spec: str
     notes: tuple[str, ...] = ()
     #: The size of its samples, if its file states that.
-    optics: Optics = field(default_factory=Optics)
+    optics: Optics = dataclasses.field(default_factory=Optics)
     #: Whether it is a microscope's, which says that the picture counts photons.
     is_optical: bool = False
+    #: How the blur changes over the frame. `kernel` is then the one in its middle.
+    field: Field | None = None
 
     def for_shape(self, shape: tuple[int, ...]) -> Array:
         return psfs.fitted(self.kernel, shape, f"the PSF {self.spec}")
@@ -43,6 +49,50 @@ class FromPoints:
     """A PSF that is to be measured from the picture's point sources."""
 
     family: str
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box on the displayed picture, in pixels from its top left corner."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+    def __post_init__(self) -> None:
+        for name, least in (("x", 0), ("y", 0), ("width", LEAST_SIDE), ("height", LEAST_SIDE)):
+            check_range(f"the region's {name}", getattr(self, name), least, math.inf, whole=True)
+
+    def __str__(self) -> str:
+        return f"{self.x},{self.y},{self.width},{self.height}"
+
+    @classmethod
+    def of(cls, numbers: Sequence[int]) -> "Region":
+        if not isinstance(numbers, Sized) or len(numbers) != 4 or any(n is None for n in numbers):
+            raise InputError(f"a region is four numbers, x, y, width and height, not {numbers!r}")
+        return cls(*numbers)
+
+    @classmethod
+    def around(cls, window: Window) -> "Region":
+        height, width = (max(part.stop - part.start, LEAST_SIDE) for part in window)
+        return cls(window[1].start, window[0].start, width, height)
+
+    def times(self, factor: float) -> "Region":
+        width, height = (max(int(factor * side), LEAST_SIDE) for side in (self.width, self.height))
+        return Region(int(factor * self.x), int(factor * self.y), width, height)
+
+    def window(self, size: tuple[int, ...]) -> Window:
+        """Its part of a picture of `size`."""
+        if len(size) != 2:
+            raise InputError("a region is part of a plane, and this is a volume")
+        height, width = min(self.height, size[0] - self.y), min(self.width, size[1] - self.x)
+        if min(height, width) < LEAST_SIDE:
+            raise InputError(
+                f"the region {self} must have {LEAST_SIDE}×{LEAST_SIDE} pixels or more "
+                f"within the picture, which is {size[1]}×{size[0]}"
+            )
+        return slice(self.y, self.y + height), slice(self.x, self.x + width)
 
 
 #: What `--psf` may ask for. A `Microscope` becomes a `GivenPsf` once the picture is known.
@@ -76,11 +126,14 @@ class Settings(Tuning):
     `gain` and `offset` are in those of the stored samples.
     """
 
-    psf: AskedPsf = field(default_factory=Sought)
+    psf: AskedPsf = dataclasses.field(default_factory=Sought)
     noise: float | None = None
     prior: Prior | None = None
     gain: float | None = None
     offset: float | None = None
+    #: Whether the blur may change over the frame, and the subject that alone has it.
+    vary: bool | None = None
+    region: Region | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
@@ -93,12 +146,31 @@ class Settings(Tuning):
         check_range("tolerance", self.tolerance, 0, math.inf)
         check_range("gain", self.gain, 1e-30, 1e30)
         check_range("offset", self.offset, -1e30, 1e30)
+        self._check_variation()
         if self.method not in (None, *table.OWN_METHODS):
             catalogue.find(str(self.method))
         name = self.chosen_prior
         table.check(name, self)
         if self.states_photons and not table.PRIORS[name].counts_photons:
             raise InputError(f"gain and offset are for a prior that counts photons, not {name}")
+
+    def _check_variation(self) -> None:
+        psf = self.psf
+        has_field = isinstance(psf, GivenPsf) and psf.field is not None
+        if self.vary not in (None, True, False):
+            raise InputError(f"vary must be True, False or None, not {self.vary!r}")
+        if self.region and (self.vary or (has_field and self.vary is None)):
+            raise InputError("a region has one blur: it cannot go with one that varies")
+        if self.vary and not (has_field or isinstance(psf, Sought | FromPoints)):
+            raise InputError("vary is for a blur that is estimated, not one that is given")
+
+    @property
+    def may_vary(self) -> bool:
+        """Unasked, not under options that speak of one kernel: a boundary, or alternatives."""
+        if self.vary is not None or self.region:
+            return bool(self.vary)
+        has_alternatives = isinstance(self.psf, Sought) and self.psf.alternatives
+        return self.boundary in (None, "unknown") and not has_alternatives
 
     @property
     def states_photons(self) -> bool:

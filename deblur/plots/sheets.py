@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from deblur.arrays import Array
+from deblur.imaging.blur.field import Field
 from deblur.imaging.experiment.comparison import Comparison
 from deblur.imaging.picture.preview import Preview, displayed
 from deblur.imaging.picture.projections import VolumePreview
@@ -15,6 +16,7 @@ from deblur.plots.canvas import literal, new_figure
 
 _PANEL_INCHES = 4.6
 _TITLE_INCHES = 0.45
+_SHOWN_KERNELS = 6
 
 
 def _show(axes: Axes, values: Array, colour: str, title: str) -> None:
@@ -51,20 +53,20 @@ def alternatives_sheet(crops: list[Array], colour: str, kernels: dict[str, Array
     """A crop as it is, and then as each of the named kernels restores it, with that inset."""
     figure = _sheet(list(zip(crops, ["As it is", *kernels], strict=True)), colour)
     for axes, kernel in zip(figure.axes[1:], kernels.values(), strict=False):
-        inset = axes.inset_axes((0, 0, 0.2, 0.2), xticks=[], yticks=[], anchor="SW")
-        inset.imshow(kernel, cmap="gray", vmin=0, interpolation="nearest")
+        _inset(axes, kernel)
     return figure
 
 
-def preview_sheet(preview: Preview, psf: Array, spec: str) -> Figure:
-    """Before, after and the kernel. A picture that had to be reduced also gets a detail."""
+def preview_sheet(preview: Preview, psf: Array, spec: str, field: Field | None = None) -> Figure:
+    """Before, after and the blur. A picture that had to be reduced also gets a detail."""
     views = {"Before": preview.before, "After": preview.after}
     heights = [_panel_height(preview.before.overview.shape)]
     if preview.stride > 1:
         heights.append(_panel_height(preview.before.detail.shape))
-    figure = new_figure(2.4 * _PANEL_INCHES, sum(heights))
+    widths = [1, 1, 1 if field else 0.35]
+    figure = new_figure((sum(widths) + 0.05) * _PANEL_INCHES, sum(heights))
     grid = figure.subplots(
-        len(heights), 3, squeeze=False, width_ratios=[1, 1, 0.35], height_ratios=heights
+        len(heights), 3, squeeze=False, width_ratios=widths, height_ratios=heights
     )
     for axes in grid.ravel():
         axes.set_axis_off()
@@ -77,9 +79,35 @@ def preview_sheet(preview: Preview, psf: Array, spec: str) -> Figure:
             grid[0, column].add_patch(
                 Rectangle((left, top), width, height, fill=False, color="gold")
             )
-    grid[0, 2].imshow(psf, cmap="gray", vmin=0, interpolation="nearest")
-    _name_kernel(grid[0, 2], psf, spec)
+    if field:
+        _show_field(grid[0, 2], field, spec)
+    else:
+        grid[0, 2].imshow(psf, cmap="gray", vmin=0, interpolation="nearest")
+        _name_kernel(grid[0, 2], psf, spec)
     return figure
+
+
+def _show_field(axes: Axes, field: Field, spec: str) -> None:
+    """A grid of its kernels, each with its own white, or else its mask with the kernel inset."""
+    if field.mask is not None:
+        axes.imshow(field.mask, cmap="gray", vmin=0, vmax=1)
+        axes.set_title(f"Subject: {_short(spec)}", fontsize=11)
+        _inset(axes, field.middle())
+        return
+    counts = (max(round(_SHOWN_KERNELS * side / max(field.size)), 2) for side in field.size)
+    kernels = field.grid(*map(np.linspace, (0, 0), np.subtract(field.size, 1), counts))
+    kernels /= kernels.max(axis=(2, 3), keepdims=True)
+    framed = np.pad(kernels, [(0, 0), (0, 0), (1, 0), (1, 0)], constant_values=0.25)
+    axes.imshow(
+        np.hstack(list(np.hstack(list(framed)))), cmap="gray", vmin=0, interpolation="nearest"
+    )
+    size = "×".join(map(str, kernels.shape[:1:-1]))
+    axes.set_title(f"{_short(spec)}, corner to corner: {size} pixels each", fontsize=11)
+
+
+def _inset(axes: Axes, kernel: Array) -> None:
+    inset = axes.inset_axes((0, 0, 0.2, 0.2), xticks=[], yticks=[], anchor="SW")
+    inset.imshow(kernel, cmap="gray", vmin=0, interpolation="nearest")
 
 
 def volume_sheet(preview: VolumePreview, psf: Array, spec: str) -> Figure:
@@ -104,6 +132,9 @@ def volume_sheet(preview: VolumePreview, psf: Array, spec: str) -> Figure:
 
 
 def _name_kernel(axes: Axes, psf: Array, spec: str) -> None:
-    name = spec if len(spec) <= 26 else "…" + spec[-25:]
     size = "×".join(map(str, psf.shape[::-1]))
-    axes.set_title(f"{literal(name)}\n{size} {'pixels' if psf.ndim == 2 else 'voxels'}", fontsize=9)
+    axes.set_title(f"{_short(spec)}\n{size} {'pixels' if psf.ndim == 2 else 'voxels'}", fontsize=9)
+
+
+def _short(spec: str) -> str:
+    return literal(spec if len(spec) <= 26 else "…" + spec[-25:])

@@ -11,6 +11,7 @@ from typing import Literal
 from deblur.arrays import Array
 from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation import shake
 from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum
 from deblur.imaging.estimation.edges import Edges
@@ -31,11 +32,9 @@ from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
 from deblur_kernels import threads
 
-Verdict = Literal["sharp", "weak", "partial", "blurred", "unknown"]
+Verdict = Literal["given", "sharp", "weak", "partial", "blurred", "unknown"]
 
 _MOST_NOISE = 0.03
-#: The widest path that is sought: this many pixels, or this share of the shorter side.
-_WIDEST, _WIDEST_SHARE = 150, 0.15
 #: Kernels are judged at the level where they are no wider than most that the judge has seen.
 _JUDGED_WIDTH, _JUDGED_SIDE = 30, 352
 _LOOK_SIDE = 512
@@ -79,6 +78,9 @@ class BlurEstimate:
     strength: float = 1.0
     #: The likeliest blurs, best first, whether or not one was believed.
     alternatives: tuple[Alternative, ...] = ()
+    #: How the blur changes over the frame. `psf` is then the one in its middle.
+    field: Field | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def estimate_blur(
     candidates = study.formulas(MOST_ALTERNATIVES if sought.alternatives else 1)
     is_open = sought.family == "auto" and (sought.alternatives or study.may_be_shaken())
     if is_open or sought.family == "shake":
-        widest = sought.widest or max(_WIDEST, round(_WIDEST_SHARE * min(raster.shape[:2])))
+        widest = sought.widest_in(raster.size)
         effort = shake.THOROUGH if thorough else shake.USUAL
         candidates += study.paths(widest, effort) + study.trails(widest, effort)
     ranked = study.ranked([each for each in candidates if is_visible(each)])

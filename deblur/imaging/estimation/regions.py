@@ -7,13 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
+from deblur.imaging.estimation.sought import LEAST_SIDE
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.noise import Noise
 
-_LEAST_SIDE = 32
 _SIDE = 1024
 _MOST_READ = 12
 _MOST_KEPT = 4
@@ -45,13 +45,13 @@ def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regio
 
     Unless it is to be `wide`, the overview is the detail.
     """
-    if min(raster.shape[:2]) < _LEAST_SIDE:
+    if min(raster.shape[:2]) < LEAST_SIDE:
         return None
     windows = raster.windows(_SIDE, _MOST_READ)
     parts: list[tuple[float, Array, Window]] = []
     extent = 0.0
     for window in windows:
-        planes = _grey(raster, sensor, window)
+        planes = grey(raster, sensor, window)
         extent = max(extent, float(np.ptp(planes[0])))
         parts.append((-float(_edge_strength(planes[0]).sum()), planes, window))
         parts = sorted(parts, key=lambda part: part[0])[:_MOST_KEPT]
@@ -85,7 +85,7 @@ def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Arr
         spans.append(slice(first, first + size))
     rows, columns = spans
     bands = (
-        _grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))[:2]
+        grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))[:2]
         for top in range(rows.start, rows.stop, _BAND)
     )
     blocks = (band.reshape(2, band.shape[1] // factor, factor, -1, factor) for band in bands)
@@ -124,7 +124,7 @@ def _within_frame(patch: Array) -> Window:
 
     def span(lines: Array) -> slice:
         varied = np.flatnonzero(np.ptp(lines, axis=1) > 0.01 * np.ptp(lines))
-        if varied.size < max(len(lines) // 2, _LEAST_SIDE + 16):
+        if varied.size < max(len(lines) // 2, LEAST_SIDE + 16):
             return slice(None)
         # A JPEG rings for a block's width beside the frame.
         first, last = int(varied[0]), int(varied[-1]) + 1
@@ -145,7 +145,7 @@ def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
     return a * c - b * b
 
 
-def _grey(raster: Raster, sensor: Sensor, window: Window) -> Array:
+def grey(raster: Raster, sensor: Sensor, window: Window) -> Array:
     """Luma, the share of each pixel's channels that is clipped or missing, and if it is missing."""
     planes, known = sensor.read(raster, window)
     saturated = sensor.clipped(planes).mean(axis=0, dtype=np.float32)

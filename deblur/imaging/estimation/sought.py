@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from deblur.choices import Family
 
 MOST_ALTERNATIVES = 5
+#: No blur can be told from less than this many pixels a side.
+LEAST_SIDE = 32
+#: The widest path that is sought: this many pixels, or this share of the shorter side.
+_WIDEST, _WIDEST_SHARE = 150, 0.15
 
 
 @dataclass(frozen=True)
@@ -15,3 +19,7 @@ class Sought:
     widest: int | None = None
     #: Whether the runners-up are wanted too. They take a thorough search.
     alternatives: bool = False
+
+    def widest_in(self, size: tuple[int, ...]) -> int:
+        """The widest path to look for in a picture of `size`."""
+        return self.widest or max(_WIDEST, round(_WIDEST_SHARE * min(size)))

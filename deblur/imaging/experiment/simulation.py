@@ -28,6 +28,8 @@ class Experiment:
             raise InputError(f"a simulation needs a PSF with its numbers, not '{family}'")
         if settings.psf.kernel.ndim != 2:
             raise InputError("a simulation blurs planes, so it needs a 2-D PSF")
+        if settings.region or (settings.psf.field and settings.vary is not False):
+            raise InputError("a simulation blurs the whole picture by one kernel")
         check_range("the seed", seed, 0, math.inf, whole=True)
         units = original.units
         if original.pixels.dtype.kind == "f" and 0 <= units.zero <= units.zero + units.span <= 1:

@@ -46,6 +46,21 @@ def middle_plane(raster: Raster) -> Raster:
     return Raster(pixels, None, raster.units, raster.declared)
 
 
+def part_of(raster: Raster, part: Window) -> Raster:
+    """A window whose slices have a start and a stop that are in range."""
+
+    def cut(samples: Sliceable) -> Computed:
+        def read(window: Window) -> Array:
+            spans = zip(part, window, strict=True)
+            return samples[tuple(slice(p.start + w.start, p.start + w.stop) for p, w in spans)]
+
+        size = (each.stop - each.start for each in part)
+        return Computed((*size, *samples.shape[len(part) :]), samples.dtype, read)
+
+    alpha = None if raster.alpha is None else cut(raster.alpha)
+    return Raster(cut(raster.pixels), alpha, raster.units, raster.declared)
+
+
 def channel_of(raster: Raster, channel: int) -> Raster:
     def read(window: Window) -> Array:
         return raster.pixels[window][..., channel, None]

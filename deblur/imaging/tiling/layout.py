@@ -26,6 +26,8 @@ class Costs:
     output_bytes: int  #: For each pixel of a band of the result.
     #: Whether the overlap goes on past the picture's border, as a known boundary makes it.
     overlaps_border: bool = False
+    #: The longest side of a tile that one kernel may serve, if the blur varies.
+    longest: int | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Layout:
     #: Tiles may also wait their turn, which keeps workers busy.
     in_flight: int
     memory: int
+    margin: int
+
+    @property
+    def shortest(self) -> int:
+        """The least side of a core that has a neighbour along it."""
+        sides = (b - a for each in self.edges if len(each) > 2 for a, b in pairwise(each))
+        return min(sides, default=0)
 
     @property
     def count(self) -> int:
@@ -76,15 +85,17 @@ def lay_out(
 
 def _sides(shape: tuple[int, ...], costs: Costs, tile: int | None, prefer_whole: bool) -> list[int]:
     """The sides to try, best first."""
-    whole = max(shape[:-1])
+    whole = costs.longest or max(shape[:-1])
     if tile is not None:
-        return [tile or whole]
+        return [min(tile or whole, whole)]
     # A wide overlap wastes more than the cache saves, so it takes larger tiles.
     roomy = max(min(16 * costs.margin, _ROOMY_SIDE), 8 * costs.margin)
     side, most_whole, least = max(_FAST_SIDE - 2 * costs.margin, roomy), _MOST_WHOLE, _LEAST_SIDE
     if len(shape) > 3:
         side, most_whole, least = _VOLUME_SIDE, _MOST_WHOLE_VOLUME, _LEAST_VOLUME_SIDE
     sides = [whole] if prefer_whole or math.prod(shape[:-1]) <= most_whole else []
+    if costs.longest:
+        sides, side = [], min(side, costs.longest)
     while side > least:
         sides.append(side)
         side = side * 3 // 4
@@ -107,7 +118,7 @@ def _cut(shape: tuple[int, ...], costs: Costs, side: int, running: int, in_fligh
     band = _longest(edges[0]) * math.prod(size[1:]) * costs.output_bytes
     # A tile in flight holds its floats, in and out; one band is filled while the last is written.
     memory = area * (running * costs.working_bytes + (in_flight + 1) * 8 * channels) + 2 * band
-    return Layout(edges, running, in_flight, memory)
+    return Layout(edges, running, in_flight, memory, costs.margin)
 
 
 def _longest(edges: tuple[int, ...]) -> int:

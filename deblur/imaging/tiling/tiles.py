@@ -11,10 +11,13 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
+from deblur.imaging.blur.field import Field
 from deblur.imaging.blur.psf import is_mirror_symmetric
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored, no_step
+from deblur.imaging.tiling.blending import Blender
 from deblur.imaging.tiling.layout import Layout
+from deblur.imaging.tiling.local import Local
 from deblur.imaging.tiling.workers import Workers
 from deblur.solver.driver import StopReason
 
@@ -60,7 +63,8 @@ class _Pending:
 class TiledRun:
     """One raster's restoration, or with no `prior` its copy.
 
-    `advance` is told each further share of the work that is done.
+    `advance` is told each further share of the work that is done. With a `field`, each tile has its
+    own part of that in place of `psf`.
     """
 
     def __init__(
@@ -71,11 +75,14 @@ class TiledRun:
         layout: Layout,
         workers: Workers,
         advance: Callable[[float], None] = lambda share: None,
+        field: Field | None = None,
     ) -> None:
         self._raster, self._layout, self._workers, self._advance = raster, layout, workers, advance
-        self._prior = prior.for_tiles() if prior and layout.count > 1 else prior
-        self._margin = prior.margin if prior and layout.count > 1 else 0
-        boundary = prior.boundary if prior else "unknown"
+        self._prior = prior.for_tiles() if prior and (layout.count > 1 or field) else prior
+        self._margin, self._field = layout.margin if layout.count > 1 else 0, field
+        feather = min(self._margin, layout.shortest) // 2 if field and field.varies else 0
+        self._blender = Blender(raster.shape, feather)
+        boundary = prior.boundary if prior and not field else "unknown"
         # Tiles at the border read on past it, where the blurred picture is known to repeat.
         mirrors = boundary == "reflect" and is_mirror_symmetric(psf)
         self._beyond = "wrap" if boundary == "periodic" else "symmetric" if mirrors else None
@@ -119,28 +126,32 @@ class TiledRun:
                 restored = self._workers.result(pending[0].future)
                 tile = pending.popleft()
                 pending.extend(islice(starts, 1))
-                self._record(restored)
-                yield tile, restored.planes
+                self._record(restored, tile.core)
+                yield tile, self._blender.blended(tile.core, restored.planes)
         finally:
             for abandoned in pending:
                 abandoned.future.cancel()
 
     def _start(self, core: Window) -> _Pending:
-        places, inner = zip(*map(self._places, core, self._raster.size), strict=True)
+        assert self._prior
+        needed, final = self._blender.windows(core)
+        places, inner = zip(*map(self._places, core, needed, self._raster.size), strict=True)
         planes, known = _gather(self._raster, places)
+        local = self._field and Local.at(places[0], places[1], self._field, self._prior)
         on_step = self._step if self._workers.is_local else no_step
-        future = self._workers.submit(
-            _restore_core, self._prior, planes, known, inner, on_step, alone=self._layout.count == 1
-        )
-        return _Pending(core, None if known is None else known[inner], future)
+        task = local or self._prior, planes, known, inner, on_step
+        future = self._workers.submit(_restore_core, *task, alone=self._layout.count == 1)
+        if local and local.shares is not None:
+            known = (local.shares > 0) & (known is None or known)
+        return _Pending(final, None if known is None else _first(known[inner], final), future)
 
-    def _places(self, core: slice, length: int) -> tuple[Array, slice]:
-        """The places along one axis that a tile reads, and where its core lies among them."""
+    def _places(self, core: slice, needed: slice, length: int) -> tuple[Array, slice]:
+        """The places along one axis that a tile reads, and where the `needed` lie among them."""
         start, stop = core.start - self._margin, core.stop + self._margin
         if self._beyond is None:
             start, stop = max(start, 0), min(stop, length)
         places = np.arange(start, stop) % (length if self._beyond == "wrap" else 2 * length)
-        inner = slice(core.start - start, core.stop - start)
+        inner = slice(needed.start - start, needed.stop - start)
         return np.minimum(places, 2 * length - 1 - places), inner
 
     def _step(self) -> None:
@@ -148,14 +159,14 @@ class TiledRun:
         self._workers.check()
         self._advance(1 / (self._layout.count * self._prior.steps))
 
-    def _record(self, restored: Restored) -> None:
+    def _record(self, restored: Restored, core: Window) -> None:
         if restored.stop_reason is StopReason.DIVERGED:
             raise InputError("the method diverged: try another, or a shorter step")
         if restored.stop_reason is not StopReason.CONVERGED:
             self.effort.stop_reason = restored.stop_reason
         self.effort.iterations = max(self.effort.iterations, restored.iterations)
         if restored.rejected is not None:
-            self.effort.rejected += int(np.count_nonzero(restored.rejected))
+            self.effort.rejected += int(np.count_nonzero(_first(restored.rejected, core)))
         if not self._workers.is_local:
             self._advance(1 / self._layout.count)
 
@@ -177,8 +188,13 @@ def _cores(edges: tuple[tuple[int, ...], ...]) -> Iterator[Window]:
     return product(*([slice(*pair) for pair in pairwise(each)] for each in edges))
 
 
+def _first(mask: Array, window: Window) -> Array:
+    """As much of the start of `mask` as is the size of `window`."""
+    return mask[tuple(slice(part.stop - part.start) for part in window)]
+
+
 def _restore_core(
-    prior: Prior, planes: Array, known: Array | None, core: Window, on_step: OnStep
+    prior: Prior | Local, planes: Array, known: Array | None, core: Window, on_step: OnStep
 ) -> Restored:
     restored = prior.restore(planes, known, on_step)
     # A copy, or the whole canvas would wait in memory behind its core.

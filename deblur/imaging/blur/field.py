@@ -1,0 +1,111 @@
+"""A blur that changes over the frame: kernels on a grid, and perhaps the part that has them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.errors import InputError
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.picture.raster import Window
+
+#: Even an exact field of thin paths is followed by tiles only this well.
+USUAL_ERROR = 0.2
+
+
+@dataclass(frozen=True)
+class Field:
+    """`kernels` (rows, columns, height, width) lie evenly over a picture of `size`, from its first
+    pixel to its last. Between them, the kernel is their bilinear mean.
+
+    `mask` is None, or the share of the blur in each of its cells, which divide the picture evenly.
+    Where that is 0 the picture is left as it is. `error` is how far the true kernels may be from
+    these, over their norm.
+    """
+
+    kernels: Array
+    size: tuple[int, ...]
+    mask: Array | None = None
+    error: float = USUAL_ERROR
+
+    @classmethod
+    def sampled(
+        cls, kernels_at: Callable[[Array], Array], size: tuple[int, ...], nodes: int
+    ) -> "Field":
+        """With `nodes` along the longer side. `kernels_at` is given the nodes as `places`."""
+        counts = [max(round((nodes - 1) * side / max(size)), 1) + 1 for side in size]
+        lines = (np.linspace(0, side - 1, n) for side, n in zip(size, counts, strict=True))
+        pixels = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2)
+        kernels = kernels_at(places(pixels, size)).astype(np.float32)
+        kernels /= kernels.sum(axis=(1, 2), keepdims=True)
+        return cls(kernels.reshape(*counts, *kernels.shape[1:]), size)
+
+    @property
+    def varies(self) -> bool:
+        return self.kernels.shape[:2] != (1, 1)
+
+    def grid(self, rows: Array, columns: Array) -> Array:
+        """The kernels where these rows and columns of pixels cross."""
+        down, across = (
+            hats(at, side, count)
+            for at, side, count in zip((rows, columns), self.size, self.kernels.shape, strict=False)
+        )
+        return np.einsum("ir,jc,ijyx->rcyx", down, across, self.kernels, optimize=True)
+
+    def middle(self) -> Array:
+        """The PSF in the middle of the frame."""
+        return psfs.normalised(psfs.trimmed(self.grid(*(np.array([self.size]).T - 1) / 2)[0, 0]))
+
+    def typical(self) -> Array:
+        """One of the narrower PSFs, so that what is decided for it costs no place its detail."""
+        kernels = self.kernels.reshape(-1, *self.kernels.shape[2:])
+        order = np.argsort([sum(psfs.spreads(kernel)) for kernel in kernels])
+        return psfs.normalised(psfs.trimmed(kernels[order[len(order) // 4]]))
+
+    def shares(self, rows: Array, columns: Array) -> Array | None:
+        """The mask where these rows and columns of pixels cross."""
+        if self.mask is None:
+            return None
+        shares = self.mask
+        for at, side in zip((rows, columns), self.size, strict=True):
+            cells = ((at + 0.5) * len(shares) / side - 0.5).clip(0, len(shares) - 1)
+            first, part = cells.astype(int), (cells % 1).astype(np.float32)[:, None]
+            lower, upper = shares[first], shares[np.minimum(first + 1, len(shares) - 1)]
+            shares = (lower + part * (upper - lower)).T
+        return shares
+
+    def resampled(self, ratio: float, size: tuple[int, ...]) -> "Field":
+        """For the same frame as `size` pixels, which are `ratio` times as long."""
+        kernels = [[psfs.resampled(each, (ratio, ratio)) for each in row] for row in self.kernels]
+        return replace(self, kernels=np.array(kernels), size=size)
+
+    def check_size(self, size: tuple[int, ...], name: str) -> None:
+        if size != self.size:
+            ours, theirs = ("×".join(map(str, each[::-1])) for each in (self.size, size))
+            raise InputError(
+                f"{name} is for pictures of {ours} pixels, and this is {theirs}: "
+                "--no-vary uses the kernel in its middle"
+            )
+
+    def extent(self) -> Window:
+        """The least window outside which nothing has the blur."""
+        if self.mask is None:
+            return tuple(slice(0, side) for side in self.size)
+        spans = []
+        for cells, count, side in zip(self.mask.nonzero(), self.mask.shape, self.size, strict=True):
+            first, last = cells.min() * side / count, (cells.max() + 1) * side / count
+            spans.append(slice(math.floor(first), math.ceil(last)))
+        return tuple(spans)
+
+
+def places(pixels: Array, size: tuple[int, ...]) -> Array:
+    """Pixels (row, column) as places: from the middle of the frame, in halves of its diagonal."""
+    return (2 * pixels + 1 - np.array(size)) / math.hypot(*size)
+
+
+def hats(at: Array, length: int, count: int) -> Array:
+    """The weight that each of `count` nodes, spread over `length` pixels, has `at` some of them."""
+    steps = at * (count - 1) / max(length - 1, 1)
+    return (1 - np.abs(steps - np.arange(count)[:, None])).clip(0).astype(np.float32)

@@ -1,0 +1,146 @@
+"""Whether a field of kernels serves a picture better than the one kernel, or none, that was found.
+
+Cheap tests on the patches' spectra come first, since most pictures have one blur.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.field import Field
+from deblur.imaging.estimation.choose import BlurEstimate, Verdict
+from deblur.imaging.estimation.error_map import ErrorMap
+from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.sought import Sought
+from deblur.imaging.estimation.varying import lens as lenses
+from deblur.imaging.estimation.varying import turning
+from deblur.imaging.estimation.varying.jury import Jury
+from deblur.imaging.estimation.varying.patches import Sampler
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
+
+_LEAST_SIDE = 160
+#: The nats by which the spectra must prefer a rolling camera, or a lens with soft corners.
+_ROLL_NATS, _LENS_NATS = 2.7, 3
+#: The judge sees little in a mild Gaussian, so a lens gets a decibel for each `_LENS_NATS`, up to:
+_MOST_LENS_BONUS = 2
+#: A picture may be shaken if half of its edges spread further than this, in pixels.
+_SOFT_SPREAD = 1.1
+#: The jury's decibels that a field needs, that make it certain, and that it must add to one kernel.
+_LEAST_GAIN, _FIRM_GAIN, _BETTER = 1.0, 1.5, 0.2
+#: The error to allow for in each kind of field, and what weak evidence adds, and its strength.
+_PATH_ERROR, _LENS_ERROR, _WEAK_ERROR, _WEAK_STRENGTH = 0.25, 0.05, 0.2, 0.6
+_NODES = 17
+_TOO_SMALL = f"a blur that varies cannot be told in under {_LEAST_SIDE} pixels a side"
+_NO_FIELD = "no blur that changes over the frame was found that helps"
+_UNEVEN = "the blur seems to change over the frame, and one kernel suits only some of it"
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    """`spec` names the kind. `gain` is the mean of the `jury`'s."""
+
+    spec: str
+    kernels_at: Callable[[Array], Array]
+    error: float
+    gain: float
+    jury: Jury
+    is_sure: bool
+
+
+def varied(
+    raster: Raster, sensor: Sensor, sought: Sought, uniform: BlurEstimate, *, insists: bool
+) -> BlurEstimate:
+    """A field, or else `uniform`. If one `insists`, any field that helps will do."""
+    if min(raster.size) < _LEAST_SIDE:
+        return replace(uniform, notes=(_TOO_SMALL,) * insists)
+    proposals = _proposals(Sampler(raster, sensor), sought, uniform, insists=insists)
+    best = max(proposals, key=lambda each: each.gain, default=None)
+    if best is None:
+        return uniform
+    even = _gain_of(uniform.psf, best.jury)
+    # A soft background is often meant, so there only a sure field is taken.
+    needed = _FIRM_GAIN if uniform.verdict == "partial" else _LEAST_GAIN
+    is_firm = best.is_sure and best.gain >= _FIRM_GAIN
+    if best.gain >= (0 if insists else max(needed, even + _BETTER)):
+        error, strength = (best.error, 1) if is_firm else (best.error + _WEAK_ERROR, _WEAK_STRENGTH)
+        field = replace(Field.sampled(best.kernels_at, raster.size, _NODES), error=error)
+        verdict: Verdict = "blurred" if is_firm else "weak"
+        return BlurEstimate(
+            field.middle(), best.spec, verdict, error, strength, uniform.alternatives, field
+        )
+    notes = (_NO_FIELD,) * insists
+    if uniform.verdict == "blurred" and even < _LEAST_GAIN / 2:
+        error, notes = uniform.psf_error + _WEAK_ERROR, (*notes, _UNEVEN)
+        return replace(
+            uniform, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH, notes=notes
+        )
+    return replace(uniform, notes=notes)
+
+
+def _proposals(
+    sampler: Sampler, sought: Sought, uniform: BlurEstimate, *, insists: bool
+) -> Iterator[_Proposal]:
+    is_open = sought.family == "auto"
+    if (is_open and (insists or uniform.verdict != "partial")) or sought.family in (
+        "gaussian",
+        "disk",
+    ):
+        lens, nats = lenses.fitted_lens(sampler)
+        if nats >= _LENS_NATS or (insists and not is_open):
+            yield _soft_corners(sampler, lens, min(max(nats, 0) / _LENS_NATS, _MOST_LENS_BONUS))
+            # Soft corners look a little like a roll about the middle, but not the reverse.
+            if nats >= 2 * _LENS_NATS:
+                return
+    if is_open or sought.family in ("shake", "motion"):
+        search, widest = turning.Search(sampler), sought.widest_in(sampler.size)
+        if insists or _may_roll(sampler, search, uniform, widest):
+            turn = search.best(widest)
+            if insists or turn.gain >= _LEAST_GAIN / 2:
+                turn = search.polished(turn)
+            yield _Proposal(
+                "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.jury, turn.is_confirmed
+            )
+
+
+def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, widest: int) -> bool:
+    """A picture that one kernel restores gets a short test, at the size of that kernel."""
+    if uniform.verdict == "blurred":
+        evidence = search.evidence_of_roll(2 * width_of(uniform.psf), 3, thorough=False)
+        return any(nats >= _ROLL_NATS for nats in evidence)
+    if _spread(sampler) <= _SOFT_SPREAD:
+        return False
+    evidence = search.evidence_of_roll(widest, 5, thorough=True)
+    return uniform.verdict == "unknown" or any(nats >= _ROLL_NATS for nats in evidence)
+
+
+def _spread(sampler: Sampler) -> float:
+    """How far the sharper edges spread in a typical patch."""
+    frames = sampler.patches(0, 88, 16).frames(0)
+    looks = [ErrorMap.of(frame.trial(psfs.box(1)), frame.trust) for frame in frames]
+    spreads, weights = zip(
+        *((each.spread(0.3), each.edges.sum() ** 0.5) for each in looks), strict=True
+    )
+    return float(np.quantile(spreads, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _soft_corners(sampler: Sampler, lens: Array, bonus: float) -> _Proposal:
+    """Only the outer patches have a say, since the middle may well be sharp."""
+    patches = sampler.patches(lenses.level_of(lens, sampler), 112, 24)
+    radii = np.linalg.norm(patches.places, axis=1)
+    jury = Jury(patches.only(radii >= 0.99 * np.median(radii)).richest(8), 13)
+    gain = float(jury.gains(lenses.kernels(lens / patches.zoom, jury.patches.places)).mean())
+    return _Proposal("lens", partial(lenses.kernels, lens), _LENS_ERROR, gain + bonus, jury, True)
+
+
+def _gain_of(psf: Array, jury: Jury) -> float:
+    if psf.size == 1:
+        return 0.0
+    zoom = jury.patches.zoom
+    kernel = resized(psf, 1 / zoom, math.ceil(width_of(psf) / zoom) + 4 | 1)
+    return float(jury.gains(np.array([kernel] * len(jury.patches.places))).mean())

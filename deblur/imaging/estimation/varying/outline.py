@@ -1,0 +1,110 @@
+"""The part of a picture that has a given blur, and the box in which a picture is most blurred."""
+
+import math
+
+import numpy as np
+from scipy import ndimage, signal, sparse
+from scipy.sparse import csgraph
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.estimation.kernels import resized
+from deblur.imaging.estimation.sought import LEAST_SIDE
+from deblur.imaging.estimation.varying.evidence import WINDOW, Cells
+from deblur.imaging.picture.raster import Raster, Window
+from deblur.imaging.sensor.model import Sensor
+
+#: A wider blur is looked for in a reduced picture.
+_WIDEST_SPREAD = 3.5
+_SHARP = psfs.gaussian(0.45)
+#: The σ of two Gaussians that stand for any blur, and of two that stand for none.
+_SOFT_AND_SHARP = (3, 1.6, 0.85, 0.45)
+#: A cell's vote, in nats, is at most this for the subject, and this against it for being sharper
+#: or more blurred. To take in what is sharp does far more harm than to take in what is soft.
+_FOR, _SHARPER, _SOFTER = 3, 40, 1
+#: At these distances from the middle of the box, whose sides are at 1: the vote of a cell that
+#: shows nothing, and the nats by which half of the blur must beat the whole. They change
+#: gradually, or the box would show in the outline.
+_DISTANCES, _BLANK_VOTES, _HALF_PRICES = (0.5, 0.9, 1.1), (0.5, 0, -0.5), (3, 2, 0)
+_MOST_PRICE = 4
+#: What the outline costs between two cells of one brightness, and between any two.
+_FLAT_CUT, _LEAST_CUT = 12, 3
+#: The flow is in whole numbers of this many to a nat.
+_UNITS = 8
+#: What these nats count for in a box, where one plainly sharp cell outweighs many soft ones.
+_BOX_VOTES = ((-10, -4, _FOR), (-160, -4, _FOR))
+_MOST_BOX_CELLS = 96
+
+
+def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array | None:
+    """The mask of what has the blur `kernel` and hangs together with some of `box`, if any does."""
+    zoom = math.ceil(psfs.spreads(kernel)[1] / _WIDEST_SPREAD + 1e-9)
+    zoom = min(zoom, min(each.stop - each.start for each in box) // WINDOW)
+    cells = Cells(raster, sensor, tuple(slice(0, side) for side in raster.size), zoom)
+    own, half = (resized(kernel, share / zoom, max(kernel.shape) + 2 | 1) for share in (1, 0.45))
+    wider = signal.convolve(own, psfs.gaussian(1.5 * psfs.spreads(own)[1] + 0.5))
+    (own, sharp, half, wider), brightness = cells.likelihoods([own, _SHARP, half, wider], box)
+    down, across = (
+        (2 * np.arange(n) + 1 - part.start - part.stop) / max(part.stop - part.start, 1)
+        for part, n in zip(cells.within(box), cells.shape, strict=True)
+    )
+    is_in_box = np.maximum.outer(np.abs(down), np.abs(across)) < 1
+    distances = np.hypot.outer(down, across)
+    # Fine texture under the whole blur can pass for a plain scene under half of it. The middle of
+    # the box shows how much this subject does.
+    price = np.clip(
+        np.quantile((half - own)[distances <= distances.min() + 0.7], 0.85) + 1, 0, _MOST_PRICE
+    )
+    half -= np.interp(distances, _DISTANCES, price + np.array(_HALF_PRICES))
+    votes = (own - np.maximum(sharp, half)).clip(-_SHARPER, _FOR)
+    votes = np.where(is_in_box, votes, np.minimum(votes, (own - wider + _FOR).clip(-_SOFTER)))
+    votes += np.interp(distances, _DISTANCES, _BLANK_VOTES)
+
+    labels, _ = ndimage.label(_least_cut(votes, brightness))
+    areas = np.bincount(labels[is_in_box & (labels > 0)], minlength=labels.max() + 1)
+    if not areas.any():
+        return None
+    mask = (areas >= areas.max() / 10)[labels]
+    return (2 * ndimage.uniform_filter(mask.astype(np.float32), 3).round(3) - 1).clip(0) * mask
+
+
+def softest_box(raster: Raster, sensor: Sensor, within: Window) -> Window | None:
+    """The box with the most blurred detail and next to none that is sharp, if one is of use."""
+    cells = Cells(raster, sensor, within)
+    scores = cells.likelihoods([psfs.gaussian(sigma) for sigma in _SOFT_AND_SHARP], within)[0]
+    votes = np.interp(scores[:2].max(axis=0) - scores[2:].max(axis=0), *_BOX_VOTES)
+    step = math.ceil(max(cells.shape) / _MOST_BOX_CELLS)
+    for axis, count in enumerate(cells.shape):
+        votes = np.add.reduceat(votes, np.arange(0, count, step), axis)
+    found = zip(_best_rectangle(votes), cells.shape, strict=True)
+    box = cells.covered(tuple(slice(step * s.start, min(step * s.stop, n)) for s, n in found))
+    return box if min(each.stop - each.start for each in box) >= LEAST_SIDE else None
+
+
+def _best_rectangle(votes: Array) -> Window:
+    """That with the largest sum."""
+    sums = np.pad(votes.cumsum(axis=0).cumsum(axis=1), (1, 0))
+    strips = (sums - sums[:, None]) * np.triu(np.ones((len(sums),) * 2))[..., None]
+    gains = strips - np.minimum.accumulate(strips, axis=2)
+    top, bottom, right = map(int, np.unravel_index(gains.argmax(), gains.shape))
+    return slice(top, bottom), slice(int(strips[top, bottom, : right + 1].argmin()), right)
+
+
+def _least_cut(votes: Array, brightness: Array) -> Array:
+    """The cells with the most votes for the shortest outline, which is cheap along an edge."""
+    nodes = np.arange(votes.size).reshape(votes.shape)
+    source, sink = np.full(votes.size, votes.size), np.full(votes.size, votes.size + 1)
+    starts = np.concatenate([nodes[1:].ravel(), nodes[:, 1:].ravel()])
+    ends = np.concatenate([nodes[:-1].ravel(), nodes[:, :-1].ravel()])
+    steps = (brightness.ravel()[starts] - brightness.ravel()[ends]) ** 2
+    cuts = _LEAST_CUT + (_FLAT_CUT - _LEAST_CUT) * np.exp(-steps / (steps.mean() + 1e-12))
+    capacities = np.concatenate([cuts, cuts, votes.clip(0).ravel(), (-votes).clip(0).ravel()])
+    links = (np.r_[starts, ends, source, nodes.ravel()], np.r_[ends, starts, nodes.ravel(), sink])
+    graph = sparse.csr_array(
+        (np.rint(_UNITS * capacities).astype(np.int32), np.array(links, np.int32)),
+        (votes.size + 2,) * 2,
+    )
+    graph.eliminate_zeros()
+    spare = graph - csgraph.maximum_flow(graph, votes.size, votes.size + 1).flow
+    reached = csgraph.breadth_first_order(spare > 0, votes.size, return_predecessors=False)
+    return np.isin(nodes, reached)

@@ -1,0 +1,204 @@
+"""The search for the path of a camera that rolled.
+
+The patches' spectra know the shape of the path but not its half turn, and have many false minima.
+So each level tries many starts, the jury picks among the winners and their half turns, and the
+network's step, which reads edges, has the last word on the shape.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.estimation.frame import Frame
+from deblur.imaging.estimation.pyramid import ZOOM
+from deblur.imaging.estimation.search_step import Reading, improved
+from deblur.imaging.estimation.varying import camera_path as paths
+from deblur.imaging.estimation.varying.camera_path import PathModel
+from deblur.imaging.estimation.varying.jury import Jury
+from deblur.imaging.estimation.varying.patches import Sampler, level_for
+from deblur.imaging.estimation.varying.spectra import Fit, Spectra
+from deblur_kernels import threads
+
+_MODEL = PathModel()
+_CORNERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+#: The sides of the segments on which starts are tried, compete, and get their finer modes.
+_QUICK, _CONTEST, _FINE = 16, 24, 40
+#: The spreads of a random start's modes, the factors on them, and the modes of a finished path.
+_FIRST_SPREADS, _SIZES, _MODES = np.array([[2], [1], [0.4]]), (0.3, 0.6, 1) * 2, 8
+_MUTANTS, _KEPT, _FINALISTS = 10, 3, 2
+#: A fit begins with the kernels' zeros filled this far.
+_FIRST_FILL = 0.1
+#: Paths that differ by less than this share are one path.
+_SAME = 0.25
+#: In pixels at a level: the widest path that is found from nothing, that competes, that is judged,
+#: and that is polished first and last.
+_FRESH_WIDTH, _CONTEST_WIDTH, _JUDGED_WIDTH, _POLISHED_WIDTHS = 6.5, 12, 22, (18, 30)
+#: The network's steps at each of those two, and the least window that it knows.
+_STEPS, _LEAST_WINDOW = (3, 2), 23
+#: With this many decibels, no finer level is searched.
+_ENOUGH = 1.5
+#: What the spectra must say for a path to make up for the jury.
+_NATS_A_DECIBEL = 8
+#: The variance that the network adds to a path, in pixels².
+_THICKENING = 0.15
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A path and its softness in the picture's pixels, and the mean gain that a jury gave them."""
+
+    path: Array
+    softness: float
+    gain: float
+    jury: Jury
+    #: Whether it won on the spectra of two levels.
+    is_confirmed: bool = False
+
+    def kernels(self, places: Array) -> Array:
+        return paths.kernels(self.path, places, self.softness)
+
+
+class Search:
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler, self._random = sampler, np.random.default_rng(0)
+        self._corners = _CORNERS * sampler.size / math.hypot(*sampler.size)
+        self._jury = cache(self._new_jury)
+
+    def evidence_of_roll(self, widest: float, count: int, *, thorough: bool) -> Iterator[float]:
+        """At up to `count` levels, the nats by which the spectra prefer a camera that rolls."""
+        for level in self._levels(widest)[:count]:
+            spectra, fits = self._fresh(level, *((_SIZES, 3) if thorough else (_SIZES[:3], 1)))
+            flat = (_annealed(spectra, fit.numbers, fit, PathModel(rolls=False)) for fit in fits)
+            yield min(fit.cost for fit in islice(flat, 1 + thorough)) - fits[0].cost
+
+    def best(self, widest: float) -> Turn:
+        """The likeliest path of up to about `widest` pixels."""
+        beam: list[Array] = []
+        winners: list[Turn] = []
+        for level in self._levels(widest):
+            beam = self._survivors(level, self._within(beam, level, _CONTEST_WIDTH))
+            if level > 1 and not winners and self._width(beam[0]) < _FRESH_WIDTH * ZOOM**level:
+                continue
+            # A coarse level can take the scene's shapes for blur, so its winner must win again.
+            finer = max(level - 1, 0)
+            held = self._within([turn.path for turn in winners[-1:]], finer, _FINE / 2)
+            winner = self._winner(finer, held + beam)
+            if held and _are_alike(held[0], winner.path):
+                winners.pop()
+                winner = replace(winner, is_confirmed=True)
+            winners.append(winner)
+            if winner.is_confirmed and winner.gain >= _ENOUGH:
+                break
+        return max(winners, key=lambda turn: turn.gain)
+
+    def polished(self, turn: Turn) -> Turn:
+        path, softness, zoom = turn.path, 0.5, 1.0
+        for wanted, steps in zip(_POLISHED_WIDTHS, _STEPS, strict=True):
+            patches = self._sampler.patches(
+                level_for(self._width(path), wanted), 4 * wanted + 8, 24
+            )
+            zoom, frames = patches.zoom, patches.frames(wanted)
+            for _ in range(steps):
+                kernels = paths.kernels(path / zoom, patches.places, softness, 4)
+                spare = max(_LEAST_WINDOW - kernels.shape[1], 0) // 2
+                starts = list(zip(frames, np.pad(kernels, [(0,), (spare,), (spare,)]), strict=True))
+                targets, edges = map(np.array, zip(*threads.mapped(_step, starts), strict=True))
+                weights = np.minimum(edges / (np.quantile(edges, 0.7) + 1e-12), 1)
+                path, softness = paths.nearest(path / zoom, softness, patches, targets, weights)
+                path = path * zoom
+        polished = self._judged(path, zoom * math.sqrt(max(softness**2 - _THICKENING, 0)))
+        return replace(polished, is_confirmed=turn.is_confirmed)
+
+    def _levels(self, widest: float) -> range:
+        return range(min(level_for(widest, _FRESH_WIDTH), self._sampler.coarsest), -1, -1)
+
+    def _survivors(self, level: int, coarser: list[Array]) -> list[Array]:
+        spectra = Spectra(self._sampler.patches(level, 3 * _CONTEST, 20), _CONTEST)
+        like, zoom = spectra.under(psfs.box(1)), ZOOM**level
+        fits = [spectra.fit(_MODEL, path / zoom, 7, like) for path in coarser]
+        fresh = self._fresh(level, _SIZES, 2)[1][:2]
+        fits += [_annealed(spectra, fit.numbers, like) for fit in fresh]
+        return [fit.numbers * zoom for fit in self._evolved(spectra, fits, _MUTANTS)[:_KEPT]]
+
+    def _fresh(
+        self, level: int, sizes: tuple[float, ...], mutants: int
+    ) -> tuple[Spectra, list[Fit]]:
+        spectra = Spectra(self._sampler.patches(level, 3 * _QUICK, 20), _QUICK)
+        like = spectra.under(psfs.box(1))
+        starts = [size * _FIRST_SPREADS * self._random.standard_normal((3, 3)) for size in sizes]
+        fits = [_annealed(spectra, start, like) for start in starts]
+        return spectra, self._evolved(spectra, fits, mutants)
+
+    def _evolved(self, spectra: Spectra, fits: list[Fit], mutants: int) -> list[Fit]:
+        """Mixing a path's modes by a rotation keeps every kernel's spread, which is found first."""
+        for n in range(mutants):
+            parent = _distinct(fits)[: 1 + (n % 4 == 3)][-1]
+            mixing = np.linalg.qr(self._random.standard_normal((3, 3)))[0]
+            mixed = mixing * self._random.choice([-1, 1], 3) @ parent.numbers
+            if n % 3 == 2:
+                mixed = np.where(np.arange(3) == self._random.integers(3), mixed, parent.numbers)
+            fits.append(_annealed(spectra, mixed[np.argsort(-np.sum(mixed**2, axis=1))], parent))
+        return _distinct(fits)
+
+    def _winner(self, level: int, rivals: list[Array]) -> Turn:
+        """The best of `rivals` and their half turns, once they have all their modes."""
+        spectra = Spectra(self._sampler.patches(level, 2 * _FINE, 24), _FINE)
+        like, zoom = spectra.under(psfs.box(1)), ZOOM**level
+        starts = [np.pad(path / zoom, [(0, _MODES - len(path)), (0, 0)]) for path in rivals]
+        fits = _distinct(threads.mapped(lambda start: spectra.fit(_MODEL, start, 8, like), starts))
+        judged = [
+            (self._judged(sign * zoom * fit.numbers, 0), fit.cost / _NATS_A_DECIBEL)
+            for fit in fits[:_FINALISTS]
+            if fit.cost < fits[0].cost + _NATS_A_DECIBEL
+            for sign in (1, -1)
+        ]
+        return max(judged, key=lambda each: each[0].gain - each[1])[0]
+
+    def _within(self, found: list[Array], level: int, widest: float) -> list[Array]:
+        return [path for path in found if self._width(path) <= widest * ZOOM**level]
+
+    def _judged(self, path: Array, softness: float) -> Turn:
+        jury = self._jury(min(level_for(self._width(path), _JUDGED_WIDTH), self._sampler.coarsest))
+        zoom, places = jury.patches.zoom, jury.patches.places
+        kernels = paths.kernels(path / zoom, places, max(softness / zoom, 0.5))
+        gain = float(jury.gains(kernels).mean())
+        return Turn(path, max(softness, paths.LEAST_SOFTNESS), gain, jury)
+
+    def _new_jury(self, level: int) -> Jury:
+        return Jury(self._sampler.patches(level, 112, 24).richest(8), _JUDGED_WIDTH)
+
+    def _width(self, path: Array) -> float:
+        return paths.width(path, self._corners)
+
+
+def _annealed(spectra: Spectra, start: Array, like: Fit, model: PathModel = _MODEL) -> Fit:
+    rough = spectra.fit(model, start, 4, like, _FIRST_FILL)
+    return spectra.fit(model, rough.numbers, 7, rough)
+
+
+def _distinct(fits: list[Fit]) -> list[Fit]:
+    """Best first."""
+    kept: list[Fit] = []
+    for fit in sorted(fits, key=lambda each: each.cost):
+        if not any(_are_alike(each.numbers, fit.numbers) for each in kept):
+            kept.append(fit)
+    return kept
+
+
+def _are_alike(path: Array, other: Array) -> bool:
+    """Neither a half turn nor running backwards makes a new path."""
+    backwards = other * (-1.0) ** np.arange(len(other))[:, None]
+    distances = np.linalg.norm(np.array([other, -other, backwards, -backwards]) - path, axis=(1, 2))
+    return bool(distances.min() <= _SAME * np.linalg.norm(path))
+
+
+def _step(start: tuple[Frame, Array]) -> tuple[Array, float]:
+    """A better kernel for one patch, and how much its edges have to say."""
+    reading = Reading.of(*start)
+    return improved(reading), float(np.linalg.norm(reading.slopes * reading.weights[0]))

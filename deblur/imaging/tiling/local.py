@@ -1,0 +1,105 @@
+"""Restoring one tile of a picture whose blur is a field. A prior knows one kernel at a time."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import ndimage, signal
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.canvas import Canvas
+from deblur.imaging.blur.field import Field, hats
+from deblur.imaging.blur.fourier import backward, forward, transfer
+from deblur.imaging.picture.raster import nearest_known
+from deblur.imaging.priors.protocol import OnStep, Prior, Restored
+from deblur.solver.driver import StopReason
+
+#: The kernels along each side of a tile that say how the blur changes within it.
+_NODES = 5
+#: The weight on the gradient in Wiener's filter: this times the noise's variance, within bounds.
+_CAUTION, _CAUTION_RANGE = 200, (0.003, 0.05)
+#: The same weights for filling the gap, one a round.
+_FILL = (1.0, 0.2, 0.05, 0.01)
+_GRID = 8
+#: A change begins to fade, and is gone, where the blur hides it this many times as well as noise.
+_RINGING = (0.7, 1.7)
+
+
+def overlap(field: Field, prior: Prior) -> int:
+    """Tiles of a varying blur are blended, so they need less margin than those that must agree."""
+    return min(_GRID * round((0.7 * max(field.kernels.shape[2:]) + 8) / _GRID), prior.margin)
+
+
+def longest_side(field: Field, margin: int) -> int:
+    """Smaller tiles would follow the blur better, but their overlap would cost too much."""
+    return max(7 * margin, 128, max(field.size) // 8)
+
+
+@dataclass(frozen=True)
+class Local:
+    """A prior, and the part of a field that lies on one tile."""
+
+    prior: Prior
+    psf: Array
+    kernels: Array | None
+    shares: Array | None
+
+    @classmethod
+    def at(cls, rows: Array, columns: Array, field: Field, prior: Prior) -> Self:
+        """For the tile that reads these rows and columns."""
+        nodes = (np.linspace(each[0], each[-1], _NODES) for each in (rows, columns))
+        kernels = field.grid(*nodes)
+        psf = psfs.normalised(psfs.trimmed(kernels[_NODES // 2, _NODES // 2]))
+        # Filtered counts would have neither Poisson's noise nor their defects in single pixels.
+        evens_out = field.varies and not prior.counts_photons
+        return cls(prior, psf, kernels if evens_out else None, field.shares(rows, columns))
+
+    def restore(self, planes: Array, known: Array | None, on_step: OnStep) -> Restored:
+        prior = self.prior.under(self.psf)
+        if self.kernels is not None:
+            planes = _evened_out(planes, self.kernels, self.psf, prior.noise)
+        if self.shares is None:
+            return prior.restore(planes, known, on_step)
+        # All but the subject is no data, so that nothing sharp can ring into it.
+        inside = (self.shares > 0) & (known is None or known)
+        if not inside.any():
+            return Restored(planes, 0, StopReason.CONVERGED)
+        box = tuple(slice(at.min() // _GRID * _GRID, at.max() + 1) for at in inside.nonzero())
+        part, inside, planes = planes[:, *box], inside[box], planes.copy()
+        restored = prior.restore(nearest_known(part, inside), inside, on_step)
+        change = (restored.planes - part) * inside
+        planes[:, *box] += self.shares[box] * _unringing(change, self.psf, prior.noise) * change
+        return replace(restored, planes=planes, rejected=None)
+
+
+def _unringing(change: Array, psf: Array, noise: float) -> Array:
+    """The share of `change` to keep. Where the picture does not have the blur after all, it rings
+    at the kernel's zeros, and so the blur would hide more of it than of white noise."""
+    grey, reach = change.mean(axis=0), 2 * max(psfs.spreads(psf)[1], 1.75)
+    shown = signal.fftconvolve(grey, psf, "same") ** 2 / np.sum(psf**2) + 2 * noise**2 + 1e-12
+    hidden = ndimage.gaussian_filter(grey**2, reach) / ndimage.gaussian_filter(shown, reach)
+    return np.interp(hidden, _RINGING, (1, 0))
+
+
+def _evened_out(planes: Array, kernels: Array, psf: Array, noise: float) -> Array:
+    """`planes` as they would be had `psf` blurred all of them.
+
+    Around each node, Wiener's estimate of the scene gets the blur that it lacks. The nodes are
+    blended as in the filter flow of Hirsch et al. 2011.
+    """
+    canvas = Canvas(planes.shape[1:], np.zeros(kernels.shape[2:]), room=0)
+    rough, wanted, data = canvas.roughness, transfer(psf, canvas.shape), canvas.embed(planes)
+    power = np.abs(wanted) ** 2
+    for weight in _FILL:
+        data = backward(forward(data) * (power / (power + weight * rough)), canvas.shape)
+        data[canvas.inside] = planes
+    spectra, evened = forward(data), planes.copy()
+    penalty = float(np.clip(_CAUTION * noise**2, *_CAUTION_RANGE)) * rough
+    down, across = (hats(np.arange(side), side, _NODES) for side in planes.shape[1:])
+    for row, column in np.ndindex(_NODES, _NODES):
+        own = transfer(kernels[row, column], canvas.shape)
+        gains = (wanted - own) * own.conj() / (np.abs(own) ** 2 + penalty)
+        change = backward(spectra * gains, canvas.shape)[canvas.inside]
+        evened += change * np.outer(down[row], across[column])
+    return evened

@@ -1,0 +1,123 @@
+"""`--region`, `--vary`, and the file that keeps a field."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skimage.data
+from PIL import Image
+from scipy import ndimage
+
+import deblur
+from deblur.imaging.experiment.metrics import psnr
+
+SCENE = skimage.data.gravel()[:160, :220]
+SUBJECT = np.hypot(*np.indices(SCENE.shape) - np.array([80, 90])[:, None, None]) < 66
+DISK = deblur.make_psf("disk:3.5")
+PHOTO = np.where(SUBJECT, np.rint(ndimage.convolve(SCENE * 1.0, DISK)), SCENE).astype(np.uint8)
+FIELD = {"version": 1, "size": SCENE.shape, "kernels": [[DISK, DISK.T], [DISK, DISK]]}
+FAST = ("--quality", "fast")
+
+
+@pytest.fixture
+def photo(cli):
+    Image.fromarray(PHOTO).save("in.png")
+
+
+def read(name):
+    return np.asarray(Image.open(name))
+
+
+def test_a_region_restores_its_subject_out_to_the_outline_and_can_be_saved(cli, photo):
+    extras = ("--save-psf", "subject.npz", "--preview", "sheet.png", *FAST)
+    done = cli("in.png", "-o", "out.png", "--region", "45,35,90,90", *extras)
+    assert float(re.search(r"disk:([\d.]+)", done.out)[1]) == pytest.approx(3.5, abs=0.1)
+    assert Path("sheet.png").exists()
+    result, beyond = read("out.png"), SUBJECT.copy()
+    beyond[35:125, 45:135] = False
+    for part, least in ((SUBJECT, 3), (beyond, 1)):
+        before, after = (psnr(each[part] / 255, SCENE[part] / 255) for each in (PHOTO, result))
+        assert after > before + least
+    change = (result - PHOTO.astype(float)) ** 2
+    assert change[~SUBJECT].sum() < 0.1 * change.sum()
+    np.testing.assert_array_equal(result[:, 175:], PHOTO[:, 175:])
+
+    again = cli("in.png", "-o", "again.png", "--psf", "subject.npz", "--json", *FAST)
+    assert again.records[0]["varies"]
+    np.testing.assert_array_equal(read("again.png"), result)
+    cli("in.png", "-o", "tiled.png", "--psf", "subject.npz", "--tile", 96, *FAST)
+    assert psnr(read("tiled.png") / 255, result / 255) > 42
+
+
+def test_a_region_where_the_given_blur_is_not_changes_nothing():
+    with pytest.warns(UserWarning, match="no part of the region"):
+        result = deblur.restore(SCENE[:64, :64], "disk:3.5", region=(8, 8, 40, 40))
+    np.testing.assert_array_equal(result, SCENE[:64, :64])
+
+
+def test_a_partly_sharp_picture_is_unchanged_and_its_blurred_area_is_named(cli):
+    scene = skimage.data.camera()[60:260, 60:380]
+    soft = ndimage.gaussian_filter(scene, 4)
+    Image.fromarray(picture := np.hstack([soft[:, :240], scene[:, 240:]])).save("in.png")
+    done = cli("in.png", "-o", "out.png", "--psf", "gaussian")
+    np.testing.assert_array_equal(read("out.png"), picture)
+    x, _, width, height = map(int, re.search(r"--region\s(\S+)", done.out)[1].split(","))
+    assert x + width < 250
+    assert width * height > 20_000
+
+
+def test_a_field_is_shown_and_one_kernel_of_it_is_saved_with_a_note(cli, photo):
+    np.savez("field.npz", **FIELD)
+    extras = ("--save-psf", "one.npy", "--preview", "sheet.png", *FAST)
+    done = cli("in.png", "--psf", "field.npz", *extras)
+    assert "changing over the frame" in done.out
+    assert ".npz keeps it all" in " ".join(done.err.split())
+    np.testing.assert_allclose(np.load("one.npy"), DISK, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "newer"),
+        ({"size": (200, 300)}, "300×200 pixels, and this is 220×160"),
+        ({"size": (1.5, 2)}, "'size'"),
+        ({"kernels": None}, "no array 'kernels'"),
+        ({"kernels": DISK}, "4 dimensions"),
+        ({"kernels": [[DISK * np.nan]]}, "finite"),
+        ({"kernels": [[DISK, 0 * DISK]]}, "no positive sum"),
+        ({"kernels": np.array([[[[None]]]])}, "damaged"),
+        ({"mask": [[0, 0]]}, "'mask'"),
+        ({"error": 3}, "'error'"),
+    ],
+)
+def test_a_bad_field_is_refused(cli, photo, change, cause):
+    np.savez("f.npz", **{key: each for key, each in (FIELD | change).items() if each is not None})
+    done = cli("in.png", "--psf", "f.npz")
+    assert done.status == 2
+    assert cause in " ".join(done.err.split())
+    assert not Path("in_deblurred.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--region 1,2,3", "X,Y,W,H"),
+        ("--region 0,0,10,50", "width must be 32 or more"),
+        ("--region 200,0,50,50", "within the picture, which is 220×160"),
+        ("--region 0,0,50,50 --vary", "cannot go with"),
+        ("--region 0,0,50,50 --simulate", "whole picture"),
+        ("--vary --psf disk:3", "estimated"),
+        ("--psf missing.npz", "cannot read"),
+    ],
+)
+def test_bad_options_are_refused(cli, photo, options, cause):
+    done = cli("in.png", *options.split())
+    assert done.status == 2
+    assert cause in " ".join(done.err.split())
+
+
+@pytest.mark.parametrize("region", [5, (1, 2, 3), "0,0,50,50", (0, 0, 50.5, 50), (0, 0, None, 50)])
+def test_the_api_refuses_a_bad_region(region):
+    with pytest.raises(deblur.InputError, match="region"):
+        deblur.restore(PHOTO, region=region)
