@@ -2,8 +2,8 @@
 
     python -m benchmarks.photons DATA [PART ...]
 
-The parts are planes, volumes, stars, photographs, bare, optics and scaling. DATA holds `set12`.
-The weights were chosen on seed 0 and on pictures 04, 05 and 07.
+The parts are planes, volumes, speed, stars, photographs, bare, optics and scaling. DATA
+holds `set12`. The weights for dim photographs were chosen on its pictures 04, 05 and 07.
 """
 
 import math
@@ -26,8 +26,10 @@ from benchmarks.blurred_cases import read
 from benchmarks.processes import DEBLUR, cost_of
 from benchmarks.six_scenarios import SCENARIOS
 from deblur.arrays import Array
+from deblur.imaging.blur.framed import FramedBlur
 
 SEEDS = (1, 2, 3)
+_GAIN = 2
 #: Decibels at 20, 200 and 2000 photons, and at peaks of 1, 2 and 4.
 PLANES = {20: 31.2, 200: 37.0, 2000: 41.5}
 VOLUMES = {20: 29.3, 200: 33.0, 2000: 36.0}
@@ -37,30 +39,43 @@ PHOTOGRAPHS = {1: 19.6, 2: 20.7, 4: 21.6}
 Results = Iterator[tuple[str, bool]]
 
 
-def _cells(make, targets: dict[int, float], seeds: tuple[int, ...]) -> Results:
-    """The targets are seed 0's. Other scenes start decibels apart, and must gain as much."""
-    for peak, target in targets.items():
-        rows = []
-        for seed in (0, *seeds):
-            truth, observed, psf = make(peak, seed)
-            pair = observed, deblur.restore(observed, psf)
-            rows.append([f(x, truth) for f in (phantoms.psnr, phantoms.flux_ratio) for x in pair])
-        before, after, light_before, light_after = np.transpose(rows)
-        gain, wanted = np.mean((after - before)[1:]), target - before[0]
-        yield (
-            f"{peak} photons: {before.round(2)} → {after.round(2)} dB (first {target}); the others "
-            f"gain {gain:.2f} ({wanted:.2f}); "
-            f"light {light_before.round(2)} → {light_after.round(2)}",
-            after[0] >= target and gain >= wanted,
-        )
+def richardson_lucy_at_best(truth: Array, observed: Array, psf: Array) -> float:
+    """Its decibels with unknown borders and the true camera, stopped by the truth."""
+    blur, read = FramedBlur(psf, observed.shape), phantoms.READ_NOISE**2
+    counts = ((np.float32(observed) - phantoms.OFFSET) / _GAIN + read).clip(0)
+    coverage = blur.adjoint(np.ones_like(counts)).clip(1e-4)
+    light, scores = np.full_like(coverage, counts.mean()), [-math.inf]
+    while len(scores) - np.argmax(scores) < 10:
+        light *= blur.adjoint(counts / (blur.apply(light) + read)).clip(0) / coverage
+        scores.append(phantoms.psnr(phantoms.OFFSET + _GAIN * light[blur.inside], truth))
+    return max(scores)
 
 
 def planes(data: Path) -> Results:
-    return _cells(phantoms.plane, PLANES, SEEDS)
+    for (peak, target), seed in product(PLANES.items(), (0, *SEEDS)):
+        truth, observed, psf = scene = phantoms.plane(peak, seed)
+        line, is_met = _cells(scene, peak, seed, target)
+        others = (deblur.restore(observed, psf, strength=each) for each in (0.6, 1.6))
+        lower, higher = (phantoms.psnr(other, truth) for other in others)
+        peer = richardson_lucy_at_best(*scene)
+        yield f"{line}; RL {peer:.2f}; strength 0.6 and 1.6: {lower:.2f}, {higher:.2f}", is_met
+
+
+def _cells(scene: tuple[Array, ...], peak: int, seed: int, target: float) -> tuple[str, bool]:
+    truth, observed, psf = scene
+    pair = observed, deblur.restore(observed, psf)
+    before, after = (phantoms.psnr(each, truth) for each in pair)
+    light = " → ".join(f"{phantoms.flux_ratio(each, truth):.3f}" for each in pair)
+    line = f"{peak} photons, seed {seed}: {before:.2f} → {after:.2f} dB ({target}); light {light}"
+    return line, after >= target
 
 
 def volumes(data: Path) -> Results:
-    yield from _cells(phantoms.volume, VOLUMES, SEEDS[:2])
+    for seed, (peak, target) in product((0, *SEEDS[:2]), VOLUMES.items()):
+        yield _cells(phantoms.volume(peak, seed), peak, seed, target)
+
+
+def speed(data: Path) -> Results:
     truth, observed, psf = phantoms.volume(200, SEEDS[0])
     began = time.process_time()
     deblur.restore(observed, psf)
@@ -156,7 +171,7 @@ def scaling(data: Path) -> Results:
             )
 
 
-PARTS = {f.__name__: f for f in (planes, volumes, stars, photographs, bare, optics, scaling)}
+PARTS = {f.__name__: f for f in (planes, volumes, speed, stars, photographs, bare, optics, scaling)}
 
 
 def main(data: str, *parts: str) -> int:

@@ -13,21 +13,21 @@ def add_huber_gradient(
     u: Array,
     strides: Array,
     gains: Array,
-    weight: float,
+    weights: Array,
     knee: float,
     edges: Array,
     out: Array,
     start: int,
     stop: int,
 ) -> None:
-    """out += the gradient of weight Σᵢ huber(‖(Lu)ᵢ‖), for i within `edges[start:stop]`.
+    """out += the gradient of Σᵢ weights[i] huber(‖(Lu)ᵢ‖), for i within `edges[start:stop]`.
 
     With (a, b) = strides[k], (Lu)ᵢₖ = gains[k] (u[i] − u[i + a] − u[i + b] + u[i + a + b]).
     """
     count = len(gains)
     differences = np.empty((count, _CHUNK), np.float32)
     scales = np.empty(_CHUNK, np.float32)
-    least, most = np.float32(knee), np.float32(weight)
+    least = np.float32(knee)
     for block in range(start, stop):
         for first in range(edges[block, 0], edges[block, 1], _CHUNK):
             size = min(_CHUNK, edges[block, 1] - first)
@@ -41,8 +41,9 @@ def add_huber_gradient(
                     difference = here[i] - one[i] - other[i] + both[i]
                     line[i] = square * difference
                     scales[i] += square * difference * difference
+            most = weights[first:]
             for i in range(size):
-                scales[i] = most / max(np.sqrt(scales[i]), least)
+                scales[i] = most[i] / max(np.sqrt(scales[i]), least)
             for k in range(count):
                 a, b, line = strides[k, 0], strides[k, 1], differences[k]
                 for tap in range(4):

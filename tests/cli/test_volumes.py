@@ -62,7 +62,7 @@ def test_tiles_along_z_and_x_agree_with_the_whole(cli, stack):
 
 @pytest.mark.parametrize(("name", "axes"), [("b.tif", "TZCYX"), ("b.ome.tif", "CTZYX")])
 def test_each_time_point_and_channel_with_its_own_psf(cli, stack, name, axes):
-    volumes = np.array([[specimen(2 * t + c, (6, 20, 24))[1] for c in (0, 1)] for t in (0, 1)])
+    volumes = np.array([[specimen(2 * t + c, (4, 14, 16))[1] for c in (0, 1)] for t in (0, 1)])
     order = ["TCZYX".index(axis) for axis in axes]
     save(name, volumes.transpose(order), axes)
     kernels = [gaussian(SIGMAS), gaussian(1)]

@@ -17,16 +17,18 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 
 FAMILIES = ("widefield", "confocal")
-#: How far a kernel reaches along z and across: in widths of its core, at least in micrometres,
-#: since haze comes from afar, and at most in samples.
+#: How far a kernel reaches along z and across: in widths of its core; in a volume at least in
+#: micrometres, since haze that is cut off is taken for a specimen; and at most in samples.
 _REACHES = {"widefield": (6.5, 14), "confocal": (3, 4)}
-_LEAST_REACHES = {"widefield": (4, 3.2), "confocal": (0, 0)}
+_LEAST_REACHES = {"widefield": (6, 7), "confocal": (0, 0)}
 _MOST_REACH = (64, 96, 96)
 #: Air, water and oil, each with the largest aperture that it is taken for.
 _MEDIA = ((0.99, 1.0), (1.27, 1.333), (math.inf, 1.515))
 #: The usual excitation of a dye, as a share of its emission.
 _STOKES = 0.93
 _SAMPLES_IN_CORE, _MOST_SAMPLES_IN_PIXEL = 6, 31
+#: In widths of the core. Beyond, the integral over the pupil would need more nodes.
+_FARTHEST = 64
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ class Microscope:
         _check(replace(optics, index=index))
         lens = _Lens(aperture, index, emission / 1000)
         lengths = np.multiply(_REACHES[self.family], (lens.depth, lens.width))
-        along, across = np.maximum(lengths, _LEAST_REACHES[self.family])
+        along, across = np.maximum(lengths, _LEAST_REACHES[self.family] if dimensions == 3 else 0)
         depth = along / (optics.spacing or 1) if dimensions == 3 else 0
         wanted = (depth, *(across / side for side in pixel))
         reach = [min(math.ceil(n), most) for n, most in zip(wanted, _MOST_REACH, strict=True)]
@@ -138,7 +140,7 @@ class _Lens:
         nodes, weights = special.roots_legendre(128)
         rho = (nodes + 1) / 2
         defocus = wavenumber * z * np.sqrt(self.index**2 - (self.aperture * rho) ** 2)
-        radii = np.linspace(0, min(radius.max(), 40 * self.width), 1000)
+        radii = np.linspace(0, min(radius.max(), _FARTHEST * self.width), 1000)
         waves = special.j0(wavenumber * self.aperture * np.outer(radii, rho))
         profile = np.abs(waves @ (weights * rho * np.exp(1j * defocus))) ** 2
         return np.interp(radius, radii, profile, right=0)

@@ -34,10 +34,15 @@ def test_widefield_is_airy_s_in_focus_and_a_sinc_along_the_axis():
 def test_a_confocal_microscope_cuts_sections_and_a_widefield_one_does_not():
     shares = {}
     for family in ("widefield", "confocal"):
-        light = deblur.make_psf(f"{family}:1.2:520", voxel=(0.5, 0.1, 0.1)).sum(axis=(1, 2))
+        light = deblur.make_psf(f"{family}:1.2:520", voxel=(0.5, 0.3, 0.3)).sum(axis=(1, 2))
         shares[family] = light[len(light) // 2 + 2] / light.max()
     assert shares["widefield"] > 0.9
     assert shares["confocal"] < 0.1
+
+
+def test_a_widefield_kernel_keeps_the_haze_of_distant_planes():
+    light = deblur.make_psf("widefield:1.2:600", voxel=(3, 0.4, 0.4)).sum(axis=(1, 2))
+    assert light[len(light) // 2 + 1] > 0.9 * light.max()
 
 
 def test_other_voxels():

@@ -41,12 +41,12 @@ def test_the_blur_is_a_convolution_with_its_adjoint(size, taps):
     assert np.vdot(blur.adjoint(frame), scene) == pytest.approx(np.vdot(frame, full[seen]), 1e-4)
 
 
-@pytest.mark.parametrize("inner", [(150, 140), (20, 30, 40)])
+@pytest.mark.parametrize("inner", [(130, 130), (10, 24, 30)])
 def test_the_penalty_s_gradient_on_any_number_of_cores(inner):
     u, direction = np.pad(
         np.random.default_rng(0).normal(size=(2, *inner)), [(0,), *[(3,)] * len(inner)]
     )
-    penalty = Hessian(u.shape, (1,) * u.ndim, 0.7, 4.0)
+    penalty = Hessian(np.full(u.shape, 0.7, "f4"), (1,) * u.ndim, 4.0)
     gradients = np.zeros((2, *u.shape), "f4")
     for cores, out in zip((1, 3), gradients, strict=True):
         with threads.limited_to(cores):
@@ -62,8 +62,11 @@ def test_every_form_reaches_the_minimiser():
     y, x = np.mgrid[-6:6, -6:6]
     counts = np.float32(np.random.default_rng(0).poisson(6 + 60 * np.exp(-(x**2 + y**2) / 8)))
     likelihood = Likelihood(Counts(counts, None, COUNTER, psf), psf, np.full_like(counts, 2))
-    penalty = Hessian(likelihood.blur.shape, (1, 1), 0.3, 0.5)
-    problem = RootProblem(likelihood, penalty)
+    weights = np.float32(0.2 + 0.01 * np.indices(likelihood.blur.shape)[0])
+    penalty, toll = Hessian(weights, (1, 1), 0.5), 0.2 * likelihood.coverage * weights
+    problem = RootProblem(likelihood, penalty, toll)
+    # The penalty leaves out the grid's first row, and its last with one sample more.
+    each = weights.ravel()[len(weights) : -len(weights) - 1]
 
     def objective(flat):
         u = flat.reshape(problem.start.shape)
@@ -72,13 +75,14 @@ def test_every_form_reaches_the_minimiser():
         bends = penalty.apply(u)
         size = np.linalg.norm(bends, axis=0)
         value = np.sum(mean - counts * np.log(mean))
-        value += 0.3 * np.where(size < 0.5, size**2, size - 0.25).sum()
-        return value, np.ravel(2 * u * pull) + penalty.adjoint(0.3 * bends / size.clip(0.5))
+        value += each @ np.where(size < 0.5, size**2, size - 0.25) + np.sum(toll * u**2)
+        slope = penalty.adjoint(each * bends / size.clip(0.5))
+        return value, np.ravel(2 * u * (pull + toll)) + slope
 
     start = problem.start.ravel().astype(float)
-    least = optimize.minimize(objective, start, jac=True, bounds=optimize.Bounds(0.5), tol=1e-12)
+    least = optimize.minimize(objective, start, jac=True, bounds=optimize.Bounds(0.5), tol=1e-10)
     wanted = problem.light(least.x.reshape(problem.start.shape))
-    for method, steps in {"fista": 300, "davis-yin": 1200, "inertial-pd-fb": 1500}.items():
+    for method, steps in {"fista": 200, "davis-yin": 1000, "inertial-pd-fb": 1200}.items():
         found = problem.light(solve(problem.forms, method, Stopping(steps)).solution)
         assert np.linalg.norm(found - wanted) < 0.01 * np.linalg.norm(wanted), method
 

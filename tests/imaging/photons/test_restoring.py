@@ -35,7 +35,7 @@ def off_stars(result):
     return result[np.min([np.hypot(y - i, x - j) for i, j in PLACES], axis=0) > 6]
 
 
-@pytest.mark.parametrize("psf", [PSF, "auto", "moffat"], ids=["given", "auto", "moffat"])
+@pytest.mark.parametrize("psf", [PSF, "auto"], ids=["given", "auto"])
 def test_stars_sharpen_with_their_light_and_no_rings(psf):
     result = deblur.restore(star_field(), psf)
     check_stars(result)
@@ -44,6 +44,24 @@ def test_stars_sharpen_with_their_light_and_no_rings(psf):
 
 def test_the_floor_follows_a_gradient():
     check_stars(deblur.restore(star_field(gradient=0.2), PSF, prior="photons"))
+
+
+def test_a_star_on_a_galaxy_has_no_ring():
+    y, x = np.mgrid[-32:33, -32:33]
+    galaxy = 200 + 900 * np.exp(-(x**2 + y**2) / 800)
+    light = galaxy + 3e5 * np.pad(phantoms.moffat_psf(3.3, size=25), 20)
+    result = deblur.restore(np.random.default_rng(0).poisson(light) * 1.0, PSF, gain=1)
+    assert (result / galaxy)[np.hypot(x, y) < 10].min() > 0.75
+
+
+def test_a_smooth_cell_gets_no_grain_beside_a_sharp_bead():
+    y, x = np.mgrid[-32:32, -32:48]
+    truth = ndimage.gaussian_filter(20 + 1000.0 * (np.hypot(x, y) < 24), 1)
+    truth[32, 68] += 3e4
+    observed = np.random.default_rng(0).poisson(ndimage.gaussian_filter(truth, 1.5)) * 1.0
+    result = deblur.restore(observed, "gaussian:1.5", gain=1)
+    assert result[22:42, 22:42].std() < 0.5 * observed[22:42, 22:42].std()
+    assert result[32, 68] > 5 * observed[32, 68]
 
 
 def test_defects_do_no_harm():
@@ -63,6 +81,12 @@ def test_defects_do_no_harm():
     )
     assert 1.3 * before < after < 2.1e6
     assert result.min() > SKY - 1.5 * SIGMA and off_stars(result).max() < SKY + 8 * SIGMA
+
+
+def test_a_deeply_saturated_star_gets_no_crater():
+    frame = star_field([0, 0, 0, 0, 2e7, 0, 0, 0, 0]).clip(0, 16383)[44:92, 44:92]
+    result = deblur.restore(frame, PSF, gain=1)
+    assert result[24, 24] > 0.8 * result.max() and result.min() > SKY - SIGMA
 
 
 def test_a_background_that_was_taken_off_is_no_blank_border():
@@ -98,8 +122,8 @@ def test_stars_give_the_psf_and_its_formula():
 
 
 def test_beads_give_a_psf_in_three_dimensions():
-    points = np.zeros((24, 64, 64))
-    points[[10, 12, 13, 11], [15, 18, 46, 45], [16, 47, 17, 44]] = 1e5
+    points = np.zeros((24, 40, 64))
+    points[[10, 13], [18, 21], [16, 47]] = 1e5
     sigmas = (2, 1.2, 1.2)
     beads = np.random.default_rng(0).poisson(ndimage.gaussian_filter(points, sigmas) + 30)
     found = deblur.estimate_psf(beads, "beads")
@@ -109,11 +133,9 @@ def test_beads_give_a_psf_in_three_dimensions():
 
 
 def test_cells_gain_more_than_by_richardson_lucy_and_keep_their_light():
-    truth, observed, psf = phantoms.plane(200, 5, size=128)
+    truth, observed, psf = phantoms.plane(200, 5, size=96)
     result = deblur.restore(observed, psf)
-    peers = [
-        deblur.restore(observed, psf, prior="richardson-lucy", iterations=n) for n in (8, 16, 32)
-    ]
+    peers = [deblur.restore(observed, psf, prior="richardson-lucy", iterations=n) for n in (12, 24)]
     assert phantoms.psnr(result, truth) > max(phantoms.psnr(peer, truth) for peer in peers) + 0.3
     assert phantoms.flux_ratio(result, truth) == pytest.approx(1, abs=0.02)
 

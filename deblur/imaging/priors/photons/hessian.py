@@ -1,4 +1,4 @@
-"""The penalty λ Σᵢ huber(‖(Lu)ᵢ‖), where Lu is the Hessian (Lefkimmiatis, Bourquard, Unser 2012).
+"""The penalty Σᵢ λᵢ huber(‖(Lu)ᵢ‖), where Lu is the Hessian (Lefkimmiatis, Bourquard, Unser 2012).
 
 huber(t) is t²/2ε up to the knee ε, and t − ε/2 beyond. The grid is taken flat, so each row runs on
 into the next; that happens only in the gap round the frame.
@@ -17,12 +17,10 @@ _LEAST_BLOCK = 8192
 
 
 class Hessian:
-    """`scales` weigh a difference along each axis of a grid of `shape`."""
+    """`scales` weigh a difference along each axis of the grid that `weights`, the λᵢ, fill."""
 
-    def __init__(
-        self, shape: tuple[int, ...], scales: tuple[float, ...], weight: float, knee: float
-    ) -> None:
-        self.weight, self.knee, self._size = weight, knee, math.prod(shape)
+    def __init__(self, weights: Array, scales: tuple[float, ...], knee: float) -> None:
+        self._weights, self.knee, self._size, shape = weights, knee, weights.size, weights.shape
         steps = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         pairs = list(combinations_with_replacement(range(len(shape)), 2))
         self._strides = np.array([(-steps[a] if a == b else steps[a], steps[b]) for a, b in pairs])
@@ -36,12 +34,16 @@ class Hessian:
         blocks = np.stack([starts, np.append(starts[1:], self._last)], axis=1)
         self._turns = [blocks[turn::2].copy() for turn in (0, 1)]
 
-    @property
-    def lipschitz(self) -> float:
-        return self.weight / self.knee * self.norm**2
+    def curvature(self) -> Array:
+        """The gradient's Lipschitz constant at each sample, since the weights vary slowly."""
+        return self._weights * np.float32(self.norm**2 / self.knee)
+
+    def outer(self, scale: float) -> "Huber":
+        """The f for which the penalty is f(scale Lu)."""
+        return Huber(self._weights.ravel()[self._first : self._last] / scale, self.knee * scale)
 
     def add_gradient(self, u: Array, out: Array) -> None:
-        settings = (self._strides, self._gains, self.weight, self.knee)
+        settings = (self._strides, self._gains, self._weights.ravel(), self.knee)
         for blocks in self._turns:
             inputs = (u.ravel(), *settings, blocks, out.ravel())
             threads.over_ranges(photons.add_huber_gradient, len(blocks), *inputs)
@@ -69,11 +71,11 @@ class Hessian:
 
 
 class Huber(Monotone):
-    """f(v) = weight Σᵢ huber(‖vᵢ‖), with the components of vᵢ along the first axis."""
+    """f(v) = Σᵢ weights[i] huber(‖vᵢ‖), with the components of vᵢ along the first axis."""
 
-    def __init__(self, weight: float, knee: float) -> None:
-        self._weight, self._knee = weight, knee
+    def __init__(self, weights: Array, knee: float) -> None:
+        self._weights, self._knee = weights, knee
 
     def resolvent(self, x: Array, step: Step) -> Array:
-        pull = step * self._weight
+        pull = step * self._weights
         return x * (1 - pull / np.maximum(np.linalg.norm(x, axis=0), self._knee + pull))

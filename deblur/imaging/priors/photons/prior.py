@@ -3,13 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
+from deblur.arrays import Array
 from deblur.choices import Quality
 from deblur.errors import InputError
 from deblur.imaging.priors.photons.hessian import Hessian
 from deblur.imaging.priors.photons.poisson import PoissonPrior
 from deblur.imaging.priors.photons.problem import RootProblem
+from deblur.imaging.priors.photons.weights import RULES, shares_and_toll
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
-from deblur.imaging.sensor.photons.background import floor_of
+from deblur.imaging.sensor.photons.background import floor_of, without_craters
 from deblur.imaging.sensor.photons.counter import Counter, Counting
 from deblur.imaging.sensor.photons.likelihood import Counts, Likelihood
 from deblur.solver import catalogue
@@ -17,11 +19,6 @@ from deblur.solver.driver import Stopping, prepare, solve
 from deblur.solver.maps import Form
 from deblur.solver.schemes import accelerated
 
-#: At these peak counts: λ over ‖PSF‖, which is the noise of the likelihood's gradient, and the
-#: knee. They were chosen on seed 0 of `benchmarks.photons`, which scores other seeds.
-PEAKS = (2, 15, 150, 1500)
-WEIGHTS = {2: (1.8, 1.0, 0.62, 0.5), 3: (2.0, 1.2, 0.7, 0.52)}
-KNEES = {2: (0.1, 0.1, 0.12, 0.15), 3: (0.1, 0.2, 0.38, 0.7)}
 #: What a difference along z counts for, since planes lie further apart than pixels.
 _AXIAL_SCALE = 0.7
 #: For each number of dimensions.
@@ -46,11 +43,12 @@ class PhotonPrior(PoissonPrior):
         usual = usual if tuning.tolerance is None else _ITERATIONS_TO_TOLERANCE
         self._stopping = Stopping(tuning.iterations or usual, tuning.tolerance)
         self.steps = len(self._counters) * self._stopping.iterations
-        self._given = tuning.weight
-        self._unit = float(np.linalg.norm(self._psf)) / (tuning.strength * seen.confidence)
+        self._rule = rule = RULES[self._psf.ndim]
+        self._lambda = tuning.weight or (
+            rule.weight * float(np.linalg.norm(self._psf)) / (tuning.strength * seen.confidence)
+        )
         # This λ has no units, and reports multiply by the picture's.
-        self.weight = self._penalty((8,) * self._psf.ndim, self._counters[0]).weight
-        self.weight /= seen.raster.scale
+        self.weight = self._lambda / seen.raster.scale
 
     @classmethod
     def suits(cls, counting: Counting) -> bool:
@@ -71,26 +69,26 @@ class PhotonPrior(PoissonPrior):
     def cautions(self) -> tuple[str, ...]:
         counter, psf = self._counters[0], np.ones((1,) * self._psf.ndim)
         patch = np.full((8,) * psf.ndim, counter.zero, np.float32)
-        likelihood = Likelihood(Counts(patch, None, counter, psf), psf, np.zeros_like(patch))
-        problem = RootProblem(likelihood, self._penalty(likelihood.blur.shape, counter))
+        problem = self._problem(Counts(patch, None, counter, psf), psf, np.zeros_like(patch))
         return prepare(problem.forms, self.method).notes
 
     def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:
-        floor = floor_of(counts.values, counter)
-        likelihood = Likelihood(counts, self._psf, floor)
-        problem = RootProblem(likelihood, self._penalty(likelihood.blur.shape, counter))
+        floor = floor_of(counts, counter, self._psf)
+        problem = self._problem(counts, self._psf, floor)
         result = solve(problem.forms, self.method, self._stopping, observer=lambda _: on_step())
         light = problem.light(result.solution)
         # Finer detail than the noise has would be ringing.
         scene = floor + ndimage.gaussian_filter(light, counter.smoothing, axes=(-2, -1))
+        scene = without_craters(scene, counts, self._psf)
         return Restored(scene, result.iterations, result.stop_reason)
 
-    def _penalty(self, shape: tuple[int, ...], counter: Counter) -> Hessian:
-        peak, peaks = np.log(max(counter.peak, 1)), np.log(PEAKS)
-        rows = (WEIGHTS[len(shape)], KNEES[len(shape)])
-        weight, knee = (float(np.interp(peak, peaks, row)) for row in rows)
-        scales = (_AXIAL_SCALE, 1, 1)[-len(shape) :]
-        return Hessian(shape, scales, self._given or weight * self._unit, knee)
+    def _problem(self, counts: Counts, psf: Array, floor: Array) -> RootProblem:
+        likelihood = Likelihood(counts, psf, floor)
+        shares, toll = shares_and_toll(counts, likelihood, psf, self._rule)
+        scales = (_AXIAL_SCALE, 1, 1)[-psf.ndim :]
+        return RootProblem(
+            likelihood, Hessian(self._lambda * shares, scales, self._rule.knee), toll
+        )
 
 
 def _form(tuning: Tuning) -> Form:

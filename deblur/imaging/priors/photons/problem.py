@@ -1,6 +1,6 @@
 """Poisson deconvolution in the root u of the light above the floor, in the solver's terms.
 
-    minimise  KL(y ‖ H(floor + u² − c²)) + λ Σ huber(‖(Lu)ᵢ‖)   for u ≥ c
+    minimise  KL(y ‖ H(floor + u² − c²)) + Σ λᵢ huber(‖(Lu)ᵢ‖) + Σ tollᵢ uᵢ²   for u ≥ c
 
 In u the likelihood's curvature is about 4 Hᵀ1 whatever the brightness, so one diagonal metric suits
 the whole run; a gradient step in it is Richardson and Lucy's to first order. With c above 0, a
@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.priors.photons.hessian import Hessian, Huber
+from deblur.imaging.priors.photons.hessian import Hessian
 from deblur.imaging.sensor.photons.likelihood import Likelihood
 from deblur.solver.functions import Zero
 from deblur.solver.maps import Form, Forms, ForwardBackward, Map, ThreeOperator
@@ -31,11 +31,11 @@ _DUAL_NORM = 0.5
 
 
 class RootProblem:
-    def __init__(self, likelihood: Likelihood, penalty: Hessian) -> None:
-        self.likelihood, self.penalty = likelihood, penalty
+    def __init__(self, likelihood: Likelihood, penalty: Hessian, toll: Array) -> None:
+        self.likelihood, self.penalty, self.toll = likelihood, penalty, toll
         # The two curvatures peak at opposite ends of the spectrum, so they add to less than a sum.
         #: The inverse of the metric.
-        self.steps = 1 / np.hypot(_CURVATURE * likelihood.coverage(), np.float32(penalty.lipschitz))
+        self.steps = 1 / np.hypot(_CURVATURE * likelihood.coverage, penalty.curvature())
         self.start = np.sqrt(likelihood.first_guess() + _LEAST_ROOT**2)
         self.allowed = Box(*np.array([_LEAST_ROOT, np.inf], np.float32))
 
@@ -55,13 +55,13 @@ class RootProblem:
         return np.maximum(u[self.likelihood.blur.inside], _LEAST_ROOT) ** 2 - _LEAST_ROOT**2
 
     def gradient(self, u: Array) -> Array:
-        """Of both terms, in the metric."""
+        """Of all the terms, in the metric."""
         pull = self._data_gradient(u)
         self.penalty.add_gradient(u, pull)
         return self.steps * pull
 
     def _data_gradient(self, u: Array) -> Array:
-        return 2 * u * self.likelihood.gradient(u * u - _LEAST_ROOT**2)
+        return 2 * u * (self.likelihood.gradient(u * u - _LEAST_ROOT**2) + self.toll)
 
     def _primal_dual(self, step: float | None) -> Map:
         penalty, shape = self.penalty, self.start.shape
@@ -71,7 +71,7 @@ class RootProblem:
             lambda v: scale * self.steps * penalty.adjoint(v).reshape(shape),
             _DUAL_NORM,
         )
-        term = Term(Huber(penalty.weight / scale, penalty.knee * scale), linear)
+        term = Term(penalty.outer(scale), linear)
         data = Forward(lambda u: self.steps * self._data_gradient(u), 1.0)
         problem = PrimalDualProblem(self.allowed, [term], self.start, data)
         return PrimalDualForwardBackward(problem, step)
@@ -88,6 +88,7 @@ class _Descent(ForwardBackward):
         problem, u = self._problem, x if scale == 1 else scale * x
         threads.over_ranges(photons.square, u.size, u.ravel(), _LEAST_ROOT, out.ravel())
         pull = problem.likelihood.gradient(out)
+        pull += problem.toll
         out.fill(0)
         problem.penalty.add_gradient(u, out)
         inputs = (u.ravel(), pull.ravel(), problem.steps.ravel(), float(self.step), _LEAST_ROOT)

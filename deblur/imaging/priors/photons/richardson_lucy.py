@@ -42,7 +42,7 @@ class RichardsonLucy(PoissonPrior):
     def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:
         floor = np.full_like(counts.values, counter.dark)
         likelihood = Likelihood(counts, self._psf, floor, ANY_SLOPE)
-        coverage = likelihood.coverage()
+        coverage = likelihood.coverage
         light = np.full_like(coverage, likelihood.first_guess().mean())
         for _ in range(self._iterations):
             light *= np.maximum(1 - likelihood.gradient(light) / coverage, 0)

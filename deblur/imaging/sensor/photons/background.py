@@ -4,7 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.framed import FramedBlur
 from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.photons.likelihood import Counts
 
 #: A cell's side, as tiles are aligned, and the cells across a neighbourhood.
 _CELL, _NEIGHBOURHOOD = 8, 9
@@ -13,9 +16,53 @@ _CHANCE = 1.5
 #: The floor lies below the darkest cell by this share of the way up to the median, for each number
 #: of dimensions: blur fills dark lanes a little, and a volume's gaps with haze.
 _ALLOWANCE = {2: 0.25, 3: 1.0}
+#: A star fits in this many widths of the PSF. Around it the floor may rise by this share of its
+#: height.
+_STAR_WIDTHS, _RISE = 4, 0.2
+#: It has more than this share of the light within so many times its size.
+_LEAST_OWN, _CROWD = 0.4, 2
 
 
-def floor_of(counts: Array, counter: Counter) -> Array:
+def floor_of(counts: Counts, counter: Counter, psf: Array) -> Array:
+    """The least that the scene can be. In a volume, what lies around a point is mostly haze."""
+    floor = _coarse_floor(counts.values, counter)
+    return floor if psf.ndim == 3 else _raised_under_stars(floor, counts, psf)
+
+
+def without_craters(scene: Array, counts: Counts, psf: Array) -> Array:
+    """A saturated star shows only its rim, where the light gathers, so its middle is filled."""
+    if not counts.saturated.any():
+        return scene
+    filled = ndimage.grey_closing(scene, (1,) * (psf.ndim - 2) + (_star_side(psf),) * 2)
+    return np.where(counts.saturated, filled, scene)
+
+
+def _star_side(psf: Array) -> int:
+    return _STAR_WIDTHS * max(psfs.widths(psf)[-2:]) | 1
+
+
+def _raised_under_stars(floor: Array, counts: Counts, psf: Array) -> Array:
+    """`floor`, brought up to the ground that a star stands on, such as a galaxy."""
+    side = _star_side(psf)
+    smooth = ndimage.gaussian_filter(counts.values, 1)
+    ground = ndimage.grey_opening(smooth, side)
+    stars = smooth - ground
+    # An opening cuts off a star's core, and leaves its wings in the ground.
+    wings = ndimage.grey_opening(np.pad(psf, side), side)
+    wings /= max(1 - wings.sum(), 0.5)
+    blur = FramedBlur(wings, smooth.shape)
+    ground -= blur.apply(blur.extended(stars))
+    # As one point, all the light nearby would be this high. Filaments and crowds are far lower.
+    gathered = ndimage.uniform_filter(stars, _CROWD * side) * (_CROWD * side) ** 2
+    gathered *= ndimage.gaussian_filter(psf, 1, mode="constant").max()
+    heights = ndimage.maximum_filter(stars - _LEAST_OWN * gathered, side)
+    rise = np.minimum(ground - floor, _RISE * heights).clip(0)
+    # The wings of a saturated star are not known from its core.
+    rise[ndimage.maximum_filter(counts.saturated, _CROWD * side + 1)] = 0
+    return floor + ndimage.uniform_filter(rise, side // 2 | 1)
+
+
+def _coarse_floor(counts: Array, counter: Counter) -> Array:
     """A smooth surface below the darkest part of each neighbourhood, and not below the sky.
 
     It follows a sky's gradient, and is too coarse and too low to fill a dust lane.

@@ -35,6 +35,8 @@ _MEDIAN_BEND = 2.73
 _HEADER_FACTOR = 1.25
 #: The photons of a background whose offset is unknown, and the most that float32 can tell apart.
 _USUAL_BACKGROUND, _MOST_PHOTONS = 100, 1e7
+#: A volume's darkest parts still hold haze: this many times the spread of its darkest tenth.
+_HAZE = 2
 #: One star's plateau may be this few pixels. Fewer photons than this fill no pixel.
 _LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
 
@@ -142,7 +144,7 @@ def _counter(
     else:
         levels, colour, line = curve.levels, curve.colour, curve.line
         level, variance = curve.dark[0], curve.dark[1] * colour
-    low, median, high = map(float, np.percentile(levels, (1, 50, 99.9)))
+    low, tenth, median, high = map(float, np.percentile(levels, (1, 10, 50, 99.9)))
     black = None if offset is None else working(offset)
     if black is not None and (black - median) ** 2 > 25 * variance + 1e-12 and black > high:
         raise InputError(f"the offset {offset:g} is above nearly all of the picture")
@@ -170,14 +172,15 @@ def _counter(
     if declared.saturation is not None and working(declared.saturation) > median:
         ceiling = min(ceiling, working(declared.saturation))
     dark = 0.0 if black is None else (black - zero) / slope
-    # A volume's darkest parts still hold haze.
-    has_sky = len(raster.size) == 2 and not curve.is_empty and _is_sparse(curve)
+    is_volume = len(raster.size) == 3
+    has_sky = not curve.is_empty and (is_volume or _is_sparse(curve))
+    sky = low - _HAZE * (tenth - low) if is_volume else low
     return Counter(
         gain=slope,
         zero=zero,
         dark=dark,
         smoothing=min(math.sqrt(math.log(colour) / _COLOUR_PER_VARIANCE), _MOST_SMOOTHING),
-        sky=max((low - zero) / slope, dark) if has_sky else dark,
+        sky=max((sky - zero) / slope, dark) if has_sky else dark,
         median=max((median - zero) / slope, 0),
         peak=(high - low) / slope,
         saturation=(ceiling - zero) / slope * (1 - 1e-6),

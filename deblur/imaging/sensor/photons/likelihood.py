@@ -22,7 +22,7 @@ class Counts:
     """A channel's counts, with a guess wherever they are not `believed`."""
 
     def __init__(self, values: Array, known: Array | None, counter: Counter, psf: Array) -> None:
-        counts = counter.counts(values)
+        counts, self.median = counter.counts(values), counter.median
         self.blank = blank_counts(counts, counter.median)
         counts[self.blank] = counter.median
         #: `rejected` are the hot pixels and their like.
@@ -47,16 +47,13 @@ class Likelihood:
         # A saturated count only pulls upwards, and one that is not believed not at all.
         free = (counts.believed, counts.believed & ~counts.saturated)
         self._bounds = np.stack([np.int8(b) * f.ravel() for b, f in zip(slopes, free, strict=True)])
-        self._believed = counts.believed
+        #: Hᵀ1: the share of each sample's light that is recorded.
+        self.coverage = blur.adjoint(counts.believed).clip(1e-4)
 
     def first_guess(self) -> Array:
         """The data, a little smoothed, and never dark: no multiplicative step leaves zero."""
         excess = ndimage.gaussian_filter(self._excess.reshape(self.blur.size), 1)
         return self.blur.extended(excess.clip(0) + np.float32(0.1))
-
-    def coverage(self) -> Array:
-        """Hᵀ1: the share of each sample's light that is recorded."""
-        return self.blur.adjoint(self._believed).clip(1e-4)
 
     def gradient(self, light: Array) -> Array:
         """Hᵀ(1 − y/m)."""

@@ -1,0 +1,61 @@
+"""How much the prior weighs at each place, chosen from the counts around it.
+
+All scales with ‖PSF‖, the noise of the likelihood's gradient in the root of the light.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.framed import FramedBlur
+from deblur.imaging.sensor.photons.likelihood import Counts, Likelihood
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The weight is `weight` ‖PSF‖ focus^`fading` / (1 + detail)^`yielding`."""
+
+    weight: float
+    yielding: float
+    fading: float
+    #: The sigma of the neighbourhood in which detail is measured, in widths of the PSF.
+    window: float
+    #: Of Huber's function.
+    knee: float
+    #: See `shares_and_toll`.
+    toll: float = 0.0
+
+
+#: For each number of dimensions. `training.photons.fitting` refits them on its own specimens.
+RULES = {
+    2: Rule(weight=1.8, yielding=0.29, fading=0.25, window=0.46, knee=0.069),
+    3: Rule(weight=1.7, yielding=0.36, fading=0.17, window=1.0, knee=0.28, toll=0.14),
+}
+#: Far outside the frame, the prior still holds the scene together.
+_LEAST_FOCUS = 1e-3
+
+
+def shares_and_toll(
+    counts: Counts, likelihood: Likelihood, psf: Array, rule: Rule
+) -> tuple[Array, Array]:
+    """What multiplies λ at each sample of the likelihood's grid, and the price of its light.
+
+    The data hardly say whether even haze comes from within a stack or from beyond. Noise can be
+    fitted only from within, and only by adding light, so it would draw light inwards. The toll
+    on light that is seen in focus, with an equal refund on haze, holds that back.
+    """
+    blur, noise = likelihood.blur, float(np.linalg.norm(psf))
+    # The share of each sample's sharp image that is recorded: 1 well within the frame.
+    focus = FramedBlur((psf / noise) ** 2, blur.size).adjoint(counts.believed).clip(0)
+    toll = rule.toll * noise / math.sqrt(max(counts.median, 1)) * (focus - likelihood.coverage)
+    focus = focus.clip(_LEAST_FOCUS)
+    # The power of the bends that the PSF passes, over what noise alone would give.
+    bends = ndimage.laplace(2 * np.sqrt(counts.values.clip(0) + np.float32(3 / 8)))
+    chance = float(np.sum(ndimage.laplace(np.pad(psf, 1)) ** 2)) * focus
+    power = blur.adjoint(bends * counts.believed) ** 2 / chance
+    detail = ndimage.gaussian_filter(power, rule.window * np.array(psfs.widths(psf)))
+    return focus**rule.fading / (1 + detail) ** rule.yielding, toll

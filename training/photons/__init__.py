@@ -1,0 +1,1 @@
+"""Fitting the rule that weighs the prior for photons."""
