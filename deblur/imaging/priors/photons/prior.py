@@ -29,7 +29,7 @@ _ITERATIONS: dict[Quality, dict[int, int]] = {
 }
 _WITHOUT_MOMENTUM, _ITERATIONS_TO_TOLERANCE = 8, 10_000
 #: For each sample of the grid, in each form that the problem takes.
-_BYTES = {Form.FORWARD_BACKWARD: 78, Form.THREE_OPERATOR: 100, Form.PRIMAL_DUAL_FB: 320}
+_BYTES = {Form.FORWARD_BACKWARD: 88, Form.THREE_OPERATOR: 108, Form.PRIMAL_DUAL_FB: 332}
 _CHANNEL_BYTES = 4
 
 
