@@ -3,10 +3,10 @@
     python -m training.patch_coefficients PHOTOS TABLE [CASES] [ROUNDS] [SEED]
 
 PHOTOS is a folder of sharp PNG photographs, which no benchmark may score. TABLE is SLIDING, GROUPS,
-LARGE_GROUPS, CHROMA, FAST or FAST_CHROMA; fit them in that order, since later stages start from
-earlier ones. Gauss–Newton lowers the mean logarithm of the squared error, from the present numbers,
-on random crops under formula PSFs and random shakes. Every fifth photograph is kept out of the fit,
-and scored after each round.
+LARGE_GROUPS, CHROMA or FAST; fit them in that order, since later stages start from earlier ones.
+Gauss–Newton lowers the mean logarithm of the squared error, from the present numbers, on random
+crops under formula PSFs and random shakes. Every fifth photograph is kept out of the fit, and
+scored after each round.
 """
 
 import copy

@@ -1,9 +1,8 @@
 """How each setting of `schedule.Pass` follows from a plane's model.
 
-`training/patch_coefficients.py` fitted all tables but FAST_CHROMA on the Kodak photographs and on
-G. Rosato's GB82, under formula PSFs and random shakes. No benchmark scores any of these. The fit
-began from earlier numbers, which had seen benchmark pictures and three of Levin's kernels, and
-FAST_CHROMA is still those. docs/restoration-method.md says what each saw.
+`training/patch_coefficients.py` fitted them on the Kodak photographs and on G. Rosato's GB82,
+under formula PSFs and random shakes. No benchmark scores any of these. The fit began from earlier
+numbers, which had seen benchmark pictures: docs/restoration-method.md says which.
 """
 
 from deblur.imaging.priors.patches.schedule import Coefficients
@@ -93,23 +92,4 @@ FAST: Coefficients = {
     "own": (-0.06,),
     "nearby": (0.33,),
     "softness": (-1.02,),
-}
-
-FAST_CHROMA: Coefficients = {
-    "step": (4.18, 1.48, 0.29, -0.97),
-    "descent": (0.5, 0.69),
-    "tilt": (0.6, 1.07, 0.05, 0.0),
-    "relaxation": (2.06, 1.7, -0.36, -0.3),
-    "extrapolation": (0.79, 0.13),
-    "floor": (-1.05, -1.43, -0.68, 1.37),
-    "threshold": (1.32, 2.27, 0.7, -0.1),
-    "colour": (-0.29,),
-    "coarse_floor": (-3.04, -2.39, -0.81, 0.31),
-    "coarse_threshold": (2.28, 2.24, 0.71, -0.04),
-    "coarse_share": (0.94,),
-    "own": (-1.65,),
-    "nearby": (-1.77,),
-    "softness": (-0.8,),
-    "borrowed": (-0.4, -0.72),
-    "slope_ridge": (2.38, 3.19),
 }

@@ -1,6 +1,6 @@
 """The stages of each `--quality`, and running them on a tile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,11 +34,10 @@ _LARGE_GROUPS = Stage(
 _CHROMA = Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
 
 STAGES: dict[Quality, Stages] = {
-    "fast": Stages(
-        (Stage(coefficients.FAST, 4, (_SPARSE,) * 2),),
-        (Stage(coefficients.FAST_CHROMA, 1, (_SPARSE,) * 2, is_chroma=True),),
-    ),
     "default": Stages((_SLIDING, _GROUPS), (_CHROMA,)),
+    "fast": Stages(
+        (Stage(coefficients.FAST, 4, (_SPARSE,) * 2),), (replace(_CHROMA, iterations=2),)
+    ),
     "best": Stages(
         (_SLIDING, _GROUPS, _LARGE_GROUPS),
         (Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),),
