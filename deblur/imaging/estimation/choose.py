@@ -207,11 +207,12 @@ class _Study:
                 gain = (gain + candidate.earlier_gain) / 2
             has_bonus = self.credence(candidate) >= 1 and candidate.family != "elliptical"
             echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
-            is_long = candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH
+            # A tail along the scene's own lines pleases the judge, but leaves no echoes.
+            if candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH:
+                gain -= ECHO_WEIGHT * max(_LEAST_ECHOES - echoes, 0)
             # A ring of echoes is a lens's, though a blot of free taps can be fitted to it.
             weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
-            score = gain + weight * (echoes - _LEAST_ECHOES * is_long)
-            score -= _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
+            score = gain + weight * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
             return _Judged(candidate, gain, echoes, score + _FORMULA_BONUS * has_bonus)
 
         return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
