@@ -10,10 +10,13 @@ from deblur.imaging.priors.learned import iteration
 from deblur.imaging.priors.patches import alternation
 from deblur.imaging.priors.patches.solver import AFTER_NETWORK, NO_STAGES, STAGES, PatchSolver
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
+from deblur.imaging.priors.self_check import rippling_error
 from deblur.imaging.priors.survey import Survey, decisive_blur
 from deblur.imaging.priors.total_variation import TotalVariationSolver
 from deblur.imaging.sensor.tile_data import TileData
 from deblur.solver.driver import StopReason
+
+_RIPPLES = "the PSF left ripples in a trial, so it is trusted less; --noise turns this check off"
 
 
 class AutoPrior(CanvasPrior):
@@ -21,7 +24,10 @@ class AutoPrior(CanvasPrior):
 
     def __init__(self, seen: Observation, tuning: Tuning) -> None:
         is_steered = _is_steered(tuning)
-        survey = self._decide(Survey.of(seen, tuning.strength), tuning, is_exact=is_steered)
+        survey = Survey.of(seen, tuning.strength)
+        if not is_steered and (error := rippling_error(seen, survey, tuning)):
+            survey = replace(survey, psf_error=error, ripples=True, notes=(*survey.notes, _RIPPLES))
+        survey = self._decide(survey, tuning, is_exact=is_steered)
         stages, self._start, self.method = STAGES[tuning.quality], None, alternation.METHOD
         if is_steered:
             stages = replace(stages, lead=stages.lead[-1:])

@@ -14,6 +14,7 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.picture import zoom
 from deblur.imaging.priors.learned.solver import REMAINING_ERROR, LearnedSolver
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored, Tuning, no_step
+from deblur.imaging.priors.self_check import without_waves
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.gaussian import seam_errors
 from deblur.imaging.sensor.tile_data import Filling, TileData
@@ -28,6 +29,8 @@ FILLINGS: dict[Quality, Filling] = {
 #: and fills this share of its outline. A thin path does keep it.
 _WIDE_LENS, _FILLED = 3.8, 0.6
 _MOST_HALVINGS = 3
+#: A PSF with this error and spread leaves waves that are too broad for the priors to see.
+_WAVY_ERROR, _WAVY_SPREAD = 0.15, 5
 #: The squared error along a line across each of four edges that leaves a 256-pixel tile at 51 dB.
 _SEAM_ERROR = 256 / 4 * 10**-5.1
 # Bytes for each pixel: a base, which is mostly the network's, and a part for each channel.
@@ -110,6 +113,8 @@ class CanvasPrior(Prior):
         ):
             survey, self.halvings = survey.halved(), self.halvings + 1
         self._may_mirror_data = not is_exact and psfs.is_mirror_symmetric(survey.psf)
+        is_rough = survey.psf_error >= _WAVY_ERROR and survey.spread >= _WAVY_SPREAD
+        self._may_wave = is_rough and not is_exact and LearnedSolver.suits(survey)
 
         self.steps = 0
         if self.learned and self.halvings:
@@ -155,6 +160,9 @@ class CanvasPrior(Prior):
         scene = restored.planes[tile.canvas.inside]
         for window, light in tile.lights:
             scene[:, *window] = light.on(scene[:, *window])
+        if self._may_wave:
+            spread = psfs.spreads(self.model.psf)[1]
+            scene = without_waves(scene, data, spread, self.model.sensor.white)
         return replace(restored, planes=scene)
 
     def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:

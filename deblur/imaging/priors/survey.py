@@ -52,6 +52,8 @@ class Survey:
     notes: tuple[str, ...] = ()
     #: Whether the file says that a camera took it.
     is_photograph: bool = False
+    #: Whether a trial has rippled, which `psf_error` then allows for.
+    ripples: bool = False
 
     @classmethod
     def of(cls, seen: Observation, strength: float) -> Self:

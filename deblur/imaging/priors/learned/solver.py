@@ -23,6 +23,7 @@ from deblur.imaging.sensor.tone import FILM, STRAIGHT
 _LEAST_TOP = 0.5
 #: The network copes better than patches with a PSF whose error is more than this.
 _ROUGH_PSF = 0.08
+_VAGUE_BEND = 0.15
 _FAST_STEPS = 2
 #: In deviations of the noise in luma.
 _MOST_RESIDUAL = 3.5
@@ -38,6 +39,8 @@ class LearnedSolver:
     conditions: Conditions
     scale: float
     steps: int
+    #: Whether the picture showed too little of its bend to rule a tone curve out.
+    may_be_in_light: bool = False
 
     @classmethod
     def of(cls, survey: Survey, tuning: Tuning) -> Self:
@@ -46,9 +49,12 @@ class LearnedSolver:
         if len(survey.axes) not in (1, 3):
             meter = survey.sensor.meter([window[:1] for window in survey.windows], survey.psf)
         found = Conditions.of(survey.sensor, meter, survey.psf, scale)
-        linear = tuning.linear
-        if linear is None:
-            linear = _was_blurred_as_light(survey, found, scale)
+        linear, is_vague = tuning.linear, False
+        # A PSF that ripples was estimated on stored values, and has taken up the curve.
+        if linear is None and not survey.ripples:
+            curvature, odds = _curvature(survey, found, scale), survey.odds_of_light
+            linear = odds + curvature.odds_of_light(survey.psf_error) > 0
+            is_vague = odds > 0 and curvature.doubt > _VAGUE_BEND
         conditions = replace(
             found,
             tone=FILM if linear else STRAIGHT,
@@ -56,7 +62,7 @@ class LearnedSolver:
             luma_noise=found.luma_noise.times(1 / survey.strength),
             chroma_noise=found.chroma_noise.times(1 / survey.strength),
         )
-        return cls(conditions, scale, _FAST_STEPS if tuning.quality == "fast" else STEPS)
+        return cls(conditions, scale, _FAST_STEPS if tuning.quality == "fast" else STEPS, is_vague)
 
     @classmethod
     def if_needed(cls, survey: Survey, tuning: Tuning, *, is_exact: bool) -> Self | None:
@@ -64,19 +70,21 @@ class LearnedSolver:
 
         An exact prior states its own problem, and needs the network only to undo a tone curve.
         """
-        sensor = survey.sensor
-        is_photograph = sensor.black == 0 and sensor.white < np.inf and len(survey.axes) in (1, 3)
-        if not tuning.linear and (
-            not is_photograph or survey.psf.size == 1 or sensor.stated_noise == 0
-        ):
+        if not (tuning.linear or cls.suits(survey)):
             return None
         solver = cls.of(survey, tuning)
         least_error = 0 if survey.noises[0].grain else _ROUGH_PSF
         is_rough = survey.psf_error > least_error and not survey.has_plain_noise
-        # A JPEG can hide its tone curve, and the network forgives that mistake.
-        return (
-            solver if solver.is_in_light or ((is_rough or sensor.jpeg) and not is_exact) else None
-        )
+        # The network forgives a tone curve that was missed, and patches do not.
+        does_better = is_rough or survey.ripples or solver.may_be_in_light
+        return solver if solver.is_in_light or (does_better and not is_exact) else None
+
+    @staticmethod
+    def suits(survey: Survey) -> bool:
+        """Whether it is a blurred picture, grey or RGB, from black to a white."""
+        sensor = survey.sensor
+        has_range = sensor.black == 0 and sensor.white < np.inf and len(survey.axes) in (1, 3)
+        return has_range and survey.psf.size > 1 and sensor.stated_noise != 0
 
     @property
     def is_in_light(self) -> bool:
@@ -117,11 +125,10 @@ class LearnedSolver:
         return canvas.apply(scene.clip(*sensor.limits))[canvas.inside] + residual.clip(-most, most)
 
 
-def _was_blurred_as_light(survey: Survey, found: Conditions, scale: float) -> bool:
+def _curvature(survey: Survey, found: Conditions, scale: float) -> Curvature:
     sensor, samples = survey.sensor, survey.samples
     liveliest = np.argsort(-samples.std(axis=(2, 3)).sum(axis=1))
     samples = samples[liveliest[: max(_JUDGED_PIXELS // samples[0, 0].size, 1)]]
     greys = scale * np.array([luma(sample) for sample in samples])
     at_limit = sensor.clipped(samples).any(axis=1) | (greys < 0.01)
-    measured = Curvature.of(greys, at_limit, survey.psf, survey.plane(found.luma_noise, _CONTRAST))
-    return survey.odds_of_light + measured.odds_of_light(survey.psf_error) > 0
+    return Curvature.of(greys, at_limit, survey.psf, survey.plane(found.luma_noise, _CONTRAST))
