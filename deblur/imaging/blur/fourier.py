@@ -37,6 +37,13 @@ def transfer(psf: Array, shape: tuple[int, ...], dtype: DTypeLike = np.float32) 
     return scipy.fft.rfftn(spread, workers=threads.available())
 
 
+def convolved(plane: Array, kernel: Array) -> Array:
+    """With zeros past the borders. `scipy.signal` would do it, but takes a second to import."""
+    shape = tuple(map(scipy.fft.next_fast_len, np.add(plane.shape, kernel.shape)))
+    spectrum = forward(plane, shape) * transfer(kernel, shape, plane.dtype)
+    return backward(spectrum, shape)[: len(plane), : plane.shape[1]]
+
+
 class PeriodicBlur:
     """Circular convolution by `psf` on a grid of `shape`. A spectrum is made when first used."""
 

@@ -5,10 +5,11 @@ away is that they all have one shape, and that it is no blob.
 """
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf
+from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.estimation.kernels import resized, without_specks
 
 #: A trail is this far above its ground, in the picture's contrast, and its faint parts this.
@@ -32,7 +33,7 @@ def common_trail(picture: Array, widest: int) -> Array | None:
     units = [trail / np.linalg.norm(trail) for trail in trails]
     best: list[Array] = []
     for model in units[:: len(units) // 8 + 1]:
-        matches = (signal.fftconvolve(model, each[::-1, ::-1], "same") for each in units)
+        matches = (convolved(model, each[::-1, ::-1]) for each in units)
         agreeing = [
             ndimage.shift(
                 trail,

@@ -5,12 +5,12 @@ import numpy as np
 from deblur.arrays import Array
 from deblur_kernels import channels, threads
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 def luma(planes: Array) -> Array:
     """The grey that a JPEG keeps at full resolution; for other than RGB, the channels' mean."""
-    return np.einsum("c,c...->...", _LUMA, planes) if len(planes) == 3 else planes.mean(axis=0)
+    return np.einsum("c,c...->...", LUMA, planes) if len(planes) == 3 else planes.mean(axis=0)
 
 
 def principal_axes(samples: Array, lag: int) -> Array:

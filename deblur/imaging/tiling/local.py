@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.canvas import Canvas
 from deblur.imaging.blur.field import Field, hats
-from deblur.imaging.blur.fourier import backward, forward, transfer
+from deblur.imaging.blur.fourier import backward, convolved, forward, transfer
 from deblur.imaging.picture.raster import nearest_known
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored
 from deblur.solver.driver import StopReason
@@ -77,7 +77,7 @@ def _unringing(change: Array, psf: Array, noise: float) -> Array:
     """The share of `change` to keep. Where the picture does not have the blur after all, it rings
     at the kernel's zeros, and so the blur would hide more of it than of white noise."""
     grey, reach = change.mean(axis=0), 2 * max(psfs.spreads(psf)[1], 1.75)
-    shown = signal.fftconvolve(grey, psf, "same") ** 2 / np.sum(psf**2) + 2 * noise**2 + 1e-12
+    shown = convolved(grey, psf) ** 2 / np.sum(psf**2) + 2 * noise**2 + 1e-12
     hidden = ndimage.gaussian_filter(grey**2, reach) / ndimage.gaussian_filter(shown, reach)
     return np.interp(hidden, _RINGING, (1, 0))
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.blur.operator import Blur
 
 rng = np.random.default_rng(0)
@@ -71,3 +72,9 @@ def test_the_resolvent_is_exact(name, boundary):
     r, scene = matrix(blur), rng.random((1, *SHAPE))
     expected = np.linalg.solve(np.eye(len(r)) + 30 * r.T @ r, scene.ravel())
     np.testing.assert_allclose(blur.solve(scene, 30).ravel(), expected, atol=1e-12)
+
+
+def test_convolved_is_scipys_with_zeros_around():
+    plane, kernel = (np.random.default_rng(0).random(shape) for shape in ((13, 20), (7, 9)))
+    expected = ndimage.convolve(plane, kernel, mode="constant")
+    np.testing.assert_allclose(convolved(plane, kernel), expected, atol=1e-10)

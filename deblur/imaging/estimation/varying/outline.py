@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy import ndimage, signal, sparse
+from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.estimation.kernels import resized
 from deblur.imaging.estimation.sought import LEAST_SIDE
 from deblur.imaging.estimation.varying.evidence import WINDOW, Cells
@@ -42,7 +43,8 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     zoom = min(zoom, min(each.stop - each.start for each in box) // WINDOW)
     cells = Cells(raster, sensor, tuple(slice(0, side) for side in raster.size), zoom)
     own, half = (resized(kernel, share / zoom, max(kernel.shape) + 2 | 1) for share in (1, 0.45))
-    wider = signal.convolve(own, psfs.gaussian(1.5 * psfs.spreads(own)[1] + 0.5))
+    more = psfs.gaussian(1.5 * psfs.spreads(own)[1] + 0.5)
+    wider = convolved(np.pad(own, len(more) // 2), more).clip(0)
     (own, sharp, half, wider), brightness = cells.likelihoods([own, _SHARP, half, wider], box)
     down, across = (
         (2 * np.arange(n) + 1 - part.start - part.stop) / max(part.stop - part.start, 1)

@@ -8,12 +8,13 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur.fourier import PeriodicBlur
+from deblur.imaging.picture.colour import LUMA
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.noise import Noise, NoiseMeter
 from deblur.imaging.sensor.tone import STRAIGHT, Tone
 
 #: JPEG's brightness and two colours, of which it keeps the first at full resolution.
-TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
+TO_YCC = np.array([LUMA, [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
 FROM_YCC = np.linalg.inv(TO_YCC)
 NUMBERS = 10
 _LEAST_NOISE = 5e-4
