@@ -64,11 +64,11 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     kind = PRIORS[name]
     sensor = Sensor.of(middle_plane(raster), settings.noise)
     box = settings.region and settings.region.window(raster.size)
-    sample = part_of(raster, subject.core_of(raster, sensor, box)) if box else raster
     if isinstance(settings.psf, GivenPsf):
-        found = _given(sample, sensor, settings, kind)
+        found = _given(raster, sensor, settings, kind)
     else:
-        found = _estimated(sample, sensor, counting, settings)
+        core = part_of(raster, subject.core_of(raster, sensor, box)) if box else raster
+        found = _estimated(core, sensor, counting, settings)
     if box:
         found = subject.outlined(raster, sensor, found, box)
     psf, verdict, field = found.psf, found.verdict, found.field
@@ -86,10 +86,9 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
             plan, noise=counting.counters[0].noise if counting else sensor.noise(raster, psf)
         )
     if field:
-        sample, psf = part_of(raster, field.extent()), field.typical()
-    prior = kind(
-        Observation(sample, psf, sensor, found.psf_error, found.strength, counting), settings
-    )
+        raster, psf = part_of(raster, field.extent()), field.typical()
+    seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting)
+    prior = kind(seen, settings)
     notes = (*plan.notes, *prior.cautions())
     plan = replace(plan, noise=prior.noise, prior=prior, notes=notes, prior_name=name)
     if counting is None:
@@ -133,7 +132,7 @@ def _given(raster: Raster, sensor: Sensor, settings: Settings, kind: type[Prior]
     if field and settings.vary is not False:
         field.check_size(raster.size, f"the PSF {given.spec}")
         return BlurEstimate(psf, given.spec, "given", field.error, field=field)
-    is_doubted = settings.noise is None and settings.quality != "fast"
+    is_doubted = settings.noise is None and settings.quality != "fast" and not settings.region
     error = evident_error(raster, sensor, psf) if is_doubted and kind.allows_for_psf_error else 0.0
     return BlurEstimate(psf, given.spec, "given", error)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.varying.joint_step import Prior, joint_step
+from deblur.imaging.estimation.varying.joint_step import Gaussians, joint_step
 from deblur.imaging.estimation.varying.patches import Patches
 from deblur.imaging.estimation.varying.spectra import Spectra
 
@@ -48,10 +48,14 @@ def kernels(path: Array, places: Array, softness: float, spare: int = 0) -> Arra
     """The trails under a Gaussian of σ `softness`, with `spare` pixels on every side."""
     at = moves(path, places, 8 * math.ceil(width(path, places) + 4))
     reach = math.ceil(np.abs(at).max() + 2 * softness) + spare
-    distances = (np.arange(-reach, reach + 1, dtype="f") - at[..., None]) / np.float32(softness)
-    down, across = np.exp(-(distances.clip(-4, 4) ** 2) / 2) * (np.abs(distances) < 3.5)
-    down /= down.sum(axis=2, keepdims=True) * across.sum(axis=2, keepdims=True) * at.shape[2]
-    return down.swapaxes(1, 2) @ across
+
+    def trail(moved: Array) -> Array:
+        distances = (np.arange(-reach, reach + 1, dtype="f") - moved[..., None]) / softness
+        shares = np.exp(-(distances.clip(-4, 4) ** 2) / 2) * (np.abs(distances) < 3.5)
+        down, across = shares / shares.sum(axis=2, keepdims=True)
+        return down.T @ across / len(down)
+
+    return np.array([trail(each) for each in at.swapaxes(0, 1)], np.float32)
 
 
 class PathModel:
@@ -95,8 +99,8 @@ def nearest(
         flat = np.concatenate(terms, axis=1, dtype="F").reshape(len(own), -1, squares.size)
         system = (flat @ flat.conj().swapaxes(1, 2)).real / sizes[:, None, None]
         system *= (_TARGET_WEIGHT * weights / (1 + system[:, -1, -1] / _STRAY))[:, None, None]
-        common = Prior(np.append(path, 0), np.append(_precisions(path), 0))
-        step, moved = joint_step(system, common, Prior(0 * shifts, np.ones(2)), 0.05)
+        common = Gaussians(np.append(path, 0), np.append(_precisions(path), 0))
+        step, moved = joint_step(system, common, Gaussians(0 * shifts, np.ones(2)), 0.05)
         path, shifts = path + step[:-1].reshape(path.shape), shifts + moved
         softness = max(softness + step[-1], LEAST_SOFTNESS)
     return path, softness

@@ -19,7 +19,7 @@ from deblur.imaging.estimation.kernels import resized, width_of
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.varying import lens as lenses
 from deblur.imaging.estimation.varying import turning
-from deblur.imaging.estimation.varying.jury import Jury
+from deblur.imaging.estimation.varying.jury import FIRM_GAIN, LEAST_GAIN, Jury
 from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
@@ -31,8 +31,8 @@ _ROLL_NATS, _LENS_NATS = 2.7, 3
 _MOST_LENS_BONUS = 2
 #: A picture may be shaken if half of its edges spread further than this, in pixels.
 _SOFT_SPREAD = 1.1
-#: The jury's decibels that a field needs, that make it certain, and that it must add to one kernel.
-_LEAST_GAIN, _FIRM_GAIN, _BETTER = 1.0, 1.5, 0.2
+#: The decibels that a field must add to one kernel.
+_BETTER = 0.2
 #: The error to allow for in each kind of field, and what weak evidence adds, and its strength.
 _PATH_ERROR, _LENS_ERROR, _WEAK_ERROR, _WEAK_STRENGTH = 0.25, 0.05, 0.2, 0.6
 _NODES = 17
@@ -65,8 +65,8 @@ def varied(
         return uniform
     even = _gain_of(uniform.psf, best.jury)
     # A soft background is often meant, so there only a sure field is taken.
-    needed = _FIRM_GAIN if uniform.verdict == "partial" else _LEAST_GAIN
-    is_firm = best.is_sure and best.gain >= _FIRM_GAIN
+    needed = FIRM_GAIN if uniform.verdict == "partial" else LEAST_GAIN
+    is_firm = best.is_sure and best.gain >= FIRM_GAIN
     if best.gain >= (0 if insists else max(needed, even + _BETTER)):
         error, strength = (best.error, 1) if is_firm else (best.error + _WEAK_ERROR, _WEAK_STRENGTH)
         field = replace(Field.sampled(best.kernels_at, raster.size, _NODES), error=error)
@@ -75,7 +75,7 @@ def varied(
             field.middle(), best.spec, verdict, error, strength, uniform.alternatives, field
         )
     notes = (_NO_FIELD,) * insists
-    if uniform.verdict == "blurred" and even < _LEAST_GAIN / 2:
+    if uniform.verdict == "blurred" and even < LEAST_GAIN / 2:
         error, notes = uniform.psf_error + _WEAK_ERROR, (*notes, _UNEVEN)
         return replace(
             uniform, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH, notes=notes
@@ -101,7 +101,7 @@ def _proposals(
         search, widest = turning.Search(sampler), sought.widest_in(sampler.size)
         if insists or _may_roll(sampler, search, uniform, widest):
             turn = search.best(widest)
-            if insists or turn.gain >= _LEAST_GAIN / 2:
+            if insists or turn.gain >= LEAST_GAIN / 2:
                 turn = search.polished(turn)
             yield _Proposal(
                 "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.jury, turn.is_confirmed

@@ -8,8 +8,8 @@ from deblur.arrays import Array
 
 
 @dataclass(frozen=True)
-class Prior:
-    """Independent Gaussians: how far some numbers are from their means, and their precisions."""
+class Gaussians:
+    """A prior: how far some numbers are from their means, and their precisions."""
 
     offsets: Array
     precisions: Array
@@ -19,7 +19,9 @@ class Prior:
         return float(np.sum(self.offsets**2 * self.precisions)) / 2
 
 
-def joint_step(system: Array, common: Prior, own: Prior, damping: float) -> tuple[Array, Array]:
+def joint_step(
+    system: Array, common: Gaussians, own: Gaussians, damping: float
+) -> tuple[Array, Array]:
     """The change in the common numbers, and in those of each patch.
 
     `system` has each patch's Gram matrix of the derivatives by both in turn, and then the residual.

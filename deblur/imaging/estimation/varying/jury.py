@@ -8,6 +8,9 @@ from deblur.imaging.estimation.search_step import Reading
 from deblur.imaging.estimation.varying.patches import Patches
 from deblur_kernels import threads
 
+#: The mean decibels that a field needs, and those that make it certain.
+LEAST_GAIN, FIRM_GAIN = 1.0, 1.5
+
 
 class Jury:
     """A judge for each of the patches, for kernels of about `width` pixels."""

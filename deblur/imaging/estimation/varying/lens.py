@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.varying.patches import Sampler, level_for
+from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.estimation.varying.spectra import Fit, Spectra
 
 _SEGMENT, _STEPS = 24, 10
@@ -40,7 +40,7 @@ def kernels(lens: Array, places: Array) -> Array:
 
 def level_of(lens: Array, sampler: Sampler) -> int:
     """The level at which the corners are soft enough to measure, and no more."""
-    return min(level_for(float(np.linalg.norm(lens, axis=0).max()), _WIDEST), sampler.coarsest)
+    return sampler.level_for(float(np.linalg.norm(lens, axis=0).max()), _WIDEST)
 
 
 def fitted_lens(sampler: Sampler) -> tuple[Array, float]:

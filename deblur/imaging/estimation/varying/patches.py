@@ -16,7 +16,8 @@ from deblur.imaging.sensor.model import Sensor
 
 #: Neighbours may overlap by about this share.
 _OVERLAP = 0.4
-_LEAST_SIDE = 110
+#: A level must have room for several patches, and no patch may take more than a bounded read.
+_LEAST_SIDE, _COARSEST = 110, 6
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,6 @@ class Patches:
         return [Frame.around(luma, clipped.clip(0, 1), width) for luma, clipped in self.planes]
 
 
-def level_for(width: float, wanted: float) -> int:
-    """The level at which a blur of `width` pixels is at most `wanted` wide."""
-    return max(math.ceil(math.log(max(width, 1) / wanted, ZOOM)), 0)
-
-
 class Sampler:
     """It scales the picture to a contrast of about one."""
 
@@ -60,10 +56,10 @@ class Sampler:
         self._low, high = np.quantile(np.concatenate(sample), [0.002, 0.998]).tolist()
         self._contrast = max(high - self._low, 1e-6)
 
-    @property
-    def coarsest(self) -> int:
-        """The last level that has room for several patches."""
-        return max(int(math.log(min(self.size) / _LEAST_SIDE, ZOOM)), 0)
+    def level_for(self, width: float, wanted: float) -> int:
+        """The level at which `width` pixels are at most `wanted`, or else the coarsest."""
+        coarsest = min(int(math.log(min(self.size) / _LEAST_SIDE, ZOOM)), _COARSEST)
+        return max(min(math.ceil(math.log(max(width, 1) / wanted, ZOOM)), coarsest), 0)
 
     def patches(self, level: int, side: int, most: int) -> Patches:
         """Up to `most` patches of `side` pixels at `level`, evenly spread from edge to edge."""

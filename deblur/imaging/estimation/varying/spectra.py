@@ -15,7 +15,7 @@ from scipy import fft
 
 from deblur.arrays import Array
 from deblur.imaging.estimation.spectrum import gradient_power
-from deblur.imaging.estimation.varying.joint_step import Prior, joint_step
+from deblur.imaging.estimation.varying.joint_step import Gaussians, joint_step
 from deblur.imaging.estimation.varying.patches import Patches
 from deblur.imaging.sensor.jpeg import jpeg_steps
 
@@ -183,11 +183,11 @@ class Spectra:
         return power[..., self._cells]
 
 
-def _priors(model: Model, at: Fit) -> tuple[Prior, Prior]:
+def _priors(model: Model, at: Fit) -> tuple[Gaussians, Gaussians]:
     """That of the numbers and the shared terms, and that of each scene."""
     offsets = np.append(at.numbers, at.shared - _SHARED_MEANS)
     precisions = np.append(model.precisions(at.numbers), _SHARED_SPREADS**-2.0)
-    return Prior(offsets, precisions), Prior(at.scenes, _SCENE_SPREADS**-2.0)
+    return Gaussians(offsets, precisions), Gaussians(at.scenes, _SCENE_SPREADS**-2.0)
 
 
 def _stepped(model: Model, at: Fit, system: Array, damping: float) -> Fit:

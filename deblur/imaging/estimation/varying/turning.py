@@ -20,8 +20,8 @@ from deblur.imaging.estimation.pyramid import ZOOM
 from deblur.imaging.estimation.search_step import Reading, improved
 from deblur.imaging.estimation.varying import camera_path as paths
 from deblur.imaging.estimation.varying.camera_path import PathModel
-from deblur.imaging.estimation.varying.jury import Jury
-from deblur.imaging.estimation.varying.patches import Sampler, level_for
+from deblur.imaging.estimation.varying.jury import FIRM_GAIN, Jury
+from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.estimation.varying.spectra import Fit, Spectra
 from deblur_kernels import threads
 
@@ -41,8 +41,6 @@ _SAME = 0.25
 _FRESH_WIDTH, _CONTEST_WIDTH, _JUDGED_WIDTH, _POLISHED_WIDTHS = 6.5, 12, 22, (18, 30)
 #: The network's steps at each of those two, and the least window that it knows.
 _STEPS, _LEAST_WINDOW = (3, 2), 23
-#: With this many decibels, no finer level is searched.
-_ENOUGH = 1.5
 #: What the spectra must say for a path to make up for the jury.
 _NATS_A_DECIBEL = 8
 #: The variance that the network adds to a path, in pixels².
@@ -93,16 +91,15 @@ class Search:
                 winners.pop()
                 winner = replace(winner, is_confirmed=True)
             winners.append(winner)
-            if winner.is_confirmed and winner.gain >= _ENOUGH:
+            if winner.is_confirmed and winner.gain >= FIRM_GAIN:
                 break
         return max(winners, key=lambda turn: turn.gain)
 
     def polished(self, turn: Turn) -> Turn:
         path, softness, zoom = turn.path, 0.5, 1.0
         for wanted, steps in zip(_POLISHED_WIDTHS, _STEPS, strict=True):
-            patches = self._sampler.patches(
-                level_for(self._width(path), wanted), 4 * wanted + 8, 24
-            )
+            level = self._sampler.level_for(self._width(path), wanted)
+            patches = self._sampler.patches(level, 4 * wanted + 8, 24)
             zoom, frames = patches.zoom, patches.frames(wanted)
             for _ in range(steps):
                 kernels = paths.kernels(path / zoom, patches.places, softness, 4)
@@ -112,11 +109,13 @@ class Search:
                 weights = np.minimum(edges / (np.quantile(edges, 0.7) + 1e-12), 1)
                 path, softness = paths.nearest(path / zoom, softness, patches, targets, weights)
                 path = path * zoom
-        polished = self._judged(path, zoom * math.sqrt(max(softness**2 - _THICKENING, 0)))
+        softness = zoom * math.sqrt(max(softness**2 - _THICKENING, 0))
+        # A path is known to half a pixel of its level, and a thinner one would ring.
+        polished = self._judged(path, max(softness, min(zoom - 1, zoom / 2)))
         return replace(polished, is_confirmed=turn.is_confirmed)
 
     def _levels(self, widest: float) -> range:
-        return range(min(level_for(widest, _FRESH_WIDTH), self._sampler.coarsest), -1, -1)
+        return range(self._sampler.level_for(widest, _FRESH_WIDTH), -1, -1)
 
     def _survivors(self, level: int, coarser: list[Array]) -> list[Array]:
         spectra = Spectra(self._sampler.patches(level, 3 * _CONTEST, 20), _CONTEST)
@@ -164,7 +163,7 @@ class Search:
         return [path for path in found if self._width(path) <= widest * ZOOM**level]
 
     def _judged(self, path: Array, softness: float) -> Turn:
-        jury = self._jury(min(level_for(self._width(path), _JUDGED_WIDTH), self._sampler.coarsest))
+        jury = self._jury(self._sampler.level_for(self._width(path), _JUDGED_WIDTH))
         zoom, places = jury.patches.zoom, jury.patches.places
         kernels = paths.kernels(path / zoom, places, max(softness / zoom, 0.5))
         gain = float(jury.gains(kernels).mean())
