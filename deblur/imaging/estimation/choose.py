@@ -46,7 +46,7 @@ _FIRM_CREDENCE = 1.4
 #: formula wins for having no taps to get wrong.
 _SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
 #: The e-folds of echoes that show a path to be there, and those that a long path always leaves.
-_FIRM_ECHOES, _LEAST_ECHOES = 0.4, 0.15
+_FIRM_ECHOES, _LEAST_ECHOES = 0.45, 0.15
 #: The judge sees fine print too coarsely. An e-fold of echoes adds this much to a path's gain.
 _ECHO_GAIN = 4.0
 #: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
