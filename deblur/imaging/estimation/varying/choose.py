@@ -64,8 +64,8 @@ def varied(
     if best is None:
         return uniform
     even = _gain_of(uniform.psf, best.jury)
-    # A soft background is often meant, so there only a sure field is taken.
-    needed = FIRM_GAIN if uniform.verdict == "partial" else LEAST_GAIN
+    # A path that won on one level alone may be the scene's, and a soft background is often meant.
+    needed = LEAST_GAIN if best.is_sure and uniform.verdict != "partial" else FIRM_GAIN
     is_firm = best.is_sure and best.gain >= FIRM_GAIN
     if best.gain >= (0 if insists else max(needed, even + _BETTER)):
         error, strength = (best.error, 1) if is_firm else (best.error + _WEAK_ERROR, _WEAK_STRENGTH)
