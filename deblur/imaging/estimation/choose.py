@@ -227,8 +227,11 @@ class _Study:
         # The judge reads edges. Among smooth gradients it takes any wide kernel for a gain.
         if (self._edges.are_absent or self._edges.are_uneven) and not candidate.explains:
             return self.credence(candidate) >= 1
-        # A picture that looks sharp has more to lose.
-        needed = _LEAST_GAIN if self._looks_blurred else _FIRM_GAIN
+        needed = _LEAST_GAIN
+        if not self._looks_blurred:
+            # It has more to lose, and the judge is fooled by a pattern that repeats.
+            lacks_echoes = self._cepstrum and judged.echoes < _LEAST_ECHOES
+            needed = _FIRM_GAIN * (2 if self._has_sharp_edges or lacks_echoes else 1)
         gain = judged.gain + _ECHO_GAIN * judged.echoes * (candidate.family == "shake")
         return gain >= needed or self.credence(candidate) >= 1
 
