@@ -132,7 +132,6 @@ def test_shaken_small_print_is_not_called_sharp():
     assert estimate(blurred(path, print_of(10, 18))).verdict != "sharp"
 
 
-@pytest.mark.xfail(strict=True, reason="dense print under a long blur is a known limit")
 def test_dense_print_under_a_long_blur_is_found():
     path = drawn([(3, 16), (8, 6), (15, 4), (19, 11)], 23)
     assert likeness(estimate(blurred(path, print_of(10, 20))).psf, path) > 0.8
