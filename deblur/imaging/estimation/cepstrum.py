@@ -16,7 +16,7 @@ from scipy import fft, ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.estimation.kernels import resized
-from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.search_step import near_zero
 from deblur.imaging.estimation.spectrum import taper
 
@@ -57,7 +57,7 @@ class Cepstrum:
         extent = _extent(_middle(lags, round(2.2 * widest / ZOOM**first) | 1)) * ZOOM**first
         if extent.max() < _LEAST_WIDTH:
             return None
-        level = max(math.ceil(math.log(extent.max() / _WIDTH, ZOOM)), 0)
+        level = level_for(extent.max(), _WIDTH)
         if level != first:
             lags = _cepstrum(pyramid.richest(level, _MOST_PIXELS))
         return cls(level, fft.ifftshift(_middle(lags, _GRID)), extent / ZOOM**level)

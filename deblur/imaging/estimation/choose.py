@@ -19,9 +19,9 @@ from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.families import Candidate, Families
 from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernel_error import estimated_error
-from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.lights import common_trail
-from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.refine import refined_lens, refined_path
 from deblur.imaging.estimation.regions import Regions, read_regions
 from deblur.imaging.estimation.search_step import Reading
@@ -50,7 +50,7 @@ _FIRM_ECHOES, _LEAST_ECHOES = 0.45, 0.15
 #: The judge sees fine print too coarsely. An e-fold of echoes adds this much to a path's gain.
 _ECHO_GAIN = 4.0
 #: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
-_SOFT_SPREAD = 1.1
+SOFT_SPREAD = 1.1
 #: It is plainly sharp if a tenth of them spread less than this, they are steep, and little clips.
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
 #: Where more than this clips, the white is paper or sky and no lamp.
@@ -140,7 +140,7 @@ class _Study:
         frame = self._pyramid.frame(0, 1, _LOOK_SIDE)
         look = ErrorMap.of(frame.trial(psfs.box(1)), frame.trust)
         self._spread = look.spread(0.1)
-        self._looks_blurred = self._spread > _SOFT_SPREAD
+        self._looks_blurred = self._spread > SOFT_SPREAD
         # The trails of lamps are as crisp as any edge.
         self._clipped = float(frame.saturated.mean())
         self._has_sharp_edges = self._edges.are_steep and self._clipped <= _FEW_CLIPPED
@@ -195,13 +195,12 @@ class _Study:
         if not candidates:
             return []
         width = max(width_of(each.kernel) for each in candidates)
-        level = max(math.ceil(math.log(width / _JUDGED_WIDTH, ZOOM)), 0)
+        level = level_for(width, _JUDGED_WIDTH)
         frame = self._pyramid.frame(level, round(width / ZOOM**level), _JUDGED_SIDE)
         judge = Judge(frame.copy())
 
         def judged(candidate: Candidate) -> _Judged:
-            side = math.ceil(max(candidate.kernel.shape) / ZOOM**level) + 4 | 1
-            kernel = resized(candidate.kernel, ZOOM**-level, side)
+            kernel = reduced(candidate.kernel, ZOOM**level, max(candidate.kernel.shape))
             gain = judge.gain(Reading.of(frame.copy(), kernel))
             if candidate.earlier_gain is not None:
                 gain = (gain + candidate.earlier_gain) / 2

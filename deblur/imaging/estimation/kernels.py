@@ -1,5 +1,7 @@
 """Moving, resizing and measuring free-form kernels."""
 
+import math
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -18,6 +20,11 @@ def resized(kernel: Array, factor: float, side: int) -> Array:
         kernel, [1 / factor] * 2, offset, (side, side), np.float32, order=1, mode="grid-constant"
     )
     return result / result.sum()
+
+
+def reduced(kernel: Array, zoom: float, width: int) -> Array:
+    """The middle `width` taps of `kernel`, for a picture that is smaller by `zoom`."""
+    return resized(kernel, 1 / zoom, math.ceil(width / zoom) + 4 | 1)
 
 
 def without_specks(kernel: Array) -> Array:

@@ -48,6 +48,11 @@ class Pyramid:
         return self._levels[level]
 
 
+def level_for(width: float, wanted: float) -> int:
+    """The first level at which `width` pixels are at most `wanted`."""
+    return max(math.ceil(math.log(max(width, 1) / wanted, ZOOM)), 0)
+
+
 def shrunk(planes: Array, zoom: float) -> Array:
     if zoom == 1:
         return planes

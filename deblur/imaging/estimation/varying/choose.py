@@ -3,7 +3,6 @@
 Cheap tests on the patches' spectra come first, since most pictures have one blur.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,9 +12,9 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import BlurEstimate, Verdict
+from deblur.imaging.estimation.choose import SOFT_SPREAD, BlurEstimate, Verdict
 from deblur.imaging.estimation.error_map import ErrorMap
-from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.varying import lens as lenses
 from deblur.imaging.estimation.varying import turning
@@ -29,8 +28,6 @@ _LEAST_SIDE = 160
 _ROLL_NATS, _LENS_NATS = 2.7, 3
 #: The judge sees little in a mild Gaussian, so a lens gets a decibel for each `_LENS_NATS`, up to:
 _MOST_LENS_BONUS = 2
-#: A picture may be shaken if half of its edges spread further than this, in pixels.
-_SOFT_SPREAD = 1.1
 #: The decibels that a field must add to one kernel.
 _BETTER = 0.2
 #: The error to allow for in each kind of field, and what weak evidence adds, and its strength.
@@ -64,8 +61,9 @@ def varied(
     if best is None:
         return uniform
     even = _gain_of(uniform.psf, best.jury)
-    # A path that won on one level alone may be the scene's, and a soft background is often meant.
-    needed = LEAST_GAIN if best.is_sure and uniform.verdict != "partial" else FIRM_GAIN
+    # A path that won on one level alone may be the scene's, as may a mild or partial softness.
+    is_blurred = uniform.verdict in ("blurred", "unknown")
+    needed = LEAST_GAIN if best.is_sure and is_blurred else FIRM_GAIN
     is_firm = best.is_sure and best.gain >= FIRM_GAIN
     if best.gain >= (0 if insists else max(needed, even + _BETTER)):
         error, strength = (best.error, 1) if is_firm else (best.error + _WEAK_ERROR, _WEAK_STRENGTH)
@@ -113,7 +111,7 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
     if uniform.verdict == "blurred":
         evidence = search.evidence_of_roll(2 * width_of(uniform.psf), 3, thorough=False)
         return any(nats >= _ROLL_NATS for nats in evidence)
-    if _spread(sampler) <= _SOFT_SPREAD:
+    if _spread(sampler) <= SOFT_SPREAD:
         return False
     evidence = search.evidence_of_roll(widest, 5, thorough=True)
     return uniform.verdict == "unknown" or any(nats >= _ROLL_NATS for nats in evidence)
@@ -141,6 +139,5 @@ def _soft_corners(sampler: Sampler, lens: Array, bonus: float) -> _Proposal:
 def _gain_of(psf: Array, jury: Jury) -> float:
     if psf.size == 1:
         return 0.0
-    zoom = jury.patches.zoom
-    kernel = resized(psf, 1 / zoom, math.ceil(width_of(psf) / zoom) + 4 | 1)
+    kernel = reduced(psf, jury.patches.zoom, width_of(psf))
     return float(jury.gains(np.array([kernel] * len(jury.patches.places))).mean())

@@ -9,7 +9,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur.field import places
 from deblur.imaging.estimation.frame import Frame
-from deblur.imaging.estimation.pyramid import ZOOM, shrunk
+from deblur.imaging.estimation.pyramid import ZOOM, level_for, shrunk
 from deblur.imaging.estimation.regions import grey
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
@@ -59,7 +59,7 @@ class Sampler:
     def level_for(self, width: float, wanted: float) -> int:
         """The level at which `width` pixels are at most `wanted`, or else the coarsest."""
         coarsest = min(int(math.log(min(self.size) / _LEAST_SIDE, ZOOM)), _COARSEST)
-        return max(min(math.ceil(math.log(max(width, 1) / wanted, ZOOM)), coarsest), 0)
+        return max(min(level_for(width, wanted), coarsest), 0)
 
     def patches(self, level: int, side: int, most: int) -> Patches:
         """Up to `most` patches of `side` pixels at `level`, evenly spread from edge to edge."""
