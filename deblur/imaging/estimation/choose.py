@@ -121,7 +121,9 @@ def estimate_blur(
         return BlurEstimate(psfs.box(1), "none", study.verdict_alone(), alternatives=alternatives)
     # Refining fits a path to the spectrum, which would then hide its error.
     found, error = alternatives[0], estimated_error(best.candidate, study.fitter)
-    if best.gain >= _FIRM_GAIN or study.credence(best.candidate) >= _FIRM_CREDENCE:
+    # An oval Gaussian is also what the spectrum makes of a long streak that was not found.
+    is_credible = study.credence(best.candidate) >= _FIRM_CREDENCE
+    if best.gain >= _FIRM_GAIN or (is_credible and best.candidate.family != "elliptical"):
         return BlurEstimate(found.psf, found.spec, "blurred", error, 1.0, alternatives)
     error += _WEAK_ERROR
     return BlurEstimate(found.psf, found.spec, "weak", error, _WEAK_STRENGTH, alternatives)
