@@ -6,17 +6,20 @@ edges. Nothing was measured there: the scene in it is solved for (Almeida and Fi
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from deblur.arrays import Array
 from deblur.choices import Boundary
-from deblur.imaging.blur.fourier import PeriodicBlur
+from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 
 #: One 8×8 patch at a quarter of the resolution.
 _LEAST_SIDE = 32
 _MOST_ROOM = 64
+#: Weights on the gradient, one a round. Large ones settle the long waves in a gap.
+SETTLING = (1.0, 0.2, 0.05, 0.01)
 
 
 def _padded_side(side: int, psf_side: int, room: float) -> int:
@@ -39,6 +42,18 @@ def bridged(planes: Array, shape: tuple[int, ...], origin: tuple[int, ...] = (0,
         far, near = lines[..., inside.stop - 1, None], lines[..., inside.start, None]
         lines[..., gap] = far + fade * (near - far)
     return whole
+
+
+def settled(
+    planes: Array, inside: tuple[Any, ...], blur: PeriodicBlur, weights: tuple[float, ...]
+) -> Array:
+    """`planes`, with all that is not `inside` drawn towards what `blur` could have made."""
+    seen = planes[inside]
+    for weight in weights:
+        kept = blur.power / (blur.power + weight * blur.roughness)
+        planes = backward(forward(planes) * kept, blur.shape)
+        planes[inside] = seen
+    return planes
 
 
 class Canvas(PeriodicBlur):

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import fft
 
 from deblur.arrays import Array
-from deblur.imaging.blur.canvas import bridged
-from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
+from deblur.imaging.blur.canvas import SETTLING, bridged, settled
+from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.estimation.spectrum import taper
 from deblur.imaging.estimation.trial import Trial
 from deblur.imaging.picture.layers import GRID
 
-#: Weights on the gradient, one a round. Large ones settle the long waves in the gap.
-_FIRST_FILL, _LATER_FILL = (1.0, 0.2, 0.05, 0.01), (0.05, 0.01)
+#: After the first kernel, the long waves in the gap have settled.
+_LATER_FILL = SETTLING[2:]
 
 
 class Frame:
@@ -28,7 +28,7 @@ class Frame:
         self.saturated[self._inside] = saturated
         gap = min(shape[0] - picture.shape[0], shape[1] - picture.shape[1])
         self.trust[self._inside] = taper(picture.shape, gap / 2) if gap else 1
-        self._fill: tuple[float, ...] = _FIRST_FILL
+        self._fill: tuple[float, ...] = SETTLING
 
     @classmethod
     def around(cls, picture: Array, saturated: Array, width: int) -> Self:
@@ -43,9 +43,6 @@ class Frame:
     def trial(self, kernel: Array) -> Trial:
         blur = PeriodicBlur(kernel, self.picture.shape)
         if blur.shape != self._seen.shape:
-            for weight in self._fill:
-                kept = blur.power / (blur.power + weight * blur.roughness)
-                self.picture = backward(forward(self.picture) * kept, blur.shape)
-                self.picture[self._inside] = self._seen
+            self.picture = settled(self.picture, self._inside, blur, self._fill)
             self._fill = _LATER_FILL
         return Trial.of(self.picture, self.saturated, blur)

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.canvas import Canvas
+from deblur.imaging.blur.canvas import SETTLING, Canvas, settled
 from deblur.imaging.blur.field import Field, hats
-from deblur.imaging.blur.fourier import backward, convolved, forward, transfer
+from deblur.imaging.blur.fourier import PeriodicBlur, backward, convolved, forward, transfer
 from deblur.imaging.picture.raster import nearest_known
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored
 from deblur.solver.driver import StopReason
@@ -19,8 +19,6 @@ from deblur.solver.driver import StopReason
 _NODES = 5
 #: The weight on the gradient in Wiener's filter: this times the noise's variance, within bounds.
 _CAUTION, _CAUTION_RANGE = 200, (0.003, 0.05)
-#: The same weights for filling the gap, one a round.
-_FILL = (1.0, 0.2, 0.05, 0.01)
 _GRID = 8
 #: A change begins to fade, and is gone, where the blur hides it this many times as well as noise.
 _RINGING = (0.7, 1.7)
@@ -89,17 +87,13 @@ def _evened_out(planes: Array, kernels: Array, psf: Array, noise: float) -> Arra
     blended as in the filter flow of Hirsch et al. 2011.
     """
     canvas = Canvas(planes.shape[1:], np.zeros(kernels.shape[2:]), room=0)
-    rough, wanted, data = canvas.roughness, transfer(psf, canvas.shape), canvas.embed(planes)
-    power = np.abs(wanted) ** 2
-    for weight in _FILL:
-        data = backward(forward(data) * (power / (power + weight * rough)), canvas.shape)
-        data[canvas.inside] = planes
-    spectra, evened = forward(data), planes.copy()
-    penalty = float(np.clip(_CAUTION * noise**2, *_CAUTION_RANGE)) * rough
+    wanted, evened = PeriodicBlur(psf, canvas.shape), planes.copy()
+    spectra = forward(settled(canvas.embed(planes), canvas.inside, wanted, SETTLING))
+    penalty = float(np.clip(_CAUTION * noise**2, *_CAUTION_RANGE)) * wanted.roughness
     down, across = (hats(np.arange(side), side, _NODES) for side in planes.shape[1:])
     for row, column in np.ndindex(_NODES, _NODES):
         own = transfer(kernels[row, column], canvas.shape)
-        gains = (wanted - own) * own.conj() / (np.abs(own) ** 2 + penalty)
+        gains = (wanted.transfer - own) * own.conj() / (np.abs(own) ** 2 + penalty)
         change = backward(spectra * gains, canvas.shape)[canvas.inside]
         evened += change * np.outer(down[row], across[column])
     return evened
