@@ -81,9 +81,15 @@ def watching() -> Iterator[Callable[[], bool]]:
         yield lambda: watcher.depth > 0
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Float32 zeros that start on a cache line, so that no vector straddles two."""
+def aligned_empty(shape: tuple[int, ...]) -> Array:
+    """Room for float32 values that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    block = np.zeros(size + 16, np.float32)
+    block = np.empty(size + 16, np.float32)
     first = -block.ctypes.data % 64 // 4
     return block[first : first + size].reshape(shape)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    zeros = aligned_empty(shape)
+    zeros.fill(0)
+    return zeros

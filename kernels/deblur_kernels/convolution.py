@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, kernel
+from deblur_kernels.compiling import Array, kernel, subroutine
 from deblur_kernels.simd import WIDE_LANES, fma, load_wide, splat_wide, store
 
 #: The sums of six pixels fill twelve of AVX2's sixteen registers.
@@ -11,46 +11,54 @@ PIXELS, CHANNELS = 6, WIDE_LANES
 RUN = 8
 
 
+@subroutine
+def multiply(
+    flat: Array, at: int, hop: int, offsets: Array, weights: Array, out: Array, to: int, count: int
+) -> None:
+    """For six pixels n, out.flat[to + n count + c] = Σ weights[c // 16, t, c % 16] x[n, t].
+
+    x[n, t] is flat[at + n hop + offsets[t]], and after the last t comes a one, for the bias.
+    """
+    taps = len(offsets)
+    for block in range(count // CHANNELS):
+        a = b = c = d = e = f = load_wide(weights, (block * (taps + 1) + taps) * CHANNELS)
+        for run in range(0, taps, RUN):
+            first = at + offsets[run]
+            for i in range(RUN):
+                weight = load_wide(weights, (block * (taps + 1) + run + i) * CHANNELS)
+                a = fma(splat_wide(flat[np.uint64(first + i)]), weight, a)
+                b = fma(splat_wide(flat[np.uint64(first + hop + i)]), weight, b)
+                c = fma(splat_wide(flat[np.uint64(first + 2 * hop + i)]), weight, c)
+                d = fma(splat_wide(flat[np.uint64(first + 3 * hop + i)]), weight, d)
+                e = fma(splat_wide(flat[np.uint64(first + 4 * hop + i)]), weight, e)
+                f = fma(splat_wide(flat[np.uint64(first + 5 * hop + i)]), weight, f)
+        place = to + block * CHANNELS
+        store(out, place, a)
+        store(out, place + count, b)
+        store(out, place + 2 * count, c)
+        store(out, place + 3 * count, d)
+        store(out, place + 4 * count, e)
+        store(out, place + 5 * count, f)
+
+
 @kernel
 def correlate(
-    planes: Array,
+    flat: Array,
+    line: int,
+    hop: int,
     offsets: Array,
     weights: Array,
-    bias: Array,
-    stride: int,
     out: Array,
     start: int,
     stop: int,
 ) -> None:
-    """out[y, x, c] = bias[c] + Σ weights[c // 16, t, c % 16] planes[sy:, sx:].flat[offsets[t]].
+    """out[y, x] is as in `multiply`, for the pixel that starts at flat[y line + x hop].
 
     `out` is at least `PIXELS` wide, and its channels are a multiple of `CHANNELS`.
     """
-    flat, width, channels = planes.reshape(-1), out.shape[1], out.shape[2]
-    hop = stride * planes.shape[2]
+    width, count = out.shape[1], out.shape[2]
     for row in range(start, stop):
         for left in range(0, width, PIXELS):
-            column = min(left, width - PIXELS)
-            p0 = flat[(row * planes.shape[1] + column) * hop :]
-            p1, p2, p3 = p0[hop:], p0[2 * hop :], p0[3 * hop :]
-            p4, p5 = p0[4 * hop :], p0[5 * hop :]
-            for block in range(channels // CHANNELS):
-                a = b = c = d = e = f = load_wide(bias, block * CHANNELS)
-                for run in range(0, len(offsets), RUN):
-                    first = np.uint64(offsets[run])
-                    for i in range(RUN):
-                        weight = load_wide(weights, (block * len(offsets) + run + i) * CHANNELS)
-                        at = first + np.uint64(i)
-                        a = fma(splat_wide(p0[at]), weight, a)
-                        b = fma(splat_wide(p1[at]), weight, b)
-                        c = fma(splat_wide(p2[at]), weight, c)
-                        d = fma(splat_wide(p3[at]), weight, d)
-                        e = fma(splat_wide(p4[at]), weight, e)
-                        f = fma(splat_wide(p5[at]), weight, f)
-                place = (row * width + column) * channels + block * CHANNELS
-                store(out, place, a)
-                store(out, place + channels, b)
-                store(out, place + 2 * channels, c)
-                store(out, place + 3 * channels, d)
-                store(out, place + 4 * channels, e)
-                store(out, place + 5 * channels, f)
+            column = left if left + PIXELS < width else width - PIXELS
+            at, to = row * line + column * hop, (row * width + column) * count
+            multiply(flat, at, hop, offsets, weights, out, to, count)

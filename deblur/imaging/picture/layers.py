@@ -1,13 +1,14 @@
 """The layers of small fitted networks, on planes whose channels come last."""
 
+import math
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur_kernels import threads
-from deblur_kernels.compiling import aligned_zeros
+from deblur_kernels import threads, winograd
+from deblur_kernels.compiling import aligned_empty
 from deblur_kernels.convolution import CHANNELS, PIXELS, RUN, correlate
 
 #: The sides of a U-Net's planes are multiples of this.
@@ -19,13 +20,16 @@ class Layer:
 
     def __init__(self, weight: Array, bias: Array) -> None:
         self._count, depth, self._size, _ = weight.shape
-        spare = -self._count % CHANNELS
-        weight = np.pad(weight, [(0, spare), (0, -depth % RUN), (0, 0), (0, 0)])
-        self._depth, self._bias = weight.shape[1], np.pad(bias, (0, spare)).astype(np.float32)
-        blocks = weight.reshape(-1, CHANNELS, *weight.shape[1:]).transpose(0, 3, 4, 2, 1)
-        self._blocks = aligned_zeros(blocks.shape)
-        self._blocks[...] = blocks
-        self._taps = np.indices(blocks.shape[1:4]).reshape(3, -1)
+        # A filter of even size is never dilated, so a run may go on into the next pixel.
+        spare, run = -self._count % CHANNELS, RUN // math.gcd(RUN, self._size)
+        weight = np.pad(weight, [(0, spare), (0, -depth % run), (0, 0), (0, 0)])
+        (self._lanes, self._depth), bias = weight.shape[:2], np.pad(bias, (0, spare))
+        taps = weight.transpose(0, 2, 3, 1).reshape(len(weight), -1)
+        self._blocks = _in_blocks(np.column_stack([taps, bias]))
+        self._taps = np.indices((self._size, self._size, self._depth)).reshape(3, -1)
+        # With few channels, Winograd's transforms cost more than they save.
+        suits_tiles = self._size == 3 and depth > CHANNELS and depth % CHANNELS == 0
+        self._for_tiles = _in_blocks(winograd.transformed(weight, bias)) if suits_tiles else None
 
     def __call__(
         self,
@@ -37,6 +41,8 @@ class Layer:
         wraps: bool = False,
     ) -> Array:
         """The layer of `x`, or of max(x, 0). Past its borders `x` is zero, unless it `wraps`."""
+        if self._for_tiles is not None and stride == dilation == 1:
+            return self._by_tiles(x, 0.0 if relu else -np.inf, wraps=wraps)
         height, width = x.shape[0] // stride, x.shape[1] // stride
         pad, room = dilation * (self._size - stride) // 2, max(width, PIXELS)
         shape = (len(x) + 2 * pad, room * stride + 2 * pad, self._depth)
@@ -52,11 +58,29 @@ class Layer:
                 lines[side + pad : side + 2 * pad] = lines[pad : 2 * pad]
         rows, columns, channels = self._taps
         offsets = dilation * (rows * padded.shape[1] + columns) * self._depth + channels
-        out = np.empty((height, room, len(self._bias)), np.float32)
-        threads.over_ranges(
-            correlate, height, padded, offsets, self._blocks, self._bias, stride, out
-        )
+        out = aligned_empty((height, room, self._lanes))
+        hops = (stride * shape[1] * self._depth, stride * self._depth)
+        threads.over_ranges(correlate, height, padded.ravel(), *hops, offsets, self._blocks, out)
         return out[:, :width, : self._count]
+
+    def _by_tiles(self, x: Array, floor: float, *, wraps: bool) -> Array:
+        out = aligned_empty((*x.shape[:2], self._lanes))
+        lines = []
+        for side in x.shape[:2]:
+            padded = np.arange(-1, side + winograd.TILE)
+            lines.append(padded % side if wraps else np.where(padded < side, padded, -1))
+        tiles = math.prod(math.ceil(side / winograd.TILE) for side in x.shape[:2])
+        x = np.ascontiguousarray(x, np.float32)
+        threads.over_ranges(winograd.correlate_tiles, tiles, x, floor, lines, self._for_tiles, out)
+        return out[..., : self._count]
+
+
+def _in_blocks(weight: Array) -> Array:
+    """(..., out, taps) as (..., blocks, taps, `CHANNELS`)."""
+    blocks = weight.reshape(*weight.shape[:-2], -1, CHANNELS, weight.shape[-1]).swapaxes(-1, -2)
+    aligned = aligned_empty(blocks.shape)
+    aligned[...] = blocks
+    return aligned
 
 
 class Layers(dict[str, Layer]):

@@ -10,22 +10,22 @@ RANDOM = np.random.default_rng(0)
 @pytest.mark.parametrize(
     ("size", "stride", "dilation"), [(3, 1, 1), (3, 1, 3), (1, 1, 1), (4, 2, 1), (2, 2, 1)]
 )
-@pytest.mark.parametrize("shape", [(10, 26), (8, 4)])
+@pytest.mark.parametrize("shape", [(10, 26, 11), (8, 4, 11), (22, 18, 32), (6, 4, 48)])
 @pytest.mark.parametrize("mode", ["constant", "wrap"])
 def test_a_layer_is_a_correlation(size, stride, dilation, shape, mode):
-    weight, bias = RANDOM.normal(size=(19, 11, size, size)), RANDOM.normal(size=19)
-    x = RANDOM.normal(size=(*shape, 11)).astype(np.float32)
-    spread = np.zeros((19, 11, *[dilation * (size - 1) + 1] * 2))
+    weight, bias = RANDOM.normal(size=(19, shape[2], size, size)), RANDOM.normal(size=19)
+    x = RANDOM.normal(size=shape).astype(np.float32)
+    spread = np.zeros((19, shape[2], *[dilation * (size - 1) + 1] * 2))
     spread[..., ::dilation, ::dilation] = weight
     sums = [
-        sum(ndimage.correlate(x[..., c].clip(0), w[c], mode=mode) for c in range(11))
+        sum(ndimage.correlate(x[..., c].clip(0), w[c], mode=mode) for c in range(shape[2]))
         for w in spread
     ]
     wanted = np.stack(sums, axis=2)[stride - 1 :: stride, stride - 1 :: stride] + bias
     found = Layer(weight, bias)(
         x, stride=stride, dilation=dilation, relu=True, wraps=mode == "wrap"
     )
-    np.testing.assert_allclose(found, wanted, atol=1e-4)
+    np.testing.assert_allclose(found, wanted, atol=1e-3)
 
 
 def test_cells_go_back_to_their_pixels():
