@@ -3,6 +3,8 @@
 A tile d of 6×6 pixels gives the 4×4 pixels Aᵀ [(G g Gᵀ) ⊙ (Bᵀ d B)] A under the filter g.
 """
 
+from typing import Any
+
 import numpy as np
 
 from deblur_kernels.compiling import Array, aligned_zeros, inline, kernel
@@ -41,7 +43,8 @@ def correlate_tiles(
     """
     depth, count = planes.shape[2], out.shape[2]
     room = [aligned_zeros((_CELLS * n,)) for n in (CHANNELS, _BATCH * depth, _BATCH * count)]
-    _correlate_tiles(planes, floor, *lines, np.arange(depth), weights, *room, out, start, stop)
+    given: list[Any] = [planes, floor, *lines, np.arange(depth), weights, *room, out, start, stop]
+    _correlate_tiles(*given)
 
 
 @inline
@@ -87,7 +90,7 @@ def _correlate_tiles(
 ) -> None:
     (height, width, count), depth = out.shape, planes.shape[2]
     # Numba would compile a helper again for each constant that it is called with.
-    line, lanes = np.intp(_LINE), np.intp(CHANNELS)
+    line, lanes = int(_LINE), int(CHANNELS)
     across = (width + TILE - 1) // TILE
     for first in range(start, stop, _BATCH):
         batch = stop - first if first + _BATCH > stop else _BATCH
