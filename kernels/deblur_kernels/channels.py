@@ -1,9 +1,9 @@
 """Mixing three channels, in one pass over memory."""
 
-from deblur_kernels.compiling import Array, kernel
+from deblur_kernels.compiling import Array, bare_kernel
 
 
-@kernel
+@bare_kernel
 def mix(matrix: Array, planes: Array, out: Array, start: int, stop: int) -> None:
     """out[i] = Σⱼ matrix[i, j] planes[j], on rows `start:stop`."""
     for y in range(start, stop):

@@ -20,32 +20,40 @@ _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
+    "no_cfunc_wrapper": True,
 }
 # Counting references to arrays would put atomic instructions in the innermost loops.
-_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
 
 
-def _borrowed_sources(function: Callable[..., Any]) -> set[str]:
-    """The other files whose compiled helpers the file of `function` imports."""
-    helpers = (getattr(value, "py_func", None) for value in function.__globals__.values())
-    return {inspect.getfile(helper) for helper in helpers if helper} - {inspect.getfile(function)}
+def _borrowed_sources(function: Callable[..., Any]) -> set[Path]:
+    """The files beside it whose helpers the file of `function` imports."""
+    own = Path(inspect.getfile(function))
+    helpers = filter(inspect.isfunction, map(inspect.unwrap, function.__globals__.values()))
+    sources = {Path(inspect.getfile(helper)) for helper in helpers}
+    return {source for source in sources if source.parent == own.parent} - {own}
 
 
-def _cached(function: _Function, *, parallel: bool) -> _Function:
+def _cached(function: _Function, **options: bool) -> _Function:
     # Numba watches a kernel's own file alone. Its name is part of the cache's key, so putting the
     # helpers' checksums there keeps a kernel from going stale when they change.
-    for source in sorted(_borrowed_sources(function)):
-        function.__qualname__ += f"_{zlib.crc32(Path(source).read_bytes()):08x}"
+    borrowed = b"".join(source.read_bytes() for source in sorted(_borrowed_sources(function)))
+    function.__qualname__ += f"_{zlib.crc32(borrowed):08x}"
     try:
-        compiled = numba.njit(cache=True, parallel=parallel, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options, **_OPTIONS)(function)
     except RuntimeError:  # No writable place for the cache.
-        compiled = numba.njit(parallel=parallel, **_OPTIONS)(function)
+        compiled = numba.njit(**options, **_OPTIONS)(function)
     return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a serial loop, which is safe under threads and after a fork."""
-    return _cached(function, parallel=False)
+    return _cached(function)
+
+
+def bare_kernel(function: _Function) -> _Function:
+    """As `kernel`, and quicker to compile, for a loop that neither makes nor returns an array."""
+    return _cached(function, _nrt=False)
 
 
 def parallel_kernel(function: _Function) -> _Function:

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, kernel
+from deblur_kernels.compiling import Array, bare_kernel
+
+#: So many Toeplitz systems stay in the cache.
+_AT_ONCE = 64
 
 
-@kernel
+@bare_kernel
 def pull_to_data(
     spectrum: Array,
     data: Array,
@@ -31,27 +34,35 @@ def pull_to_data(
             w[2 * i + 1] = wi + gain * (hr * imaginary - hi * real)
 
 
-@kernel
+@bare_kernel
+def _levinson(t: Array, x: Array, filters: Array, leak: Array, error: Array) -> None:
+    """The innermost loops run over the systems, and so in vectors."""
+    size, count = x.shape
+    for n in range(size):
+        old, new, miss = filters[n % 2], filters[1 - n % 2], filters[2, n]
+        for i in range(n):
+            for s in range(count):
+                leak[n, s] += t[n - i, s] * old[i, s]
+                miss[s] -= t[n - i, s] * x[i, s]
+        for s in range(count):
+            leak[n, s] *= 1 / error[s]
+            error[s] *= 1 - leak[n, s].real ** 2 - leak[n, s].imag ** 2
+            miss[s] *= 1 / error[s]
+        for i in range(n + 1):
+            for s in range(count):
+                new[i, s] = value = old[i, s] - leak[n, s] * old[n - i, s].conjugate()
+                x[n - i, s] += miss[s] * value.conjugate()
+
+
 def solve_toeplitz(columns: Array, sides: Array, start: int, stop: int) -> None:
-    """Levinson's recursion: overwrite each row of `sides` with the solution of its own system.
+    """Levinson's recursion: overwrite each column of `sides` with the solution of its own system.
 
     The matrices are Hermitian, positive definite and Toeplitz; `columns` has their first columns.
     """
-    size = sides.shape[1]
-    forward, last = np.empty(size, np.complex128), np.empty(size, np.complex128)
-    for row in range(start, stop):
-        t, x = columns[row], sides[row]
-        forward[0] = 1 / t[0].real
-        x[0] *= forward[0]
-        for n in range(1, size):
-            leak, miss = 0j, x[n]
-            for i in range(n):
-                leak += t[n - i] * forward[i]
-                miss -= t[n - i] * x[i]
-                last[i] = forward[i]
-            last[n] = x[n] = 0
-            scale = 1 / (1 - leak.real**2 - leak.imag**2)
-            for i in range(n + 1):
-                forward[i] = (last[i] - leak * last[n - i].conjugate()) * scale
-            for i in range(n + 1):
-                x[i] += miss * forward[n - i].conjugate()
+    for first in range(start, stop, _AT_ONCE):
+        part = np.s_[:, first : min(first + _AT_ONCE, stop)]
+        t = columns[part].copy()
+        work = np.zeros((5, *t.shape), np.complex128)
+        work[0, 0], work[2] = 1, sides[part]
+        _levinson(t, work[3], work[:3], work[4], t[0].real.copy())
+        sides[part] = work[3]

@@ -43,13 +43,12 @@ class DataTerm:
 
     def _gap_systems(self) -> list[tuple[Array, Array]]:
         """Along a gap Q is diagonal in Fourier space, and across it Toeplitz."""
-        rows, columns = self.canvas.gap(0), self.canvas.gap(1)
         precision = self.precision.astype(np.float64) + 1e-10 * self.precision.max()
-        down = scipy.fft.ifft(precision, axis=0)[: len(rows)].T
-        across = scipy.fft.ifft(_other_half(precision, self.canvas.shape[1]), axis=0)[
-            : len(columns)
-        ].T
-        return [(rows, down.copy()), (columns, across.copy())]
+        halves = precision, _other_half(precision, self.canvas.shape[1])
+        return [
+            (gap, scipy.fft.ifft(half, axis=0)[: len(gap)].copy())
+            for gap, half in zip(map(self.canvas.gap, (0, 1)), halves, strict=True)
+        ]
 
     def fill_gap(self, turns: int, scene: Array | None = None) -> None:
         """Solve exactly for the rows of the gap, or its columns, in turn: they share the corners.
@@ -76,10 +75,10 @@ class DataTerm:
         gap, toeplitz = self._gaps[axis]
         workers = threads.available()
         lines = scipy.fft.ifft(gradient, axis=0, overwrite_x=True, workers=workers)
-        sides = np.ascontiguousarray(lines[gap].T, np.complex128)
-        threads.over_ranges(fourier_data.solve_toeplitz, len(sides), toeplitz, sides)
+        sides = lines[gap]
+        threads.over_ranges(fourier_data.solve_toeplitz, sides.shape[1], toeplitz, sides)
         lines[...] = 0
-        lines[gap] = sides.T
+        lines[gap] = sides
         return scipy.fft.fft(lines, axis=0, overwrite_x=True, workers=workers)
 
     def wiener(self, smoothing: float) -> Array:
