@@ -1,131 +1,180 @@
 """Groups of similar 8×8 patches: finding them, and denoising each by ridge regression.
 
-A patch is named by the flat index of its first pixel. Group sizes are multiples of 8.
+A patch is named by the flat index of its first pixel. Group sizes are multiples of 16.
 """
 
 from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, inline, kernel, subroutine
-from deblur_kernels.simd import load, splat, store
-from deblur_kernels.simd_blocks import Block, load_block, store_block, total, transposed
+from deblur_kernels.compiling import Array, aligned_zeros, bare_kernel, subroutine
+from deblur_kernels.simd import NATIVE_LANES as LANES
+from deblur_kernels.simd import (
+    load_block,
+    load_native,
+    load_native_block,
+    splat,
+    splat_native,
+    splat_native_block,
+    store,
+    store_block,
+)
+from deblur_kernels.simd_blocks import Block, traced, transposed
 
 CONDITION_FLOOR = 1e-5
+#: Farther from any pixel than all others are, and still finite once squared and summed.
+_OUTSIDE = 1e17
+#: So many patches' distances stay in the cache.
+_AT_ONCE = 128
+
+_transposed = traced(transposed)
+_zeros = traced(lambda zero: [zero] * 8)
+_plus_scaled = traced(lambda a, weight, b: [a[i] + weight * b[i] for i in range(8)])
 
 
-@kernel
+@traced
+def _plus_squares(sums: Block, upper: Block, lower: Block, own: Block) -> Block:
+    """For eight candidates, each a row below the last, one more column of squared differences."""
+    rows, sums = [*upper, *lower], list(sums)
+    for i, down in np.ndindex(8, 8):
+        difference = rows[down + i] - own[i]
+        sums[down] += difference * difference
+    return sums
+
+
+@bare_kernel
+def _measure(plane: Array, corners: Array, distances: Array) -> None:
+    """The squared distances from each patch to a square of patches around it."""
+    width, side = plane.shape[1], distances.shape[1]
+    for n in range(len(corners)):
+        corner = corners[n]
+        for down in range(0, side, 8):
+            for column in range(0, side, LANES):
+                across = min(column, side - LANES)
+                at = corner + (down - side // 2) * width + across - side // 2
+                sums = _zeros(splat_native(0))
+                for j in range(8):
+                    upper = load_native_block(plane, at + j, width)
+                    lower = load_native_block(plane, at + j + 8 * width, width)
+                    own = splat_native_block(plane, corner + j, width)
+                    sums = _plus_squares(sums, upper, lower, own)
+                store_block(distances, (n * side + down) * side + across, side, sums)
+
+
 def match(guide: Array, corners: Array, reach: int, groups: Array, start: int, stop: int) -> None:
-    """For each patch in `corners`, itself and then the nearest of those within `reach` pixels."""
-    height, width = guide.shape
-    size = groups.shape[1]
-    distances = np.empty(size, np.float32)
-    lanes = np.empty(8, np.float32)
-    for n in range(start, stop):
-        corner, group = corners[n], groups[n]
-        top, left = corner // width, corner % width
-        for k in range(size):
-            distances[k], group[k] = np.inf, corner
-        distances[0] = -1
-        own = load_block(guide, corner, width)
-        first, last = max(left - reach, 0), min(left + reach, width - 8)
-        # Nearest rows first: they are the likeliest, and later ones then rarely displace them.
-        for turn in range(2 * reach + 1):
-            y = top + (turn + 1) // 2 * (1 - 2 * (turn % 2))
-            if not 0 <= y <= height - 8:
-                continue
-            for at in range(y * width + first, y * width + last + 1):
-                other = load_block(guide, at, width)
-                a, b, c, d = (
-                    other[0] - own[0],
-                    other[1] - own[1],
-                    other[2] - own[2],
-                    other[3] - own[3],
-                )
-                e, f, g, h = (
-                    other[4] - own[4],
-                    other[5] - own[5],
-                    other[6] - own[6],
-                    other[7] - own[7],
-                )
-                squares = (a * a + b * b + c * c + d * d) + (e * e + f * f + g * g + h * h)
-                store(lanes, 0, total(squares))
-                distance = lanes[0]
-                if distance < distances[size - 1] and at != corner:
-                    k = size - 1
-                    while distances[k - 1] > distance:
-                        distances[k], group[k] = distances[k - 1], group[k - 1]
-                        k -= 1
-                    distances[k], group[k] = distance, at
+    """For each patch in `corners`, itself and the nearest of those around it.
+
+    They lie from `reach` pixels before it to one less after. That is a multiple of 4, from 8 on.
+    """
+    width, side, size = guide.shape[1], 2 * reach, groups.shape[1]
+    padded = np.pad(guide, reach, constant_values=_OUTSIDE)
+    places = corners + corners // width * side + reach * (width + side + 1)
+    moves = np.add.outer(np.arange(-reach, reach) * width, np.arange(-reach, reach)).ravel()
+    numbers, low_bits = np.arange(side**2, dtype=np.int32), 2 ** (side**2 - 1).bit_length() - 1
+    for first in range(start, stop, _AT_ONCE):
+        part = slice(first, min(first + _AT_ONCE, stop))
+        distances = np.empty((part.stop - first, side, side), np.float32)
+        _measure(padded, places[part], distances)
+        # Positive floats sort as their bits do. With its number in the last ones, each candidate
+        # is one integer, and NumPy sorts integers in vectors.
+        keys = distances.view(np.int32).reshape(len(distances), -1)
+        keys |= low_bits
+        keys[:, reach * side + reach] = -1
+        keys -= low_bits - numbers
+        # Up to 256 of them sort in registers, which is ten times as quick.
+        strips = keys.reshape(len(keys), -1, 4 * side)
+        strips.sort()
+        nearest = np.sort(strips[..., :size].reshape(len(keys), -1))[:, :size]
+        groups[part] = corners[part, None] + moves[nearest & low_bits]
+        # Even values that are not finite must not send `regress` outside the plane.
+        groups[part] = groups[part].clip(0, guide.size - 7 * width - 8)
 
 
 @subroutine
 def _gather_centred(plane: Array, group: Array, patches: Array) -> None:
     """Each row of `patches` is one patch, less the mean patch of the group."""
-    width = plane.shape[1]
-    for i in range(8):
-        mean = splat(0)
-        for k in range(group.size):
-            mean += load(plane, group[k] + i * width)
-        mean *= splat(1 / group.size)
-        for k in range(group.size):
-            store(patches, 64 * k + 8 * i, load(plane, group[k] + i * width) - mean)
-
-
-@inline
-def _spread(values: Array, index: int) -> Any:
-    """One value in every lane. An unsigned index spares the test for a negative one."""
-    return splat(values[np.uintp(index)])
-
-
-@inline
-def _weighted_sum(weights: Array, first: int, count: int, patches: Array) -> Block:
-    """The sum of `count` patches, times the weights from `first` on."""
-    a = b = c = d = e = f = g = h = splat(0)
-    for n in range(count):
-        w = _spread(weights, first + n)
-        rows = load_block(patches, 64 * n, 8)
-        a, b, c, d = a + w * rows[0], b + w * rows[1], c + w * rows[2], d + w * rows[3]
-        e, f, g, h = e + w * rows[4], f + w * rows[5], g + w * rows[6], h + w * rows[7]
-    return a, b, c, d, e, f, g, h
-
-
-@inline
-def _outer_sum(columns: Array, size: int, first: int, second: int) -> Block:
-    """One 8×8 block of the Gram matrix of the 64 × size matrix `columns`."""
-    a = b = c = d = e = f = g = h = splat(0)
-    for n in range(64):
-        v, at = load(columns, n * size + second), n * size + first
-        a, b = a + _spread(columns, at) * v, b + _spread(columns, at + 1) * v
-        c, d = c + _spread(columns, at + 2) * v, d + _spread(columns, at + 3) * v
-        e, f = e + _spread(columns, at + 4) * v, f + _spread(columns, at + 5) * v
-        g, h = g + _spread(columns, at + 6) * v, h + _spread(columns, at + 7) * v
-    return a, b, c, d, e, f, g, h
+    width, mean, share = plane.shape[1], _zeros(splat(0)), splat(1 / len(group))
+    for k in range(len(group)):
+        mean = _plus_scaled(mean, share, load_block(plane, group[k], width))
+    for k in range(len(group)):
+        centred = _plus_scaled(load_block(plane, group[k], width), splat(-1), mean)
+        store_block(patches, 64 * k, 8, centred)
 
 
 @subroutine
-def _invert(matrix: Array, size: int, pivot_row: Array) -> None:
-    """Gauss–Jordan in place. A positive definite matrix needs no pivoting."""
+def _multiply(a: Array, b: Array, out: Array) -> None:
+    """out = aᵀb."""
+    (count, height), width = a.shape, b.shape[1]
+    for row in range(0, height, 8):
+        for column in range(0, width, LANES):
+            sums = _zeros(splat_native(0))
+            for n in range(count):
+                weights = splat_native_block(a, n * height + row, 1)
+                sums = _plus_scaled(sums, load_native(b, n * width + column), weights)
+            store_block(out, row * width + column, width, sums)
+
+
+@subroutine
+def _invert(matrix: Array, ridge: float, identity: Array, pivots: Array) -> None:
+    """Replace the Gram matrix G by (I + G/ridge)⁻¹, by Goodnight's sweeps, with no pivoting."""
+    size, trace = len(matrix), 0.0
     for k in range(size):
-        diagonal = k * size + k
-        scale = splat(1 / matrix[diagonal])
-        matrix[diagonal] = 1
-        for q in range(0, size, 8):
-            store(pivot_row, q, load(matrix, k * size + q) * scale)
-        # Taking 1 + 1/pivot times column k from itself leaves it as the inverse needs it.
-        inverse = pivot_row[k]
-        pivot_row[k] += 1
-        for i in range(size):
-            factor = _spread(matrix, i * size + k)
-            for q in range(0, size, 8):
-                at = i * size + q
-                store(matrix, at, load(matrix, at) - factor * load(pivot_row, q))
-        for q in range(0, size, 8):
-            store(matrix, k * size + q, load(pivot_row, q))
-        matrix[diagonal] = inverse
+        trace += matrix[k, k]
+    # The floor keeps the condition number within what float32 can invert.
+    ridge = max(ridge, CONDITION_FLOOR * trace)
+    # With no pivot above 1, nothing cancels in a sweep's own row and column.
+    scale, share = splat_native(1 / (trace + ridge)), splat_native(ridge / (trace + ridge))
+    for at in range(0, size * size, LANES):
+        store(matrix, at, scale * load_native(matrix, at) + share * load_native(identity, at))
+    for k in range(size):
+        factor = splat_native(-1 / matrix[k, k])
+        for q in range(0, size, LANES):
+            at = k * size + q
+            store(pivots, q, load_native(matrix, at) - load_native(identity, at))
+        for q in range(0, size, LANES):
+            scaled = factor * load_native(pivots, q)
+            for i in range(0, size, 8):
+                rows = load_native_block(matrix, i * size + q, size)
+                rows = _plus_scaled(rows, scaled, splat_native_block(pivots, i, 1))
+                store_block(matrix, i * size + q, size, rows)
+    # The sweeps leave 2I less the inverse.
+    for at in range(0, size * size, LANES):
+        unit = load_native(identity, at)
+        store(matrix, at, share * (unit + unit - load_native(matrix, at)))
 
 
-@kernel
+@bare_kernel
+def _add_noise(
+    noisy: Array,
+    guide: Array,
+    groups: Array,
+    ridge: float,
+    scratch: tuple[Any, ...],
+    sums: Array,
+    trusts: Array,
+) -> None:
+    patches, noise, columns, matrix, identity, pivots = scratch
+    width, size = noisy.shape[1], groups.shape[1]
+    for n in range(len(groups)):
+        group = groups[n]
+        _gather_centred(guide, group, patches)
+        for k in range(0, size, 8):
+            for i in range(0, 64, 8):
+                block = _transposed(load_block(patches, 64 * k + i, 64))
+                store_block(columns, i * size + k, size, block)
+        _gather_centred(noisy, group, patches)
+        _multiply(columns, columns, matrix)
+        _invert(matrix, ridge, identity, pivots)
+        _multiply(matrix, patches, noise)
+        for k in range(size):
+            # A patch that leans little on itself keeps little noise, and is trusted more.
+            slack, corner = np.float32(1.6) - matrix[k, k], group[k]
+            trust = np.float32(1) / (slack * slack)
+            before, own = load_block(sums, corner, width), load_block(noise, 64 * k, 8)
+            store_block(sums, corner, width, _plus_scaled(before, splat(trust), own))
+            trusts.flat[corner] += trust
+
+
 def regress(
     noisy: Array,
     guide: Array,
@@ -133,51 +182,30 @@ def regress(
     ridge: float,
     bands: Array,
     sums: Array,
-    weights: Array,
+    trusts: Array,
     start: int,
     stop: int,
 ) -> None:
-    """Add each group's estimate of its noise to `sums`, and the weight of that to `weights`.
+    """Add each patch's weighted noise to `sums`, and the weight to its first pixel in `trusts`.
 
     With the centred patches of `noisy` as the rows of Y and those of `guide` as the rows of X, the
     noise is (I + X Xᵀ/ridge)⁻¹ Y. Each row of `bands` is a range of groups, and the bands
     from `start` to `stop` are done.
     """
-    width, size = noisy.shape[1], groups.shape[1]
-    patches, columns = np.empty(64 * size, np.float32), np.empty(64 * size, np.float32)
-    matrix, scratch = np.empty(size * size, np.float32), np.empty(64, np.float32)
-    for band in range(start, stop):
-        for n in range(bands[band, 0], bands[band, 1]):
-            group = groups[n]
-            _gather_centred(guide, group, patches)
-            for k in range(0, size, 8):
-                for i in range(0, 64, 8):
-                    block = transposed(load_block(patches, 64 * k + i, 64))
-                    store_block(columns, i * size + k, size, block)
-            for k in range(0, size, 8):
-                for q in range(0, k + 8, 8):
-                    block = _outer_sum(columns, size, k, q)
-                    store_block(matrix, k * size + q, size, block)
-                    store_block(matrix, q * size + k, size, transposed(block))
+    size = groups.shape[1]
+    shapes = (size, 64), (size, 64), (64, size), (size, size), (size, size), (1, size)
+    scratch = tuple(map(aligned_zeros, shapes))
+    np.fill_diagonal(scratch[4], 1)
+    for first, end in bands[start:stop]:
+        _add_noise(noisy, guide, groups[first:end], ridge, scratch, sums, trusts)
 
-            trace = 0.0
-            for k in range(size):
-                trace += matrix[k * size + k]
-            # The floor keeps the condition number within what float32 can invert.
-            scale = splat(1 / max(ridge, CONDITION_FLOOR * trace))
-            for at in range(0, size * size, 8):
-                store(matrix, at, load(matrix, at) * scale)
-            for k in range(size):
-                matrix[k * size + k] += 1
-            _invert(matrix, size, scratch)
 
-            _gather_centred(noisy, group, patches)
-            for k in range(size):
-                # A patch that leans little on itself keeps little noise, and is trusted more.
-                trust = splat(1 / (1.6 - matrix[k * size + k]) ** 2)
-                noise = _weighted_sum(matrix, k * size, size, patches)
-                store_block(scratch, 0, 8, noise)
-                for i in range(8):
-                    at = group[k] + i * width
-                    store(sums, at, load(sums, at) + trust * load(scratch, 8 * i))
-                    store(weights, at, load(weights, at) + trust)
+def spread(trusts: Array) -> Array:
+    """The weight of each pixel, from that of the patch which begins at each."""
+    flat = trusts.ravel()
+    # No patch begins in the last seven columns, so nothing spills into the next row.
+    for gap in np.outer([1, trusts.shape[1]], [1, 2, 4]).flat:
+        before, flat = flat, np.empty_like(flat)
+        flat[:gap] = before[:gap]
+        np.add(before[gap:], before[:-gap], out=flat[gap:])
+    return flat.reshape(trusts.shape)

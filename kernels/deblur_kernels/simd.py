@@ -1,7 +1,6 @@
 """Eight or sixteen float32 lanes as one Numba value, for loops that LLVM does not vectorise well.
 
-They have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has. Each
-operation has one fixed meaning, so kernels cached from another file cannot go stale by it.
+They have `+`, `-`, `*` and `/`, which LLVM lowers to what the processor has.
 """
 
 import operator
@@ -20,7 +19,7 @@ _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else 
 NATIVE_LANES = WIDE_LANES if "+avx512f" in _FEATURES else LANES
 
 
-class _VectorType(types.Type):  # type: ignore[misc]
+class VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, lanes: int) -> None:
         super().__init__(name=f"float32x{lanes}")
         self.lanes = lanes
@@ -29,20 +28,17 @@ class _VectorType(types.Type):  # type: ignore[misc]
     def lowered(self) -> Any:
         return ir.VectorType(ir.FloatType(), self.lanes)
 
-    def picks(self, lanes: list[int]) -> Any:
-        return ir.VectorType(ir.IntType(32), self.lanes)(lanes)
+
+_vector, _wide, _native = map(VectorType, (LANES, WIDE_LANES, NATIVE_LANES))
 
 
-_vector, _wide, _native = map(_VectorType, (LANES, WIDE_LANES, NATIVE_LANES))
-
-
-@register_model(_VectorType)
+@register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, numba_type.lowered)
 
 
-def _operation(definition: Any) -> Any:
+def operation(definition: Any) -> Any:
     return intrinsic(prefer_literal=True)(definition)
 
 
@@ -50,53 +46,115 @@ def _is_packed(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
+def emit_picks(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
+
+
+def emit_shuffle(builder: Any, a: Any, b: Any, digits: str) -> Any:
+    pattern, count = [divmod(int(digit, 16), LANES) for digit in digits], a.type.count
+    groups = range(0, count, LANES)
+    picks = [side * count + group + lane for group in groups for side, lane in pattern]
+    return emit_picks(builder, a, b, picks)
+
+
+def emit_minimum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _emit_splat(builder: Any, number: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind.lowered(ir.Undefined), number, ir.IntType(32)(0))
+    return emit_picks(builder, first, first, [0] * kind.lanes)
+
+
+def _emit_spread(builder: Any, address: Any, kind: Any) -> Any:
+    return _emit_splat(builder, builder.load(address), kind)
+
+
+def _emit_load(builder: Any, address: Any, kind: Any) -> Any:
+    return builder.load(builder.bitcast(address, kind.lowered.as_pointer()), align=4)
+
+
+def _emit_store(builder: Any, address: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), 4)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    first = builder.gep(data, [arguments[1]], inbounds=True)
-    return builder.bitcast(first, kind.lowered.as_pointer())
+    return builder.gep(data, [arguments[1]], inbounds=True)
+
+
+def _block_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    first, stride = _address(context, builder, signature, arguments), arguments[2]
+    return [builder.gep(first, [builder.mul(stride, stride.type(i))], True) for i in range(8)]
 
 
 def _loading(kind: Any) -> Any:
     def load(typing: Any, array: Any, index: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_address(context, builder, signature, arguments, kind), align=4)
+        def build(context: Any, builder: Any, *call: Any) -> Any:
+            return _emit_load(builder, _address(context, builder, *call), kind)
 
         return (kind(array, types.intp), build) if _is_packed(array) else None
 
-    return _operation(load)
+    return operation(load)
 
 
 #: `array.flat[index : index + lanes]` of a C-contiguous float32 array, with no bounds check.
 load, load_wide, load_native = map(_loading, (_vector, _wide, _native))
 
 
-@_operation
+@operation
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """`array.flat[index : index + lanes] = value`, with no bounds check."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, value), 4)
+        _emit_store(builder, _address(context, builder, signature, arguments), arguments[2])
 
     return (types.void(array, types.intp, value), build) if _is_packed(array) else None
+
+
+def _loading_block(kind: Any, emit: Any) -> Any:
+    def load_block(typing: Any, array: Any, index: Any, stride: Any) -> Any:
+        block = types.UniTuple(kind, 8)
+
+        def build(context: Any, builder: Any, *call: Any) -> Any:
+            rows = [emit(builder, at, kind) for at in _block_addresses(context, builder, *call)]
+            return context.make_tuple(builder, block, rows)
+
+        return (block(array, types.intp, types.intp), build) if _is_packed(array) else None
+
+    return operation(load_block)
+
+
+#: Eight vectors, `stride` apart from `index` on.
+load_block, load_native_block = (_loading_block(kind, _emit_load) for kind in (_vector, _native))
+#: Eight numbers from the same places, each in every lane.
+splat_block, splat_native_block = (_loading_block(v, _emit_spread) for v in (_vector, _native))
+
+
+@operation
+def store_block(typing: Any, array: Any, index: Any, stride: Any, block: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for i, at in enumerate(_block_addresses(context, builder, signature, arguments)):
+            _emit_store(builder, at, builder.extract_value(arguments[3], i))
+
+    return (types.void(array, types.intp, types.intp, block), build) if _is_packed(array) else None
 
 
 def _splatting(kind: Any) -> Any:
     def splat(typing: Any, value: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            empty = kind.lowered(ir.Undefined)
-            first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, kind.picks([0] * kind.lanes))
+            return _emit_splat(builder, arguments[0], kind)
 
         return kind(types.float32), build
 
-    return _operation(splat)
+    return operation(splat)
 
 
 #: One number in every lane.
 splat, splat_wide, splat_native = map(_splatting, (_vector, _wide, _native))
 
 
-@_operation
+@operation
 def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
     """Pick lanes by a literal such as "10325476": hex digits 0 to 7 are a's, 8 to f are b's.
 
@@ -104,12 +162,9 @@ def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
     """
     if not isinstance(lanes, types.StringLiteral):
         return None
-    pattern = [divmod(int(digit, 16), LANES) for digit in lanes.literal_value]
-    groups = range(0, a.lanes, LANES)
-    picks = a.picks([side * a.lanes + group + lane for group in groups for side, lane in pattern])
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.shuffle_vector(arguments[0], arguments[1], picks)
+        return emit_shuffle(builder, arguments[0], arguments[1], lanes.literal_value)
 
     return a(a, a, lanes), build
 
@@ -123,15 +178,15 @@ def _lanewise(emit: Any) -> Any:
 
         return a(a, a), build
 
-    return _operation(lanewise)
+    return operation(lanewise)
 
 
 #: Both give `b` where either is NaN, as the processor's own instructions do.
-minimum = _lanewise(lambda emit, a, b: emit.select(emit.fcmp_ordered("<", a, b), a, b))
+minimum = _lanewise(emit_minimum)
 maximum = _lanewise(lambda emit, a, b: emit.select(emit.fcmp_ordered(">", a, b), a, b))
 
 
-@_operation
+@operation
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where there is one."""
 
@@ -145,14 +200,14 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 def _define(name: str, instruction: str) -> None:
     def resolve(context: Any) -> Any:
-        return lambda a, b: a if a == b and isinstance(a, _VectorType) else None
+        return lambda a, b: a if a == b and isinstance(a, VectorType) else None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=("contract",))
 
     for spelling in (name, "i" + name):
         type_callable(getattr(operator, spelling))(resolve)
-        lower_builtin(getattr(operator, spelling), _VectorType, _VectorType)(build)
+        lower_builtin(getattr(operator, spelling), VectorType, VectorType)(build)
 
 
 _define("add", "fadd")

@@ -1,71 +1,103 @@
-"""8×8 blocks as tuples of eight vectors. As in `simd`, each operation has one fixed meaning."""
+"""Blocks of eight vectors, and arithmetic on them that costs little to compile.
 
+Numba spends a fifth of a second on each helper, however small. A `traced` function is instead run
+by Python, on stand-ins that write down its instructions, so it may use loops, lists and other plain
+functions. Sixteen lanes are two 8×8 blocks side by side.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partialmethod
 from typing import Any, TypeAlias
 
-from deblur_kernels.compiling import Array, inline
-from deblur_kernels.simd import load, shuffle, store
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
-Block: TypeAlias = tuple[Any, ...]
+from deblur_kernels import simd
 
-
-@inline
-def load_block(array: Array, at: int, stride: int) -> Block:
-    return (
-        load(array, at),
-        load(array, at + stride),
-        load(array, at + 2 * stride),
-        load(array, at + 3 * stride),
-        load(array, at + 4 * stride),
-        load(array, at + 5 * stride),
-        load(array, at + 6 * stride),
-        load(array, at + 7 * stride),
-    )
+Block: TypeAlias = Sequence[Any]
 
 
-@inline
-def store_block(array: Array, at: int, stride: int, block: Block) -> None:
-    store(array, at, block[0])
-    store(array, at + stride, block[1])
-    store(array, at + 2 * stride, block[2])
-    store(array, at + 3 * stride, block[3])
-    store(array, at + 4 * stride, block[4])
-    store(array, at + 5 * stride, block[5])
-    store(array, at + 6 * stride, block[6])
-    store(array, at + 7 * stride, block[7])
+class _Traced:
+    """A vector in a `traced` function. A number beside it counts for every lane."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def combined(self, emit: Callable[..., Any], other: Any) -> "_Traced":
+        second = other.value if isinstance(other, _Traced) else self.value.type(float(other))
+        return _Traced(self.builder, emit(self.builder, self.value, second))
+
+    def _arithmetic(self, name: str, other: Any) -> "_Traced":
+        return self.combined(lambda emit, *ab: getattr(emit, name)(*ab, flags=["contract"]), other)
+
+    __add__ = __radd__ = partialmethod(_arithmetic, "fadd")
+    __mul__ = __rmul__ = partialmethod(_arithmetic, "fmul")
+    __sub__, __truediv__ = partialmethod(_arithmetic, "fsub"), partialmethod(_arithmetic, "fdiv")
+
+    def __rtruediv__(self, number: float) -> "_Traced":
+        return _Traced(self.builder, self.value.type(float(number))) / self
+
+    def at_most(self, other: Any) -> "_Traced":
+        return self.combined(simd.emit_minimum, other)
+
+    def shuffled(self, other: Any, pattern: str) -> "_Traced":
+        """As `simd.shuffle`."""
+        return self.combined(lambda emit, a, b: simd.emit_shuffle(emit, a, b, pattern), other)
+
+    def beside(self, other: "_Traced") -> "_Traced":
+        """Eight lanes, and the other's too if a native vector has room for them."""
+        picks = list(range(simd.NATIVE_LANES))
+        return self.combined(lambda emit, a, b: simd.emit_picks(emit, a, b, picks), other)
 
 
-@inline
-def _transposed_halves(a: Any, b: Any, c: Any, d: Any) -> Block:
-    """Transpose the two 4×4 blocks that lie side by side in four vectors."""
-    p, q = shuffle(a, b, "08194c5d"), shuffle(a, b, "2a3b6e7f")
-    r, s = shuffle(c, d, "08194c5d"), shuffle(c, d, "2a3b6e7f")
-    return (
-        shuffle(p, r, "018945cd"),
-        shuffle(p, r, "23ab67ef"),
-        shuffle(q, s, "018945cd"),
-        shuffle(q, s, "23ab67ef"),
-    )
+def _stand_in(builder: Any, kind: Any, value: Any = None) -> Any:
+    if isinstance(kind, simd.VectorType):
+        return _Traced(builder, value or kind.lowered(ir.Undefined))
+    parts = cgutils.unpack_tuple(builder, value) if value else [None] * len(kind)
+    return [_stand_in(builder, *pair) for pair in zip(kind, parts, strict=True)]
 
 
-@inline
+def _kind(result: Any) -> Any:
+    if isinstance(result, _Traced):
+        return simd.VectorType(result.value.type.count)
+    return types.Tuple([_kind(each) for each in result])
+
+
+def traced(function: Callable[..., Any]) -> Any:
+    """Offer kernels a function that takes and gives vectors, or sequences of them."""
+
+    def packed(context: Any, builder: Any, result: Any) -> Any:
+        if isinstance(result, _Traced):
+            return result.value
+        parts = [packed(context, builder, each) for each in result]
+        return context.make_tuple(builder, _kind(result), parts)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        inputs = _stand_in(builder, signature.args[0], arguments[0])
+        return packed(context, builder, function(*inputs))
+
+    def typed(typing: Any, *kinds: Any) -> Any:
+        # A first run, whose instructions are thrown away, shows the type of the result.
+        scrap = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scrap")
+        inputs = _stand_in(ir.IRBuilder(scrap.append_basic_block()), kinds)
+        return _kind(function(*inputs))(types.StarArgTuple.from_types(kinds)), build
+
+    return simd.operation(typed)
+
+
 def transposed(rows: Block) -> Block:
-    a, b, c, d = _transposed_halves(rows[0], rows[1], rows[2], rows[3])
-    e, f, g, h = _transposed_halves(rows[4], rows[5], rows[6], rows[7])
-    return (
-        shuffle(a, e, "012389ab"),
-        shuffle(b, f, "012389ab"),
-        shuffle(c, g, "012389ab"),
-        shuffle(d, h, "012389ab"),
-        shuffle(a, e, "4567cdef"),
-        shuffle(b, f, "4567cdef"),
-        shuffle(c, g, "4567cdef"),
-        shuffle(d, h, "4567cdef"),
-    )
+    for gap, low, high in (
+        (1, "08194c5d", "2a3b6e7f"),
+        (2, "018945cd", "23ab67ef"),
+        (4, "012389ab", "4567cdef"),
+    ):
+        rows = [rows[i & ~gap].shuffled(rows[i | gap], high if i & gap else low) for i in range(8)]
+    return [rows[i] for i in (0, 2, 1, 3, 4, 6, 5, 7)]
 
 
-@inline
 def total(lanes: Any) -> Any:
-    """The sum of the lanes, in every lane."""
-    lanes = lanes + shuffle(lanes, lanes, "45670123")
-    lanes = lanes + shuffle(lanes, lanes, "23016745")
-    return lanes + shuffle(lanes, lanes, "10325476")
+    """The sum of eight lanes, in each of them."""
+    for pattern in ("45670123", "23016745", "10325476"):
+        lanes = lanes + lanes.shuffled(lanes, pattern)
+    return lanes

@@ -2,6 +2,7 @@
 
 A strip of eight rows is transformed down its columns once, and each column becomes a vector of
 eight vertical frequencies. Every patch of the strip is then one transform across eight vectors.
+Where a vector has sixteen lanes, two strips go through side by side.
 """
 
 import math
@@ -9,63 +10,187 @@ from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, inline, kernel, subroutine
-from deblur_kernels.simd import load, minimum, shuffle, splat, store
-from deblur_kernels.simd_blocks import Block, load_block, store_block, total, transposed
+from deblur_kernels.compiling import Array, aligned_zeros, bare_kernel, kernel, subroutine
+from deblur_kernels.simd import (
+    NATIVE_LANES,
+    load,
+    load_block,
+    load_native_block,
+    splat_native_block,
+    store,
+    store_block,
+)
+from deblur_kernels.simd_blocks import Block, total, traced, transposed
 
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
 #: A patch counts for less at its rim, which hides the seams between patches.
 TAPER = np.exp(-0.5 * np.linspace(-1, 1, 8) ** 2).astype(np.float32)
 #: Neighbours add at most this much energy, so that one strong edge does not shelter noise.
 NEIGHBOUR_LIMIT = 7.0
+_LANES, _SIDE_BY_SIDE = NATIVE_LANES, NATIVE_LANES // 8
 
 
-@inline
 def _odd_part(a: Any, b: Any, c: Any, d: Any) -> Block:
     """The 4×4 matrix of the odd frequencies. It is symmetric, so it serves both directions."""
-    c1, c3, c5, c7 = splat(_C1), splat(_C3), splat(_C5), splat(_C7)
     return (
-        a * c1 + b * c3 + c * c5 + d * c7,
-        a * c3 - b * c7 - c * c1 - d * c5,
-        a * c5 - b * c1 + c * c7 + d * c3,
-        a * c7 - b * c5 + c * c3 - d * c1,
+        a * _C1 + b * _C3 + c * _C5 + d * _C7,
+        a * _C3 - b * _C7 - c * _C1 - d * _C5,
+        a * _C5 - b * _C1 + c * _C7 + d * _C3,
+        a * _C7 - b * _C5 + c * _C3 - d * _C1,
     )
 
 
-@inline
 def _dct(x: Block) -> Block:
-    c2, c4, c6 = splat(_C2), splat(_C4), splat(_C6)
-    s0, s1, s2, s3 = x[0] + x[7], x[1] + x[6], x[2] + x[5], x[3] + x[4]
-    f1, f3, f5, f7 = _odd_part(x[0] - x[7], x[1] - x[6], x[2] - x[5], x[3] - x[4])
+    s0, s1, s2, s3 = (x[i] + x[7 - i] for i in range(4))
+    f1, f3, f5, f7 = _odd_part(*(x[i] - x[7 - i] for i in range(4)))
     a, b, c, d = s0 + s3, s1 + s2, s0 - s3, s1 - s2
-    return (a + b) * c4, f1, c * c2 + d * c6, f3, (a - b) * c4, f5, c * c6 - d * c2, f7
+    return (a + b) * _C4, f1, c * _C2 + d * _C6, f3, (a - b) * _C4, f5, c * _C6 - d * _C2, f7
 
 
-@inline
 def _inverse_dct(f: Block) -> Block:
-    c2, c4, c6 = splat(_C2), splat(_C4), splat(_C6)
-    a, b = (f[0] + f[4]) * c4, (f[0] - f[4]) * c4
-    c, d = f[2] * c2 + f[6] * c6, f[2] * c6 - f[6] * c2
+    a, b = (f[0] + f[4]) * _C4, (f[0] - f[4]) * _C4
+    c, d = f[2] * _C2 + f[6] * _C6, f[2] * _C6 - f[6] * _C2
     s0, s1, s2, s3 = a + c, b + d, b - d, a - c
-    d0, d1, d2, d3 = _odd_part(f[1], f[3], f[5], f[7])
+    d0, d1, d2, d3 = _odd_part(*f[1::2])
     return s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0
 
 
+def _with_mean(block: Block, mean: float) -> Block:
+    return block[0].shuffled(mean, "81234567"), *block[1:]
+
+
+def _shrunk(
+    noisy: Block, guide: Block, precision: Block, shape: Block, lead: Block | None = None
+) -> tuple[Block, Any]:
+    """The columns of one patch, and how far they are trusted."""
+    own, nearby, softness, borrowed, ridge = shape[:5]
+    patch, pilot = _dct(noisy), _dct(guide)
+    if lead:
+        led = _with_mean(_dct(lead), 0)
+        cross = sum(b * c for b, c in zip(led, patch, strict=True))
+        slope = total(cross) / (total(sum(b * b for b in led)) + ridge)
+        patch, pilot = ([x[i] - slope * led[i] for i in range(8)] for x in (patch, pilot))
+    squares = [own * c * c + g * g for c, g in zip(patch, pilot, strict=True)]
+    if lead:
+        squares = [e + borrowed * b * b for e, b in zip(squares, led, strict=True)]
+    energy = _with_mean([(squares[i] * precision[i]).at_most(1e8) for i in range(8)], 0)
+
+    def gain(i: int) -> Any:
+        e = energy[i]
+        around = e.shuffled(e, "10123456") + e.shuffled(e, "12345676")
+        around += energy[abs(i - 1)] + energy[7 - abs(6 - i)]
+        e += nearby * around.at_most(NEIGHBOUR_LIMIT)
+        p = e * (e + softness)
+        return p / (p + 1)
+
+    gains = _with_mean([gain(i) for i in range(8)], 1)
+    kept = [g * c for g, c in zip(gains, patch, strict=True)]
+    if lead:
+        kept = [c + slope * b for c, b in zip(kept, led, strict=True)]
+    # Patches that keep few coefficients keep little noise, and are trusted more.
+    trust = 1 / total(sum(g * g for g in gains))
+    return _inverse_dct(kept), trust * (trust + 0.2)
+
+
+_shrink_patch = traced(_shrunk)
+_analysed = traced(lambda a, b: transposed(_dct([a[i].beside(b[i]) for i in range(8)])))
+
+
+@traced
+def _with_patch(sums: Block, weights: Block, columns: Block, trust: Any) -> tuple[Block, Block]:
+    shares = [trust * each for each in TAPER]
+    return (
+        [sums[i] + shares[i] * columns[i] for i in range(8)],
+        [weights[i] + shares[i] for i in range(8)],
+    )
+
+
+@traced
+def _synthesised(sums: Block, weights: Block) -> tuple[Block, Block]:
+    """The rows of sums and of weights, from their columns."""
+    rows, weight = _inverse_dct(transposed(sums)), transposed(weights)[0]
+    return [rows[i] * TAPER[i] for i in range(8)], [weight * TAPER[i] for i in range(8)]
+
+
 @subroutine
-def _analyse_strip(plane: Array, top: int, strip: Array) -> None:
+def _analyse(plane: Array, top: int, other_top: int, strip: Array) -> None:
     width = plane.shape[1]
     for block in range(0, width, 8):
         left = min(block, width - 8)
         rows = load_block(plane, top * width + left, width)
-        store_block(strip, 8 * left, 8, transposed(_dct(rows)))
+        others = load_block(plane, other_top * width + left, width)
+        store_block(strip, _LANES * left, _LANES, _analysed(rows, others))
 
 
-@inline
-def _without_mean(first: Any) -> Any:
-    return shuffle(first, splat(0), "81234567")
+@subroutine
+def _shrink_strips(strips: Array, settings: Array, is_led: bool, first: int, step: int) -> None:
+    """`strips` are those of the noisy plane, the guide, the lead, the sums and the weights."""
+    width = strips.shape[1]
+    size = _LANES * width
+    for column in range(first - step, width - 8 + step, step):
+        at = _LANES * min(max(column, 0), width - 8)
+        noisy = load_native_block(strips, at, _LANES)
+        guide = load_native_block(strips, at + size, _LANES)
+        precision = load_native_block(settings, 0, _LANES)
+        shape = splat_native_block(settings, 8 * _LANES, 1)
+        if is_led:
+            lead = load_native_block(strips, at + 2 * size, _LANES)
+            columns, trust = _shrink_patch(noisy, guide, precision, shape, lead)
+        else:
+            columns, trust = _shrink_patch(noisy, guide, precision, shape)
+        sums = load_native_block(strips, at + 3 * size, _LANES)
+        weights = load_native_block(strips, at + 4 * size, _LANES)
+        sums, weights = _with_patch(sums, weights, columns, trust)
+        store_block(strips, at + 3 * size, _LANES, sums)
+        store_block(strips, at + 4 * size, _LANES, weights)
 
 
-@kernel
+@bare_kernel
+def _add_patches(
+    noisy: Array,
+    guide: Array,
+    lead: Array,
+    settings: Array,
+    turns: Array,
+    step: int,
+    strips: Array,
+    block: Array,
+    sums: Array,
+    weights: Array,
+    start: int,
+) -> None:
+    """Each of `turns` is the tops of two strips, how many of them count, and their first column.
+
+    The planes `sums` and `weights` begin at the row `start`.
+    """
+    height, width = sums.shape
+    nothing = splat_native_block(block, 16 * _LANES, 0)
+    for turn in range(len(turns)):
+        top, other_top = turns[turn, 0], turns[turn, 1]
+        _analyse(noisy, top, other_top, strips[0])
+        _analyse(guide, top, other_top, strips[1])
+        if lead.size:
+            _analyse(lead, top, other_top, strips[2])
+        _shrink_strips(strips, settings, lead.size > 0, turns[turn, 3], step)
+        for column in range(0, width, 8):
+            left = min(column, width - 8)
+            at, later = _LANES * (3 * width + left), _LANES * (4 * width + left)
+            rows, shares = _synthesised(
+                load_native_block(strips, at, _LANES), load_native_block(strips, later, _LANES)
+            )
+            store_block(block, 0, _LANES, rows)
+            store_block(block, 8 * _LANES, _LANES, shares)
+            # This also keeps the last block, which overlaps the one before, from counting twice.
+            store_block(strips, at, _LANES, nothing)
+            store_block(strips, later, _LANES, nothing)
+            for side in range(turns[turn, 2]):
+                row = turns[turn, side] - start
+                for i in range(max(-row, 0), min(height - row, 8)):
+                    pixel, at = (row + i) * width + left, _LANES * i + 8 * side
+                    store(sums, pixel, load(sums, pixel) + load(block, at))
+                    store(weights, pixel, load(weights, pixel) + load(block, at + 8 * _LANES))
+
+
 def shrink(
     noisy: Array,
     guide: Array,
@@ -88,93 +213,25 @@ def shrink(
     `lattice` is (row step, column step, first row, first column, shift of every other row).
     """
     height, width = noisy.shape
-    own, nearby, softness = splat(shape[0]), splat(shape[1]), splat(shape[2])
-    borrowed, ridge, one = splat(shape[3]), splat(shape[4]), splat(1)
     row_step, column_step, first_row, first_column, stagger = lattice
-    strips = np.zeros((4, width, 8), np.float32)
-    noisy_strip, guide_strip, lead_strip, sums = strips[0], strips[1], strips[2], strips[3]
-    strip_weights = np.zeros(width, np.float32)
-    weights = np.zeros((stop - start, width), np.float32)
-    scratch = np.zeros(328, np.float32)
-    patch, pilot, led, energy, rows = 0, 64, 128, 192, 256
-    taper = TAPER.copy()
-    out[start:stop] = 0
+    rows = np.arange(first_row - row_step, height - 8 + row_step, row_step)
+    tops, firsts = rows.clip(0, height - 8), first_column + rows // row_step * stagger
+    # Every other strip has the same columns, so those go side by side.
+    own = np.flatnonzero(np.arange(len(rows)) // 2 % _SIDE_BY_SIDE == 0)
+    other = own + 2 * (_SIDE_BY_SIDE - 1)
+    other = np.where(other < len(rows), other, own)
+    turns = np.stack([tops[own], tops[other], 1 + (other > own), firsts[own] % column_step], axis=1)
+    turns = turns[(tops[other] + 8 > start) & (tops[own] < stop)]
 
-    for row in range(first_row - row_step, height - 8 + row_step, row_step):
-        top = min(max(row, 0), height - 8)
-        if top + 8 <= start or top >= stop:
-            continue
-        _analyse_strip(noisy, top, noisy_strip)
-        _analyse_strip(guide, top, guide_strip)
-        if lead.size:
-            _analyse_strip(lead, top, lead_strip)
-        first = (first_column + row // row_step * stagger) % column_step
-        for column in range(first - column_step, width - 8 + column_step, column_step):
-            left = min(max(column, 0), width - 8)
-            store_block(scratch, patch, 8, _dct(load_block(noisy_strip, 8 * left, 8)))
-            store_block(scratch, pilot, 8, _dct(load_block(guide_strip, 8 * left, 8)))
-            slope = splat(0)
-            if lead.size:
-                store_block(scratch, led, 8, _dct(load_block(lead_strip, 8 * left, 8)))
-                store(scratch, led, _without_mean(load(scratch, led)))
-                cross, power = splat(0), splat(0)
-                for i in range(0, 64, 8):
-                    b = load(scratch, led + i)
-                    cross, power = cross + b * load(scratch, patch + i), power + b * b
-                slope = total(cross) / (total(power) + ridge)
-            for i in range(0, 64, 8):
-                b = load(scratch, led + i)
-                c, g = load(scratch, patch + i) - slope * b, load(scratch, pilot + i) - slope * b
-                e = (own * c * c + g * g + borrowed * b * b) * load(precision, i)
-                store(scratch, energy + i, minimum(splat(1e8), e))
-            store(scratch, energy, _without_mean(load(scratch, energy)))
-
-            kept = splat(0)
-            for i in range(0, 64, 8):
-                e = load(scratch, energy + i)
-                around = shuffle(e, e, "10123456") + shuffle(e, e, "12345676")
-                around += load(scratch, energy + abs(i - 8))
-                around += load(scratch, energy + 56 - abs(48 - i))
-                e += nearby * minimum(around, splat(NEIGHBOUR_LIMIT))
-                p = e * (e + softness)
-                gain = p / (p + one)
-                if i == 0:
-                    gain = shuffle(gain, one, "81234567")
-                kept += gain * gain
-                along = slope * load(scratch, led + i)
-                store(scratch, patch + i, along + gain * (load(scratch, patch + i) - along))
-
-            # Patches that keep few coefficients keep little noise, and are trusted more.
-            trust = one / total(kept)
-            trust *= trust + splat(0.2)
-            store_block(scratch, rows, 8, _inverse_dct(load_block(scratch, patch, 8)))
-            for i in range(8):
-                at = 8 * (left + i)
-                term = load(scratch, rows + 8 * i) * trust * splat(taper[i])
-                store(sums, at, load(sums, at) + term)
-            store(strip_weights, left, load(strip_weights, left) + trust * load(taper, 0))
-
-        for block in range(0, width, 8):
-            left = min(block, width - 8)
-            store_block(scratch, rows, 8, _inverse_dct(transposed(load_block(sums, 8 * left, 8))))
-            weight = load(strip_weights, left)
-            for i in range(max(start - top, 0), min(stop - top, 8)):
-                at = (top + i) * width + left
-                store(out, at, load(out, at) + load(scratch, rows + 8 * i) * splat(taper[i]))
-                at -= start * width
-                store(weights, at, load(weights, at) + weight * splat(taper[i]))
-            # This also keeps the last block, which overlaps the one before, from counting twice.
-            store(strip_weights, left, splat(0))
-            for i in range(8):
-                store(sums, 8 * (left + i), splat(0))
-
-    for y in range(stop - start):
-        line, line_weights = out[start + y], weights[y]
-        for x in range(width):
-            line[x] /= line_weights[x]
+    settings = np.append(np.tile(precision, _SIDE_BY_SIDE), np.resize(shape, 8))
+    scratch = aligned_zeros((5, width, _LANES)), aligned_zeros((17 * _LANES,))
+    sums, weights = out[start:stop], np.zeros((stop - start, width), np.float32)
+    sums.fill(0)
+    _add_patches(noisy, guide, lead, settings, turns, column_step, *scratch, sums, weights, start)
+    sums /= weights
 
 
-@kernel
+@bare_kernel
 def halve(fine: Array, coarse: Array, start: int, stop: int) -> None:
     """Means of 2×2 pixels."""
     for y in range(start, stop):

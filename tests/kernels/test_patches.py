@@ -74,20 +74,24 @@ def patch(plane, corner):
     return plane[top : top + 8, left : left + 8]
 
 
-@pytest.mark.parametrize("size", [16, 32])
-def test_groups_are_the_nearest_patches_and_are_regressed_on_each_other(size):
+@pytest.mark.parametrize(("size", "reach"), [(16, 8), (32, 12)])
+def test_groups_are_the_nearest_patches_and_are_regressed_on_each_other(size, reach):
     noisy, guide = noise(2, 27, 30)
     corners, groups = np.array([0, 10 * 30 + 9, 19 * 30 + 22]), np.empty((3, size), np.intp)
-    patch_groups.match(guide, corners, 6, groups, 0, 3)
+    patch_groups.match(guide, corners, reach, groups, 0, 3)
     sums, weights = np.zeros((2, 27, 30), np.float32)
     patch_groups.regress(noisy, guide, groups, 40.0, np.array([[0, 3]]), sums, weights, 0, 1)
 
     expected_sums, expected_weights = np.zeros((2, 27, 30))
     for corner, group in zip(corners, groups, strict=True):
         top, left = divmod(corner, 30)
-        near = [30 * y + x for y, x in np.ndindex(20, 23) if max(abs(y - top), abs(x - left)) <= 6]
-        distances = [np.sum((patch(guide, at) - patch(guide, corner)) ** 2) for at in near]
-        assert list(group) == [near[i] for i in np.argsort(distances)[:size]]
+        moves = range(-reach, reach)
+        near = [30 * y + x for y, x in np.ndindex(20, 23) if y - top in moves and x - left in moves]
+        distances = {at: np.sum((patch(guide, at) - patch(guide, corner)) ** 2) for at in near}
+        assert len(set(group)) == size
+        # The last ten bits of a distance do not count.
+        nearest = sorted(distances.values())[:size]
+        np.testing.assert_allclose([distances[at] for at in group], nearest, rtol=2**-13)
         x, y = (np.array([patch(p, at).ravel() for at in group]) for p in (guide, noisy))
         x, y = x - x.mean(axis=0), y - y.mean(axis=0)
         inverse = np.linalg.inv(np.eye(size) + x @ x.T / 40)
@@ -96,14 +100,14 @@ def test_groups_are_the_nearest_patches_and_are_regressed_on_each_other(size):
             patch(expected_sums, at)[...] += trust * row.reshape(8, 8)
             patch(expected_weights, at)[...] += trust
     np.testing.assert_allclose(sums, expected_sums, atol=1e-4)
-    np.testing.assert_allclose(weights, expected_weights, atol=1e-4)
+    np.testing.assert_allclose(patch_groups.spread(weights), expected_weights, atol=1e-4)
 
 
 def test_levinson_solves_hermitian_toeplitz_systems():
-    columns = np.fft.ifft(np.abs(noise(4, 40)).astype(float) + 0.01)[:, :13].copy()
-    sides = noise(4, 13, seed=1) + np.complex128(1j) * noise(4, 13, seed=2)
+    columns = np.fft.ifft(np.abs(noise(70, 40)).astype(float) + 0.01)[:, :13]
+    sides = noise(70, 13, seed=1) + np.complex128(1j) * noise(70, 13, seed=2)
     expected = [
         np.linalg.solve(scipy.linalg.toeplitz(c), s) for c, s in zip(columns, sides, strict=True)
     ]
-    fourier_data.solve_toeplitz(columns, sides, 0, 4)
+    fourier_data.solve_toeplitz(columns.T, sides.T, 0, 70)
     np.testing.assert_allclose(sides, expected, atol=1e-10)

@@ -90,8 +90,9 @@ class Denoiser:
         return groups, [bands[0::2].copy(), bands[1::2].copy()]
 
     def _regressed(self, noisy: Array, guide: Array, ridge: float) -> Array:
-        sums, weights = np.zeros((2, *noisy.shape), np.float32)
+        sums, trusts = np.zeros((2, *noisy.shape), np.float32)
         inputs = (noisy, guide, self.groups, ridge)
         for bands in self.bands:
-            threads.over_ranges(patch_groups.regress, len(bands), *inputs, bands, sums, weights)
-        return noisy - sums / weights
+            threads.over_ranges(patch_groups.regress, len(bands), *inputs, bands, sums, trusts)
+        sums /= patch_groups.spread(trusts)
+        return np.subtract(noisy, sums, out=sums)

@@ -41,7 +41,7 @@ class Stage:
     #: The iterations before which the gap is solved for again.
     refills: tuple[int, ...] = ()
     group_size: int = 0
-    #: How far away, in pixels, the members of a group may lie.
+    #: How far away, in pixels, the members of a group may lie: a multiple of 4.
     search: int = 0
     #: Whether it restores a colour, guided by the restored brightness.
     is_chroma: bool = False

@@ -27,7 +27,7 @@ class Stages:
 
 _DENSE, _SPARSE, _COARSEST = (2, 4), (4, 4), (2, 2)
 _SLIDING = Stage(coefficients.SLIDING, 6, (_DENSE, _SPARSE, _COARSEST), refills=(1, 3, 5))
-_GROUPS = Stage(coefficients.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, search=10)
+_GROUPS = Stage(coefficients.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, search=12)
 _LARGE_GROUPS = Stage(
     coefficients.LARGE_GROUPS, 6, (_DENSE,), refills=(0, 2, 4), group_size=32, search=28
 )
