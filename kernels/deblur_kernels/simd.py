@@ -128,7 +128,7 @@ def _loading_block(kind: Any, emit: Any) -> Any:
 #: Eight vectors, `stride` apart from `index` on.
 load_block, load_native_block = (_loading_block(kind, _emit_load) for kind in (_vector, _native))
 #: Eight numbers from the same places, each in every lane.
-splat_block, splat_native_block = (_loading_block(v, _emit_spread) for v in (_vector, _native))
+splat_native_block = _loading_block(_native, _emit_spread)
 
 
 @operation

@@ -29,6 +29,13 @@ def _other_half(spectrum: Array, width: int) -> Array:
     return other.T
 
 
+def _first_lags(power: Array, count: int) -> Array:
+    """The first rows of the inverse transform down the columns of a real spectrum."""
+    lags = scipy.fft.ihfft(power, axis=0, workers=threads.available())
+    missing = len(power) - np.arange(len(lags), count)
+    return np.concatenate([lags[:count], lags[missing].conj()])
+
+
 class DataTerm:
     def __init__(self, canvas: Canvas, model: PlaneModel, data: Array) -> None:
         self.canvas, self.model = canvas, model
@@ -46,7 +53,7 @@ class DataTerm:
         precision = self.precision.astype(np.float64) + 1e-10 * self.precision.max()
         halves = precision, _other_half(precision, self.canvas.shape[1])
         return [
-            (gap, scipy.fft.ifft(half, axis=0)[: len(gap)].copy())
+            (gap, _first_lags(half, len(gap)))
             for gap, half in zip(map(self.canvas.gap, (0, 1)), halves, strict=True)
         ]
 
@@ -55,22 +62,23 @@ class DataTerm:
 
         `scene` is the spectrum of an estimate, about which the model is then centred.
         """
-        for turn in range(turns if self._gaps else 0):
+        if not self._gaps:
+            return
+        expected = None if scene is None else self.canvas.transfer * scene
+        for turn in range(turns):
             axis = self._turn % 2
             self._turn += 1
-            residual = (
-                self.spectrum if scene is None else self.spectrum - self.canvas.transfer * scene
-            )
+            residual = self.spectrum if expected is None else self.spectrum - expected
             gradient = self.precision * residual
-            if 0 < turn < turns - 2:  # Each gap ends on an exact solve.
-                gradient *= _OVER_RELAXATION
+            # Each gap ends on an exact solve.
+            share = _OVER_RELAXATION if 0 < turn < turns - 2 else 1
             if axis == 0:
-                self.spectrum -= self._newton_step(gradient, 0)
+                self.spectrum -= self._newton_step(gradient, 0, share)
             else:
-                step = self._newton_step(_other_half(gradient, self.canvas.shape[1]), 1)
+                step = self._newton_step(_other_half(gradient, self.canvas.shape[1]), 1, share)
                 self.spectrum -= _other_half(step, self.canvas.shape[0])
 
-    def _newton_step(self, gradient: Array, axis: int) -> Array:
+    def _newton_step(self, gradient: Array, axis: int, share: float) -> Array:
         """The spectrum of the change in one gap. Only the first axis, across it, is transformed."""
         gap, toeplitz = self._gaps[axis]
         workers = threads.available()
@@ -78,7 +86,7 @@ class DataTerm:
         sides = lines[gap]
         threads.over_ranges(fourier_data.solve_toeplitz, sides.shape[1], toeplitz, sides)
         lines[...] = 0
-        lines[gap] = sides
+        lines[gap] = share * sides
         return scipy.fft.fft(lines, axis=0, overwrite_x=True, workers=workers)
 
     def wiener(self, smoothing: float) -> Array:

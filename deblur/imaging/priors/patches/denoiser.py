@@ -76,15 +76,15 @@ class Denoiser:
     def _matched(self, pilot: Array) -> tuple[Array, list[Array]]:
         """The groups, and two sets of bands of them. Those of one set share no pixel."""
         height, width = pilot.shape
-        search = self.stage.search
-        # A group for every 8 columns of every fourth row, staggered like bricks.
-        tops = np.arange(0, height - 4, 4).clip(max=height - 8)[:, None]
-        stagger = np.arange(len(tops))[:, None] % 2 * 4
+        search, rows = self.stage.search, self.stage.group_rows
+        # A group for every 8 columns, on a lattice that repeats every 8 rows, as tiles need.
+        tops = np.arange(0, height - 8 + rows, rows).clip(max=height - 8)[:, None]
+        stagger = np.arange(len(tops))[:, None] * rows % 8
         lefts = (np.arange(0, width + 4, 8) - stagger).clip(0, width - 8)
         corners = (tops * width + lefts).ravel()
         groups = np.empty((len(corners), self.stage.group_size), np.intp)
         threads.over_ranges(patch_groups.match, len(corners), pilot, corners, search, groups)
-        per_band = (search // 2 + 3) * lefts.shape[1]
+        per_band = ((2 * search + 8) // rows + 1) * lefts.shape[1]
         starts = np.arange(0, len(corners), per_band)
         bands = np.stack([starts, np.minimum(starts + per_band, len(corners))], axis=1)
         return groups, [bands[0::2].copy(), bands[1::2].copy()]

@@ -43,6 +43,8 @@ class Stage:
     group_size: int = 0
     #: How far away, in pixels, the members of a group may lie: a multiple of 4.
     search: int = 0
+    #: Rows from one group to the next: 4 or 8.
+    group_rows: int = 4
     #: Whether it restores a colour, guided by the restored brightness.
     is_chroma: bool = False
 

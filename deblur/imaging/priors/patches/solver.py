@@ -31,10 +31,13 @@ _GROUPS = Stage(coefficients.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, 
 _LARGE_GROUPS = Stage(
     coefficients.LARGE_GROUPS, 6, (_DENSE,), refills=(0, 2, 4), group_size=32, search=28
 )
+# Half the groups, patches and refills lose 0.04 dB.
+_QUICK_SLIDING = replace(_SLIDING, refills=(2,))
+_FEW_GROUPS = replace(_GROUPS, spacing=(_SPARSE,), group_rows=8)
 _CHROMA = Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
 
 STAGES: dict[Quality, Stages] = {
-    "default": Stages((_SLIDING, _GROUPS), (_CHROMA,)),
+    "default": Stages((_QUICK_SLIDING, _FEW_GROUPS), (_CHROMA,)),
     "fast": Stages(
         (Stage(coefficients.FAST, 4, (_SPARSE,) * 2),), (replace(_CHROMA, iterations=2),)
     ),
@@ -43,7 +46,7 @@ STAGES: dict[Quality, Stages] = {
         (Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),),
     ),
 }
-AFTER_NETWORK, NO_STAGES = Stages((_GROUPS,), (_CHROMA,)), Stages((), ())
+AFTER_NETWORK, NO_STAGES = Stages((_FEW_GROUPS,), (_CHROMA,)), Stages((), ())
 
 
 class PatchSolver:
