@@ -6,7 +6,11 @@ from itertools import pairwise
 
 # Tiles of about this side, overlap included, keep a transform within the cache.
 _FAST_SIDE = 832
-_ROOMY_SIDE = 1280
+# Beyond it, a tile's time grows as this power of its area. A picture in one piece keeps two cores
+# less busy than two tiles do.
+_GROWTH, _CORES_OF_WHOLE = 1.1, 1.5
+# Smaller tiles need less memory and suit more cores, which is worth this much time.
+_TOLERANCE = 1.1
 # Up to this many pixels, overlap would cost more than tiles save.
 _MOST_WHOLE = 1_300_000
 _LEAST_SIDE = 64
@@ -88,11 +92,10 @@ def _sides(shape: tuple[int, ...], costs: Costs, tile: int | None, prefer_whole:
     whole = costs.longest or max(shape[:-1])
     if tile is not None:
         return [min(tile or whole, whole)]
-    # A wide overlap wastes more than the cache saves, so it takes larger tiles.
-    roomy = max(min(16 * costs.margin, _ROOMY_SIDE), 8 * costs.margin)
-    side, most_whole, least = max(_FAST_SIDE - 2 * costs.margin, roomy), _MOST_WHOLE, _LEAST_SIDE
     if len(shape) > 3:
         side, most_whole, least = _VOLUME_SIDE, _MOST_WHOLE_VOLUME, _LEAST_VOLUME_SIDE
+    else:
+        side, most_whole, least = _quick_side(shape, costs), _MOST_WHOLE, _LEAST_SIDE
     sides = [whole] if prefer_whole or math.prod(shape[:-1]) <= most_whole else []
     if costs.longest:
         sides, side = [], min(side, costs.longest)
@@ -100,6 +103,19 @@ def _sides(shape: tuple[int, ...], costs: Costs, tile: int | None, prefer_whole:
         sides.append(side)
         side = side * 3 // 4
     return [*sides, least]
+
+
+def _quick_side(shape: tuple[int, ...], costs: Costs) -> int:
+    """A wide overlap wastes more than the cache saves, so it takes larger tiles, or none."""
+    least = max(_FAST_SIDE - 2 * costs.margin, _FAST_SIDE // 2)
+    sides = {least} | {
+        _GRID * math.ceil(length / parts / _GRID)
+        for length in shape[:-1]
+        for parts in range(1, length // least + 1)
+    }
+    durations = {side: _duration(_cut(shape, costs, side, 2, 2), costs, 2) for side in sides}
+    allowed = min(_TOLERANCE * min(durations.values()), durations[max(sides)])
+    return min(side for side, duration in durations.items() if duration <= allowed)
 
 
 def _edges(length: int, side: int) -> tuple[int, ...]:
@@ -139,5 +155,7 @@ def _area(edges: tuple[tuple[int, ...], ...], costs: Costs) -> int:
 
 
 def _duration(layout: Layout, costs: Costs, workers: int) -> float:
-    pixels = layout.count * _area(layout.edges, costs)
-    return pixels / min(layout.in_flight, workers)
+    at_once = min(layout.in_flight, workers)
+    speed = min(workers, _CORES_OF_WHOLE) if at_once == 1 else 1
+    rounds = math.ceil(layout.count / at_once)
+    return rounds * math.pow(_area(layout.edges, costs), _GROWTH) / speed
