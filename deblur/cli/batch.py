@@ -80,7 +80,6 @@ class _Batch:
             console.warn(note)
         waiting = [task for task in self._tasks if self._can_start(task, subfolders)]
         at_once = max(1, min(request.jobs or self._workers.count, len(waiting)))
-        self._workers.cores_alone = max(1, self._workers.cores_alone // at_once)
         with kernel_progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
             tally = _Tally(waiting, show)
             pool = ThreadPoolExecutor(at_once)

@@ -39,6 +39,8 @@ from deblur.imaging.tiling.tiles import Effort, TiledRun
 from deblur.imaging.tiling.workers import Workers
 
 _FLOAT = np.dtype(np.float32)
+#: Finding a blur takes about as long as restoring so many pixels.
+_SEARCH_PIXELS = 5_000_000
 
 
 @dataclass
@@ -234,10 +236,16 @@ class Job:
         self, pipeline: Pipeline, raster: Raster, sample_bytes: int, scale: float
     ) -> TiledRun:
         estimating = not isinstance(pipeline.settings.psf, GivenPsf)
-        planning = 0.3 if estimating else 0.02
+        planning = _SEARCH_PIXELS / (_SEARCH_PIXELS + math.prod(raster.size)) if estimating else 0
+        planning, shown = min(max(planning, 0.02), 0.8), []
+
+        def searched(share: float) -> None:
+            shown.append(share)
+            self._advance(share * planning * self._part_share, None)
+
         self._advance(0, "Finding the blur" if estimating else "Restoring")
-        plan = pipeline.plan(raster)
-        self._advance(planning * self._part_share, "Restoring")
+        plan = pipeline.plan(raster, searched)
+        self._advance((1 - sum(shown)) * planning * self._part_share, "Restoring")
         rest = (1 - planning) * self._part_share
         run = pipeline.start(
             raster, plan, sample_bytes, self._room, lambda share: self._advance(share * rest, None)
@@ -252,6 +260,7 @@ class Job:
         if request.save_psf:
             self._save_psf(request.save_psf, plan)
         if request.preview and self._preview:
+            self._advance(0, "Drawing the preview")
             from deblur.plots.canvas import save_figure
             from deblur.plots.sheets import preview_sheet, volume_sheet
 

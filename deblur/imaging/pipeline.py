@@ -1,5 +1,6 @@
 """One plane or volume from start to end: plan it once, lay out its tiles, and restore them."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from deblur.imaging.tiling.layout import Costs, Layout, lay_out, least_memory
 from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.tiles import TiledRun
 from deblur.imaging.tiling.workers import Workers
+from deblur_kernels import threads
 
 # Planning reads a bounded sample: this much for each pixel of it, and this much at most.
 # Estimating the blur takes more, for the networks' layers.
@@ -21,6 +23,8 @@ _PLANNING_BYTES, _ESTIMATING_BYTES = (200, 120_000_000), (1000, 240_000_000)
 _LARGEST_ESTIMATED_PSF = {2: (151, 151), 3: (81, 81, 81)}
 # A plane of up to this many samples travels to a cluster to be planned there.
 _MOST_SAMPLES_SENT = 40_000_000
+# After so many steps, a search counts as half done.
+_USUAL_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,26 @@ class Pipeline:
         layout = self._lay_out(shape, self._costs(shape, sample_bytes), room)
         return max(self._planning_memory(shape), layout.memory)
 
-    def plan(self, raster: Raster) -> Plan:
-        if not self.workers.is_local:
-            if math.prod(raster.shape) > _MOST_SAMPLES_SENT:
+    def plan(self, raster: Raster, advance: Callable[[float], None] = lambda share: None) -> Plan:
+        """`advance` is told further shares of a search. Its length is unknown, so they shrink."""
+        steps = itertools.count(_USUAL_STEPS)
+
+        def on_pulse() -> None:
+            self.workers.check()
+            step = next(steps)
+            advance(_USUAL_STEPS / (step * (step + 1)))
+
+        def watched() -> Plan:
+            with threads.watched_by(on_pulse):
                 return make_plan(raster, self.settings)
-            alpha = None if raster.alpha is None else raster.alpha[raster.whole]
-            raster = Raster(raster.pixels[raster.whole], alpha, raster.units, raster.declared)
-        future = self.workers.submit(make_plan, raster, self.settings, alone=True)
-        return self.workers.result(future)
+
+        if self.workers.is_local:
+            return self.workers.result(self.workers.submit(watched))
+        if math.prod(raster.shape) > _MOST_SAMPLES_SENT:
+            return make_plan(raster, self.settings)
+        alpha = None if raster.alpha is None else raster.alpha[raster.whole]
+        raster = Raster(raster.pixels[raster.whole], alpha, raster.units, raster.declared)
+        return self.workers.result(self.workers.submit(make_plan, raster, self.settings))
 
     def start(
         self,

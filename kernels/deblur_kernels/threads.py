@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
 from typing import TypeVar
 
@@ -21,18 +21,34 @@ if hasattr(os, "register_at_fork"):
 
 def available() -> int:
     """How many cores the calling thread may keep busy. Pass it to `scipy.fft` as `workers`."""
-    return getattr(_local, "limit", None) or numba.config.NUMBA_NUM_THREADS
+    limit = getattr(_local, "limit", None) or numba.config.NUMBA_NUM_THREADS
+    return limit() if callable(limit) else limit
+
+
+def limited_to(count: int | Callable[[], int]) -> AbstractContextManager[None]:
+    """Give the calling thread `count` cores, as when other threads work on other tiles."""
+    return _with_local("limit", count)
+
+
+def pulse() -> None:
+    """Say that a search of unknown length has taken one more step."""
+    if watcher := getattr(_local, "watcher", None):
+        watcher()
+
+
+def watched_by(watcher: Callable[[], None] | None) -> AbstractContextManager[None]:
+    """Call `watcher` at each `pulse` of the calling thread, and of its `mapped` tasks."""
+    return _with_local("watcher", watcher)
 
 
 @contextmanager
-def limited_to(count: int) -> Iterator[None]:
-    """Give the calling thread `count` cores, as when other threads work on other tiles."""
-    before = getattr(_local, "limit", None)
-    _local.limit = count
+def _with_local(name: str, value: object) -> Iterator[None]:
+    before = getattr(_local, name, None)
+    setattr(_local, name, value)
     try:
         yield
     finally:
-        _local.limit = before
+        setattr(_local, name, before)
 
 
 @cache
@@ -56,11 +72,12 @@ def over_ranges(loop: Callable[..., object], count: int, *arguments: object) -> 
 
 def mapped(task: Callable[[_In], _Out], inputs: Sequence[_In]) -> list[_Out]:
     """`task` of each input. They run side by side, but the last few share out their own loops."""
-    count = len(inputs) - len(inputs) % available() if available() <= len(inputs) else len(inputs)
+    cores, watcher = available(), getattr(_local, "watcher", None)
+    count = len(inputs) - len(inputs) % cores if cores <= len(inputs) else len(inputs)
     outputs: dict[int, _Out] = {}
 
     def run(start: int, stop: int) -> None:
-        with limited_to(1):
+        with limited_to(1), watched_by(watcher):
             outputs.update({index: task(inputs[index]) for index in range(start, stop)})
 
     if count > 1:

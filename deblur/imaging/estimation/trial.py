@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
+from deblur_kernels import threads
 from deblur_kernels.cartoon import pull_of_edges
 
 #: The weights on the gradient in two Wiener filters: one keeps detail, and the other rings less.
@@ -35,6 +36,7 @@ class Trial:
     @classmethod
     def of(cls, picture: Array, saturated: Array, blur: PeriodicBlur) -> "Trial":
         """`saturated` is the share of each pixel that is clipped or missing."""
+        threads.pulse()
         shape, power, rough = blur.shape, blur.power, blur.roughness
         data = forward(picture) * blur.transfer.conj()
         bold, cautious = (

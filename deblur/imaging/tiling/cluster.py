@@ -43,9 +43,7 @@ class Cluster(Workers):
         self._executor = self._client.get_executor(pure=False)
         self._asked = self._staffed = time.monotonic()
 
-    def submit(
-        self, task: Callable[..., Answer], *arguments: object, alone: bool = False
-    ) -> Future[Answer]:
+    def submit(self, task: Callable[..., Answer], *arguments: object) -> Future[Answer]:
         self.check()
         try:
             # In a `_Parcel`, Dask neither walks nor hashes the arguments.

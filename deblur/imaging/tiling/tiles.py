@@ -140,7 +140,7 @@ class TiledRun:
         local = self._field and Local.at(places[0], places[1], self._field, self._prior)
         on_step = self._step if self._workers.is_local else no_step
         task = local or self._prior, planes, known, inner, on_step
-        future = self._workers.submit(_restore_core, *task, alone=self._layout.count == 1)
+        future = self._workers.submit(_restore_core, *task)
         if local and local.shares is not None:
             known = (local.shares > 0) & (known is None or known)
         return _Pending(final, None if known is None else _first(known[inner], final), future)

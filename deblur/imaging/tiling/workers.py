@@ -17,20 +17,25 @@ class Workers:
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or threads.available()
-        #: The cores for a task that has no siblings. A batch lowers it, since files are siblings.
-        self.cores_alone = min(self.count, threads.available())
+        self._cores = min(self.count, threads.available())
+        self._unfinished: set[object] = set()
         self._closed = threading.Event()
         self._pool = ThreadPoolExecutor(self.count)
 
-    def submit(
-        self, task: Callable[..., Answer], *arguments: object, alone: bool = False
-    ) -> Future[Answer]:
+    def submit(self, task: Callable[..., Answer], *arguments: object) -> Future[Answer]:
         def run() -> Answer:
-            with threads.limited_to(self.cores_alone if alone else 1):
+            with threads.limited_to(self._cores_each):
                 return task(*arguments)
 
         self.check()
-        return self._pool.submit(run)
+        self._unfinished.add(run)
+        future = self._pool.submit(run)
+        future.add_done_callback(lambda _: self._unfinished.discard(run))
+        return future
+
+    def _cores_each(self) -> int:
+        """As tasks finish, those still running take over their cores."""
+        return max(self._cores // max(len(self._unfinished), 1), 1)
 
     def result(self, future: Future[Answer]) -> Answer:
         while not wait([future], timeout=0.1).done and not future.cancelled():

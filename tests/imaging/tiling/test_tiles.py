@@ -1,3 +1,5 @@
+from threading import Event
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,6 +15,7 @@ from deblur.imaging.settings import Settings, named_psf
 from deblur.imaging.tiling.layout import Costs, lay_out, least_memory
 from deblur.imaging.tiling.memory import parse_size
 from deblur.imaging.tiling.workers import Workers
+from deblur_kernels import threads
 
 
 def blurred(scene, spec, noise, mode="reflect"):
@@ -78,6 +81,39 @@ def test_a_layout_covers_the_plane_within_its_budget(shape, margin, slack, worke
         assert (edges[0], edges[-1]) == (0, length)
         assert (np.diff(edges) > 0).all()
         assert not (np.array(edges[:-1]) % 8).any()
+
+
+@pytest.mark.parametrize("shape", [(1200, 1800, 3), (3000, 4000, 3), (6000, 8000, 3)])
+@pytest.mark.parametrize("margin", [40, 88, 184, 344])
+def test_overlap_adds_at_most_a_third_to_the_pixels(shape, margin):
+    layout = lay_out(shape, Costs(margin, (margin // 3 + 32,) * 2, 200, 3), 1e12, 2)
+    read = [each[-1] + 2 * margin * (len(each) - 2) for each in layout.edges]
+    assert np.prod(read) <= 4 / 3 * np.prod(shape[:2])
+
+
+def test_the_last_task_takes_over_the_cores_of_the_others():
+    may_end, has_ended, has_begun = Event(), Event(), Event()
+
+    def long_task():
+        cores = threads.available()
+        has_begun.set()
+        has_ended.wait(10)
+        return cores, threads.available()
+
+    with threads.limited_to(4), Workers() as workers:
+        short, long = workers.submit(may_end.wait, 10), workers.submit(long_task)
+        short.add_done_callback(lambda _: has_ended.set())
+        has_begun.wait(10)
+        may_end.set()
+        assert workers.result(long) == (2, 4)
+
+
+def test_the_search_for_a_blur_reports_its_progress():
+    raster, shares = Raster(blurred(data.camera()[60:260, 160:360] / 255, "disk:3", 0.01)), []
+    with Workers() as workers:
+        Pipeline(Settings(named_psf("disk")), workers).plan(raster, shares.append)
+    assert len(shares) > 1
+    assert 0 < sum(shares) < 1
 
 
 def test_memory_sizes():
