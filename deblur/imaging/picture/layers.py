@@ -105,12 +105,16 @@ def arrays_in(path: Path) -> dict[str, Array]:
 
 def add_doubled(fine: Array, coarse: Array) -> Array:
     """`fine`, with each cell of `coarse` added in place to the four that it covers."""
-    for row, column in np.ndindex(2, 2):
-        fine[row::2, column::2] += coarse
+    for row, wide in enumerate(coarse):
+        fine[2 * row : 2 * row + 2] += wide.repeat(2, axis=0)
     return fine
 
 
 def unfolded(x: Array) -> Array:
     """Planes (channels, 2H, 2W) from cells (H, W, 4 × channels), as PyTorch's pixel shuffle."""
-    quarters = x.reshape(*x.shape[:2], -1, 2, 2).transpose(2, 0, 3, 1, 4)
-    return quarters.reshape(-1, 2 * len(x), 2 * x.shape[1])
+    planes = np.empty((x.shape[2] // 4, len(x), 2, x.shape[1]), np.complex64)
+    # Two pixels side by side move as one number, and a few rows at a time stay in the cache.
+    for top in range(0, len(x), 4):
+        pairs = np.ascontiguousarray(x[top : top + 4], np.float32).view(np.complex64)
+        planes[:, top : top + 4] = pairs.reshape(*pairs.shape[:2], -1, 2).transpose(2, 0, 3, 1)
+    return planes.view(np.float32).reshape(-1, 2 * len(x), 2 * x.shape[1])

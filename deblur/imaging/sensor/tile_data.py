@@ -1,6 +1,7 @@
 """One tile's data on its canvas: a data term for each plane, with what is no data taken out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,6 +65,10 @@ class TileData:
             self._fill_unknown()
         self._make_terms()
 
+    @cached_property
+    def guess(self) -> Array:
+        return np.array([term.wiener(_WIENER_SMOOTHING) for term in self.terms])
+
     def take_out_highlights(self, clipped: Array) -> None:
         """Move what is far brighter than white from `data` to `lights`."""
         model = self.model
@@ -94,12 +99,10 @@ class TileData:
                 plane[...] = holes.filled(canvas, model.planes[0], plane, unknown, iterations)
 
     def _make_terms(self) -> None:
-        model = self.model
-        self.guess = self.canvas.embed(colour.mixed(model.axes, self.data))
-        self.terms = []
-        for index, plane in enumerate(self.guess):
+        model, self.terms = self.model, []
+        vars(self).pop("guess", None)
+        for index, plane in enumerate(self.canvas.embed(colour.mixed(model.axes, self.data))):
             term = DataTerm(self.canvas, model.planes[index], plane)
             # Colour is fainter than brightness, and so are its ripples.
-            term.fill_gap(model.filling.gap_turns - is_chroma(index, len(self.guess)))
-            plane[...] = term.wiener(_WIENER_SMOOTHING)
+            term.fill_gap(model.filling.gap_turns - is_chroma(index, len(self.data)))
             self.terms.append(term)

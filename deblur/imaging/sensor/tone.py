@@ -8,6 +8,20 @@ import numpy as np
 from deblur.arrays import Array
 
 
+def _curve(x: Array, inner: float, power: float, outer: float) -> Array:
+    """((1 + inner max(x, 0))^power − 1) outer, in one array. Only AVX-512 has a quick power."""
+    y = np.asarray(np.maximum(x, 0.0))
+    y *= inner
+    if power != 1:
+        y += 1
+        np.log(y, out=y)
+        y *= power
+        np.exp(y, out=y)
+        y -= 1
+    y *= outer
+    return y
+
+
 @dataclass(frozen=True)
 class Tone:
     """Light is ((1 + v / toe)^gamma − 1) / span for a stored v, and 1 where v is. It goes on above.
@@ -23,10 +37,10 @@ class Tone:
         return (1 + 1 / self.toe) ** self.gamma - 1
 
     def light(self, stored: Array) -> Array:
-        return ((1 + np.maximum(stored, 0) / self.toe) ** self.gamma - 1) / self.span
+        return _curve(stored, 1 / self.toe, self.gamma, 1 / self.span)
 
     def stored(self, light: Array) -> Array:
-        return ((1 + np.maximum(light, 0) * self.span) ** (1 / self.gamma) - 1) * self.toe
+        return _curve(light, self.span, 1 / self.gamma, self.toe)
 
     @property
     def shoulder(self) -> float:

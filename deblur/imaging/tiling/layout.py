@@ -8,7 +8,7 @@ from itertools import pairwise
 _FAST_SIDE = 832
 # Beyond it, a tile's time grows as this power of its area. A picture in one piece keeps two cores
 # less busy than two tiles do.
-_GROWTH, _CORES_OF_WHOLE = 1.1, 1.5
+_GROWTH, _CORES_OF_WHOLE = 1.15, 1.5
 # Smaller tiles need less memory and suit more cores, which is worth this much time.
 _TOLERANCE = 1.1
 # Up to this many pixels, overlap would cost more than tiles save.

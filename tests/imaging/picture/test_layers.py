@@ -29,7 +29,7 @@ def test_a_layer_is_a_correlation(size, stride, dilation, shape, mode):
 
 
 def test_cells_go_back_to_their_pixels():
-    planes = RANDOM.random((3, 4, 6))
+    planes = RANDOM.random((3, 4, 6), np.float32)
     cells = np.stack(
         [p[row::2, column::2] for p in planes for row in (0, 1) for column in (0, 1)], 2
     )

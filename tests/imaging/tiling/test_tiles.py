@@ -85,10 +85,10 @@ def test_a_layout_covers_the_plane_within_its_budget(shape, margin, slack, worke
 
 @pytest.mark.parametrize("shape", [(1200, 1800, 3), (3000, 4000, 3), (6000, 8000, 3)])
 @pytest.mark.parametrize("margin", [40, 88, 184, 344])
-def test_overlap_adds_at_most_a_third_to_the_pixels(shape, margin):
+def test_overlap_adds_at_most_half_to_the_pixels(shape, margin):
     layout = lay_out(shape, Costs(margin, (margin // 3 + 32,) * 2, 200, 3), 1e12, 2)
     read = [each[-1] + 2 * margin * (len(each) - 2) for each in layout.edges]
-    assert np.prod(read) <= 4 / 3 * np.prod(shape[:2])
+    assert np.prod(read) <= 1.5 * np.prod(shape[:2])
 
 
 def test_the_last_task_takes_over_the_cores_of_the_others():

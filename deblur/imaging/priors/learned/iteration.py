@@ -25,6 +25,8 @@ METHOD = "fb"
 #: One over the scene's squared contrast in the filters, before the network's own factors.
 _CAUTION = (500, 1500, 150)
 _FIRST_CAUTION, _FIRST_DOUBT = 600, 2.0
+#: So many rows of all the features stay in the cache.
+_ROWS = 8
 
 
 class Iteration:
@@ -67,13 +69,16 @@ class Iteration:
 
     def _residuals(self, sharp: Array) -> tuple[Array, Array]:
         blurred = self._canvas.apply(sharp)
-        residual, missing = self._data - self._tone.stored(blurred), self._light - blurred
+        residual = self._tone.stored(blurred)
+        np.subtract(self._data, residual, out=residual)
+        missing = np.subtract(self._light, blurred, out=blurred)
         if self._lowest is not None:
             for each in (residual, missing):
                 np.maximum(each, self._lowest, out=each)
-        trust = self._measured / np.sqrt(1 + (residual * self._doubt) ** 2)
-        residual *= trust
-        missing *= trust
+        for own, light in zip(residual, missing, strict=True):
+            trust = self._measured / np.sqrt(1 + (own * self._doubt) ** 2)
+            own *= trust
+            light *= trust
         return residual, missing
 
     def _changes(self, settings: StepSettings) -> tuple[Array, Array]:
@@ -100,12 +105,17 @@ class Iteration:
         return backward(spectra, canvas.shape)
 
     def _features(self, change: Array, bold: Array, settings: StepSettings) -> Array:
-        planes = np.array([*mixed(TO_YCC, np.minimum(self.scene, 1.5)), self._grey, *change, bold])
-        pictures, changes = planes[:4], planes[4:]
-        pictures *= 12 * settings.gains[:4, None, None]
-        changes *= 20 * settings.gains[4:8, None, None]
-        changes /= np.sqrt(1 + changes**2 / 9)
-        return _on_grid(planes).transpose(1, 2, 0)
+        sources = [*mixed(TO_YCC, np.minimum(self.scene, 1.5)), self._grey, *change, bold]
+        gains = np.concatenate([12 * settings.gains[:4], 20 * settings.gains[4:8]])[:, None, None]
+        height, width = bold.shape
+        features = np.empty((height + -height % GRID, width + -width % GRID, 8), np.float32)
+        for top in range(0, height, _ROWS):
+            planes = np.array([source[top : top + _ROWS] for source in sources]) * gains
+            planes[4:] /= np.sqrt(1 + planes[4:] ** 2 / 9)
+            features[top : top + planes.shape[1], :width] = planes.transpose(1, 2, 0)
+        features[:, width:] = features[:, : -width % GRID]
+        features[height:] = features[: -height % GRID]
+        return features
 
 
 def _on_grid(planes: Array) -> Array:
