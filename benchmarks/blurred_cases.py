@@ -31,3 +31,12 @@ def photographed(sharp: Array, psf: Array, noise: float, seed: int) -> tuple[Arr
     top, left = ((side - 1) // 2 for side in psf.shape)
     framed = sharp[top : top + len(blurred), left : left + blurred.shape[1]]
     return framed, np.rint(255 * blurred.clip(0, 1)).astype(np.uint8)
+
+
+def hand_path(side: int) -> Array:
+    """A thin, looping trail that fills a square of `side` pixels."""
+    t = np.linspace(0, 1, 50 * side)
+    path = np.array([t + 0.25 * np.sin(9 * t), t**2 + 0.3 * np.cos(7 * t)])
+    path -= path.min(axis=1, keepdims=True)
+    trail = np.histogram2d(*(path / path.max(axis=1, keepdims=True)), side - 2)[0]
+    return normalised(scipy.ndimage.gaussian_filter(np.pad(trail, 1), 0.6))

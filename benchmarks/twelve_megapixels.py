@@ -1,9 +1,10 @@
 """Whole-process time and peak memory on 12 megapixels of colour, beside `richardson_lucy`.
 
-    python -m benchmarks.twelve_megapixels [richardson_lucy] [fast] [default] [best]
+    python -m benchmarks.twelve_megapixels [richardson_lucy] [fast] [default] [best] [shake]
 
 Each contestant is its own process, which reads a JPEG and writes one. The peer takes 30 steps in
 float32 on each channel. deblur runs once on a small picture first, so that its loops are compiled.
+`shake` is the bare command on a picture with 60 pixels of shake; the others are given the disk.
 """
 
 import sys
@@ -14,13 +15,14 @@ import numpy as np
 import skimage.data
 from PIL import Image
 
-from benchmarks.blurred_cases import photographed
+from benchmarks.blurred_cases import hand_path, photographed
 from benchmarks.processes import DEBLUR, Cost, cost_of
+from deblur.arrays import Array
 from deblur.imaging.blur.psf import from_spec
 
 HEIGHT, WIDTH, PSF = 3000, 4000, "disk:5"
-#: The most that each quality may take of the peer's time.
-SHARES = {"default": 1 / 3, "fast": 1 / 10}
+#: The most that each contestant may take of the peer's time.
+SHARES = {"default": 0.1, "fast": 0.1, "shake": 0.25}
 MOST_MEGABYTES = 2000
 
 PEER = """
@@ -36,24 +38,39 @@ Image.fromarray(np.rint(255 * np.dstack(planes)).astype(np.uint8)).save(sys.argv
 """
 
 
-def write_inputs(folder: Path) -> None:
-    """A mosaic of photographs, some with clipped highlights."""
-    psf = from_spec(PSF)
+def photographs() -> Array:
+    """Four side by side, some with clipped highlights."""
     samples = ("astronaut", "coffee", "rocket", "immunohistochemistry")
-    strip = np.hstack([getattr(skimage.data, name)()[:400] for name in samples])
-    blurred = photographed(strip / 255, psf, 0.01, seed=0)[1]
+    return np.hstack([getattr(skimage.data, name)()[:400] for name in samples])
+
+
+def write_inputs(folder: Path) -> None:
+    psf = from_spec(PSF)
+    blurred = photographed(photographs() / 255, psf, 0.01, seed=0)[1]
     mosaic = np.pad(blurred, [(0, HEIGHT), (0, WIDTH), (0, 0)], "symmetric")[:HEIGHT, :WIDTH]
     Image.fromarray(mosaic).save(folder / "large.jpg", quality=95)
     Image.fromarray(mosaic[:400, :600]).save(folder / "small.jpg", quality=95)
     np.save(folder / "psf.npy", psf)
 
 
+def write_shaken(folder: Path) -> None:
+    """Mirroring a shaken picture would mirror its kernel, so this mosaic is blurred whole."""
+    psf = hand_path(61)
+    scene = np.pad(photographs(), [(0, HEIGHT), (0, WIDTH), (0, 0)], "symmetric")
+    scene = scene[: HEIGHT + len(psf) - 1, : WIDTH + len(psf) - 1] / np.float32(255)
+    shaken = photographed(scene, psf.astype(np.float32), 0.01, seed=0)[1]
+    Image.fromarray(shaken).save(folder / "large_shake.jpg", quality=95)
+    Image.fromarray(shaken[:400, :600]).save(folder / "small_shake.jpg", quality=95)
+
+
 def measure(name: str, picture: Path) -> Cost:
     out = picture.with_name("out.jpg")
     if name == "richardson_lucy":
         return cost_of(sys.executable, "-c", PEER, picture, picture.with_name("psf.npy"), out)
-    options = ["--psf", PSF, "--quality", name, "-o", out, "--force", "--quiet"]
-    return cost_of(*DEBLUR, picture, *options)
+    options = ["-o", out, "--force", "--quiet"]
+    if name == "shake":
+        return cost_of(*DEBLUR, picture.with_stem(f"{picture.stem}_shake"), *options)
+    return cost_of(*DEBLUR, picture, "--psf", PSF, "--quality", name, *options)
 
 
 def main(*names: str) -> int:
@@ -61,7 +78,9 @@ def main(*names: str) -> int:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         write_inputs(folder)
-        for name in names or ("richardson_lucy", "fast", "default"):
+        for name in names or ("richardson_lucy", "fast", "default", "shake"):
+            if name == "shake":
+                write_shaken(folder)
             measure(name, folder / "small.jpg")
             seconds, peak = measure(name, folder / "large.jpg")
             line = f"{name:16}{seconds:6.1f} s{peak:6.0f} MB"
