@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, kernel, subroutine
+from deblur_kernels.compiling import Array, bare_kernel, subroutine
 from deblur_kernels.simd import WIDE_LANES, fma, load_wide, splat_wide, store
 
 #: The sums of six pixels fill twelve of AVX2's sixteen registers.
@@ -41,7 +41,7 @@ def multiply(
         store(out, place + 5 * count, f)
 
 
-@kernel
+@bare_kernel
 def correlate(
     flat: Array,
     line: int,

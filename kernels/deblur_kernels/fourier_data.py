@@ -3,9 +3,12 @@
 import numpy as np
 
 from deblur_kernels.compiling import Array, bare_kernel
+from deblur_kernels.simd import DOUBLE_LANES as LANES
+from deblur_kernels.simd import load_doubles as load
+from deblur_kernels.simd import store
 
-#: So many Toeplitz systems stay in the cache.
-_AT_ONCE = 64
+#: A complex number for each of `LANES` systems: the real parts, and then the imaginary.
+_PAIR = 2 * LANES
 
 
 @bare_kernel
@@ -35,23 +38,38 @@ def pull_to_data(
 
 
 @bare_kernel
-def _levinson(t: Array, x: Array, filters: Array, leak: Array, error: Array) -> None:
-    """The innermost loops run over the systems, and so in vectors."""
-    size, count = x.shape
-    for n in range(size):
-        old, new, miss = filters[n % 2], filters[1 - n % 2], filters[2, n]
-        for i in range(n):
-            for s in range(count):
-                leak[n, s] += t[n - i, s] * old[i, s]
-                miss[s] -= t[n - i, s] * x[i, s]
-        for s in range(count):
-            leak[n, s] *= 1 / error[s]
-            error[s] *= 1 - leak[n, s].real ** 2 - leak[n, s].imag ** 2
-            miss[s] *= 1 / error[s]
-        for i in range(n + 1):
-            for s in range(count):
-                new[i, s] = value = old[i, s] - leak[n, s] * old[n - i, s].conjugate()
-                x[n - i, s] += miss[s] * value.conjugate()
+def _levinson(columns: Array, sides: Array, filters: Array) -> None:
+    """Each lane is one system. `filters` has room for two, and then a zero and a one."""
+    size = _PAIR * columns.shape[1]
+    zero, one = load(filters, 2 * size), load(filters, 2 * size + LANES)
+    for first in range(0, columns.size, size):
+        old, new, error = 0, size, load(columns, first)
+        for n in range(0, size, _PAIR):
+            last = first + n
+            # How far the predictor, (p, q), and the solution, (u, v), miss the next equation.
+            p, q, u, v = zero, zero, load(sides, last), load(sides, last + LANES)
+            for i in range(0, n, _PAIR):
+                a, b = load(columns, last - i), load(columns, last - i + LANES)
+                c, d = load(filters, old + i), load(filters, old + i + LANES)
+                e, f = load(sides, first + i), load(sides, first + i + LANES)
+                p, q = p + (a * c - b * d), q + (a * d + b * c)
+                u, v = u - (a * e - b * f), v - (a * f + b * e)
+            p, q = p / error, q / error
+            error *= one - p * p - q * q
+            u, v = u / error, v / error
+            store(filters, old + n, zero if n else one)
+            store(filters, old + n + LANES, zero)
+            store(sides, last, zero)
+            store(sides, last + LANES, zero)
+            for i in range(0, n + _PAIR, _PAIR):
+                a, b = load(filters, old + n - i), load(filters, old + n - i + LANES)
+                c = load(filters, old + i) - p * a - q * b
+                d = load(filters, old + i + LANES) + p * b - q * a
+                store(filters, new + i, c)
+                store(filters, new + i + LANES, d)
+                store(sides, last - i, load(sides, last - i) + u * c + v * d)
+                store(sides, last - i + LANES, load(sides, last - i + LANES) + v * c - u * d)
+            old, new = new, old
 
 
 def solve_toeplitz(columns: Array, sides: Array, start: int, stop: int) -> None:
@@ -59,10 +77,14 @@ def solve_toeplitz(columns: Array, sides: Array, start: int, stop: int) -> None:
 
     The matrices are Hermitian, positive definite and Toeplitz; `columns` has their first columns.
     """
-    for first in range(start, stop, _AT_ONCE):
-        part = np.s_[:, first : min(first + _AT_ONCE, stop)]
-        t = columns[part].copy()
-        work = np.zeros((5, *t.shape), np.complex128)
-        work[0, 0], work[2] = 1, sides[part]
-        _levinson(t, work[3], work[:3], work[4], t[0].real.copy())
-        sides[part] = work[3]
+    size, count = len(sides), stop - start
+    systems = np.arange(start, stop + -count % LANES).clip(max=stop - 1).reshape(-1, LANES)
+    t, x = np.empty((2, len(systems), size, 2, LANES))
+    for given, lanes in ((columns, t), (sides, x)):
+        picked = given[:, systems].swapaxes(0, 1)
+        lanes[:, :, 0], lanes[:, :, 1] = picked.real, picked.imag
+    filters = np.zeros((2 * size + 1, 2, LANES))
+    filters[-1, 1] = 1
+    _levinson(t, x, filters)
+    real, imaginary = x.transpose(2, 1, 0, 3).reshape(2, size, -1)[..., :count]
+    sides.real[:, start:stop], sides.imag[:, start:stop] = real, imaginary

@@ -17,16 +17,17 @@ WIDE_LANES = 16
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 #: For loops that need all the registers. Numba keeps a cache for each kind of processor.
 NATIVE_LANES = WIDE_LANES if "+avx512f" in _FEATURES else LANES
+DOUBLE_LANES = NATIVE_LANES // 2
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, lanes: int) -> None:
-        super().__init__(name=f"float32x{lanes}")
-        self.lanes = lanes
+    def __init__(self, lanes: int, bits: int = 32) -> None:
+        super().__init__(name=f"float{bits}x{lanes}")
+        self.lanes, self.bits = lanes, bits
 
     @property
     def lowered(self) -> Any:
-        return ir.VectorType(ir.FloatType(), self.lanes)
+        return ir.VectorType(ir.FloatType() if self.bits == 32 else ir.DoubleType(), self.lanes)
 
 
 _vector, _wide, _native = map(VectorType, (LANES, WIDE_LANES, NATIVE_LANES))
@@ -42,8 +43,9 @@ def operation(definition: Any) -> Any:
     return intrinsic(prefer_literal=True)(definition)
 
 
-def _is_packed(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _is_packed(array: Any, bits: int = 32) -> bool:
+    number = getattr(types, f"float{bits}")
+    return isinstance(array, types.Array) and array.dtype == number and array.layout == "C"
 
 
 def emit_picks(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
@@ -93,13 +95,15 @@ def _loading(kind: Any) -> Any:
         def build(context: Any, builder: Any, *call: Any) -> Any:
             return _emit_load(builder, _address(context, builder, *call), kind)
 
-        return (kind(array, types.intp), build) if _is_packed(array) else None
+        return (kind(array, types.intp), build) if _is_packed(array, kind.bits) else None
 
     return operation(load)
 
 
 #: `array.flat[index : index + lanes]` of a C-contiguous float32 array, with no bounds check.
 load, load_wide, load_native = map(_loading, (_vector, _wide, _native))
+#: The same of a float64 array. Such vectors have only the four operators, and `store`.
+load_doubles = _loading(VectorType(DOUBLE_LANES, 64))
 
 
 @operation
@@ -109,7 +113,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         _emit_store(builder, _address(context, builder, signature, arguments), arguments[2])
 
-    return (types.void(array, types.intp, value), build) if _is_packed(array) else None
+    return (types.void(array, types.intp, value), build) if _is_packed(array, value.bits) else None
 
 
 def _loading_block(kind: Any, emit: Any) -> Any:

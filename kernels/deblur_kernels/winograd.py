@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, aligned_zeros, inline, kernel
+from deblur_kernels.compiling import Array, aligned_zeros, bare_kernel, inline
 from deblur_kernels.convolution import CHANNELS, PIXELS, multiply
 from deblur_kernels.simd import load_wide, maximum, splat_wide, store
 
@@ -42,7 +42,9 @@ def correlate_tiles(
     are `transformed`, and laid out for `multiply`. All channels come in multiples of `CHANNELS`.
     """
     depth, count = planes.shape[2], out.shape[2]
-    room = [aligned_zeros((_CELLS * n,)) for n in (CHANNELS, _BATCH * depth, _BATCH * count)]
+    # With products of three axes, as `correlate` has, `multiply` is compiled only once.
+    shapes = (_CELLS * CHANNELS,), (_CELLS * _BATCH * depth,), (_CELLS, _BATCH, count)
+    room = map(aligned_zeros, shapes)
     given: list[Any] = [planes, floor, *lines, np.arange(depth), weights, *room, out, start, stop]
     _correlate_tiles(*given)
 
@@ -73,7 +75,7 @@ def _collect(source: Array, at: int, hop: int, target: Array, to: int, step: int
     store(target, to + 3 * step, (b - c) + splat_wide(8) * (d - e) + f)
 
 
-@kernel
+@bare_kernel
 def _correlate_tiles(
     planes: Array,
     floor: float,
