@@ -3,7 +3,9 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from timeit import repeat
 
 import numpy as np
 import tifffile
@@ -12,7 +14,9 @@ from scipy import fft
 from skimage import data
 
 import deblur
+from benchmarks.blurred_cases import hand_path, photographed
 from benchmarks.processes import DEBLUR, cost_of
+from benchmarks.simulated_cameras import compact
 from deblur.arrays import Array
 from deblur.imaging.experiment.metrics import psnr
 
@@ -86,8 +90,48 @@ def scaling(folder: Path) -> None:
     print(f"two cores are {one_core / large:.2f}× as fast as one, at 40 megapixels")
 
 
+def shaken(side: int, size: tuple[int, int], *, by_camera: bool) -> tuple[Array, Array]:
+    """A picture of `size` and its PSF. A camera's goes to the network, and the other to patches."""
+    psf = hand_path(side)
+    scene = np.pad(mosaic("none", 0), [(0, size[0]), (0, size[1]), (0, 0)], "symmetric")
+    scene = scene[: size[0] + side - 1, : size[1] + side - 1] / 255
+    if by_camera:
+        return compact(scene, psf, np.random.default_rng(0)), psf
+    return photographed(scene, psf, 0.01, seed=0)[1], psf
+
+
+def long_kernel(folder: Path) -> None:
+    """One megapixel, from array to array. Each time is the better of two."""
+    for prior, by_camera in (("patches", False), ("network", True)):
+        cases = [shaken(side, (1000, 1000), by_camera=by_camera) for side in (15, 121)]
+        short, long = (min(repeat(partial(deblur.restore, *c), number=1, repeat=2)) for c in cases)
+        print(f"{prior}: {short:.1f} s under 15 pixels, {long:.1f} under 121: {long / short:.2f}×")
+
+
+def against_whole(folder: Path) -> None:
+    """The tiles that are chosen for three megapixels, and none."""
+    for side in (15, 61, 121):
+        picture, psf = shaken(side, (1500, 2000), by_camera=False)
+        Image.fromarray(picture).save(folder / "in.tif")
+        np.save(folder / "psf.npy", psf)
+        command = (*DEBLUR, folder / "in.tif", "--psf", folder / "psf.npy", "--force", "--quiet")
+        whole, tiled = (cost_of(*command, *tile).seconds for tile in (("--tile", 0), ()))
+        print(f"{side} pixels: {tiled:.1f} s in tiles, {whole:.1f} whole: {tiled / whole:.2f}×")
+
+
+def batch(folder: Path) -> None:
+    """A folder of three shaken megapixels, with no option. The third has no partner."""
+    for side in (15, 25, 35):
+        Image.fromarray(shaken(side, (1000, 1000), by_camera=True)[0]).save(folder / f"{side}.jpg")
+    both, one = (
+        cost_of(*DEBLUR, folder, "--jobs", n, "--force", "--quiet").seconds for n in (2, 1)
+    )
+    print(f"two cores are {one / both:.2f}× as fast as one, on a folder of three pictures")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (agreement, memory, streamed, scaling)}
+    every = (agreement, memory, streamed, scaling, long_kernel, against_whole, batch)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
