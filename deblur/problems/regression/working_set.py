@@ -14,6 +14,7 @@ from deblur.arrays import Array
 from deblur.problems.regression.active_set import pivot
 from deblur.problems.regression.design import triangular_root
 from deblur.problems.regression.objective import Objective, Point
+from deblur.problems.regression.sweeps import swept
 from deblur.solver import driver
 from deblur.solver.driver import Iterate, Stopping
 from deblur.solver.functions import L1Norm
@@ -22,6 +23,8 @@ from deblur.solver.operators import Forward
 from deblur.solver.schemes import Parameters
 
 _FIRST_COLUMNS = 100
+# The Hessian of more columns costs as much as a trial of coordinate descent.
+_COLUMNS_TO_SWEEP = 250
 # Past this share of a tall table, one Hessian of it all costs less than copying out its columns.
 _SHARE_FOR_ALL = 0.5
 # Past this many columns the Hessian is formed only if the data are larger than it.
@@ -35,7 +38,7 @@ _SURE_MARGIN = 50
 
 @dataclass(frozen=True)
 class Descent:
-    """`iterations` counts FISTA's steps and the pivots."""
+    """`iterations` counts FISTA's steps, the pivots and the sweeps."""
 
     point: Point
     iterations: int
@@ -108,9 +111,18 @@ def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Desce
     """Newton steps, for as long as they gain something. `level` picks the first damping."""
     point, used, map_calls = descent.point, descent.iterations, descent.map_calls
     idle, least_error, model = 0, math.inf, None
+    may_sweep = not level and _is_tall_and_quadratic(point)
     while used < iterations and idle < _IDLE_ROUNDS:
-        least_error = min(least_error, point.error())
-        model = _Model(point, _choose_columns(point), _DAMPINGS[level], model)
+        least_error, columns = min(least_error, point.error()), _choose_columns(point)
+        if may_sweep and len(columns) > _COLUMNS_TO_SWEEP:
+            further, steps, may_sweep = swept(point, iterations - used)
+            used, map_calls = used + steps, map_calls + steps
+            # Slow sweeps leave many small coefficients, which would swell the working set.
+            if may_sweep or further.error() < point.error() / 10:
+                point = further
+            yield Descent(point, used, map_calls)
+            continue
+        model = _Model(point, columns, _DAMPINGS[level], model)
         v, steps = model.approach(iterations - used)
         used, map_calls = used + steps, map_calls + steps
         if model.hessian is not None and used < iterations:
@@ -126,6 +138,12 @@ def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Desce
         yield Descent(point, used, map_calls)
 
 
+def _is_tall_and_quadratic(point: Point) -> bool:
+    stored = point.objective.design.stored
+    is_tall = isinstance(stored, np.ndarray) and len(stored) > 2 * len(point.u)
+    return is_tall and np.ndim(point.curvature) == 0
+
+
 def _choose_columns(point: Point) -> Array:
     """Those in use, and as many again of those whose gradient exceeds their penalty most."""
     excess = np.abs(point.correlations) - point.objective.penalties
@@ -133,10 +151,7 @@ def _choose_columns(point: Point) -> Array:
     wanted = max(_FIRST_COLUMNS, 2 * int(np.count_nonzero(point.u)))
     # Those that are nearly violated are worth a few places, not all that are left.
     wanted = min(wanted, int(np.count_nonzero(excess > 0)) * 11 // 10 + 10, len(excess))
-    design = point.objective.design
-    is_tall = isinstance(design.stored, np.ndarray) and design.shape[0] > 2 * len(excess)
-    is_constant = np.ndim(point.curvature) == 0
-    if is_tall and is_constant and wanted > max(_FIRST_COLUMNS, _SHARE_FOR_ALL * len(excess)):
+    if _is_tall_and_quadratic(point) and wanted > max(_FIRST_COLUMNS, _SHARE_FOR_ALL * len(excess)):
         return np.arange(len(excess))
     return np.sort(np.argpartition(-excess, wanted - 1)[:wanted])
 

@@ -309,3 +309,18 @@ def test_a_tall_table_with_many_non_zeros_matches_scikit_learn():
     expected = Lasso(0.008, tol=1e-13, max_iter=100_000).fit(x, y).coef_
     assert 150 < np.count_nonzero(expected) < 260
     np.testing.assert_allclose(solved(x, Squares(y), 0.008).solution, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_a_tall_lasso_with_hundreds_of_non_zeros(correlation):
+    random = np.random.default_rng(0)
+    x = random.standard_normal((4000, 400))
+    x[:, 1:] += correlation * x[:, :-1]
+    x[:, 7] = 3
+    y = x @ random.standard_normal(400) + random.standard_normal(4000)
+    outcome = solved(x, Squares(y), 0.05)
+    expected = Lasso(0.05, tol=1e-12, precompute=True, max_iter=10**5).fit(x, y).coef_
+    assert np.count_nonzero(outcome.solution) == np.count_nonzero(expected) > 300
+    np.testing.assert_allclose(outcome.solution, expected, atol=1e-6)
+    # Coordinate descent ends the one in a few sweeps, and gives the other up.
+    assert (outcome.iterations < 200) == (correlation == 0)
