@@ -323,4 +323,4 @@ def test_a_tall_lasso_with_hundreds_of_non_zeros(correlation):
     assert np.count_nonzero(outcome.solution) == np.count_nonzero(expected) > 300
     np.testing.assert_allclose(outcome.solution, expected, atol=1e-6)
     # Coordinate descent ends the one in a few sweeps, and gives the other up.
-    assert (outcome.iterations < 200) == (correlation == 0)
+    assert (outcome.iterations < 50) == (correlation == 0)
