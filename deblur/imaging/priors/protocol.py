@@ -1,7 +1,7 @@
 """What every prior is given, and what it offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -15,6 +15,7 @@ from deblur.imaging.sensor.photons.counter import Counting
 from deblur.solver.driver import StopReason
 
 OnStep = Callable[[], None]
+_WORST_FIRST = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONVERGED)
 
 
 def no_step() -> None:
@@ -70,6 +71,11 @@ class Restored:
     stop_reason: StopReason
     #: The pixels that were taken for defects, and hold what their neighbours suggest.
     rejected: Array | None = None
+
+
+def worst(reasons: Iterable[StopReason]) -> StopReason:
+    """Why a picture's run stopped, given why those of its channels did."""
+    return min(reasons, key=_WORST_FIRST.index)
 
 
 class Prior(ABC):

@@ -6,7 +6,6 @@ A measured pixel has low = high = y; a clipped one has only its `low`, and an un
 All channels of a pixel share one norm, so their edges coincide; M weighs colour above brightness.
 """
 
-from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -18,12 +17,12 @@ from deblur.imaging.blur.canvas import Canvas
 from deblur.imaging.blur.fourier import backward, forward
 from deblur.imaging.picture import colour
 from deblur.imaging.priors.canvas_prior import CanvasPrior
-from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
+from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning, worst
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.model import consistent_with
 from deblur.imaging.sensor.tile_data import TileData
 from deblur.solver import catalogue
-from deblur.solver.driver import Result, Stopping, StopReason, solve
+from deblur.solver.driver import Result, Stopping, solve
 from deblur.solver.maps import Form, Map
 from deblur.solver.sets import Box
 from deblur_kernels import threads, total_variation
@@ -36,7 +35,6 @@ _ITERATIONS: dict[Quality, int] = {"fast": 10, "default": 30, "best": 100}
 _ITERATIONS_TO_TOLERANCE = 1000
 #: λ, in units of the noise's variance over the contrast.
 _WEIGHT = 3.8
-_WORST_FIRST = (StopReason.DIVERGED, StopReason.ITERATION_LIMIT, StopReason.CONVERGED)
 
 
 class TotalVariationPrior(CanvasPrior):
@@ -109,11 +107,6 @@ class TotalVariationSolver:
             max(result.iterations for result in results),
             worst(result.stop_reason for result in results),
         )
-
-
-def worst(reasons: Iterable[StopReason]) -> StopReason:
-    """Why a picture's run stopped, given why those of its channels did."""
-    return min(reasons, key=_WORST_FIRST.index)
 
 
 def _weighted(planes: Array, chroma: Array | float, grey: Array | float = 1.0) -> Array:

@@ -10,8 +10,15 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.priors.protocol import Observation, OnStep, Prior, Restored, Tuning, no_step
-from deblur.imaging.priors.total_variation import worst
+from deblur.imaging.priors.protocol import (
+    Observation,
+    OnStep,
+    Prior,
+    Restored,
+    Tuning,
+    no_step,
+    worst,
+)
 from deblur.imaging.sensor.photons.counter import Counter
 from deblur.imaging.sensor.photons.likelihood import Counts
 
