@@ -136,6 +136,9 @@ def optics(data: Path) -> Results:
 
     for aperture, index in ((0.75, 1.0), (1.2, 1.333), (1.4, 1.515)):
         ours = deblur.make_psf(f"widefield:{aperture}:520:{index}", voxel=(0.2, 0.06, 0.06))
+        # The outer half along z is faded on purpose.
+        ours = ours[len(ours) // 4 + 1 : -(len(ours) // 4) - 1]
+        ours /= ours.sum()
         depths = (np.arange(len(ours)) - len(ours) // 2) * 0.2
         media = {"ns": index, "ni": index, "ni0": index}
         theirs = psfmodels.make_psf(

@@ -19,9 +19,12 @@ from deblur.errors import InputError
 FAMILIES = ("widefield", "confocal")
 #: How far a kernel reaches along z and across: in widths of its core; in a volume at least in
 #: micrometres, since haze that is cut off is taken for a specimen; and at most in samples.
-_REACHES = {"widefield": (6.5, 14), "confocal": (3, 4)}
-_LEAST_REACHES = {"widefield": (6, 7), "confocal": (0, 0)}
+_REACHES = {"widefield": (8.5, 14), "confocal": (3, 4)}
+_LEAST_REACHES = {"widefield": (8, 7), "confocal": (0, 0)}
 _MOST_REACH = (64, 96, 96)
+#: Haze fades out over this share of the reach along z. An abrupt end, which no specimen's haze
+#: has, would come back as a bright sheet.
+_FADING = 0.5
 #: Air, water and oil, each with the largest aperture that it is taken for.
 _MEDIA = ((0.99, 1.0), (1.27, 1.333), (math.inf, 1.515))
 #: The usual excitation of a dye, as a share of its emission.
@@ -109,10 +112,13 @@ class Microscope:
         radius = np.hypot(y[:, None], x)
         exciting = replace(lens, wavelength=(optics.excitation or _STOKES * emission) / 1000)
         planes = []
-        for z in np.arange(reach[0] + 1) * (optics.spacing or 0):
+        for plane in range(reach[0] + 1):
+            z = plane * (optics.spacing or 0)
             light = lens.intensity(z, radius)
             if self.family == "confocal":
                 light = exciting.intensity(z, radius) * _through_pinhole(light, radius, lens)
+            else:
+                light *= min((1 - plane / (reach[0] + 1)) / _FADING, 1)
             planes.append(light.reshape(-1, fine, len(x) // fine, fine).sum(axis=(1, 3)))
         kernel = np.array(planes[:0:-1] + planes) if dimensions == 3 else planes[0]
         return kernel / kernel.sum(), f"{self.family}:{aperture:g}:{emission:g}:{index:g}"

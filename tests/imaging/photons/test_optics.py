@@ -40,9 +40,10 @@ def test_a_confocal_microscope_cuts_sections_and_a_widefield_one_does_not():
     assert shares["confocal"] < 0.1
 
 
-def test_a_widefield_kernel_keeps_the_haze_of_distant_planes():
-    light = deblur.make_psf("widefield:1.2:600", voxel=(3, 0.4, 0.4)).sum(axis=(1, 2))
-    assert light[len(light) // 2 + 1] > 0.9 * light.max()
+def test_a_widefield_kernel_keeps_the_haze_of_distant_planes_and_fades_it_out():
+    light = deblur.make_psf("widefield:1.2:600", voxel=(1, 0.4, 0.4)).sum(axis=(1, 2))
+    assert light[len(light) // 2 + 3] > 0.9 * light.max()
+    assert np.abs(np.diff(light, prepend=0)).max() < 0.3 * light.max()
 
 
 def test_other_voxels():
