@@ -1,10 +1,10 @@
 """Refit the rule of `deblur.imaging.priors.photons.weights` for planes or volumes, and print it.
 
-    python -m training.photons.fitting DIMENSIONS [ROUNDS]
+    python -m training.photons.fitting DIMENSIONS [ROUNDS [NAME ...]]
 
-From the present numbers, each in turn moves to the top of a parabola through three trials. The
-score is in decibels: the squared error of the light and that of its root, which sees the dark parts
-as an eye does. Light that is gained or lost counts against it.
+From the present numbers, each in turn, or each that is named, moves to the top of a parabola
+through three trials. The score is in decibels: the squared error of the light and that of its root,
+which sees the dark parts as an eye does. Light that is gained or lost counts against it.
 """
 
 import math
@@ -32,17 +32,16 @@ def cases(dimensions: int) -> list[scenes.Case]:
         kinds += [scenes.nebula, scenes.nuclei]
     else:
         specs = ("widefield:1.3:600", "widefield:1.1:480", "confocal:1.3:560", "widefield:1.4:520")
-        psfs, size = (
-            [_middle(deblur.make_psf(s, voxel=(0.3, 0.12, 0.12))) for s in specs],
-            (14, 40, 40),
-        )
+        psfs = [_middle(deblur.make_psf(spec, voxel=(0.3, 0.12, 0.12))) for spec in specs]
+        # One volume's light is off by chance too, so there are two of each.
+        kinds, size = 2 * kinds, (24, 72, 72)
     pairs = zip(product(kinds, PEAKS), cycle(psfs))
     return [scenes.case(kind, psf, size, peak, n) for n, ((kind, peak), psf) in enumerate(pairs)]
 
 
 def _middle(psf: np.ndarray) -> np.ndarray:
-    """A whole kernel would make each trial ten times as long."""
-    spans = zip(psf.shape, (5, 12, 12), strict=True)
+    """A whole kernel would make each trial five times as long."""
+    spans = zip(psf.shape, (12, 28, 28), strict=True)
     psf = psf[tuple(slice(max(side // 2 - n, 0), side // 2 + n + 1) for side, n in spans)]
     return psf / psf.sum()
 
@@ -58,7 +57,7 @@ def scores(rule: Rule, among: list[scenes.Case]) -> np.ndarray:
     return np.array(rows)
 
 
-def main(dimensions: str, rounds: str = "1") -> None:
+def main(dimensions: str, rounds: str = "1", *names: str) -> None:
     warnings.simplefilter("ignore", UserWarning)
     rule, among = RULES[int(dimensions)], cases(int(dimensions))
 
@@ -67,7 +66,8 @@ def main(dimensions: str, rounds: str = "1") -> None:
         return decibels.mean() - _PER_PERCENT * math.sqrt(np.mean(light**2))
 
     best = merit(rule)
-    for _, name in product(range(int(rounds)), [n for n, value in asdict(rule).items() if value]):
+    used = [name for name, value in asdict(rule).items() if value]
+    for _, name in product(range(int(rounds)), names or used):
         value = getattr(rule, name)
         less, more = (merit(replace(rule, **{name: value * _STRIDE**n})) for n in (-1, 1))
         slope, bend = (more - less) / 2, min(less + more - 2 * best, -1e-9)

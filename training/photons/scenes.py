@@ -27,24 +27,20 @@ class Case:
 class _Fields:
     def __init__(self, shape: tuple[int, ...], seed: int) -> None:
         self.shape, self.random = shape, np.random.default_rng(seed)
-        #: Volumes are small, and so is what they hold.
-        self._scale = {2: 1, 3: 0.55}[len(shape)]
 
     def blurred(self, values: Array, sigma: float) -> Array:
         sigmas = (sigma / _SPACING, sigma, sigma)[-len(self.shape) :]
         return ndimage.gaussian_filter(values, sigmas, mode="wrap")
 
     def smooth(self, sigma: float) -> Array:
-        field = self.blurred(
-            self.random.standard_normal(self.shape, np.float32), sigma * self._scale
-        )
+        field = self.blurred(self.random.standard_normal(self.shape, np.float32), sigma)
         return (field - field.mean()) / field.std()
 
     def bodies(self, sigma: float) -> Array:
         return (self.smooth(sigma) > 1).astype(np.float32)
 
     def sheets(self, sigma: float) -> Array:
-        return np.exp(-((self.smooth(sigma) * sigma * self._scale / 0.7) ** 2))
+        return np.exp(-((self.smooth(sigma) * sigma / 0.7) ** 2))
 
     def points(self, share: float, spread: float) -> Array:
         lit = self.random.random(self.shape) < share

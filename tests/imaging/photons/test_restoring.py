@@ -153,3 +153,9 @@ def test_an_array_psf_is_taken_as_it_is():
     with pytest.warns(UserWarning, match="off centre by .4, 0. pixels, and is used as it is"):
         result = deblur.restore(star_field(), np.roll(PSF, 4, 1), iterations=20)
     assert result[28, 20:36].argmax() == 4
+
+
+def test_a_thick_specimen_s_haze_is_not_put_down_to_the_stack_s_faces():
+    truth, observed, psf = phantoms.volume(2000, 6, (16, 44, 44))
+    result = deblur.restore(observed, psf)
+    assert phantoms.flux_ratio(result, truth) == pytest.approx(1, abs=0.04)

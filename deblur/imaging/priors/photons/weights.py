@@ -28,15 +28,20 @@ class Rule:
     knee: float
     #: See `shares_and_toll`.
     toll: float = 0.0
+    rim_toll: float = 0.0
 
 
 #: For each number of dimensions. `training.photons.fitting` refits them on its own specimens.
 RULES = {
     2: Rule(weight=1.8, yielding=0.29, fading=0.25, window=0.46, knee=0.069),
-    3: Rule(weight=1.7, yielding=0.36, fading=0.17, window=1.0, knee=0.28, toll=0.14),
+    3: Rule(
+        weight=1.7, yielding=0.36, fading=0.17, window=1.0, knee=0.28, toll=0.16, rim_toll=0.14
+    ),
 }
 #: Far outside the frame, the prior still holds the scene together.
 _LEAST_FOCUS = 1e-3
+#: In widths of the PSF: the sigma of a stack's rim, and how far out light is haze.
+_RIM, _HAZE = 0.5, 3
 
 
 def shares_and_toll(
@@ -47,15 +52,29 @@ def shares_and_toll(
     The data hardly say whether even haze comes from within a stack or from beyond. Noise can be
     fitted only from within, and only by adding light, so it would draw light inwards. The toll
     on light that is seen in focus, with an equal refund on haze, holds that back.
+
+    Haze from beyond also has detail, which the smooth scene out there cannot give. However many
+    the photons, it would be put down to light just inside each face, so that pays a toll too.
     """
     blur, noise = likelihood.blur, float(np.linalg.norm(psf))
+    widths = np.array(psfs.widths(psf))
     # The share of each sample's sharp image that is recorded: 1 well within the frame.
     focus = FramedBlur((psf / noise) ** 2, blur.size).adjoint(counts.believed).clip(0)
     toll = rule.toll * noise / math.sqrt(max(counts.median, 1)) * (focus - likelihood.coverage)
+    if rule.rim_toll:
+        rim = focus - ndimage.gaussian_filter(focus, _RIM * widths)
+        toll += rule.rim_toll * noise * _haze(psf) * rim
     focus = focus.clip(_LEAST_FOCUS)
     # The power of the bends that the PSF passes, over what noise alone would give.
     bends = ndimage.laplace(2 * np.sqrt(counts.values.clip(0) + np.float32(3 / 8)))
     chance = float(np.sum(ndimage.laplace(np.pad(psf, 1)) ** 2)) * focus
     power = blur.adjoint(bends * counts.believed) ** 2 / chance
-    detail = ndimage.gaussian_filter(power, rule.window * np.array(psfs.widths(psf)))
+    detail = ndimage.gaussian_filter(power, rule.window * widths)
     return focus**rule.fading / (1 + detail) ** rule.yielding, toll
+
+
+def _haze(psf: Array) -> float:
+    """The share of the light that lands far from the peak."""
+    peak = np.unravel_index(psf.argmax(), psf.shape)
+    spans = zip(peak, _HAZE * np.array(psfs.widths(psf)), strict=True)
+    return 1 - float(psf[tuple(slice(max(at - n, 0), at + n + 1) for at, n in spans)].sum())
