@@ -46,6 +46,12 @@ def test_the_floor_follows_a_gradient():
     check_stars(deblur.restore(star_field(gradient=0.2), PSF, prior="photons"))
 
 
+def test_a_bright_star_stands_on_no_pedestal():
+    light = 200 + 1e6 * np.pad(phantoms.moffat_psf(), 12)
+    result = deblur.restore(np.random.default_rng(0).poisson(light) * 1.0, "moffat:3.5", gain=1)
+    assert result[37:40, 26:39].mean() < 200 + SIGMA / 2
+
+
 def test_a_star_on_a_galaxy_has_no_ring():
     y, x = np.mgrid[-32:33, -32:33]
     galaxy = 200 + 900 * np.exp(-(x**2 + y**2) / 800)

@@ -21,6 +21,9 @@ _ALLOWANCE = {2: 0.25, 3: 1.0}
 _STAR_WIDTHS, _RISE = 4, 0.2
 #: It has more than this share of the light within so many times its size.
 _LEAST_OWN, _CROWD = 0.4, 2
+#: What an opening leaves of its wings varies with its place in a pixel. Any that stayed in the
+#: floor would show as a square, so this many times the usual is taken off.
+_MOST_WINGS = 1.35
 
 
 def floor_of(counts: Counts, counter: Counter, psf: Array) -> Array:
@@ -49,7 +52,7 @@ def _raised_under_stars(floor: Array, counts: Counts, psf: Array) -> Array:
     stars = smooth - ground
     # An opening cuts off a star's core, and leaves its wings in the ground.
     wings = ndimage.grey_opening(np.pad(psf, side), side)
-    wings /= max(1 - wings.sum(), 0.5)
+    wings *= _MOST_WINGS / max(1 - wings.sum(), 0.5)
     blur = FramedBlur(wings, smooth.shape)
     ground -= blur.apply(blur.extended(stars))
     # As one point, all the light nearby would be this high. Filaments and crowds are far lower.
