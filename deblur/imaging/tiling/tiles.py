@@ -21,7 +21,7 @@ from deblur.imaging.tiling.local import Local
 from deblur.imaging.tiling.workers import Workers
 from deblur.solver.driver import StopReason
 
-_GROSS_OVERFLOW = 1.5
+_GROSS_OVERFLOW, _BLACK = 1.5, 0.1
 
 
 @dataclass
@@ -47,6 +47,11 @@ class Effort:
                 f"{_pixels(self.overflow)} too bright for the integer type once sharpened, "
                 f"and clipped, so light is lost: {remedy} to keep it"
             )
+
+
+def _has_peaks_on_black(planes: Array, ceiling: float) -> bool:
+    """As stars and cells are. The peaks are far above `ceiling`."""
+    return bool(planes.max() > _GROSS_OVERFLOW * ceiling and np.median(planes) < _BLACK * ceiling)
 
 
 def _pixels(count: int) -> str:
@@ -103,11 +108,12 @@ class TiledRun:
             self._advance(1)
             return
         ceiling = raster.ceiling(dtype)
-        # Highlights overflow a little in most photographs, where nobody measures their light.
+        # Highlights overflow in most photographs, where nobody measures their light.
         is_measured = self._prior.counts_photons or raster.declared.is_astronomical
-        may_be_measured = raster.pixels.dtype.itemsize > 1
+        is_photograph = raster.shape[-1] == 3 or raster.declared.is_photograph
+        may_be_measured = raster.pixels.dtype.itemsize > 1 and not is_photograph
         for tile, planes in self._restored():
-            if is_measured or (may_be_measured and planes.max() > _GROSS_OVERFLOW * ceiling):
+            if is_measured or (may_be_measured and _has_peaks_on_black(planes, ceiling)):
                 known = True if tile.known is None else tile.known
                 self.effort.overflow += int(np.sum((planes > ceiling).any(axis=0) & known))
             yield tile.core, raster.replaced(tile.core, planes, tile.known, dtype)

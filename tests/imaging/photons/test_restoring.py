@@ -120,6 +120,19 @@ def test_overflow_is_counted():
         deblur.restore(np.int16(frame), PSF, iterations=40)
 
 
+@pytest.mark.parametrize(
+    ("ground", "channels", "is_told"), [(0.02, 1, True), (0.4, 1, False), (0.02, 3, False)]
+)
+def test_a_deep_photograph_s_lamps_overflow_in_silence(ground, channels, is_told, recwarn):
+    scene = np.full((48, 48, channels), ground)
+    scene[20:23, 20:23] = 2.4
+    blurred = ndimage.gaussian_filter(scene, (2, 2, 0))
+    blurred += np.random.default_rng(0).normal(0, 0.001, scene.shape)
+    result = deblur.restore(np.uint16(65535 * blurred.clip(0, 1)), "gaussian:2", prior="tv")
+    assert result.max() == 65535
+    assert any("light is lost" in str(each.message) for each in recwarn) == is_told
+
+
 def test_stars_give_the_psf_and_its_formula():
     found = deblur.estimate_psf(star_field(), "moffat")
     assert found.max() == pytest.approx(PSF.max(), rel=0.03)
