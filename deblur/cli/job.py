@@ -103,7 +103,7 @@ class Job:
         total = Effort(0, rejected=sum(each.rejected for each in efforts))
         total.overflow = sum(each.overflow for each in efforts)
         report.notes += total.notes("give --depth float")
-        self._write_extras()
+        self._write_extras(parts[0])
         report.seconds = perf_counter() - began
         return report
 
@@ -254,11 +254,11 @@ class Job:
         self._report.notes += plan.notes
         return run
 
-    def _write_extras(self) -> None:
+    def _write_extras(self, first: Part) -> None:
         request, planes = self._request, self._report.planes
         plan = planes[0].plan
         if request.save_psf:
-            self._save_psf(request.save_psf, plan)
+            self._save_psf(request.save_psf, plan, first)
         if request.preview and self._preview:
             self._advance(0, "Drawing the preview")
             from deblur.plots.canvas import save_figure
@@ -276,13 +276,13 @@ class Job:
                 "--alternatives, --save-psf and --preview show the first plane or volume of a stack"
             )
 
-    def _save_psf(self, path: Path, plan: Plan) -> None:
+    def _save_psf(self, path: Path, plan: Plan, part: Part) -> None:
         if path.suffix.lower() == field_files.SUFFIX:
             field_files.write_field(
                 path, plan.field or Field(plan.psf[None, None], self._size, error=0)
             )
             return
-        write_psf(path, plan.psf)
+        write_psf(path, plan.psf, part.optics)
         if plan.field:
             kept = "in the middle of the frame" if plan.field.varies else "without its outline"
             self._report.notes.append(

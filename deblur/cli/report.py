@@ -93,14 +93,15 @@ def _plane_record(plane: PlaneReport) -> dict[str, object]:
 
 
 def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
-    first, count = report.planes[0], len(report.planes)
+    changed = [plane for plane in report.planes if plane.plan.prior]
+    first, count = (changed or report.planes)[0], len(report.planes)
     plan, prior = first.plan, first.plan.prior
     output = "standard output" if _is_piped(task) else task.output
     yield f"{input_name(task.source)} → {output} ({report.seconds:.1f} s)"
     if count > 1:
-        changed = sum(plane.plan.prior is not None for plane in report.planes)
         kind = "Planes " if plan.psf.ndim == 2 else "Volumes"
-        yield f"  {kind} {count}, of which {changed} changed. The first:"
+        which = " of those" * (first is not report.planes[0])
+        yield f"  {kind} {count}, of which {len(changed)} changed. The first{which}:"
     if plan.verdict == "given" or prior:
         yield f"  Blur    {_blur(request, first)}"
         if plan.field and plan.field.mask is not None:
@@ -131,7 +132,7 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     for name, path in extras.items():
         if path:
             yield f"  Saved   {path} ({name})"
-    if request.alternatives and plan.alternatives:
+    if request.alternatives and report.planes[0].plan.alternatives:
         sheet = request.alternatives / SHEET_NAME
         yield f"  Saved   {sheet} (alternatives: give the best one's file to --psf)"
     if plan.verdict in _VERDICTS:

@@ -70,9 +70,10 @@ def check_psf_name(path: Path, dimensions: int = 2) -> None:
         target.codec(str(path))
 
 
-def write_psf(path: Path, psf: Array) -> None:
+def write_psf(path: Path, psf: Array, voxel: Optics | None = None) -> None:
     """Write `psf` exactly as text or .npy, as float32 TIFF or FITS, or as a 16-bit PNG.
 
+    A TIFF stack states the size of its `voxel`, so that it can serve pictures with another.
     `field.write_field` writes the one other kind of name that `check_psf_name` allows.
     """
     check_psf_name(path, psf.ndim)
@@ -86,6 +87,17 @@ def write_psf(path: Path, psf: Array) -> None:
         if levels.min() < 0:
             raise InputError(f"cannot write {path}: PNG cannot hold the PSF's negative values")
         write_array(path, levels.astype(np.uint16))
+    elif psf.ndim == 3 and suffix in (".tif", ".tiff") and voxel and voxel.pixel:
+        import tifffile
+
+        stated = {"axes": "ZYX", "unit": "um"} | (
+            {"spacing": voxel.spacing} if voxel.spacing else {}
+        )
+        per_unit = (1 / voxel.pixel[1], 1 / voxel.pixel[0])
+        with replacing(path) as temporary:
+            tifffile.imwrite(
+                temporary, psf.astype(np.float32), imagej=True, resolution=per_unit, metadata=stated
+            )
     else:
         write = write_array if psf.ndim == 2 else write_volume
         write(path, psf.astype(np.float64 if suffix == ".npy" else np.float32))

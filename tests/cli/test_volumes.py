@@ -107,6 +107,16 @@ def test_a_psf_on_other_voxels_is_resampled(cli, stack):
     (record,) = cli("a.tif", "--psf", "fine.tif", "--save-psf", "k.tif", *BRIEFLY).records
     assert "resampled" in record["notes"][0]
     assert np.abs(tifffile.imread("k.tif") - gaussian(SIGMAS)).sum() < 0.03
+    # The saved PSF knows its own voxels, too.
+    cli("a.tif", "--psf", "k.tif", "--voxel", "0.3,0.1,0.2", "--save-psf", "k.npy", "-f", *BRIEFLY)
+    assert np.load("k.npy").shape == (9, 9, 5)
+
+
+def test_a_stack_s_summary_shows_a_plane_that_changed(cli):
+    light = ndimage.gaussian_filter(3e4 * (np.random.default_rng(0).random((96, 96)) < 0.002), 1.5)
+    save("a.tif", np.uint16([0 * light, np.random.default_rng(1).poisson(light + 50)]), "TYX")
+    done = cli("a.tif")
+    assert "of which 1 changed. The first of those:\n  Blur" in done.out + done.err
 
 
 def test_planes_stay_planes_with_a_flat_psf_or_no_z_axis(cli, stack):
