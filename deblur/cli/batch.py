@@ -18,7 +18,7 @@ from deblur.cli.request import Request, Task
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
 from deblur.imaging.tiling.cluster import Cluster, ClusterError
-from deblur.imaging.tiling.memory import Budget
+from deblur.imaging.tiling.memory import Budget, keep_freed_memory
 from deblur.imaging.tiling.workers import Workers
 
 
@@ -26,6 +26,8 @@ def restore_all(request: Request) -> int:
     """Returns the exit status."""
     tasks = request.tasks()
     budget = Budget(request.memory)
+    if request.memory is None:  # Half of what is free is then left over.
+        keep_freed_memory()
     with (
         _workers(request) as workers,
         output_folder(request.folder),

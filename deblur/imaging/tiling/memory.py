@@ -1,6 +1,8 @@
 """How much memory there is, and how the pictures under way share it."""
 
+import ctypes
 import math
+import platform
 import re
 import threading
 from collections.abc import Iterator
@@ -11,6 +13,9 @@ from deblur.imaging.tiling import cgroups
 
 #: Python, the libraries and Numba's compiler, before any picture.
 PROCESS_BYTES = 270_000_000
+
+#: M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX: only the main arena can hold large blocks.
+_MALLOC_OPTIONS = {-1: 2_000_000_000, -4: 0, -8: 1}
 
 _SIZE = re.compile(r"(?i)\s*(\d+\.?\d*|\.\d+)\s*([KMGT])(i?)B?\s*")
 
@@ -43,6 +48,16 @@ def _free_bytes() -> int:
             # Threads and libraries yet to be loaded take addresses that are never resident.
             limits.append(cap - (used.vms - used.rss) - 600_000_000)
     return max(min(limits), 0)
+
+
+def keep_freed_memory() -> None:
+    """Let glibc reuse large blocks, for up to a sixth more memory. It holds for the whole process.
+
+    It would give each back to the system, which clears it again for the next array.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 class Budget:
