@@ -23,6 +23,7 @@ from deblur.imaging.blur.psf import from_spec
 HEIGHT, WIDTH, PSF = 3000, 4000, "disk:5"
 #: The most that each contestant may take of the peer's time.
 SHARES = {"default": 0.1, "fast": 0.1, "shake": 0.25}
+#: Under the disk. A long kernel takes tiles as large as the memory allows.
 MOST_MEGABYTES = 2000
 
 PEER = """
@@ -82,13 +83,14 @@ def main(*names: str) -> int:
             if name == "shake":
                 write_shaken(folder)
             measure(name, folder / "small.jpg")
-            seconds, peak = measure(name, folder / "large.jpg")
-            line = f"{name:16}{seconds:6.1f} s{peak:6.0f} MB"
+            seconds, peak, busy = measure(name, folder / "large.jpg")
+            line = f"{name:16}{seconds:6.1f} s ({busy:.1f} of the processor){peak:6.0f} MB"
             if name == "richardson_lucy":
                 peer_seconds = seconds
             elif peer_seconds and name in SHARES:
                 line += f"  {seconds / peer_seconds:.3f} of the peer (target {SHARES[name]:.3f})"
-                missed |= seconds > SHARES[name] * peer_seconds or peak > MOST_MEGABYTES
+                missed |= seconds > SHARES[name] * peer_seconds
+                missed |= name != "shake" and peak > MOST_MEGABYTES
             print(line, flush=True)
     return int(missed)
 
