@@ -85,7 +85,9 @@ class TiledRun:
         self._raster, self._layout, self._workers, self._advance = raster, layout, workers, advance
         self._prior = prior.for_tiles() if prior and (layout.count > 1 or field) else prior
         self._margin, self._field = layout.margin if layout.count > 1 else 0, field
-        feather = min(self._margin, layout.shortest) // 2 if field and field.varies else 0
+        # A volume's haze reaches past the overlap, so its tiles differ a little, too.
+        differ = (field and field.varies) or (prior and len(raster.size) == 3)
+        feather = min(self._margin, layout.shortest) // 2 if differ else 0
         self._blender = Blender(raster.shape, feather)
         boundary = prior.boundary if prior and not field else "unknown"
         # Tiles at the border read on past it, where the blurred picture is known to repeat.
