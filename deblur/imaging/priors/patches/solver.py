@@ -31,8 +31,8 @@ _GROUPS = Stage(coefficients.GROUPS, 3, (_DENSE,), refills=(0,), group_size=16, 
 _LARGE_GROUPS = Stage(
     coefficients.LARGE_GROUPS, 6, (_DENSE,), refills=(0, 2, 4), group_size=32, search=28
 )
-# Half the groups, patches and refills lose 0.04 dB.
-_QUICK_SLIDING = replace(_SLIDING, refills=(2,))
+# Half the groups and patches, and one refill less, lose 0.04 dB.
+_QUICK_SLIDING = replace(_SLIDING, refills=(1, 4))
 _FEW_GROUPS = replace(_GROUPS, spacing=(_SPARSE,), group_rows=8)
 _CHROMA = Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
 
