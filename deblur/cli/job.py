@@ -102,6 +102,7 @@ class Job:
         efforts = [plane.effort for plane in report.planes]
         total = Effort(0, rejected=sum(each.rejected for each in efforts))
         total.overflow = sum(each.overflow for each in efforts)
+        total.lacks_overlap = any(each.lacks_overlap for each in efforts)
         report.notes += total.notes("give --depth float")
         self._write_extras(parts[0])
         report.seconds = perf_counter() - began

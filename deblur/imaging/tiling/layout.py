@@ -1,7 +1,7 @@
 """How a plane or a volume is cut into overlapping tiles, and what that costs in memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 # Tiles of about this side, overlap included, keep a transform within the cache.
@@ -57,7 +57,18 @@ class Layout:
 
 
 def least_memory(shape: tuple[int, ...], costs: Costs, tile: int | None) -> int:
-    return min(_cut(shape, costs, side, 1, 1).memory for side in _sides(shape, costs, tile, False))
+    return min(
+        _cut(shape, each, side, 1, 1).memory
+        for each in (costs, *_with_less_overlap(shape, costs, tile))
+        for side in _sides(shape, each, tile, False)
+    )
+
+
+def _with_less_overlap(shape: tuple[int, ...], costs: Costs, tile: int | None) -> list[Costs]:
+    """A last resort under a long kernel, where small tiles would be nearly all overlap."""
+    may_yield = tile is None and len(shape) == 3 and not costs.longest
+    half = costs.margin // (2 * _GRID) * _GRID
+    return [replace(costs, margin=half)] if may_yield and half > _LEAST_SIDE else []
 
 
 def lay_out(
@@ -74,16 +85,25 @@ def lay_out(
 
     With enough memory the tiles depend on the picture alone, so every machine gives one result.
     """
-    options = [
-        _cut(shape, costs, side, 0 if remote else running, flight)
-        for side in _sides(shape, costs, tile, prefer_whole)
-        for running, flight in [(workers, 2 * workers), *((n, n) for n in range(workers, 0, -1))]
-    ]
+    turns = [(workers, 2 * workers), *((n, n) for n in range(workers, 0, -1))]
+
+    def options_for(costs: Costs) -> list[Layout]:
+        return [
+            _cut(shape, costs, side, 0 if remote else running, flight)
+            for side in _sides(shape, costs, tile, prefer_whole)
+            for running, flight in turns
+        ]
+
+    options = options_for(costs)
     fitting = [layout for layout in options if layout.memory <= budget]
+    if fitting and (fitting[0] is options[0] or (prefer_whole and fitting[0].count == 1)):
+        return fitting[0]
+    for less in _with_less_overlap(shape, costs, tile):
+        if all(layout.count > 1 and layout.shortest < less.margin for layout in fitting):
+            options, costs = options_for(less), less
+            fitting = [layout for layout in options if layout.memory <= budget]
     if not fitting:
         return min(options, key=lambda layout: layout.memory)
-    if fitting[0] is options[0] or (prefer_whole and fitting[0].count == 1):
-        return fitting[0]
     return min(fitting, key=lambda layout: _duration(layout, costs, workers))
 
 
@@ -114,8 +134,10 @@ def _quick_side(shape: tuple[int, ...], costs: Costs) -> int:
         for parts in range(1, length // least + 1)
     }
     durations = {side: _duration(_cut(shape, costs, side, 2, 2), costs, 2) for side in sides}
-    allowed = min(_TOLERANCE * min(durations.values()), durations[max(sides)])
-    return min(side for side, duration in durations.items() if duration <= allowed)
+    # Tiles must not count on a second core, which another picture or program may have.
+    half_of_whole = durations[max(sides)] * _CORES_OF_WHOLE / 2
+    allowed = _TOLERANCE * min(half_of_whole, *durations.values())
+    return min((side for side in sides if durations[side] <= allowed), default=max(sides))
 
 
 def _edges(length: int, side: int) -> tuple[int, ...]:

@@ -34,9 +34,12 @@ class Effort:
     #: Pixels that were taken for defects, and pixels whose light the sample type could not hold.
     rejected: int = 0
     overflow: int = 0
+    lacks_overlap: bool = False
 
     def notes(self, remedy: str) -> Iterator[str]:
         """`remedy` says how to get a result in floats."""
+        if self.lacks_overlap:
+            yield "memory is short, so tiles overlap less than this blur needs, and seams may show"
         if self.rejected:
             yield (
                 f"{_pixels(self.rejected)} sharper than the blur allows, as hot pixels and cosmic "
@@ -94,6 +97,7 @@ class TiledRun:
         mirrors = boundary == "reflect" and is_mirror_symmetric(psf)
         self._beyond = "wrap" if boundary == "periodic" else "symmetric" if mirrors else None
         self.effort = Effort(layout.count if prior else 1)
+        self.effort.lacks_overlap = bool(prior and not field and 0 < self._margin < prior.margin)
 
     def bands(self, dtype: np.dtype[Any]) -> Iterator[Array]:
         """A plane's result as samples of `dtype`, in full-width bands from the top."""

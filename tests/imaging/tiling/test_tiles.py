@@ -68,7 +68,7 @@ def test_the_number_of_threads_changes_nothing():
 @settings(derandomize=True, max_examples=100, deadline=None, database=None)
 @given(
     st.tuples(st.integers(1, 30_000), st.integers(1, 30_000), st.integers(1, 4)),
-    st.integers(0, 20),
+    st.integers(0, 50),
     st.floats(1, 50),
     st.integers(1, 8),
 )
@@ -89,6 +89,16 @@ def test_overlap_adds_at_most_half_to_the_pixels(shape, margin):
     layout = lay_out(shape, Costs(margin, (margin // 3 + 32,) * 2, 200, 3), 1e12, 2)
     read = [each[-1] + 2 * margin * (len(each) - 2) for each in layout.edges]
     assert np.prod(read) <= 1.5 * np.prod(shape[:2])
+
+
+def test_short_memory_halves_a_wide_overlap_and_says_so():
+    raster = Raster(np.tile(blurred(data.camera() / 255, "motion:41:30", 0.002), (3, 3, 1)))
+    with Workers(1) as workers:
+        pipeline = Pipeline(Settings(named_psf("motion:41:30")), workers)
+        plan = pipeline.plan(raster)
+        short, ample = (pipeline.start(raster, plan, 4, room) for room in (6 * 10**7, 10**10))
+    assert "seams may show" in next(short.effort.notes(""))
+    assert not list(ample.effort.notes(""))
 
 
 def test_the_last_task_takes_over_the_cores_of_the_others():
