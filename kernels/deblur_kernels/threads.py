@@ -12,6 +12,10 @@ import numba
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
+#: A `Pace` decides after so many turns. The first few may load a kernel, or wake threads.
+_TURNS, _UNTIMED_TURNS = 20, 3
+#: The time of the way that is not in use fades, until that is tried again. The team's fades sooner.
+_FADING = {True: 0.9, False: 0.99}
 _local = threading.local()
 _team = threading.Lock()
 # Numba's team of threads does not survive a fork, so a child finds it taken for good.
@@ -85,8 +89,32 @@ def mapped(task: Callable[[_In], _Out], inputs: Sequence[_In]) -> list[_Out]:
     return [outputs[n] if n in outputs else task(each) for n, each in enumerate(inputs)]
 
 
+class Pace:
+    """Whether the turns of one loop are quicker on the team or on one thread, as cores come and go.
+
+    Where another program has a core, the team waits for it at every turn.
+    """
+
+    def __init__(self) -> None:
+        self.is_shared = True
+        self._seconds, self._turns, self._began = {True: 0.0, False: 0.0}, 0, 0.0
+
+    def turn(self, now: float) -> None:
+        self._turns += 1
+        if self._turns == _UNTIMED_TURNS:
+            self._began = now
+        elif self._turns == _TURNS:
+            self._seconds[self.is_shared], self._turns = now - self._began, 0
+            self._seconds[not self.is_shared] *= _FADING[not self.is_shared]
+            self.is_shared = self._seconds[True] <= self._seconds[False]
+
+
 def on_team(
-    parallel: Callable[..., object], loop: Callable[..., object], count: int, *arguments: object
+    pace: Pace,
+    parallel: Callable[..., object],
+    loop: Callable[..., object],
+    count: int,
+    *arguments: object,
 ) -> None:
     """As `over_ranges`, for loops so short that waking a pool's thread would cost too much.
 
@@ -94,7 +122,7 @@ def on_team(
     caller gets `parallel(*arguments, count, parts)`, and any other runs `loop` by itself.
     """
     parts = min(available(), count)
-    if parts > 1 and _team.acquire(blocking=False):
+    if parts > 1 and pace.is_shared and _team.acquire(blocking=False):
         try:
             parallel(*arguments, count, parts)
         finally:

@@ -4,6 +4,7 @@ W is orthonormal, so the methods run on the pixels p = Wx and give the same iter
 """
 
 from functools import cached_property
+from time import perf_counter
 
 import numpy as np
 
@@ -147,6 +148,7 @@ class FusedForwardBackward(maps.ForwardBackward):
         assert problem.blur.factors is not None
         self._l1_weight = problem.prior.weight
         self._back_projection = problem.misfit.back_projection
+        self._pace = threads.Pace()
         self._strips = haar.strip_count(self.start, 3)
         # With these boundaries, RᵀR is the filter by the PSF's autocorrelation.
         self._taps = [
@@ -167,7 +169,9 @@ class FusedForwardBackward(maps.ForwardBackward):
         # weight soft(z, t) = soft(weight z, weight t), so the weight joins the other factors.
         weight = float(weight)
         descent, threshold = 2 * self.step * weight, weight * self.step * self._l1_weight
+        self._pace.turn(perf_counter())
         threads.on_team(
+            self._pace,
             forward_backward.step_in_parallel,
             forward_backward.step,
             self._strips,
@@ -182,7 +186,7 @@ class FusedForwardBackward(maps.ForwardBackward):
 
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
         kernels = forward_backward.combine_in_parallel, forward_backward.combine
-        threads.on_team(*kernels, self._strips, float(a), x, float(b), y, out)
+        threads.on_team(self._pace, *kernels, self._strips, float(a), x, float(b), y, out)
 
     def buffer(self) -> Array:
         return aligned_zeros(self.start.shape)
