@@ -57,7 +57,7 @@ class CanvasPrior(Prior):
         stored, sizes = planes, []
         planes, believed = self._sensor.screened(planes, known)
         added = None if believed is None else ~believed & (known is None or known)
-        known = believed
+        known, fine = believed, planes
         for _ in range(self.halvings):
             sizes.append(planes.shape[1:])
             planes = zoom.halved(planes)
@@ -66,8 +66,10 @@ class CanvasPrior(Prior):
             restored = self._restore_mirrored(planes, known, on_step)
         else:
             restored = self._restore(planes, known, self.boundary, on_step)
+        scene = restored.planes - planes if self._keeps_detail else restored.planes
         for size in reversed(sizes):
-            restored = replace(restored, planes=zoom.doubled(restored.planes, size))
+            scene = zoom.doubled(scene, size)
+        restored = replace(restored, planes=fine + scene if self._keeps_detail else scene)
         if added is not None:
             np.copyto(restored.planes, stored, where=added)
         return restored
@@ -109,9 +111,13 @@ class CanvasPrior(Prior):
         self.halvings, self.learned = 0, LearnedSolver.if_needed(survey, tuning, is_exact=is_exact)
         most_halvings = 0 if is_exact or self.boundary == "periodic" else _MOST_HALVINGS
         while self.halvings < most_halvings and (
-            survey.is_worth_halving or (self.learned and _is_wide_lens(survey.psf))
+            survey.psf_pitch > 2**self.halvings
+            or survey.is_worth_halving
+            or (self.learned and _is_wide_lens(survey.psf))
         ):
             survey, self.halvings = survey.halved(), self.halvings + 1
+        # A thin path spares the detail across it, which a coarse grid would lose.
+        self._keeps_detail = survey.psf_pitch > 1 and self.halvings > 0
         self._may_mirror_data = not is_exact and psfs.is_mirror_symmetric(survey.psf)
         is_rough = survey.psf_error >= _WAVY_ERROR and survey.spread >= _WAVY_SPREAD
         self._may_wave = is_rough and not is_exact and LearnedSolver.suits(survey)

@@ -60,6 +60,8 @@ class Observation:
     confidence: float = 1.0
     #: How values turn into photons, for a prior that counts them.
     counting: Counting | None = None
+    #: The pixels within which `psf` was not resolved. Finer detail cannot be restored by it.
+    psf_pitch: int = 1
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class Survey:
     is_photograph: bool = False
     #: Whether a trial has rippled, which `psf_error` then allows for.
     ripples: bool = False
+    psf_pitch: int = 1
 
     @classmethod
     def of(cls, seen: Observation, strength: float) -> Self:
@@ -62,7 +63,8 @@ class Survey:
         axes = colour.principal_axes(samples, max(1, round(psfs.spreads(psf)[1])))
         strength, notes = strength * seen.confidence, sensor.cautions(seen.raster)
         survey = cls(samples, windows, psf, sensor, axes, seen.psf_error, strength, notes=notes)
-        return replace(survey, is_photograph=seen.raster.declared.is_photograph)
+        is_photograph = seen.raster.declared.is_photograph
+        return replace(survey, is_photograph=is_photograph, psf_pitch=seen.psf_pitch)
 
     @cached_property
     def meter(self) -> NoiseMeter:

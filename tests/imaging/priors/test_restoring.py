@@ -138,6 +138,26 @@ def test_a_lamp_gets_no_dark_rings(psf, path):
     assert (result > 0.5).sum() < (photo > 127).sum()
 
 
+def test_a_lamp_that_clips_in_one_colour_gets_no_coloured_rings():
+    distance = np.hypot(*np.mgrid[-64:64, -64:64])[..., None]
+    scene = np.where(distance < 12, (0.8, 0.9, 1.4), (0.65, 0.6, 0.45))
+    # Its edge is sharper than the PSF says, as under a phone's tone mapping.
+    result = restored(photograph(scene, psfs.disk(4), as_light=True), psfs.disk(5), linear=True)
+    assert result[..., 2].min() > 0.4
+
+
+def test_a_coarse_path_is_undone_coarsely_and_spares_the_detail_across_it():
+    streak, lines = np.ones((1, 33)) / 33, 0.05 * (-1.0) ** np.arange(len(FACE))[:, None, None]
+    scene = 0.1 + 0.8 * FACE + lines
+    raster, truth = Raster(photograph(scene, streak)), framed(scene, streak)
+    seen = Observation(raster, streak, Sensor.of(raster), 0.3, psf_pitch=2)
+    prior = PRIORS["auto"](seen, Settings())
+    result = channels_last(prior.restore(raster.read(np.s_[:, :])).planes)
+    assert prior.halvings == 1
+    assert np.mean(result * lines) == pytest.approx(0.05**2, rel=0.1)
+    assert psnr(truth, result) > psnr(truth, raster.pixels / 255) + 1.5
+
+
 @pytest.mark.parametrize("as_light", [False, True])
 def test_linear_light_is_chosen_where_the_blur_acted_on_it(as_light):
     photo, truth = photograph(FACE, DISK, as_light=as_light), framed(FACE, DISK)

@@ -13,8 +13,11 @@ _ERRORS = (0.3, 0.5)
 _SPREADS = 3
 #: A change of brightness smaller than this explains nothing.
 _FAINT = 0.02
-#: Less than this share clips around a small lamp, and its rings are no deeper than this.
-_MOST_CLIPPED, _DEEPEST_RING = 0.4, 0.06
+#: Less than this share clips around a small lamp.
+_MOST_CLIPPED = 0.4
+#: Dark detail shows in the data within a window of this many spreads, and may be deeper than it
+#: shows by this many times.
+_SHOWN_SPREADS, _HIDDEN_DEPTH = 4, 1.5
 
 
 def without_colour_ripples(scene: Array, data: Array, conditions: Conditions) -> Array:
@@ -42,9 +45,11 @@ def without_colour_ripples(scene: Array, data: Array, conditions: Conditions) ->
     return scene - share * mixed(FROM_YCC, change)
 
 
-def without_dark_rings(scene: Array, data: Array, clipped: Array, psf: Array) -> Array:
-    """Near a small lamp, a shallow dip below all the data around is a ring, and is filled."""
-    lamps = clipped.all(axis=0)
+def without_dark_rings(
+    scene: Array, data: Array, measured: Array, clipped: Array, psf: Array
+) -> Array:
+    """Near a small lamp, a dip that has left no hollow in the data is a ring, and is filled."""
+    lamps = clipped.any(axis=0)
     if not lamps.any():
         return scene
     from scipy import ndimage
@@ -53,5 +58,8 @@ def without_dark_rings(scene: Array, data: Array, clipped: Array, psf: Array) ->
     # Around paper or a window, the data are bright and true detail is dark.
     nearby = ndimage.uniform_filter(lamps.astype(np.float32), side)
     is_near = (nearby > 0.5 / side**2) & (nearby < _MOST_CLIPPED)
-    dip = np.maximum(ndimage.minimum_filter(data, side, axes=(1, 2)) - scene, 0)
-    return scene + is_near * dip * np.clip(2 - dip / _DEEPEST_RING, 0, 1)
+    width = int(_SHOWN_SPREADS * spreads(psf)[1]) | 1
+    hollows = ndimage.grey_closing(data * measured, (1, 2 * width + 1, 2 * width + 1)) - data
+    deepest = np.where(measured, data - _HIDDEN_DEPTH * (hollows - _FAINT).clip(0), np.inf)
+    floor = ndimage.minimum_filter(deepest, width, axes=(1, 2))
+    return np.where(is_near & measured, np.maximum(scene, floor), scene)

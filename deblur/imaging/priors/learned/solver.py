@@ -104,9 +104,7 @@ class LearnedSolver:
                 iteration.advance()
                 on_step()
             scene = without_colour_ripples(iteration.scene, data[rgb], self.conditions)
-            scene = without_dark_rings(
-                scene, np.where(measured, data[rgb], 1), clipped[rgb], canvas.psf
-            )
+            scene = without_dark_rings(scene, data[rgb], measured, clipped[rgb], canvas.psf)
             return scene / np.float32(self.scale)
 
         greys = (restored([n] * 3).mean(axis=0) for n in range(len(data)))
