@@ -87,7 +87,7 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
         )
     if field:
         raster, psf = part_of(raster, field.extent()), field.typical()
-    seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting)
+    seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting, found.pitch)
     prior = kind(seen, settings)
     notes = (*plan.notes, *prior.cautions())
     plan = replace(plan, noise=prior.noise, prior=prior, notes=notes, prior_name=name)

@@ -24,7 +24,7 @@ _RISE_OF_LEVEL, _RISE_OF_PEAK = 0.2, 0.02
 _WING_SIGMAS, _SIGNIFICANT = (0, 1, 2, 4), 3.5
 #: Margins are cut from sides longer than this, if they are half of it and hold this little light.
 _ROOMY_SIDE, _MARGIN_SHARE = 64, 1e-7
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 
 
 class Fault(NamedTuple):
@@ -128,7 +128,7 @@ def _without_background(kernel: Array) -> Mended:
     # Second differences along the rim see its noise, and little of a smooth wing.
     edges = (plane[0], plane[-1], plane[:, 0], plane[:, -1])
     bends = np.concatenate([np.diff(edge, 2) for edge in edges]) / np.sqrt(6)
-    noise = _MAD_TO_SIGMA * float(np.median(np.abs(bends)))
+    noise = MAD_TO_SIGMA * float(np.median(np.abs(bends)))
     rise = abs(np.median(inner) - level) - 4 * noise / np.sqrt(min(rim.size, inner.size))
     is_flat = rise <= min(_RISE_OF_LEVEL * abs(level), _RISE_OF_PEAK * height)
     if not is_flat or height <= 8 * noise:

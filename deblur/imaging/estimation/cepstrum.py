@@ -15,7 +15,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.kernels import resized
+from deblur.imaging.blur.measured import MAD_TO_SIGMA
+from deblur.imaging.estimation.kernels import resized, width_of
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.search_step import near_zero
 from deblur.imaging.estimation.spectrum import taper
@@ -29,7 +30,9 @@ _LEAST_WIDTH = 14
 _MOST_PIXELS = 600**2
 _DOWN, _ACROSS = np.abs(np.meshgrid(*[fft.fftfreq(_GRID, 1 / _GRID)] * 2, indexing="ij"))
 _DISTANCE = np.hypot(_DOWN, _ACROSS)
-_TRUST = (_DISTANCE > 2.5) * (_DOWN * _ACROSS > 0) * np.minimum(_DISTANCE / 8, 1)
+_FAR = (_DISTANCE > 2.5) * np.minimum(_DISTANCE / 8, 1)
+#: The axes are left to the scene's uprights, the frame and JPEG's blocks.
+_TRUST = _FAR * (_DOWN * _ACROSS > 0)
 #: Noise fills a path's zeros to this share of its mean power, and a lens has this σ.
 _FILL, _LENS = 0.05, 0.7
 #: Noise also flattens the ripples of the log power, by about this factor.
@@ -64,14 +67,11 @@ class Cepstrum:
 
     def explained(self, kernel: Array, level: int) -> float:
         """By how many e-folds the echoes of `kernel`, at `level`, lower the picture's energy."""
-        kernel = resized(kernel, ZOOM ** (level - self.level), _GRID - 1)
-        power = np.abs(fft.rfft2(kernel, self.lags.shape)) ** 2
-        own = _TRUST * fft.irfft2(np.log(power + _FILL * np.sum(kernel**2)))
-        seen = _TRUST * self.lags
+        own, seen = _TRUST * _echoes(kernel, ZOOM ** (level - self.level)), _TRUST * self.lags
         cosine = np.vdot(own, seen) / (np.linalg.norm(own) * np.linalg.norm(seen) + 1e-9)
         return -math.log1p(-(max(float(cosine), 0) ** 2))
 
-    @property
+    @cached_property
     def most_explained(self) -> float:
         return self.explained(self.path, self.level)
 
@@ -113,6 +113,18 @@ class Cepstrum:
         return np.sqrt(power.clip(max=1), dtype=np.float32)
 
 
+def visible_share(kernel: Array) -> float:
+    """How much of the kernel's echoes could be seen. Those of a level streak lie on an axis."""
+    own = _echoes(kernel, _WIDTH / width_of(kernel))
+    return float(np.sum((_TRUST * own) ** 2) / (np.sum((_FAR * own) ** 2) + 1e-12))
+
+
+def _echoes(kernel: Array, factor: float) -> Array:
+    kernel = resized(kernel, factor, _GRID - 1)
+    power = np.abs(fft.rfft2(kernel, _FAR.shape)) ** 2
+    return fft.irfft2(np.log(power + _FILL * np.sum(kernel**2)))
+
+
 def _middle(lags: Array, side: int) -> Array:
     first = max(len(lags) // 2 - side // 2, 0)
     return lags[first : first + side, first : first + side].copy()
@@ -147,7 +159,7 @@ def _without_rays(lags: Array) -> Array:
 
 def _deviation(values: Array) -> float:
     """That of the noise in `values`, whose mean is zero."""
-    return 1.48 * float(np.median(np.abs(values))) + 1e-12
+    return MAD_TO_SIGMA * float(np.median(np.abs(values))) + 1e-12
 
 
 def _extent(lags: Array) -> Array:

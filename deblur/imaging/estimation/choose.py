@@ -13,14 +13,14 @@ from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation import shake
-from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum
+from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum, visible_share
 from deblur.imaging.estimation.edges import Edges
-from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.families import Candidate, Families
 from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernel_error import estimated_error
 from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.lights import common_trail
+from deblur.imaging.estimation.look import Look
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.refine import refined_lens, refined_path
 from deblur.imaging.estimation.regions import Regions, read_regions
@@ -37,7 +37,6 @@ Verdict = Literal["given", "sharp", "weak", "partial", "blurred", "unknown"]
 _MOST_NOISE = 0.03
 #: Kernels are judged at the level where they are no wider than most that the judge has seen.
 _JUDGED_WIDTH, _JUDGED_SIDE = 30, 352
-_LOOK_SIDE = 512
 #: The judge's decibels that a kernel needs, and those that make it certain.
 _LEAST_GAIN, _FIRM_GAIN = 0.75, 1.5
 #: The credence that makes a kernel certain by its spectrum alone.
@@ -45,13 +44,15 @@ _FIRM_CREDENCE = 1.4
 #: The decibels that a kernel loses for each e-fold of its misfit to the spectrum, and those that a
 #: formula wins for having no taps to get wrong.
 _SPECTRUM_WEIGHT, _FORMULA_BONUS = 3.0, 1.0
+#: The decibels that an enlarged path loses, for the detail that the judge does not see it lack.
+_ROUGH_PRICE = 0.7
 #: The e-folds of echoes that show a path to be there, and those that a long path always leaves.
 _FIRM_ECHOES, _LEAST_ECHOES = 0.45, 0.15
+#: Echoes of which less than this share shows say nothing.
+_UNSEEN = 0.1
 #: The judge sees fine print too coarsely. An e-fold of echoes adds this much to a path's gain.
 _ECHO_GAIN = 4.0
-#: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
-SOFT_SPREAD = 1.1
-#: It is plainly sharp if a tenth of them spread less than this, they are steep, and little clips.
+#: A picture is plainly sharp if its edges spread less than this, they are steep, and little clips.
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
 #: Where more than this clips, the white is paper or sky and no lamp.
 _MOSTLY_CLIPPED = 0.2
@@ -81,6 +82,8 @@ class BlurEstimate:
     #: How the blur changes over the frame. `psf` is then the one in its middle.
     field: Field | None = None
     notes: tuple[str, ...] = ()
+    #: The pixels within which `psf` was not resolved.
+    pitch: int = 1
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,11 @@ class _Judged:
     echoes: float
     #: `gain`, with what the spectrum says for and against the candidate.
     score: float
+
+    @property
+    def doubt(self) -> int:
+        """How many times the usual gain it needs: from afar, a scene can pass for a path."""
+        return 2 if self.candidate.pitch > 1 and self.echoes < _FIRM_ECHOES else 1
 
 
 def estimate_blur(
@@ -118,15 +126,18 @@ def estimate_blur(
     count = MOST_ALTERNATIVES if sought.alternatives else best is not None
     alternatives = tuple(study.finished(each.candidate) for each in likeliest[:count])
     if best is None:
-        return BlurEstimate(psfs.box(1), "none", study.verdict_alone(), alternatives=alternatives)
+        verdict = study.verdict_alone(candidates)
+        return BlurEstimate(psfs.box(1), "none", verdict, alternatives=alternatives)
     # Refining fits a path to the spectrum, which would then hide its error.
     found, error = alternatives[0], estimated_error(best.candidate, study.fitter)
+    pitch = best.candidate.pitch
+    estimate = BlurEstimate(found.psf, found.spec, "blurred", error, 1, alternatives, pitch=pitch)
     # An oval Gaussian is also what the spectrum makes of a long streak that was not found.
     is_credible = study.credence(best.candidate) >= _FIRM_CREDENCE
-    if best.gain >= _FIRM_GAIN or (is_credible and best.candidate.family != "elliptical"):
-        return BlurEstimate(found.psf, found.spec, "blurred", error, 1.0, alternatives)
-    error += _WEAK_ERROR
-    return BlurEstimate(found.psf, found.spec, "weak", error, _WEAK_STRENGTH, alternatives)
+    is_firm = best.gain >= _FIRM_GAIN * best.doubt
+    if is_firm or (is_credible and best.candidate.family != "elliptical"):
+        return estimate
+    return replace(estimate, verdict="weak", psf_error=error + _WEAK_ERROR, strength=_WEAK_STRENGTH)
 
 
 class _Study:
@@ -139,13 +150,12 @@ class _Study:
         self._formulas = sorted(self._families.parametric(), key=merit, reverse=True)
         level = self._formulas[0].fit.noise if noise is None else noise / regions.contrast
         self._edges = Edges(regions.patches, min(level, _MOST_NOISE))
-        frame = self._pyramid.frame(0, 1, _LOOK_SIDE)
-        look = ErrorMap.of(frame.trial(psfs.box(1)), frame.trust)
-        self._spread = look.spread(0.1)
-        self._looks_blurred = self._spread > SOFT_SPREAD
-        # The trails of lamps are as crisp as any edge.
-        self._clipped = float(frame.saturated.mean())
-        self._has_sharp_edges = self._edges.are_steep and self._clipped <= _FEW_CLIPPED
+        self._look = look = Look.of(self._pyramid)
+        # Grain and the trails of lamps are as crisp as any edge.
+        may_mislead = look.far > 0 or look.clipped > _FEW_CLIPPED
+        self._has_sharp_edges = self._edges.are_steep and not may_mislead
+        # Only then is a path let off for being rough, or for echoes that cannot be seen.
+        self._is_soft = look.is_blurred or self._edges.are_mild_one_way
         self._detail = regions.detail[0]
         self._cepstrum: Cepstrum | None = None
         # An even slope of brightness has no spectrum, and looks as soft as can be.
@@ -165,7 +175,7 @@ class _Study:
 
     def may_be_shaken(self) -> bool:
         """Not if it is plainly sharp, or if the spectrum and the judge are sure of a formula."""
-        if self._has_sharp_edges and self._spread < _CRISP_SPREAD:
+        if self._has_sharp_edges and self._look.spread < _CRISP_SPREAD:
             return False
         (best,) = self.formulas(1)
         is_sure = best.explains and self.credence(best) >= 1 and best.family != "elliptical"
@@ -177,15 +187,15 @@ class _Study:
         self._cepstrum = Cepstrum.of(self._pyramid, widest)
         paths = shake.shake_paths(self._pyramid, self._cepstrum, widest, effort)
         found = []
-        for path in paths:
+        for path in (each for each in paths if self._is_soft or each.pitch == paths[0].pitch):
             kernels = shake.variants(self._pyramid, path.kernel, effort)
             best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
-            found.append(replace(best, earlier_gain=path.gain))
+            found.append(replace(best, earlier_gain=path.gain, pitch=path.pitch))
         return found
 
     def trails(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         """The path that lamps have drawn, as it is and after the search has been over it."""
-        has_lamps = _FEW_CLIPPED / 2 < self._clipped < _MOSTLY_CLIPPED
+        has_lamps = _FEW_CLIPPED / 2 < self._look.clipped < _MOSTLY_CLIPPED
         trail = common_trail(self._detail, widest) if has_lamps else None
         if trail is None:
             return []
@@ -210,11 +220,13 @@ class _Study:
             echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
             # A tail along the scene's own lines pleases the judge, but leaves no echoes.
             if candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH:
-                gain -= ECHO_WEIGHT * max(_LEAST_ECHOES - echoes, 0)
+                share = visible_share(candidate.kernel) if self._is_soft else 1
+                gain -= ECHO_WEIGHT * max(_LEAST_ECHOES * share - echoes, 0)
             # A ring of echoes is a lens's, though a blot of free taps can be fitted to it.
             weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
             score = gain + weight * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
-            return _Judged(candidate, gain, echoes, score + _FORMULA_BONUS * has_bonus)
+            score += _FORMULA_BONUS * has_bonus - _ROUGH_PRICE * (candidate.pitch > 1)
+            return _Judged(candidate, gain, echoes, score)
 
         return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
 
@@ -222,30 +234,33 @@ class _Study:
         candidate = judged.candidate
         if self._family != "auto":
             return judged.gain > 0 or candidate.family != "shake"
-        is_token = psfs.spreads(candidate.kernel)[1] < _TOKEN * self._spread
-        if is_token and not candidate.explains and judged.gain < _FIRM_GAIN:
+        is_token = psfs.spreads(candidate.kernel)[1] < _TOKEN * self._look.spread
+        if is_token and not candidate.explains and (self._look.far or judged.gain < _FIRM_GAIN):
             return False
         # The judge reads edges. Among smooth gradients it takes any wide kernel for a gain.
         if (self._edges.are_absent or self._edges.are_uneven) and not candidate.explains:
             return self.credence(candidate) >= 1
         needed = _LEAST_GAIN
-        if not self._looks_blurred:
+        if not self._look.is_blurred:
             # It has more to lose, and the judge is fooled by a pattern that repeats.
             lacks_echoes = self._cepstrum and judged.echoes < _LEAST_ECHOES
             needed = _FIRM_GAIN * (2 if self._has_sharp_edges or lacks_echoes else 1)
         gain = judged.gain + _ECHO_GAIN * judged.echoes * (candidate.family == "shake")
-        return gain >= needed or self.credence(candidate) >= 1
+        return gain >= needed * judged.doubt or self.credence(candidate) >= 1
 
     def finished(self, candidate: Candidate) -> Alternative:
         refine = {"shake": refined_path, "disk": refined_lens}.get(candidate.family)
         kernel = refine(candidate, self.fitter) if refine else candidate.kernel
         return Alternative(kernel, candidate.spec)
 
-    def verdict_alone(self) -> Verdict:
+    def verdict_alone(self, candidates: list[Candidate]) -> Verdict:
         """What to say of a picture that is left as it is."""
         if self._edges.are_partly_sharp:
             return "partial"
         # To the network, shaken small print looks like texture, and skin looks soft.
         has_echoes = self._cepstrum and self._cepstrum.most_explained >= _FIRM_ECHOES
-        is_sharp = self._has_sharp_edges or not (self._looks_blurred or has_echoes)
+        # A level streak that pleased the judge cannot be refuted by its echoes.
+        pleasing = (each for each in candidates if (each.earlier_gain or 0) >= _FIRM_GAIN)
+        has_path = any(visible_share(each.kernel) < _UNSEEN for each in pleasing)
+        is_sharp = self._has_sharp_edges or not (self._look.is_blurred or has_echoes or has_path)
         return "sharp" if is_sharp else "unknown"

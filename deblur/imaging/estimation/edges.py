@@ -17,8 +17,9 @@ _SMOOTHING = 0.6
 # Steps fainter than this share of the picture's contrast count as less steep than they are.
 _FAINT = 0.25
 _UNEVEN = 0.42
-_SOFT = 0.16
-_STEEP, _SLOPE = 0.33, 0.05
+_SOFT, _MILD = 0.16, 0.22
+#: Even the longest thin path leaves some edges steeper than `_SLOPE`.
+_STEEP, _SLOPE = 0.33, 0.08
 
 
 class Edges:
@@ -32,6 +33,7 @@ class Edges:
         self.steepness: Array = np.sort(tiles, axis=0)[-1 - ignored]
         self.noise = noise
         self.are_steep = bool(self.steepness.min() >= _STEEP)
+        self.are_mild_one_way = bool(self.steepness.min() < _MILD)
         self.are_absent = bool(self.steepness.max() < _SLOPE)
         # Sharp edges that all run one way say nothing of a blur along them.
         self.are_stripes = bool(self.steepness.min() < 0.03 and self.steepness.max() > 0.35)

@@ -45,6 +45,9 @@ def refined_lens(disk: Candidate, fitter: Fitter) -> Array:
 
 def refined_path(path: Candidate, fitter: Fitter) -> Array:
     """The kernel near `path`, and nowhere negative, that best explains the spectrum."""
+    # An enlarged path has no fine zeros, and its taps would be fitted to the noise.
+    if path.pitch > 1:
+        return path.kernel
     start = np.pad(path.kernel, 1)
     room = 0.7 * start + 0.3 * ndimage.gaussian_filter(start, 0.8, mode="constant")
     is_free = room > 1e-4 * room.max()

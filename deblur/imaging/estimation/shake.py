@@ -24,6 +24,8 @@ _LEAST_SIDE = 48
 _GROWTH = 12
 #: A wider path is enlarged and not refined, since its detail would cost more than it gives.
 _WIDEST_REFINED = 170
+#: The widths at which a path is clearest.
+_CLEAR_WIDTHS = (17, 45)
 _SHORT, _PLAIN_STEPS = 35, 2
 #: Paths more alike than this are one path.
 _SAME = 0.93
@@ -61,6 +63,8 @@ class Path:
     gain: float
     #: How much of the picture's echoes it explains, in e-folds.
     echoes: float
+    #: At least this many of its pixels were one, at the level where it was last refined.
+    pitch: int = 1
 
     @property
     def merit(self) -> float:
@@ -80,23 +84,25 @@ def shake_paths(
     while level and pyramid.side(level) < _LEAST_SIDE:
         level -= 1
     paths: list[Path] = []
-    bests: list[Path] = []
+    rough: list[Path] = []
     while True:
         room = round(1.3 * widest / ZOOM**level)
         paths = _survivors(pyramid, cepstrum, level, paths, room, effort)
-        bests.append(_at_full_size(paths[0], ZOOM**level))
-        if not level or ZOOM * width_of(paths[0].kernel) > _WIDEST_REFINED:
+        width = width_of(paths[0].kernel)
+        if not level or ZOOM * width > _WIDEST_REFINED:
             break
+        if level > 1 and _CLEAR_WIDTHS[0] <= width <= _CLEAR_WIDTHS[1]:
+            rough.append(_at_full_size(paths[0], level))
         level -= 1
-    # Where there is only noise to see, finer levels wear a path down.
-    clearest = max(bests, key=lambda path: path.echoes)
-    is_worn = clearest.echoes > paths[0].echoes + _MISSED_ECHOES
-    return [_at_full_size(path, ZOOM**level) for path in paths] + [clearest] * is_worn
+    # Where there is only noise to see, finer levels wear a path down. So a rough one competes too.
+    rough.sort(key=lambda path: path.echoes)
+    return [_at_full_size(path, level) for path in paths] + rough[-1:]
 
 
-def _at_full_size(path: Path, zoom: float) -> Path:
+def _at_full_size(path: Path, level: int) -> Path:
+    zoom = ZOOM**level
     kernel = resized(path.kernel, zoom, int(len(path.kernel) * zoom) | 1)
-    return replace(path, kernel=psf.normalised(psf.trimmed(kernel)))
+    return replace(path, kernel=psf.normalised(psf.trimmed(kernel)), pitch=2 ** (level // 2))
 
 
 def polished(pyramid: Pyramid, kernel: Array, effort: Effort) -> Array:

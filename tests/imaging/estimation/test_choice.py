@@ -11,6 +11,9 @@ from scipy import ndimage, signal
 
 from deblur.imaging.blur import psf
 from deblur.imaging.estimation.choose import estimate_blur
+from deblur.imaging.estimation.look import SOFT_SPREAD, Look
+from deblur.imaging.estimation.pyramid import Pyramid
+from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
@@ -113,6 +116,18 @@ def test_a_long_path_is_found_and_a_hint_bounds_the_search():
     assert max(estimate(picture[:160, :160], "shake", 15).psf.shape) < 30
 
 
+def test_grain_does_not_hide_a_long_path():
+    path = drawn([(4, 6), (12, 30), (28, 44), (48, 38)], 53)
+    soft = signal.fftconvolve(skimage.data.coffee()[:, 80:500, 1] / 255, path / path.sum(), "valid")
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(soft.shape), 0.7)
+    picture = stored(soft + 0.12 * grain)
+    raster = Raster(picture[..., None])
+    look = Look.of(Pyramid(read_regions(raster, Sensor.of(raster))))
+    assert look.near < SOFT_SPREAD < look.far
+    found, true = (ndimage.gaussian_filter(np.pad(k, 6), 2) for k in (estimate(picture).psf, path))
+    assert likeness(found, true) > 0.7
+
+
 def test_a_shaken_page_is_found():
     path = drawn([(2, 10), (5, 4), (10, 3), (13, 7)], 15)
     assert likeness(estimate(blurred(path, skimage.data.page() / 255)).psf, path) > 0.8
@@ -185,6 +200,13 @@ def test_sharp_pictures_are_left_alone(name):
 
 def test_smooth_gradients_are_not_taken_for_shake():
     assert estimate(skimage.data.colorwheel()[20:220, 100:300]).psf.shape == (1, 1)
+
+
+def test_a_planets_dim_limb_is_not_taken_for_shake():
+    down, across = np.mgrid[-200:200, -200:200]
+    ball = (1 - (down / 135) ** 2 - (across / 145) ** 2).clip(0)
+    belts = 1 - 0.25 * np.exp(-(((np.abs(down) - 32) / 9) ** 2))
+    assert estimate(stored(ndimage.gaussian_filter(0.35 * ball * belts, 2), 0.002)).spec != "shake"
 
 
 def test_a_sharp_subject_on_a_soft_ground_is_left_alone():

@@ -1,0 +1,48 @@
+"""How blurred a picture looks, before any kernel is tried."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from deblur.imaging.blur import psf
+from deblur.imaging.estimation.error_map import ErrorMap
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
+
+#: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
+SOFT_SPREAD = 1.1
+#: The same for coarser levels, in their own pixels. There a scene's shading passes for blur.
+_SOFT_FROM_AFAR = {2: 1.3, 4: 1.5}
+_NEAR_SIDE, _FAR_SIDE, _LEAST_SIDE = 512, 256, 48
+
+
+@dataclass(frozen=True)
+class Look:
+    """Up close, grain looks like sharp texture, and hides a long blur that shows from afar."""
+
+    #: How far nine tenths of the edges spread, in the picture's pixels. From afar, 0 if not soft.
+    near: float
+    far: float
+    #: The share of the pixels that clip.
+    clipped: float
+
+    @classmethod
+    def of(cls, pyramid: Pyramid) -> Self:
+        def spread_at(level: int, side: int) -> tuple[float, float]:
+            frame = pyramid.frame(level, 1, side)
+            errors = ErrorMap.of(frame.trial(psf.box(1)), frame.trust)
+            return errors.spread(0.1), float(frame.saturated.mean())
+
+        near, clipped = spread_at(0, _NEAR_SIDE)
+        far = 0.0
+        for level, soft in _SOFT_FROM_AFAR.items():
+            if pyramid.side(level) >= _LEAST_SIDE:
+                spread = spread_at(level, _FAR_SIDE)[0]
+                far = max(far, (spread > soft) * (spread - soft + 1) * ZOOM**level)
+        return cls(near, far, clipped)
+
+    @property
+    def spread(self) -> float:
+        return max(self.near, self.far)
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.spread > SOFT_SPREAD
