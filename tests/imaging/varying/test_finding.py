@@ -9,7 +9,7 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.kernels import likeness
 from deblur.imaging.estimation.sought import Sought
-from deblur.imaging.estimation.varying import camera_path
+from deblur.imaging.estimation.varying import camera_path, turning
 from deblur.imaging.estimation.varying.choose import varied
 from deblur.imaging.estimation.varying.lens import fitted_lens
 from deblur.imaging.estimation.varying.patches import Patches, Sampler
@@ -57,6 +57,18 @@ def test_one_kernel_is_kept_where_it_is_right():
     uniform = BlurEstimate(line, "motion:9:30", "blurred")
     photo = photographed(ndimage.convolve(SCENE, line))
     assert varied(*photo, Sought(), uniform, insists=False) is uniform
+
+
+def test_no_field_is_sought_where_one_kernel_gains_amply_everywhere(monkeypatch):
+    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
+    monkeypatch.delattr(turning.Search, "best")
+    bend = psfs.normalised(np.tri(11, dtype=float) - np.tri(11, k=-1) + np.eye(11)[5] * np.tri(11))
+    squares = np.kron(np.random.default_rng(0).random((24, 24)), np.ones((12, 12)))
+    photo, uniform = (
+        photographed(ndimage.convolve(squares, bend)),
+        BlurEstimate(bend, "shake", "blurred"),
+    )
+    assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
 
 
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():

@@ -12,9 +12,10 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import SOFT_SPREAD, BlurEstimate, Verdict
+from deblur.imaging.estimation.choose import BlurEstimate, Verdict
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.kernels import reduced, width_of
+from deblur.imaging.estimation.look import SOFT_SPREAD
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.varying import lens as lenses
 from deblur.imaging.estimation.varying import turning
@@ -30,8 +31,12 @@ _ROLL_NATS, _LENS_NATS = 2.7, 3
 _MOST_LENS_BONUS = 2
 #: The decibels that a field must add to one kernel.
 _BETTER = 0.2
+#: One path is right if its worst patch gains amply. A short one is suspect if that gains little.
+_AMPLE_GAIN, _SCANT_GAIN, _SHORT = 2.5, 0.75, 40
 #: The error to allow for in each kind of field, and what weak evidence adds, and its strength.
 _PATH_ERROR, _LENS_ERROR, _WEAK_ERROR, _WEAK_STRENGTH = 0.25, 0.05, 0.2, 0.6
+#: Edges that spread further than this are plainly blurred.
+_PLAIN_SPREAD = 1.6
 _NODES = 17
 _TOO_SMALL = f"a blur that varies cannot be told in under {_LEAST_SIDE} pixels a side"
 _NO_FIELD = "no blur that changes over the frame was found that helps"
@@ -60,7 +65,7 @@ def varied(
     best = max(proposals, key=lambda each: each.gain, default=None)
     if best is None:
         return uniform
-    even = _gain_of(uniform.psf, best.jury)
+    even = _gains_of(uniform.psf, best.jury).mean()
     # A path that won on one level alone may be the scene's, as may a mild or partial softness.
     is_blurred = uniform.verdict in ("blurred", "unknown")
     needed = LEAST_GAIN if best.is_sure and is_blurred else FIRM_GAIN
@@ -78,6 +83,9 @@ def varied(
         return replace(
             uniform, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH, notes=notes
         )
+    # The search ran because the patches look shaken, though it has not found how.
+    if uniform.verdict == "sharp" and best.spec == "shake" and not insists:
+        return replace(uniform, verdict="unknown", notes=notes)
     return replace(uniform, notes=notes)
 
 
@@ -107,14 +115,23 @@ def _proposals(
 
 
 def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, widest: int) -> bool:
-    """A picture that one kernel restores gets a short test, at the size of that kernel."""
-    if uniform.verdict == "blurred":
-        evidence = search.evidence_of_roll(2 * width_of(uniform.psf), 3, thorough=False)
-        return any(nats >= _ROLL_NATS for nats in evidence)
-    if _spread(sampler) <= SOFT_SPREAD:
-        return False
-    evidence = search.evidence_of_roll(widest, 5, thorough=True)
-    return uniform.verdict == "unknown" or any(nats >= _ROLL_NATS for nats in evidence)
+    """Whether the long search is worth its time."""
+    width, least = width_of(uniform.psf), np.inf
+    if uniform.spec.startswith(("shake", "motion")):
+        least = _gains_of(uniform.psf, search.jury_for(width)).min()
+        if least >= _AMPLE_GAIN:
+            return False
+    has_failed = uniform.verdict == "unknown" or (least < _SCANT_GAIN and width <= _SHORT)
+    if uniform.verdict == "blurred" and not has_failed:
+        evidence = search.evidence_of_roll(2 * width, 3, thorough=False)
+    else:
+        spread = _spread(sampler)
+        if spread <= SOFT_SPREAD:
+            return False
+        if has_failed and spread > _PLAIN_SPREAD:
+            return True
+        evidence = search.evidence_of_roll(widest, 5, thorough=True)
+    return any(nats >= _ROLL_NATS for nats in evidence)
 
 
 def _spread(sampler: Sampler) -> float:
@@ -136,8 +153,8 @@ def _soft_corners(sampler: Sampler, lens: Array, bonus: float) -> _Proposal:
     return _Proposal("lens", partial(lenses.kernels, lens), _LENS_ERROR, gain + bonus, jury, True)
 
 
-def _gain_of(psf: Array, jury: Jury) -> float:
+def _gains_of(psf: Array, jury: Jury) -> Array:
     if psf.size == 1:
-        return 0.0
+        return np.zeros(1)
     kernel = reduced(psf, jury.patches.zoom, width_of(psf))
-    return float(jury.gains(np.array([kernel] * len(jury.patches.places))).mean())
+    return jury.gains(np.array([kernel] * len(jury.patches.places)))

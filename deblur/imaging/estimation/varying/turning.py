@@ -114,6 +114,9 @@ class Search:
         polished = self._judged(path, max(softness, min(zoom - 1, zoom / 2)))
         return replace(polished, is_confirmed=turn.is_confirmed)
 
+    def jury_for(self, width: float) -> Jury:
+        return self._jury(self._sampler.level_for(width, _JUDGED_WIDTH))
+
     def _levels(self, widest: float) -> range:
         return range(self._sampler.level_for(widest, _FRESH_WIDTH), -1, -1)
 
@@ -163,7 +166,7 @@ class Search:
         return [path for path in found if self._width(path) <= widest * ZOOM**level]
 
     def _judged(self, path: Array, softness: float) -> Turn:
-        jury = self._jury(self._sampler.level_for(self._width(path), _JUDGED_WIDTH))
+        jury = self.jury_for(self._width(path))
         zoom, places = jury.patches.zoom, jury.patches.places
         kernels = paths.kernels(path / zoom, places, max(softness / zoom, 0.5))
         gain = float(jury.gains(kernels).mean())
