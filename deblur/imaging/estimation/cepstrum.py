@@ -40,6 +40,9 @@ _FLATTENING = 1.3
 #: Rays are sought beyond this lag, must stand this far above the noise, and are this wide.
 _RAY_START, _RAY_DEVIATIONS, _RAY_WIDTH, _DIRECTIONS = 50, 4.0, 1.5, 360
 _STARTS, _STEPS = 12, 100
+#: The e-folds that leave no doubt of an extent, and what a smaller one must explain, and how many
+#: times as much.
+_PLAIN, _CLEAR, _CLEARER = 0.5, 0.35, 1.65
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,16 @@ class Cepstrum:
     @classmethod
     def of(cls, pyramid: Pyramid, widest: int) -> Self | None:
         """None if nothing stands out as far away as a path would."""
+        found = cls._within(pyramid, widest)
+        if found is None or found.most_explained >= _PLAIN:
+            return found
+        # What repeats in a scene, as lines of print do, has far echoes that no path explains.
+        nearer = cls._within(pyramid, round(found.extent.max() * ZOOM**found.level / 2))
+        needed = max(_CLEAR, _CLEARER * found.most_explained)
+        return nearer if nearer and nearer.most_explained >= needed else found
+
+    @classmethod
+    def _within(cls, pyramid: Pyramid, widest: int) -> Self | None:
         first = max(round(math.log(widest / 75, ZOOM)), 0)
         while first and pyramid.side(first) < 2 * _GRID:
             first -= 1

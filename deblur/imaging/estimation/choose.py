@@ -20,7 +20,7 @@ from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernel_error import estimated_error
 from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.lights import common_trail
-from deblur.imaging.estimation.look import Look
+from deblur.imaging.estimation.look import PLAIN_SPREAD, Look
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.refine import refined_lens, refined_path
 from deblur.imaging.estimation.regions import Regions, read_regions
@@ -152,10 +152,12 @@ class _Study:
         self._edges = Edges(regions.patches, min(level, _MOST_NOISE))
         self._look = look = Look.of(self._pyramid)
         # Grain and the trails of lamps are as crisp as any edge.
-        may_mislead = look.far > 0 or look.clipped > _FEW_CLIPPED
+        may_mislead = look.spread > PLAIN_SPREAD or look.clipped > _FEW_CLIPPED
         self._has_sharp_edges = self._edges.are_steep and not may_mislead
         # Only then is a path let off for being rough, or for echoes that cannot be seen.
-        self._is_soft = look.is_blurred or self._edges.are_mild_one_way
+        self._is_soft = self._edges.are_mild_one_way or (
+            look.is_blurred and not self._has_sharp_edges
+        )
         self._detail = regions.detail[0]
         self._cepstrum: Cepstrum | None = None
         # An even slope of brightness has no spectrum, and looks as soft as can be.

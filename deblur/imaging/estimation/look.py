@@ -9,6 +9,8 @@ from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
 
 #: A picture looks blurred if nine tenths of its edges spread further than this, in pixels.
 SOFT_SPREAD = 1.1
+#: Beyond this it is plainly blurred, however steep some of its edges are.
+PLAIN_SPREAD = 1.6
 #: The same for coarser levels, in their own pixels. There a scene's shading passes for blur.
 _SOFT_FROM_AFAR = {2: 1.3, 4: 1.5}
 _NEAR_SIDE, _FAR_SIDE, _LEAST_SIDE = 512, 256, 48

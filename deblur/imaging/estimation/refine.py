@@ -7,7 +7,7 @@ percent along the path. The spectrum of the whole knows nothing of phase, and mu
 import math
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf
@@ -48,6 +48,8 @@ def refined_path(path: Candidate, fitter: Fitter) -> Array:
     # An enlarged path has no fine zeros, and its taps would be fitted to the noise.
     if path.pitch > 1:
         return path.kernel
+    from scipy import optimize  # It is slow to import.
+
     start = np.pad(path.kernel, 1)
     room = 0.7 * start + 0.3 * ndimage.gaussian_filter(start, 0.8, mode="constant")
     is_free = room > 1e-4 * room.max()

@@ -1,5 +1,7 @@
 """Paths from echoes alone, on a scene of random clouds, which has no edges to follow."""
 
+import textwrap
+
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
@@ -64,6 +66,15 @@ def test_the_search_follows_the_echoes_where_it_would_be_lost():
         return max(likeness(each, drawn(BEND)) for each in (found, found[::-1, ::-1]))
 
     assert nearness(Cepstrum.of(pyramid, 30)) > 0.75 > nearness(None)
+
+
+def test_letters_that_repeat_do_not_stretch_the_extent():
+    page = Image.new("L", (520, 400), 220)
+    words = textwrap.fill("The ferry leaves at 7:45 from the north quay, north. " * 6, 36)
+    ImageDraw.Draw(page).text((30, 20), words, 30, font_size=20, spacing=16)
+    soft = signal.fftconvolve(np.asarray(page) / 255, drawn(BEND), "valid")
+    cepstrum = cepstrum_of(np.random.default_rng(0).normal(soft, 0.003))
+    assert cepstrum.extent.max() * ZOOM**cepstrum.level < 35
 
 
 def test_the_straight_lines_of_a_scene_are_no_path():

@@ -15,7 +15,7 @@ from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation.choose import BlurEstimate, Verdict
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.kernels import reduced, width_of
-from deblur.imaging.estimation.look import SOFT_SPREAD
+from deblur.imaging.estimation.look import PLAIN_SPREAD, SOFT_SPREAD
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.varying import lens as lenses
 from deblur.imaging.estimation.varying import turning
@@ -35,8 +35,6 @@ _BETTER = 0.2
 _AMPLE_GAIN, _SCANT_GAIN, _SHORT = 2.5, 0.75, 40
 #: The error to allow for in each kind of field, and what weak evidence adds, and its strength.
 _PATH_ERROR, _LENS_ERROR, _WEAK_ERROR, _WEAK_STRENGTH = 0.25, 0.05, 0.2, 0.6
-#: Edges that spread further than this are plainly blurred.
-_PLAIN_SPREAD = 1.6
 _NODES = 17
 _TOO_SMALL = f"a blur that varies cannot be told in under {_LEAST_SIDE} pixels a side"
 _NO_FIELD = "no blur that changes over the frame was found that helps"
@@ -128,7 +126,7 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
         spread = _spread(sampler)
         if spread <= SOFT_SPREAD:
             return False
-        if has_failed and spread > _PLAIN_SPREAD:
+        if has_failed and spread > PLAIN_SPREAD:
             return True
         evidence = search.evidence_of_roll(widest, 5, thorough=True)
     return any(nats >= _ROLL_NATS for nats in evidence)
