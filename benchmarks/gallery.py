@@ -6,18 +6,26 @@ The names are those of the functions in `PICTURES`. With none, all are made.
 """
 
 import sys
+import textwrap
 import warnings
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+import skimage.data
+from PIL import Image, ImageDraw
 
 import deblur
 from benchmarks import phantoms
+from benchmarks import simulated_cameras as cameras
 from deblur.arrays import Array
 
 FOLDER = Path(__file__).parents[1] / "docs" / "gallery"
 _GAP = 8
+_WORDS = (
+    "The ferry leaves at 7:45 from the north quay. Bring warm clothes, a torch, and enough "
+    "change for two lockers. Bicycles travel free before noon; dogs must stay on deck. Ask for "
+    "Room 218 if nobody meets you."
+)
 
 
 def beside(before: Array, after: Array, zoom: int = 1) -> Image.Image:
@@ -25,6 +33,42 @@ def beside(before: Array, after: Array, zoom: int = 1) -> Image.Image:
     gap = np.ones((len(before), _GAP // zoom, *before.shape[2:]))
     pair = np.hstack([before, gap, after]).repeat(zoom, 0).repeat(zoom, 1)
     return Image.fromarray(np.uint8(np.round(255 * pair.clip(0, 1))))
+
+
+def _path(length: int) -> Array:
+    """A hand's hooked path, about `length` pixels wide."""
+    moments = np.linspace(0, 1, 400) ** 1.3
+    points = length * np.array([0.45 * np.sin(4.5 * moments), moments - 0.4 * moments**4])
+    points -= points.mean(axis=1, keepdims=True)
+    down, across = (1 - np.abs(points[:, None] - np.arange(-length, length + 1)[:, None])).clip(0)
+    return down @ across.T / len(moments)
+
+
+def _with_no_option(photo: Array, crop: tuple[slice, slice]) -> Image.Image:
+    return beside(photo[crop] / 255, deblur.restore(photo)[crop] / 255)
+
+
+def real() -> Image.Image:
+    """A camera that really moved."""
+    return _with_no_option(skimage.data.clock(), np.s_[30:270, :])
+
+
+def shake() -> Image.Image:
+    photo = cameras.compact(skimage.data.coffee() / 255, _path(25), np.random.default_rng(0))
+    return _with_no_option(photo, np.s_[20:300, 70:470])
+
+
+def night() -> Image.Image:
+    photo = cameras.night(skimage.data.rocket() / 255, _path(27), np.random.default_rng(0))
+    return _with_no_option(photo, np.s_[-280:, 90:490])
+
+
+def text() -> Image.Image:
+    page = Image.new("RGB", (560, 420), (225, 220, 205))
+    words = textwrap.fill(_WORDS, 36)
+    ImageDraw.Draw(page).text((40, 30), words, (30, 30, 40), font_size=28, spacing=16)
+    photo = cameras.compact(np.asarray(page) / 255, _path(19), np.random.default_rng(0))
+    return _with_no_option(photo, np.s_[:220, :400])
 
 
 def stars() -> Image.Image:
@@ -48,7 +92,7 @@ def volume() -> Image.Image:
     return beside(views(observed), views(deblur.restore(observed, psf)), zoom=3)
 
 
-PICTURES = {make.__name__: make for make in (stars, volume)}
+PICTURES = {make.__name__: make for make in (real, shake, night, text, stars, volume)}
 
 
 def main(*names: str) -> str | None:
