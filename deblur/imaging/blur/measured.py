@@ -24,6 +24,8 @@ _RISE_OF_LEVEL, _RISE_OF_PEAK = 0.2, 0.02
 _WING_SIGMAS, _SIGNIFICANT = (0, 1, 2, 4), 3.5
 #: Margins are cut from sides longer than this, if they are half of it and hold this little light.
 _ROOMY_SIDE, _MARGIN_SHARE = 64, 1e-7
+#: Short of two pixels, so that rounding does not decide about a shift by exactly two.
+_CENTRED = 1.9
 MAD_TO_SIGMA = 1.4826
 
 
@@ -176,7 +178,7 @@ def _centred(kernel: Array) -> Mended:
     # A path is centred by all its mass, but that of a volume's PSF says nothing of its focus.
     by_mass = np.array(ndimage.center_of_mass(kernel.clip(0))) if kernel.ndim == 2 else centre
     distance = min(np.linalg.norm(each - middle) for each in (centre, by_mass))
-    if distance < 2 or (distance < max(3, 1.5 * _spread(kernel)) and not _is_spot(kernel)):
+    if distance < _CENTRED or (distance < max(3, 1.5 * _spread(kernel)) and not _is_spot(kernel)):
         return None
     moved = about(kernel, np.rint(centre).astype(int))
     offsets = ", ".join(f"{offset:.0f}" for offset in np.rint(centre - middle)[::-1] + 0)
