@@ -71,6 +71,18 @@ def test_no_field_is_sought_where_one_kernel_gains_amply_everywhere(monkeypatch)
     assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
 
 
+@pytest.mark.parametrize(("spec", "verdict"), [("shake", "weak"), ("motion:3:30", "blurred")])
+def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
+    monkeypatch, spec, verdict
+):
+    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [0.0])
+    monkeypatch.delattr(turning.Search, "best")
+    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
+    photo = photographed(ndimage.gaussian_filter(squares, 3))
+    uniform = BlurEstimate(psfs.motion(3, 30), spec, verdict)
+    assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
+
+
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():
     photo = photographed(SCENE[:100])
     assert "160 pixels" in varied(*photo, Sought(), NOTHING, insists=True).notes[0]

@@ -119,8 +119,11 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
         least = _gains_of(uniform.psf, search.jury_for(width)).min()
         if least >= _AMPLE_GAIN:
             return False
-    has_failed = uniform.verdict == "unknown" or (least < _SCANT_GAIN and width <= _SHORT)
-    if uniform.verdict == "blurred" and not has_failed:
+    # A weak path gains little anywhere, and a line beat every free path over the whole frame.
+    is_firm = uniform.verdict == "blurred"
+    is_suspect = is_firm and uniform.spec == "shake" and least < _SCANT_GAIN and width <= _SHORT
+    has_failed = is_suspect or uniform.verdict == "unknown"
+    if is_firm and not has_failed:
         evidence = search.evidence_of_roll(2 * width, 3, thorough=False)
     else:
         spread = _spread(sampler)
