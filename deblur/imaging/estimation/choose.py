@@ -222,8 +222,7 @@ class _Study:
             echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
             # A tail along the scene's own lines pleases the judge, but leaves no echoes.
             if candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH:
-                share = visible_share(candidate.kernel) if self._is_soft else 1
-                gain -= ECHO_WEIGHT * max(_LEAST_ECHOES * share - echoes, 0)
+                gain -= ECHO_WEIGHT * max(_LEAST_ECHOES * self._echoes_due(candidate) - echoes, 0)
             # A ring of echoes is a lens's, though a blot of free taps can be fitted to it.
             weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
             score = gain + weight * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
@@ -231,6 +230,11 @@ class _Study:
             return _Judged(candidate, gain, echoes, score)
 
         return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
+
+    def _echoes_due(self, path: Candidate) -> float:
+        """The share that must show. A level streak has none, but the spectrum must see it too."""
+        kernels = (each.kernel for each in (path, *self.formulas(1)))
+        return max(map(visible_share, kernels)) if self._is_soft else 1
 
     def believes(self, judged: _Judged) -> bool:
         candidate = judged.candidate

@@ -9,6 +9,7 @@ import skimage.morphology
 from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 
+from benchmarks.simulated_cameras import CAMERAS
 from deblur.imaging.blur import psf
 from deblur.imaging.estimation.choose import estimate_blur
 from deblur.imaging.estimation.look import SOFT_SPREAD, Look
@@ -200,6 +201,12 @@ def test_sharp_pictures_are_left_alone(name):
 
 def test_smooth_gradients_are_not_taken_for_shake():
     assert estimate(skimage.data.colorwheel()[20:220, 100:300]).psf.shape == (1, 1)
+
+
+def test_the_uprights_of_a_soft_scene_are_not_taken_for_a_streak():
+    scene = skimage.data.rocket()[:, 96:544] / 255
+    found = estimate(CAMERAS["raw"](scene, psf.gaussian(2.5), np.random.default_rng(3)))
+    assert numbers(found, "gaussian") == pytest.approx([2.5], abs=0.3)
 
 
 def test_a_planets_dim_limb_is_not_taken_for_shake():
