@@ -83,6 +83,33 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
     assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
 
 
+@pytest.mark.parametrize(
+    ("verdict", "gain", "is_confirmed", "expected"),
+    [
+        ("weak", 0.3, True, ("none", "unknown", False)),
+        ("weak", 0.3, False, ("box", "weak", False)),
+        ("weak", 1.2, True, ("shake", "weak", True)),
+        ("blurred", 3, True, ("shake", "blurred", True)),
+        ("blurred", 3, False, ("box", "weak", False)),
+    ],
+)
+def test_only_a_confirmed_roll_overrules_one_kernel(
+    monkeypatch, verdict, gain, is_confirmed, expected
+):
+    def best(search, widest):
+        return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.jury_for(9), is_confirmed)
+
+    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
+    monkeypatch.setattr(turning.Search, "best", best)
+    monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
+    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
+    photo = photographed(ndimage.gaussian_filter(squares, 3))
+    found = varied(
+        *photo, Sought("shake"), BlurEstimate(psfs.box(1), "box", verdict), insists=False
+    )
+    assert (found.spec, found.verdict, found.field is not None) == expected
+
+
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():
     photo = photographed(SCENE[:100])
     assert "160 pixels" in varied(*photo, Sought(), NOTHING, insists=True).notes[0]
@@ -98,6 +125,15 @@ def test_soft_corners_are_measured():
     for at in (25, SIDE // 2):
         spreads = psfs.spreads(found.field.grid(np.array([at]), np.array([at]))[0, 0])
         np.testing.assert_allclose(spreads, sigmas[at, at], atol=0.45)
+
+
+def test_a_lens_does_not_take_the_scenes_own_softness_for_its_middle():
+    scene, sigmas = ndimage.gaussian_filter(SCENE, 0.9), 2.4 * RADII**2
+    steps = np.linspace(0, 2.4, 7)
+    shares = [(1 - np.abs(sigmas - sigma) / 0.4).clip(0) for sigma in steps]
+    light = sum(ndimage.gaussian_filter(scene, s) * w for s, w in zip(steps, shares, strict=True))
+    lens = fitted_lens(Sampler(*photographed(light)))[0]
+    assert np.abs(lens[0]).max() < 0.55
 
 
 def test_a_sharp_subject_on_a_soft_ground_is_no_lens():

@@ -64,9 +64,13 @@ def varied(
     if best is None:
         return uniform
     even = _gains_of(uniform.psf, best.jury).mean()
+    # Patches that agree on a roll show that a weak kernel was only a guess.
+    is_guess = uniform.verdict == "weak" and best.spec == "shake" and best.is_sure
     # A path that won on one level alone may be the scene's, as may a mild or partial softness.
-    is_blurred = uniform.verdict in ("blurred", "unknown")
-    needed = LEAST_GAIN if best.is_sure and is_blurred else FIRM_GAIN
+    if best.is_sure:
+        needed = LEAST_GAIN if is_guess or uniform.verdict in ("blurred", "unknown") else FIRM_GAIN
+    else:
+        needed = np.inf if uniform.verdict == "blurred" else FIRM_GAIN
     is_firm = best.is_sure and best.gain >= FIRM_GAIN
     if best.gain >= (0 if insists else max(needed, even + _BETTER)):
         error, strength = (best.error, 1) if is_firm else (best.error + _WEAK_ERROR, _WEAK_STRENGTH)
@@ -82,8 +86,8 @@ def varied(
             uniform, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH, notes=notes
         )
     # The search ran because the patches look shaken, though it has not found how.
-    if uniform.verdict == "sharp" and best.spec == "shake" and not insists:
-        return replace(uniform, verdict="unknown", notes=notes)
+    if (is_guess or (uniform.verdict == "sharp" and best.spec == "shake")) and not insists:
+        return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
     return replace(uniform, notes=notes)
 
 

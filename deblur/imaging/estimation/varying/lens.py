@@ -21,6 +21,9 @@ _WIDEST, _SPREAD = 2.2, 2.0
 _SUBJECTS = (0.25, 0.4, 0.55)
 #: Corners whose variance is less than this above the middle's are as sharp as it is.
 _LEAST_GROWTH = 0.5
+#: What all places share may be the scene's own softness, and too wide a kernel does far more harm
+#: than too narrow a one. So only half of the constant term is undone.
+_TRUSTED = np.array([[0.5], [1], [1]])
 #: A sampled Gaussian of this variance is one pixel.
 _LEAST_VARIANCE = 0.04
 
@@ -62,7 +65,7 @@ def fitted_lens(sampler: Sampler) -> tuple[Array, float]:
     radii = np.linalg.norm(spectra.patches.places, axis=1)
     steps = (_Ovals(np.transpose([radii >= 0, radii > edge]) * 1.0) for edge in _SUBJECTS)
     rival = min(spectra.fit(model, _START[:2], _STEPS, fit).cost for model in steps)
-    return lens, rival - fit.cost
+    return lens * _TRUSTED, rival - fit.cost
 
 
 @dataclass(frozen=True)
