@@ -31,7 +31,7 @@ def overlap(field: Field, prior: Prior) -> int:
 
 def longest_side(field: Field, margin: int) -> int:
     """Smaller tiles would follow the blur better, but their overlap would cost too much."""
-    return max(7 * margin, 128, max(field.size) // 8)
+    return max(7 * margin, 176, max(field.size) // 8)
 
 
 @dataclass(frozen=True)
