@@ -192,6 +192,11 @@ def fitted(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> Arra
     return normalised(core, name) if any(cuts) else kernel
 
 
+def may_be_formula(psf: Array) -> bool:
+    """Whether a half turn leaves it as it is, as it does every named PSF and no measured one."""
+    return np.allclose(psf, np.flip(psf))
+
+
 def is_mirror_symmetric(psf: Array) -> bool:
     """Whether flipping `psf` about its centre, either way, leaves it as it is."""
     centred = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.imaging.blur.psf import may_be_formula
 from deblur.imaging.estimation.families import Candidate
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.estimation.spectral_fit import CLEAR_NOISE, Fitter
@@ -18,9 +19,9 @@ _SURE_ERROR = 0.4
 def evident_error(raster: Raster, sensor: Sensor, psf: Array) -> float:
     """The error to allow for in a given `psf`: none, unless the picture plainly fills its zeros.
 
-    A symmetric kernel is taken for a formula, and so as exact. JPEG fills zeros by itself.
+    A formula is taken as exact. JPEG fills zeros by itself.
     """
-    if np.allclose(psf, psf[::-1, ::-1]):
+    if may_be_formula(psf):
         return 0.0
     regions = read_regions(raster, sensor)
     if regions is None or regions.jpeg or max(psf.shape) > min(regions.patches[0].shape) / 3:

@@ -30,11 +30,11 @@ _QUIET, _MOST_CHANGE = 0.007, 2.0
 def rippling_error(seen: Observation, survey: Survey, tuning: Tuning) -> float:
     """The error of a long PSF that was given, from two small restorations: trusting and doubting.
 
-    A symmetric PSF is taken for a formula, and so as exact.
+    A formula is taken as exact.
     """
     psf, raster = survey.psf, seen.raster
     is_unchecked = survey.psf_error == 0 and survey.sensor.stated_noise is None
-    is_long = survey.spread > _LONG_SPREAD and not np.allclose(psf, psf[::-1, ::-1])
+    is_long = survey.spread > _LONG_SPREAD and not psfs.may_be_formula(psf)
     if not (is_unchecked and is_long and LearnedSolver.suits(survey)) or tuning.quality == "fast":
         return 0.0
     halvings = int(np.ceil(np.log2(survey.spread / _LONG_SPREAD)))
