@@ -118,7 +118,7 @@ def restore(
         ),
     ] = None,
     linear: Annotated[
-        bool | None, option(BLUR, "Whether to undo sRGB and work in linear light.")
+        bool | None, option(BLUR, "Whether the blur acted on light. Default: measured.")
     ] = None,
     save_psf: Annotated[
         Path | None,
