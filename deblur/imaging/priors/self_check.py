@@ -25,6 +25,8 @@ _MOST_RATIO = 1.9
 #: An area is quiet if it varies by less than this share of white, and may then change by this
 #: many times as much as it varies.
 _QUIET, _MOST_CHANGE = 0.007, 2.0
+#: The waves of a PSF that spreads this far are found as well on a coarser grid.
+_HALVED_SPREAD = 12
 
 
 def rippling_error(seen: Observation, survey: Survey, tuning: Tuning) -> float:
@@ -66,13 +68,20 @@ def without_waves(scene: Array, data: Array, spread: float, white: float) -> Arr
 
     `spread` is the PSF's. Fine detail stays, since a blur can hide that.
     """
-    change, broad = _smoothed(scene - data, spread / 2), _smoothed(data, spread / 2)
+    return scene - _waves(scene - data, data, spread, white)
+
+
+def _waves(change: Array, data: Array, spread: float, white: float) -> Array:
+    if spread >= _HALVED_SPREAD:
+        coarse = _waves(zoom.halved(change), zoom.halved(data), spread / 2, white)
+        return zoom.doubled(coarse, data.shape[1:])
+    change, broad = _smoothed(change, spread / 2), _smoothed(data, spread / 2)
     varied, changed = (
         np.abs(_smoothed(np.mean(each**2, axis=0), 2 * spread)) / np.float32(white * _QUIET) ** 2
         for each in (broad - _smoothed(broad, 2 * spread), change)
     )
     excess = 1 - np.minimum(_MOST_CHANGE**2 * varied / (changed + 1e-6), 1)
-    return scene - excess / (1 + varied**2) * change
+    return excess / (1 + varied**2) * change
 
 
 def _smoothed(planes: Array, width: float) -> Array:

@@ -49,10 +49,11 @@ def test_the_true_psf_is_trusted():
     assert rippling_error(seen, Survey.of(seen, 1), Tuning()) == 0
 
 
-def test_waves_go_where_it_was_quiet_and_stay_where_it_was_not():
-    columns = np.arange(400, dtype=np.float32) + np.zeros((1, 60, 1), np.float32)
+@pytest.mark.parametrize("scale", [1, 2])
+def test_waves_go_where_it_was_quiet_and_stay_where_it_was_not(scale):
+    columns = np.arange(400 * scale, dtype=np.float32) / scale + np.zeros((1, 61, 1), np.float32)
     waves, detail = np.sin(columns / 6), 0.01 * np.sin(2 * columns)
     blurred = 0.5 + 0.05 * waves * (columns > 200)
-    kept = without_waves(blurred + 0.03 * waves + detail, blurred, 10, 1) - blurred - detail
-    assert np.abs(kept[..., 30:140]).max() < 0.005
-    np.testing.assert_allclose(kept[..., 240:], 0.03 * waves[..., 240:], atol=0.002)
+    kept = without_waves(blurred + 0.03 * waves + detail, blurred, 10 * scale, 1) - blurred - detail
+    assert np.abs(kept[(columns >= 30) & (columns < 140)]).max() < 0.005
+    np.testing.assert_allclose(kept[columns >= 240], 0.03 * waves[columns >= 240], atol=0.002)
