@@ -84,17 +84,18 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
 
 
 @pytest.mark.parametrize(
-    ("verdict", "gain", "is_confirmed", "expected"),
+    ("family", "verdict", "gain", "is_confirmed", "expected"),
     [
-        ("weak", 0.3, True, ("none", "unknown", False)),
-        ("weak", 0.3, False, ("box", "weak", False)),
-        ("weak", 1.2, True, ("shake", "weak", True)),
-        ("blurred", 3, True, ("shake", "blurred", True)),
-        ("blurred", 3, False, ("box", "weak", False)),
+        ("auto", "weak", 0.3, True, ("none", "unknown", False)),
+        ("auto", "weak", 0.3, False, ("box", "weak", False)),
+        ("auto", "weak", 1.2, True, ("shake", "weak", True)),
+        ("auto", "blurred", 3, True, ("shake", "blurred", True)),
+        ("auto", "blurred", 3, False, ("box", "weak", False)),
+        ("shake", "weak", 0.3, True, ("box", "weak", False)),
     ],
 )
 def test_only_a_confirmed_roll_overrules_one_kernel(
-    monkeypatch, verdict, gain, is_confirmed, expected
+    monkeypatch, family, verdict, gain, is_confirmed, expected
 ):
     def best(search, widest):
         return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.jury_for(9), is_confirmed)
@@ -104,9 +105,7 @@ def test_only_a_confirmed_roll_overrules_one_kernel(
     monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
     squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
     photo = photographed(ndimage.gaussian_filter(squares, 3))
-    found = varied(
-        *photo, Sought("shake"), BlurEstimate(psfs.box(1), "box", verdict), insists=False
-    )
+    found = varied(*photo, Sought(family), BlurEstimate(psfs.box(1), "box", verdict), insists=False)
     assert (found.spec, found.verdict, found.field is not None) == expected
 
 

@@ -86,7 +86,8 @@ def varied(
             uniform, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH, notes=notes
         )
     # The search ran because the patches look shaken, though it has not found how.
-    if (is_guess or (uniform.verdict == "sharp" and best.spec == "shake")) and not insists:
+    is_missed = uniform.verdict == "sharp" and best.spec == "shake"
+    if (is_missed or (is_guess and sought.family == "auto")) and not insists:
         return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
     return replace(uniform, notes=notes)
 
