@@ -26,8 +26,9 @@ _HALVING_ERROR = 0.2
 _LAMP, _LAMP_PIXELS, _LAMP_ODDS = 1.6, 20, 2.5
 #: Strong texture and lamps can hide a bend, so its absence proves no more than this.
 _LEAST_ODDS = -2.0
-#: A rough PSF can feign a bend, so with one the odds are no more than this over its error.
-_ROUGH_ODDS = 1.0
+#: A rough PSF can feign a bend, and undoing a curve that is not there costs far more than missing
+#: one. With such a PSF the first odds do not count, and all are at most this over its error.
+_FEIGNED_ODDS, _ROUGH_ODDS = 1.5, 1.0
 _CELL, _SMOOTHING = 16, 2
 
 
@@ -77,5 +78,7 @@ class Curvature:
 
         expected = _CAMERA_BEND / (1 + psf_error / _HALVING_ERROR)
         odds = likelihood(expected, _CAMERA_SPREAD) - likelihood(0, _STRAIGHT_SPREAD)
+        if psf_error and odds > 0:
+            odds = max(odds - _FEIGNED_ODDS, 0)
         odds = max(odds, _LEAST_ODDS) + _LAMP_ODDS * min(self.lamp_pixels / _LAMP_PIXELS, 1)
         return min(odds, _ROUGH_ODDS / psf_error) if psf_error else odds

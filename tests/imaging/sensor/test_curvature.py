@@ -33,3 +33,10 @@ def test_a_curve_keeps_black_and_white_and_has_its_inverse(tone):
     stored = np.linspace(0, 3, 31)
     np.testing.assert_allclose(tone.light(stored[[0, 10]]), [0, 1])
     np.testing.assert_allclose(tone.stored(tone.light(stored)), stored, atol=1e-12)
+
+
+def test_a_slight_bend_under_a_rough_psf_is_no_evidence_of_a_curve():
+    slight = Curvature(bend=1.0, doubt=0.2, lamp_pixels=0)
+    assert slight.odds_of_light(psf_error=0.28) <= 0
+    assert Curvature(3.0, 0.2, 0).odds_of_light(0.28) > 2
+    assert Curvature(1.0, 0.2, 100).odds_of_light(0.28) > 2
