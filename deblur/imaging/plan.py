@@ -27,6 +27,7 @@ _NAME_THE_OPTICS = (
     "the picture counts photons, but its blur could not be measured: give --psf moffat:FWHM, "
     "airy:FWHM, widefield, confocal, or a file with a star or a bead"
 )
+_TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
 _ONE_PSF = (
     "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
     "point sources all over it"
@@ -68,6 +69,7 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
         found = _given(raster, sensor, settings, kind)
     else:
         core = part_of(raster, subject.core_of(raster, sensor, box)) if box else raster
+        sensor = sensor.within(core) if box else sensor
         found = _estimated(core, sensor, counting, settings)
     if box:
         found = subject.outlined(raster, sensor, found, box)
@@ -86,7 +88,11 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
             plan, noise=counting.counters[0].noise if counting else sensor.noise(raster, psf)
         )
     if field:
-        raster, psf = part_of(raster, field.extent()), field.typical()
+        psf = field.typical()
+    if field and field.mask is not None:
+        if not (alone := subject.alone(raster, field)):
+            return replace(plan, notes=(*plan.notes, _TOO_THIN))
+        raster, sensor = alone, sensor.within(alone)
     seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting, found.pitch)
     prior = kind(seen, settings)
     notes = (*plan.notes, *prior.cautions())

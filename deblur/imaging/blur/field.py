@@ -9,10 +9,12 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.picture.raster import Window
 
 #: Even an exact field of thin paths is followed by tiles only this well.
 USUAL_ERROR = 0.2
+_UNMIXED = 0.97
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,17 @@ class Field:
             lower, upper = shares[first], shares[np.minimum(first + 1, len(shares) - 1)]
             shares = (lower + part * (upper - lower)).T
         return shares
+
+    def unmixed(self, rows: Array, columns: Array) -> Array:
+        """Which of these consecutive pixels have all their light from within the mask."""
+        psf = self.middle()
+        reach = max(psf.shape) // 2 + 1
+        shares = self.shares(
+            *(np.arange(at[0] - reach, at[-1] + reach + 1) for at in (rows, columns))
+        )
+        assert shares is not None
+        inner = np.s_[reach:-reach, reach:-reach]
+        return (shares[inner] > 0) & (convolved(shares, psf)[inner] > _UNMIXED)
 
     def resampled(self, ratio: float, size: tuple[int, ...]) -> "Field":
         """For the same frame as `size` pixels, which are `ratio` times as long."""

@@ -61,6 +61,16 @@ def part_of(raster: Raster, part: Window) -> Raster:
     return Raster(cut(raster.pixels), alpha, raster.units, raster.declared)
 
 
+def masked(raster: Raster, is_data: Callable[[Window], Array]) -> Raster:
+    """With no data outside what `is_data` marks in each window."""
+
+    def read(window: Window) -> Array:
+        return is_data(window) & (raster.alpha is None or raster.alpha[window] > 0)
+
+    alpha = Computed(raster.size, np.dtype(bool), read)
+    return Raster(raster.pixels, alpha, raster.units, raster.declared)
+
+
 def channel_of(raster: Raster, channel: int) -> Raster:
     def read(window: Window) -> Array:
         return raster.pixels[window][..., channel, None]

@@ -41,6 +41,8 @@ class Survey:
     """Samples (n, channels, H, W) of a picture, its colour `axes`, and `windows` for its noise."""
 
     samples: Array
+    #: Which pixels (n, H, W) of the samples are no data, and only repeat their nearest.
+    filled: Array
     windows: list[Array]
     psf: Array
     sensor: Sensor
@@ -59,12 +61,12 @@ class Survey:
     @classmethod
     def of(cls, seen: Observation, strength: float) -> Self:
         psf, sensor = psfs.trimmed(seen.psf), seen.sensor.behind(seen.psf)
-        samples, windows = _samples(seen.raster, sensor, psf), sensor.windows(seen.raster)
+        (samples, filled), windows = _samples(seen.raster, sensor, psf), sensor.windows(seen.raster)
         axes = colour.principal_axes(samples, max(1, round(psfs.spreads(psf)[1])))
         strength, notes = strength * seen.confidence, sensor.cautions(seen.raster)
-        survey = cls(samples, windows, psf, sensor, axes, seen.psf_error, strength, notes=notes)
+        survey = cls(samples, filled, windows, psf, sensor, axes, seen.psf_error, strength)
         is_photograph = seen.raster.declared.is_photograph
-        return replace(survey, is_photograph=is_photograph, psf_pitch=seen.psf_pitch)
+        return replace(survey, notes=notes, is_photograph=is_photograph, psf_pitch=seen.psf_pitch)
 
     @cached_property
     def meter(self) -> NoiseMeter:
@@ -158,9 +160,9 @@ class Survey:
         sensor, psf = self.sensor.halved(), psfs.halved(self.psf)
         windows = [zoom.halved(window) for window in self.windows]
         samples, least = zoom.halved(self.samples), min(each.white for each in self.noises) / 2
-        return replace(
-            self, samples=samples, windows=windows, psf=psf, sensor=sensor, least_noise=least
-        )
+        filled = zoom.halved(self.filled.astype(np.float32)) > 0
+        halved = replace(self, samples=samples, filled=filled, windows=windows)
+        return replace(halved, psf=psf, sensor=sensor, least_noise=least)
 
 
 def decisive_blur(psf: Array) -> PeriodicBlur:
@@ -169,9 +171,13 @@ def decisive_blur(psf: Array) -> PeriodicBlur:
     return PeriodicBlur(psf, (side, side))
 
 
-def _samples(raster: Raster, sensor: Sensor, psf: Array) -> Array:
+def _samples(raster: Raster, sensor: Sensor, psf: Array) -> tuple[Array, Array]:
     side = min(max(_LEAST_SIDE, 4 * max(psf.shape)), _MOST_SIDE)
     count = min(_MOST_SAMPLES, max(1, _SAMPLED_PIXELS // side**2))
-    samples = [sensor.read(raster, window)[0] for window in raster.windows(side, count)]
-    height, width = np.min([sample.shape[1:] for sample in samples], axis=0)
-    return np.array([sample[:, :height, :width] for sample in samples])
+    parts = [sensor.read(raster, window) for window in raster.windows(side, count)]
+    height, width = np.min([planes.shape[1:] for planes, _ in parts], axis=0)
+    filled = [
+        np.zeros((height, width), bool) if known is None else ~known[:height, :width]
+        for _, known in parts
+    ]
+    return np.array([planes[:, :height, :width] for planes, _ in parts]), np.array(filled)

@@ -41,20 +41,30 @@ class Curvature:
     lamp_pixels: int
 
     @classmethod
-    def of(cls, greys: Array, at_limit: Array, psf: Array, model: PlaneModel) -> Self:
-        """From samples (n, H, W) whose white is 1. Values `at_limit` bend too, and do not count."""
+    def of(
+        cls, greys: Array, at_limit: Array, filled: Array, psf: Array, model: PlaneModel
+    ) -> Self:
+        """From samples (n, H, W) whose white is 1.
+
+        Values `at_limit` bend too, and those `filled` in for no data ring, so neither count.
+        """
         canvas = Canvas(greys.shape[1:], psf, room=0)
         zeros = (1 - model.wiener_share(canvas)) ** 2 / np.sqrt(model.noise_power(canvas))
         pairs, lamp_pixels = [], 0
-        for grey, limit in zip(greys, at_limit, strict=True):
+
+        def is_clear_of(marked: Array) -> Array:
+            reached = forward(canvas.embed_mask(marked, outside=False).astype("f")) * canvas.power
+            return backward(reached.astype("F"), canvas.shape) < 0.2 * np.sum(psf**2)
+
+        for grey, limit, gap in zip(greys, at_limit, filled, strict=True):
             term = DataTerm(canvas, model, canvas.embed(grey))
             term.fill_gap(3)
             scene = term.wiener(_SMOOTHING)
-            lamp_pixels += int(np.sum(scene[canvas.inside] > _LAMP))
+            lamps = (scene > _LAMP) & (not gap.any() or is_clear_of(gap))
+            lamp_pixels += int(lamps[canvas.inside].sum())
             bent = forward(canvas.apply(scene**2) - canvas.apply(scene) ** 2) / 2
             pair = backward(np.array([term.spectrum, bent]) * zeros.astype("f"), canvas.shape)
-            reached = forward(canvas.embed_mask(limit, outside=False).astype("f")) * canvas.power
-            pair[1] *= backward(reached.astype("F"), canvas.shape) < 0.2 * np.sum(psf**2)
+            pair[1] *= is_clear_of(limit | gap)
             pairs.append(pair[canvas.inside])
         seen, bent = finite_blocks(pairs, _CELL).astype(np.float64).swapaxes(0, 1)
         energy, match, size = (

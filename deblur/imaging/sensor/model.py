@@ -70,6 +70,11 @@ class Sensor:
         stated = self.stated_noise and self.stated_noise / 2
         return replace(self, rounding=self.rounding / 2, jpeg=self.jpeg / 4, stated_noise=stated)
 
+    def within(self, part: Raster) -> Self:
+        """The sensor as a blurred `part` shows it. Sharp detail passes for blocks and spikes."""
+        own = type(self).of(part, 0 if self.stated_noise == 0 else None)
+        return replace(self, jpeg=own.jpeg, least_spike=own.least_spike)
+
     def clipped(self, values: Array) -> Array:
         """Where the light may have been brighter than `values` say."""
         return clipped(values, self.white)

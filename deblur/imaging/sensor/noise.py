@@ -65,9 +65,11 @@ class NoiseMeter:
     def __init__(self, windows: list[Array], at_limit: list[Array], psf: Array | None) -> None:
         self._is_round = psf is not None and np.divide(*np.add(spreads(psf), 1e-9)) > 0.9
         psf = gaussian(2.5) if psf is None else psf
-        side = 16 if min(windows[0].shape[1:]) >= 48 else 8
         marked = [np.concatenate(pair) for pair in zip(windows, at_limit, strict=True)]
-        blocks = _telling(*np.split(finite_blocks(marked, side), 2, axis=1))
+        blocks = finite_blocks(marked, side := 16)
+        if min(windows[0].shape[1:]) < 48 or len(blocks) < 9:
+            blocks = finite_blocks(marked, side := 8)
+        blocks = _telling(*np.split(blocks, 2, axis=1))
         basis = _tapered_cosines(side)
         means = blocks.mean(axis=(2, 3), keepdims=True)
         self._brightness = means.mean(axis=(1, 2, 3))

@@ -21,7 +21,9 @@ _NODES = 5
 _CAUTION, _CAUTION_RANGE = 200, (0.003, 0.05)
 _GRID = 8
 #: A change begins to fade, and is gone, where the blur hides it this many times as well as noise.
-_RINGING = (0.7, 1.7)
+_RINGING = (1.2, 3)
+#: Near its outline a subject is restored in full where this share of its light is believed.
+_WELL_SEEN = 0.1
 
 
 def overlap(field: Field, prior: Prior) -> int:
@@ -41,7 +43,8 @@ class Local:
     prior: Prior
     psf: Array
     kernels: Array | None
-    shares: Array | None
+    #: A subject's share of each pixel, and the pixels that hold nothing of its ground.
+    subject: tuple[Array, Array] | None
 
     @classmethod
     def at(cls, rows: Array, columns: Array, field: Field, prior: Prior) -> Self:
@@ -51,23 +54,27 @@ class Local:
         psf = psfs.normalised(psfs.trimmed(kernels[_NODES // 2, _NODES // 2]))
         # Filtered counts would have neither Poisson's noise nor their defects in single pixels.
         evens_out = field.varies and not prior.counts_photons
-        return cls(prior, psf, kernels if evens_out else None, field.shares(rows, columns))
+        shares = field.shares(rows, columns)
+        subject = None if shares is None else (shares, field.unmixed(rows, columns))
+        return cls(prior, psf, kernels if evens_out else None, subject)
 
     def restore(self, planes: Array, known: Array | None, on_step: OnStep) -> Restored:
         prior = self.prior.under(self.psf)
         if self.kernels is not None:
             planes = _evened_out(planes, self.kernels, self.psf, prior.noise)
-        if self.shares is None:
+        if self.subject is None:
             return prior.restore(planes, known, on_step)
         # All but the subject is no data, so that nothing sharp can ring into it.
-        inside = (self.shares > 0) & (known is None or known)
-        if not inside.any():
+        shares, believed = self.subject[0], self.subject[1] & (known is None or known)
+        if not believed.any():
             return Restored(planes, 0, StopReason.CONVERGED)
-        box = tuple(slice(at.min() // _GRID * _GRID, at.max() + 1) for at in inside.nonzero())
-        part, inside, planes = planes[:, *box], inside[box], planes.copy()
-        restored = prior.restore(nearest_known(part, inside), inside, on_step)
-        change = (restored.planes - part) * inside
-        planes[:, *box] += self.shares[box] * _unringing(change, self.psf, prior.noise) * change
+        box = tuple(slice(at.min() // _GRID * _GRID, at.max() + 1) for at in shares.nonzero())
+        part, believed, planes = planes[:, *box], believed[box], planes.copy()
+        restored = prior.restore(nearest_known(part, believed), believed, on_step)
+        change = (restored.planes - part) * (shares[box] > 0)
+        seen = convolved(believed.astype(np.float32), self.psf[::-1, ::-1])
+        share = shares[box] * (seen / _WELL_SEEN).clip(0, 1)
+        planes[:, *box] += share * _unringing(change, self.psf, prior.noise) * change
         return replace(restored, planes=planes, rejected=None)
 
 

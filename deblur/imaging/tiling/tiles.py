@@ -153,8 +153,8 @@ class TiledRun:
         on_step = self._step if self._workers.is_local else no_step
         task = local or self._prior, planes, known, inner, on_step
         future = self._workers.submit(_restore_core, *task)
-        if local and local.shares is not None:
-            known = (local.shares > 0) & (known is None or known)
+        if local and local.subject:
+            known = (local.subject[0] > 0) & (known is None or known)
         return _Pending(final, None if known is None else _first(known[inner], final), future)
 
     def _places(self, core: slice, needed: slice, length: int) -> tuple[Array, slice]:

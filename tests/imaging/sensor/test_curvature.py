@@ -17,15 +17,25 @@ MODEL = PlaneModel(Noise(0.003), 0.1)
 def test_the_bend_of_an_exponential_curve_is_measured(psf, bend):
     light = fftconvolve(np.expm1(bend * data.camera()[60:280, 130:350] / 255), psf, "valid")
     grey = np.log1p(light) / bend + np.random.default_rng(0).normal(0, 0.003, light.shape)
-    seen = np.float32([grey]), np.zeros((1, *grey.shape), bool), psf, MODEL
-    found = Curvature.of(*seen)
+    none = np.zeros((1, *grey.shape), bool)
+    found = Curvature.of(np.float32([grey]), none, none, psf, MODEL)
     assert found.bend == pytest.approx(bend, rel=0.45, abs=0.4)
     assert (found.odds_of_light(0) > 0) == (bend > 1)
 
 
+def test_what_is_filled_in_for_no_data_has_no_lamps():
+    grey = fftconvolve(data.camera()[:160, :160] / 255, psfs.disk(4), "valid").astype("f")[None]
+    filled = np.zeros(grey.shape, bool)
+    filled[..., 100:] = True
+    grey[filled] = np.random.default_rng(0).random(filled.sum())
+    none = np.zeros_like(filled)
+    assert Curvature.of(grey, none, none, psfs.disk(4), MODEL).lamp_pixels > 100
+    assert Curvature.of(grey, none, filled, psfs.disk(4), MODEL).lamp_pixels < 10
+
+
 def test_a_flat_picture_says_nothing():
     flat = np.full((1, 64, 64), 0.5, np.float32)
-    assert abs(Curvature.of(flat, flat > 0, psfs.disk(3), MODEL).odds_of_light(0)) < 0.1
+    assert abs(Curvature.of(flat, flat > 0, flat < 0, psfs.disk(3), MODEL).odds_of_light(0)) < 0.1
 
 
 @pytest.mark.parametrize("tone", [STRAIGHT, FILM])

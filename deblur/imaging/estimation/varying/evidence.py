@@ -26,7 +26,7 @@ _MOST_CELLS, _BAND_PIXELS = 100_000, 500_000
 _SCENES = ((0.6, None), (1.3, None), *((1.2, degrees) for degrees in range(0, 180, 30)))
 _EDGE_SPREAD = 0.15
 #: This share of its power passes any blur, and this many directions have little but noise.
-_LEAK, _EMPTY = 1e-3, 16
+_LEAK, EMPTY = 1e-3, 16
 #: The contrasts and noises that are tried, as variances over that of the usual noise.
 _CONTRASTS, _NOISES = 3.0 ** np.arange(-1, 14), (0.6, 1.8)
 _LEAST_NOISE = 3e-4
@@ -63,13 +63,11 @@ class Cells:
     def likelihoods(self, kernels: Sequence[Array], noisy: Window) -> tuple[Array, Array]:
         """Each cell's log-likelihood under each of the reduced `kernels`, and its brightness.
 
-        The first kernel's emptiest directions show the noise, in the window `noisy`.
+        The first kernel's `floors` show the noise, in the window `noisy`.
         """
         models = [_directions(kernel, *scene) for kernel in kernels for scene in _SCENES]
-        emptiest = models[0][1][:, :_EMPTY]
-        inner = Cells(self._raster, self._sensor, noisy, self._zoom)
-        floors = [np.mean((band @ emptiest) ** 2, axis=-1).ravel() for band in inner._bands()]
-        noise = max(float(np.quantile(np.concatenate(floors), 0.35)), _LEAST_NOISE**2)
+        floors = Cells(self._raster, self._sensor, noisy, self._zoom).floors(kernels[0])
+        noise = float(np.quantile(floors, 0.35))
         scores, brightness = [], []
         for band in self._bands():
             windows = band.reshape(-1, WINDOW**2) / np.float32(noise**0.5)
@@ -78,6 +76,12 @@ class Cells:
             middle = band.reshape(*band.shape[:2], WINDOW, WINDOW)[..., 3:5, 3:5]
             brightness.append(middle.mean(axis=(2, 3)))
         return np.concatenate(scores, axis=1), np.concatenate(brightness)
+
+    def floors(self, kernel: Array) -> Array:
+        """Each cell's power in the directions that the reduced `kernel` leaves emptiest."""
+        emptiest = _directions(kernel, *_SCENES[0])[1][:, :EMPTY]
+        powers = [np.mean((band @ emptiest) ** 2, axis=-1) for band in self._bands()]
+        return np.concatenate(powers).clip(_LEAST_NOISE**2)
 
     def _bands(self) -> Iterator[Array]:
         """The windows (rows, columns, pixels), a few rows at a time."""

@@ -11,7 +11,7 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.estimation.kernels import resized
 from deblur.imaging.estimation.sought import LEAST_SIDE
-from deblur.imaging.estimation.varying.evidence import WINDOW, Cells
+from deblur.imaging.estimation.varying.evidence import EMPTY, WINDOW, Cells
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.sensor.model import Sensor
 
@@ -28,6 +28,8 @@ _FOR, _SHARPER, _SOFTER = 3, 40, 1
 #: gradually, or the box would show in the outline.
 _DISTANCES, _BLANK_VOTES, _HALF_PRICES = (0.5, 0.9, 1.1), (0.5, 0, -0.5), (3, 2, 0)
 _MOST_PRICE = 4
+#: The most nats against a cell for its detail, and the side in pixels of a hole that is filled.
+_DETAILED, _GLINT = 4, 20
 #: What the outline costs between two cells of one brightness, and between any two.
 _FLAT_CUT, _LEAST_CUT = 12, 3
 #: The flow is in whole numbers of this many to a nat.
@@ -45,6 +47,7 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     own, half = (resized(kernel, share / zoom, max(kernel.shape) + 2 | 1) for share in (1, 0.45))
     more = psfs.gaussian(1.5 * psfs.spreads(own)[1] + 0.5)
     wider = convolved(np.pad(own, len(more) // 2), more).clip(0)
+    floors = cells.floors(own)
     (own, sharp, half, wider), brightness = cells.likelihoods([own, _SHARP, half, wider], box)
     down, across = (
         (2 * np.arange(n) + 1 - part.start - part.stop) / max(part.stop - part.start, 1)
@@ -54,20 +57,26 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     distances = np.hypot.outer(down, across)
     # Fine texture under the whole blur can pass for a plain scene under half of it. The middle of
     # the box shows how much this subject does.
-    price = np.clip(
-        np.quantile((half - own)[distances <= distances.min() + 0.7], 0.85) + 1, 0, _MOST_PRICE
-    )
+    is_middle = distances <= distances.min() + 0.7
+    price = np.clip(np.quantile((half - own)[is_middle], 0.85) + 1, 0, _MOST_PRICE)
     half -= np.interp(distances, _DISTANCES, price + np.array(_HALF_PRICES))
     votes = (own - np.maximum(sharp, half)).clip(-_SHARPER, _FOR)
-    votes = np.where(is_in_box, votes, np.minimum(votes, (own - wider + _FOR).clip(-_SOFTER)))
+    votes = np.where(is_in_box, votes, np.minimum(votes, (own - wider + _FOR / 2).clip(-_SOFTER)))
     votes += np.interp(distances, _DISTANCES, _BLANK_VOTES)
+    # Clouds are nearer to the blur than to anything sharp, yet have power where it leaves none.
+    excess = np.maximum(floors / np.quantile(floors[is_middle], 0.9), 1)
+    votes -= np.minimum(EMPTY / 2 * (excess - 1 - np.log(excess)), _DETAILED)
 
     labels, _ = ndimage.label(_least_cut(votes, brightness))
     areas = np.bincount(labels[is_in_box & (labels > 0)], minlength=labels.max() + 1)
     if not areas.any():
         return None
     mask = (areas >= areas.max() / 10)[labels]
-    return (2 * ndimage.uniform_filter(mask.astype(np.float32), 3).round(3) - 1).clip(0) * mask
+    # The glint in an eye looks sharp, and is not.
+    holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
+    mask |= (np.bincount(holes.ravel()) < (_GLINT / cells.side) ** 2)[holes] & (holes > 0)
+    # A window sees sharp ground before its middle is there, so the cut lies a little inside.
+    return (1.5 * ndimage.uniform_filter(mask.astype(np.float32), 3)).round(3).clip(0, 1)
 
 
 def softest_box(raster: Raster, sensor: Sensor, within: Window) -> Window | None:
