@@ -17,6 +17,8 @@ from deblur.solver.driver import StopReason
 
 #: The kernels along each side of a tile that say how the blur changes within it.
 _NODES = 5
+#: Every other one is left out if its neighbours give it to within this share of its norm.
+_FORESEEN = 0.06
 #: The weight on the gradient in Wiener's filter: this times the noise's variance, within bounds.
 _CAUTION, _CAUTION_RANGE = 200, (0.003, 0.05)
 _GRID = 8
@@ -56,7 +58,7 @@ class Local:
         evens_out = field.varies and not prior.counts_photons
         shares = field.shares(rows, columns)
         subject = None if shares is None else (shares, field.unmixed(rows, columns))
-        return cls(prior, psf, kernels if evens_out else None, subject)
+        return cls(prior, psf, _thinned(kernels) if evens_out else None, subject)
 
     def restore(self, planes: Array, known: Array | None, on_step: OnStep) -> Restored:
         prior = self.prior.under(self.psf)
@@ -87,6 +89,14 @@ def _unringing(change: Array, psf: Array, noise: float) -> Array:
     return np.interp(hidden, _RINGING, (1, 0))
 
 
+def _thinned(kernels: Array) -> Array:
+    few = kernels[::2, ::2]
+    between = hats(np.arange(_NODES), _NODES, len(few))
+    missed = kernels - np.einsum("ir,jc,ijyx->rcyx", between, between, few, optimize=True)
+    errors = np.linalg.norm(missed, axis=(2, 3)) / np.linalg.norm(kernels, axis=(2, 3))
+    return few if errors.max() < _FORESEEN else kernels
+
+
 def _evened_out(planes: Array, kernels: Array, psf: Array, noise: float) -> Array:
     """`planes` as they would be had `psf` blurred all of them.
 
@@ -97,8 +107,10 @@ def _evened_out(planes: Array, kernels: Array, psf: Array, noise: float) -> Arra
     wanted, evened = PeriodicBlur(psf, canvas.shape), planes.copy()
     spectra = forward(settled(canvas.embed(planes), canvas.inside, wanted, SETTLING))
     penalty = float(np.clip(_CAUTION * noise**2, *_CAUTION_RANGE)) * wanted.roughness
-    down, across = (hats(np.arange(side), side, _NODES) for side in planes.shape[1:])
-    for row, column in np.ndindex(_NODES, _NODES):
+    down, across = (hats(np.arange(side), side, len(kernels)) for side in planes.shape[1:])
+    for row, column in np.ndindex(kernels.shape[:2]):
+        if row == column == len(kernels) // 2:  # It is `psf`.
+            continue
         own = transfer(kernels[row, column], canvas.shape)
         gains = (wanted.transfer - own) * own.conj() / (np.abs(own) ** 2 + penalty)
         change = backward(spectra * gains, canvas.shape)[canvas.inside]
