@@ -57,21 +57,24 @@ def _down_four(x: Array, starts: Array, first: int, j: int, taps: Array) -> Any:
 
 
 @subroutine
-def _filter_down(x: Array, starts: Array, taps: Array, lines: Array, margin: int) -> None:
+def _copy_row(x: Array, start: int, ring: Array, to: int) -> None:
+    width = x.shape[2]
+    whole = width - width % LANES
+    for j in range(0, whole, LANES):
+        store(ring, to + j, load(x, start + j))
+    for j in range(whole, width):
+        ring.flat[to + j] = x.flat[start + j]
+
+
+@subroutine
+def _filter_down(
+    ring: Array, starts: Array, taps: Array, lines: Array, margin: int, width: int
+) -> None:
     """lines[:, margin:] = a strip, filtered down. Its rows and neighbours begin at `starts`."""
-    radius, width, stride = len(taps) - 1, x.shape[2], lines.shape[1]
-    if width < LANES:
-        for i in range(BLOCK):
-            for j in range(width):
-                total = 0.0
-                for k in range(2 * radius + 1):
-                    total += taps[abs(k - radius)] * x.flat[starts[i + k] + j]
-                lines[i, margin + j] = total
-        return
-    for left in range(0, width, LANES):
-        j = min(left, width - LANES)
+    radius, stride = len(taps) - 1, lines.shape[1]
+    for j in range(0, width, LANES):
         for half in range(0, BLOCK, 4):
-            rows = _down_four(x, starts, radius + half, j, taps)
+            rows = _down_four(ring, starts, radius + half, j, taps)
             store_rows(lines, half * stride + margin + j, stride, rows)
 
 
@@ -157,19 +160,24 @@ def step(
     # Whole cache lines, and an odd number of them, or the rows would share cache sets.
     margin = (radius + 15) // 16 * 16
     stride = ((width + 2 * margin + _GROUP) // 16 | 1) * 16
-    block = np.zeros(BLOCK * stride + 16, np.float32)
+    # The picture's own rows may well share them, so those in reach are copied to a ring.
+    reach = BLOCK + 2 * (len(down) - 1)
+    block = np.zeros((BLOCK + reach) * stride + 16, np.float32)
     first = -np.intp(block.ctypes.data) % 64 // 4
     lines = block[first : first + BLOCK * stride].reshape(BLOCK, stride)
-    starts = np.empty(BLOCK + 2 * (len(down) - 1), np.intp)
+    ring, starts = block[first + BLOCK * stride :], np.empty(reach, np.intp)
     pushed = np.empty(len(down), np.float32)
     for k in range(len(down)):
         pushed[k] = push * down[k]
     for index in range(start, stop):
         plane, top = index // per_plane, index % per_plane * BLOCK
-        for k in range(len(starts)):
-            starts[k] = (plane * height + row_sources[min(top + k, len(row_sources) - 1)]) * width
+        for k in range(reach):
+            starts[k] = (top + k) % reach * stride
+            if k >= reach - BLOCK or index == start or top == 0:
+                row = plane * height + row_sources[min(top + k, len(row_sources) - 1)]
+                _copy_row(x, row * width, ring, starts[k])
         rows, corner = min(BLOCK, height - top), (plane * height + top) * width
-        _filter_down(x, starts, pushed, lines, margin)
+        _filter_down(ring, starts, pushed, lines, margin, width)
         _fill_margins(lines, margin, column_sources, radius)
         _descend(lines, margin, across, x, c, own, pull, corner, rows)
         shrink_strip(lines, rows, width, limits, threshold, x, kept, out, corner)
