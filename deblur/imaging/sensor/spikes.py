@@ -38,7 +38,11 @@ def without_spikes(planes: Array, least: float) -> Array:
     if min(planes.shape[1:]) < 3 or least == np.inf:
         return planes
     padded = np.pad(planes, [(0,), (1,), (1,)], "reflect")
-    channel, row, column = np.nonzero(np.abs(np.diff(padded[:, 1:-1], 2, axis=2)) > 2 * least)
+    bends = padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
+    bends *= 0.5
+    bends -= planes
+    found = np.flatnonzero(np.abs(bends, out=bends) > least)
+    channel, row, column = np.unravel_index(found, planes.shape)
     means = _between(padded, channel, row, column)
     expected = np.median(means, axis=0)
     height = np.abs(planes[channel, row, column] - expected)
