@@ -1,5 +1,6 @@
 """Measuring a picture's model from a bounded sample of it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -14,6 +15,7 @@ from deblur.imaging.picture import colour, zoom
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Observation
 from deblur.imaging.sensor.gaussian import PlaneModel, fitted_contrast, sample_windows
+from deblur.imaging.sensor.jpeg import FINE_PROBES, coarseness_on_any_grid
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.noise import Noise, NoiseMeter
 from deblur.imaging.sensor.tile_data import Filling, PictureModel
@@ -57,6 +59,10 @@ class Survey:
     #: Whether a trial has rippled, which `psf_error` then allows for.
     ripples: bool = False
     psf_pitch: int = 1
+    #: How many the whole picture has.
+    pixels: int = 0
+    #: As `Sensor.jpeg`, for steps too fine for that. None if no codec can have touched the noise.
+    fine_jpeg: float | None = None
 
     @classmethod
     def of(cls, seen: Observation, strength: float) -> Self:
@@ -66,7 +72,11 @@ class Survey:
         strength, notes = strength * seen.confidence, sensor.cautions(seen.raster)
         survey = cls(samples, filled, windows, psf, sensor, axes, seen.psf_error, strength)
         is_photograph = seen.raster.declared.is_photograph
-        return replace(survey, notes=notes, is_photograph=is_photograph, psf_pitch=seen.psf_pitch)
+        if sensor.rounding > 1 / 256 and len(axes) in (1, 3) and sensor.stated_noise is None:
+            lumas = [colour.luma(window) for window in windows]
+            survey = replace(survey, fine_jpeg=coarseness_on_any_grid(lumas, FINE_PROBES))
+        survey = replace(survey, notes=notes, pixels=math.prod(seen.raster.size))
+        return replace(survey, is_photograph=is_photograph, psf_pitch=seen.psf_pitch)
 
     @cached_property
     def meter(self) -> NoiseMeter:
@@ -126,7 +136,7 @@ class Survey:
         mixed = np.stack([colour.mixed(self.axes, sample) for sample in self.samples], axis=1)
         least = _LEAST_CONTRAST * max(float(mixed[0].mean()), 0)
         models = []
-        for samples, measured in zip(mixed, self.noises, strict=True):
+        for samples, measured in zip(mixed, self._allowed_noises(), strict=True):
             deviation = float(samples.std(axis=(1, 2)).mean())
             noise = measured.at_least(
                 max(_LEAST_NOISE_SHARE * deviation, self.least_noise, _LEAST_NOISE)
@@ -135,6 +145,17 @@ class Survey:
             models.append(self.plane(noise, contrast, self.strength))
             least = _LEAST_COLOUR * models[0].contrast
         return tuple(models)
+
+    def _allowed_noises(self) -> tuple[Noise, ...]:
+        """A codec removes noise where noise is read, and leaves it where the blur is undone.
+
+        Most also halve the colour, which is therefore trusted no more than brightness.
+        """
+        if self.fine_jpeg is None or (self.has_plain_noise and not self.fine_jpeg):
+            return self.noises
+        sensor = replace(self.sensor, jpeg=self.sensor.jpeg or self.fine_jpeg)
+        first, *colours = sensor.noise_along(self.meter, self.axes)[1]
+        return first, *(each.at_least(math.hypot(first.white, first.grain)) for each in colours)
 
     def plane(self, noise: Noise, contrast: float, strength: float = 1.0) -> PlaneModel:
         misfit = self.psf_error * float(np.linalg.norm(self.psf)) / strength
@@ -161,7 +182,8 @@ class Survey:
         windows = [zoom.halved(window) for window in self.windows]
         samples, least = zoom.halved(self.samples), min(each.white for each in self.noises) / 2
         filled = zoom.halved(self.filled.astype(np.float32)) > 0
-        halved = replace(self, samples=samples, filled=filled, windows=windows)
+        fine_jpeg = self.fine_jpeg and self.fine_jpeg / 4
+        halved = replace(self, samples=samples, filled=filled, windows=windows, fine_jpeg=fine_jpeg)
         return replace(halved, psf=psf, sensor=sensor, least_noise=least)
 
 

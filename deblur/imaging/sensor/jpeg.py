@@ -10,28 +10,31 @@ from scipy import fft
 from deblur.arrays import Array
 from deblur.imaging.picture.blocks import finite_blocks
 
+Probes = dict[tuple[int, int], int]
 # The lowest frequencies, which even a blurred picture fills, and their steps at quality 50 in the
 # luminance table of ITU-T T.81, annex K.
 _PROBES = {(0, 1): 11, (1, 0): 12, (1, 1): 12, (0, 2): 10, (2, 0): 14}
+#: From quality 94 on those steps are 1, and only higher frequencies show theirs.
+FINE_PROBES = {(0, 5): 40, (5, 1): 35, (3, 3): 29, (4, 2): 37, (2, 4): 40}
 _STEPS = np.arange(2, 49)
 
 
-def jpeg_coarseness(luma: Array) -> float:
+def jpeg_coarseness(luma: Array, probes: Probes = _PROBES) -> float:
     """The steps over those of quality 50; 0 if none show. `luma` is 0 to 1, on the block grid."""
     down, across = (side // 8 for side in luma.shape)
     blocks = luma[: 8 * down, : 8 * across].reshape(down, 8, across, 8).swapaxes(1, 2)
     blocks = blocks.reshape(-1, 8, 8)[:: down * across // 3000 + 1]
     coefficients = 255 * fft.dctn(blocks, axes=(1, 2), norm="ortho")
-    ratios = [_step(coefficients[:, v, u]) / usual for (v, u), usual in _PROBES.items()]
+    ratios = [_step(coefficients[:, v, u]) / usual for (v, u), usual in probes.items()]
     return float(np.median(ratios))
 
 
-def coarseness_on_any_grid(lumas: list[Array]) -> float:
+def coarseness_on_any_grid(lumas: list[Array], probes: Probes = _PROBES) -> float:
     """As `jpeg_coarseness`, for windows of a picture that may have been cropped or turned."""
     corners = {(0, 0), tuple(_grid_phase(lumas, axis) for axis in (0, 1))}
     windows = [luma[None] for luma in lumas]
     columns = (finite_blocks(windows, 8, corner).reshape(-1, 8) for corner in corners)
-    return max(jpeg_coarseness(column) if column.size else 0.0 for column in columns)
+    return max(jpeg_coarseness(column, probes) if column.size else 0.0 for column in columns)
 
 
 def jpeg_steps(down: Array, across: Array, coarseness: float) -> Array:

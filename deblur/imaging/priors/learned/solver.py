@@ -23,6 +23,8 @@ from deblur.imaging.sensor.tone import FILM, STRAIGHT
 _LEAST_TOP = 0.5
 #: The network copes better than patches with a PSF whose error is more than this.
 _ROUGH_PSF = 0.08
+#: That gain is small if no camera took the picture, and past this size not worth the wait.
+_MOST_PIXELS = 4_000_000
 _VAGUE_BEND = 0.15
 _FAST_STEPS = 2
 #: In deviations of the noise in luma.
@@ -75,6 +77,8 @@ class LearnedSolver:
         solver = cls.of(survey, tuning)
         least_error = 0 if survey.noises[0].grain else _ROUGH_PSF
         is_rough = survey.psf_error > least_error and not survey.has_plain_noise
+        if tuning.quality != "best" and not survey.is_photograph:
+            is_rough &= survey.pixels <= _MOST_PIXELS * survey.psf_pitch**2
         # The network forgives a tone curve that was missed, and patches do not.
         does_better = is_rough or survey.ripples or solver.may_be_in_light
         return solver if solver.is_in_light or (does_better and not is_exact) else None

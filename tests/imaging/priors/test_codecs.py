@@ -1,0 +1,66 @@
+"""Noise that a codec has hidden from the meter, in pictures that patches restore."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import deblur
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.priors.learned import solver
+from deblur.imaging.priors.protocol import Observation, Tuning
+from deblur.imaging.priors.survey import Survey
+from deblur.imaging.sensor.model import Sensor
+
+SCENE, PATH = data.coffee()[60:316, 150:406] / 255, psfs.motion(15, 30)
+
+
+def photograph(**coding):
+    noise = np.random.default_rng(0).normal(0, 0.01, SCENE.shape)
+    photo = np.uint8(np.rint(255 * (ndimage.convolve(SCENE, PATH[..., None]) + noise).clip(0, 1)))
+    Image.fromarray(photo).save(file := io.BytesIO(), **coding)
+    return np.array(Image.open(file))
+
+
+def survey_of(photo, psf_error=0.0):
+    raster = Raster(photo)
+    return Survey.of(Observation(raster, PATH, Sensor.of(raster), psf_error), 1)
+
+
+@pytest.mark.parametrize(("quality", "steps"), [(95, 0.1), (96, 0.08)])
+def test_the_steps_of_a_fine_jpeg_are_read(quality, steps):
+    survey = survey_of(photograph(format="JPEG", quality=quality))
+    assert survey.fine_jpeg == pytest.approx(steps, rel=0.15)
+
+
+def test_a_lossless_picture_keeps_its_measured_noise():
+    survey = survey_of(photograph(format="PNG"))
+    assert tuple(plane.noise for plane in survey.planes) == survey.noises
+
+
+@pytest.mark.parametrize("quality", [95, 98])
+def test_a_fine_jpeg_is_restored_nearly_as_well_as_when_its_noise_is_stated(quality):
+    photo = photograph(format="JPEG", quality=quality)
+    found, told = (
+        psnr(deblur.restore(photo, PATH, linear=False, noise=noise) / 255, SCENE)
+        for noise in (None, 0.012)
+    )
+    assert found > told - 0.3
+
+
+def test_a_large_picture_from_no_camera_waits_for_the_network_only_at_the_best_quality(monkeypatch):
+    survey = survey_of(photograph(format="JPEG", quality=95), psf_error=0.3)
+
+    def network(quality):
+        tuning = Tuning(quality=quality, linear=False)
+        return solver.LearnedSolver.if_needed(survey, tuning, is_exact=False)
+
+    assert network("default")
+    monkeypatch.setattr(solver, "_MOST_PIXELS", survey.pixels - 1)
+    assert not network("default")
+    assert network("best")
