@@ -12,7 +12,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import BlurEstimate, Verdict
+from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.look import PLAIN_SPREAD, SOFT_SPREAD
@@ -64,32 +64,42 @@ def varied(
     if best is None:
         return uniform
     even = _gains_of(uniform.psf, best.jury).mean()
-    # Patches that agree on a roll show that a weak kernel was only a guess.
-    is_guess = uniform.verdict == "weak" and best.spec == "shake" and best.is_sure
-    # A path that won on one level alone may be the scene's, as may a mild or partial softness.
-    if best.is_sure:
-        needed = LEAST_GAIN if is_guess or uniform.verdict in ("blurred", "unknown") else FIRM_GAIN
-    else:
-        needed = np.inf if uniform.verdict == "blurred" else FIRM_GAIN
-    is_firm = best.is_sure and best.gain >= FIRM_GAIN
-    if best.gain >= (0 if insists else max(needed, even + _BETTER)):
-        error, strength = (best.error, 1) if is_firm else (best.error + _WEAK_ERROR, _WEAK_STRENGTH)
-        field = replace(Field.sampled(best.kernels_at, raster.size, _NODES), error=error)
-        verdict: Verdict = "blurred" if is_firm else "weak"
-        return BlurEstimate(
-            field.middle(), best.spec, verdict, error, strength, uniform.alternatives, field
-        )
+    if best.gain >= (0 if insists else max(_needed_gain(best, uniform), even + _BETTER)):
+        return _as_field(best, raster.size, uniform)
     notes = (_NO_FIELD,) * insists
     if uniform.verdict == "blurred" and even < LEAST_GAIN / 2:
-        error, notes = uniform.psf_error + _WEAK_ERROR, (*notes, _UNEVEN)
-        return replace(
-            uniform, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH, notes=notes
-        )
+        return _weakened(replace(uniform, notes=(*notes, _UNEVEN)))
     # The search ran because the patches look shaken, though it has not found how.
     is_missed = uniform.verdict == "sharp" and best.spec == "shake"
-    if (is_missed or (is_guess and sought.family == "auto")) and not insists:
+    if (is_missed or (_was_a_guess(uniform, best) and sought.family == "auto")) and not insists:
         return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
     return replace(uniform, notes=notes)
+
+
+def _was_a_guess(uniform: BlurEstimate, best: _Proposal) -> bool:
+    """Patches that agree on a roll show that a weak kernel was no more."""
+    return uniform.verdict == "weak" and best.spec == "shake" and best.is_sure
+
+
+def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
+    """A path that won on one level alone may be the scene's, as may a mild or partial softness."""
+    if not best.is_sure:
+        return np.inf if uniform.verdict == "blurred" else FIRM_GAIN
+    is_blurred = _was_a_guess(uniform, best) or uniform.verdict in ("blurred", "unknown")
+    return LEAST_GAIN if is_blurred else FIRM_GAIN
+
+
+def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> BlurEstimate:
+    field = Field.sampled(best.kernels_at, size, _NODES)
+    found = BlurEstimate(field.middle(), best.spec, "blurred", best.error, 1, uniform.alternatives)
+    if not (best.is_sure and best.gain >= FIRM_GAIN):
+        found = _weakened(found)
+    return replace(found, field=replace(field, error=found.psf_error))
+
+
+def _weakened(found: BlurEstimate) -> BlurEstimate:
+    error = found.psf_error + _WEAK_ERROR
+    return replace(found, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH)
 
 
 def _proposals(
