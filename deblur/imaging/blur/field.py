@@ -14,7 +14,7 @@ from deblur.imaging.picture.raster import Window
 
 #: Even an exact field of thin paths is followed by tiles only this well.
 USUAL_ERROR = 0.2
-_UNMIXED = 0.97
+_UNMIXED = 0.99
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,11 @@ class Field:
         """Which of these consecutive pixels have all their light from within the mask."""
         psf = self.middle()
         reach = max(psf.shape) // 2 + 1
-        shares = self.shares(
-            *(np.arange(at[0] - reach, at[-1] + reach + 1) for at in (rows, columns))
-        )
+        wider = (np.arange(at[0] - reach, at[-1] + reach + 1) for at in (rows, columns))
+        shares = self.shares(*wider)
         assert shares is not None
-        inner = np.s_[reach:-reach, reach:-reach]
-        return (shares[inner] > 0) & (convolved(shares, psf)[inner] > _UNMIXED)
+        inside = (shares > 0).astype(np.float32)
+        return (inside * convolved(inside, psf) > _UNMIXED)[reach:-reach, reach:-reach]
 
     def resampled(self, ratio: float, size: tuple[int, ...]) -> "Field":
         """For the same frame as `size` pixels, which are `ratio` times as long."""

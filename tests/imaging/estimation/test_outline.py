@@ -62,7 +62,7 @@ def test_the_noise_of_a_narrow_subject_is_its_own():
 
 def test_unmixed_pixels_reach_the_frame_and_stay_clear_of_the_ground():
     mask = np.zeros(SCENE.shape, np.float32)
-    mask[:, :100] = 1
+    mask[:, :100] = 0.5
     unmixed = Field(DISK[None, None], SCENE.shape, mask).unmixed(*ALL)
     assert unmixed[:, :97].all()
     assert not unmixed[:, 97:].any()

@@ -75,8 +75,7 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     # The glint in an eye looks sharp, and is not.
     holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
     mask |= (np.bincount(holes.ravel()) < (_GLINT / cells.side) ** 2)[holes] & (holes > 0)
-    # A window sees sharp ground before its middle is there, so the cut lies a little inside.
-    return (1.5 * ndimage.uniform_filter(mask.astype(np.float32), 3)).round(3).clip(0, 1)
+    return mask.astype(np.float32)
 
 
 def softest_box(raster: Raster, sensor: Sensor, within: Window) -> Window | None:
