@@ -65,7 +65,7 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     votes += np.interp(distances, _DISTANCES, _BLANK_VOTES)
     # Clouds are nearer to the blur than to anything sharp, yet have power where it leaves none.
     excess = np.maximum(floors / np.quantile(floors[is_middle], 0.9), 1)
-    votes -= np.minimum(EMPTY / 2 * (excess - 1 - np.log(excess)), _DETAILED)
+    votes -= np.minimum(EMPTY / 2 * (excess - 1 - np.log(excess)), _DETAILED) * ~is_middle
 
     labels, _ = ndimage.label(_least_cut(votes, brightness))
     areas = np.bincount(labels[is_in_box & (labels > 0)], minlength=labels.max() + 1)
