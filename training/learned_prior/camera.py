@@ -74,6 +74,13 @@ class Camera:
         below = np.interp(stored, _LEVELS, self.curve).astype(np.float32)
         return np.where(stored > 1, stored**GAMMA, below)
 
+    def developed(self, exposure: Array) -> Array:
+        """The inverse of `exposure`."""
+        if self.curve is None:
+            return exposure
+        below = np.interp(exposure, self.curve, _LEVELS).astype(np.float32)
+        return np.where(exposure > 1, exposure.clip(1) ** (1 / GAMMA), below)
+
     def photograph(self, exposure: Array, random: Random) -> Array:
         """The stored picture, (3, H, W) from 0 to 1, of a periodic exposure."""
         noise = random.standard_normal(exposure.shape, np.float32)
@@ -86,7 +93,7 @@ class Camera:
             exposure, noise = exposure + 2 * noise * np.sqrt(exposure.clip(0) + self.darkness), 0
         frame = _demosaiced(exposure.clip(0, 1)) if self.has_mosaic else exposure
         if self.curve is not None:
-            frame = np.interp(frame, self.curve, _LEVELS).astype(np.float32)
+            frame = self.developed(frame.clip(max=1))
         frame = frame + noise
         if self.denoising:
             frame = _denoised(frame.clip(0, 1), self.denoising * self.noise, random)

@@ -33,6 +33,18 @@ class Example:
     conditions: Conditions
 
 
+@dataclass(frozen=True)
+class _Shoulder:
+    """A phone rolls its highlights off, so a lamp may be full and yet not white."""
+
+    ceiling: float
+    hardness: float
+
+    def __call__(self, light: Array) -> Array:
+        share = light.clip(0) / self.ceiling
+        return light / (1 + share**self.hardness) ** (1 / self.hardness)
+
+
 def examples(scenes: Scenes, side: int, random: Random) -> list[Example]:
     camera, is_grey = Camera.draw(random), random.random() < 0.08
     given, true, elsewhere = _kernels(log_uniform(random, 0.05, 0.36) * side, random)
@@ -59,6 +71,15 @@ def examples(scenes: Scenes, side: int, random: Random) -> list[Example]:
         elif mishap < 0.11:  # Hot and dead pixels.
             is_faulty = random.random(exposure.shape[random.integers(2) :]) < 0.001
             exposure = np.where(is_faulty, random.random((side, side)) ** 2, exposure)
+        elif mishap < 0.15:  # Something nearer or further.
+            exposure += (_at_another_depth(scene, true, random) - exposure) * _patch(side, random)
+        elif mishap < 0.33 and camera.curve is not None:  # Lamps, or their mirror images.
+            lamps = _lamps(side, random)
+            lamps = np.array([luma(lamps)] * 3) if is_grey else lamps
+            scene, exposure = scene + lamps, exposure + _at_another_depth(lamps, true, random)
+            shoulder = _Shoulder(random.uniform(0.75, 1.6), random.uniform(3, 10))
+            exposure = shoulder(exposure)
+            sharp = camera.developed(np.where(scene > 1, scene, shoulder(scene)))
         photograph = camera.photograph(exposure, random)
         pairs.append((np.array([luma(photograph)] * 3) if is_grey else photograph, sharp, scene))
 
@@ -83,6 +104,29 @@ def examples(scenes: Scenes, side: int, random: Random) -> list[Example]:
 def _patch(side: int, random: Random) -> Array:
     field = ndimage.gaussian_filter(random.normal(size=(side, side)), side / 8, mode="wrap")
     return field > np.quantile(field, random.uniform(0.6, 0.95))
+
+
+def _lamps(side: int, random: Random) -> Array:
+    """The light of a few tubes, panes and bulbs, some of them behind slats."""
+    light = np.zeros((3, side, side))
+    down, across = np.indices((side, side)) - side // 2
+    brightness, colour = log_uniform(random, 0.5, 12), random.uniform(0.55, 1, (3, 1, 1))
+    for _ in range(random.integers(1, 4)):
+        places = (across + 1j * down) * np.exp(2j * np.pi * random.random())
+        length = log_uniform(random, 1, side / 3)
+        width = max(length * log_uniform(random, 0.08, 1), 0.7)
+        shape = (length - np.abs(places.real)).clip(0, 1) * (width - np.abs(places.imag)).clip(0, 1)
+        slats = random.choice([0, random.random()]) * np.cos(places.real * random.uniform(0.2, 1))
+        power = brightness * random.uniform(0.5, 1) * (1 + 20 / (length * width))
+        light += (
+            np.roll(shape * (1 + slats), random.integers(side, size=2), (0, 1)) * colour * power
+        )
+    return light.astype(np.float32)
+
+
+def _at_another_depth(light: Array, kernel: Array, random: Random) -> Array:
+    zoomed = _zoomed(kernel, np.exp(random.normal(0, 0.2)).clip(0.6, 1.3))
+    return PeriodicBlur(zoomed, light.shape[1:]).apply(light)
 
 
 def _scene(scenes: Scenes, side: int, random: Random) -> Array:
@@ -152,7 +196,7 @@ def _estimate_of(kernel: Array, severity: float, random: Random) -> Array:
 
 
 def _zoomed(kernel: Array, zoom: float) -> Array:
-    kernel = np.pad(kernel, 2)
+    kernel = np.pad(kernel, 2 + int(max(zoom - 1, 0) * len(kernel) / 2))
     centre = len(kernel) // 2
     zoomed = ndimage.affine_transform(kernel, [1 / zoom] * 2, centre - centre / zoom).clip(0)
     return zoomed / zoomed.sum()

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from deblur.imaging.blur.fourier import roughness, transfer
 from deblur.imaging.picture import zoom
@@ -27,6 +28,8 @@ from training.learned_prior.network import Batch, Iteration
 _PIXELS, _KEPT = 30_000, 400
 #: `--quality fast` stops after the second step.
 _STEP_WEIGHTS = (0.03, 0.25, 0.05, 1.0)
+#: At 0.2 the results are visibly soft, and half a decibel worse.
+_RIPPLE_WEIGHT = 0.08
 
 
 def batched(chosen: list[Example]) -> Batch:
@@ -68,7 +71,7 @@ def turned(example: Example, turns: int) -> Example:
 
 
 def losses(network: Iteration, chosen: list[Example]) -> list[Tensor]:
-    """The errors of the earlier steps and of the last, in nepers."""
+    """The errors of the earlier steps and of the last, and its ripples, in nepers."""
     scenes = network(batched(chosen))
     truth = torch.from_numpy(np.array([each.truth for each in chosen], np.float32))
     # How far a lamp is above white does not show, but knowing it helps with what lies beside it.
@@ -79,7 +82,17 @@ def losses(network: Iteration, chosen: list[Example]) -> list[Tensor]:
         # The absolute error sees faint ripples, which the squared one does not.
         sizes = (missed**2).mean((1, 2, 3)).sqrt() + missed.abs().mean((1, 2, 3))
         errors.append(weight * (sizes + 0.01).log().mean())
-    return [sum(errors[:-1]), errors[-1]]
+    ripples = _invented_slopes(scenes[-1].clamp(max=1), seen)
+    return [sum(errors[:-1]), errors[-1], _RIPPLE_WEIGHT * (ripples + 0.001).log().mean()]
+
+
+def _invented_slopes(scene: Tensor, truth: Tensor) -> Tensor:
+    """Slopes steeper than any of the truth's nearby. They show far more than lost ones."""
+    excess = []
+    for axis in (2, 3):
+        own, true = ((each - each.roll(2, axis)).abs() for each in (scene, truth))
+        excess.append((own - functional.max_pool2d(true, 3, 1, 1)).relu())
+    return (excess[0] ** 2 + excess[1] ** 2 + 1e-8).mean((1, 2, 3)).sqrt()
 
 
 def main(sharp: str, state: str, sides: str, minutes: str, rate: str) -> None:

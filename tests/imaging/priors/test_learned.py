@@ -110,6 +110,17 @@ def test_lamps_shrink_back():
     assert gain(photograph(sharp, DISK, 12 * lamps), DISK, np.maximum(sharp, lamps)) > 7
 
 
+def test_a_lamp_at_another_depth_leaves_the_wall_beside_it_quiet():
+    wall, tube = np.full((192, 192, 3), 0.6), np.zeros((192, 192, 1))
+    wall[:, :60], tube[90:104, 100:160] = FACE[:, 60:120], 2
+    lamps = ndimage.convolve(tube, psfs.disk(3.5)[..., None])
+    light = ndimage.convolve(wall**2.2, psfs.disk(5)[..., None]) + lamps
+    photo = photograph(light ** (1 / 2.2), psfs.box(1))
+    beside = ndimage.maximum_filter(tube, 41) > ndimage.maximum_filter(tube, 13)
+    result = deblur.restore(photo, "disk:5", linear=True) / 255
+    assert np.ptp(result[beside[..., 0]].mean(axis=1)) < 0.033
+
+
 def test_grey_and_twelve_bits_are_restored_alike():
     sharp = FACE[..., 1]
     light = ndimage.convolve(sharp**2.2, DISK) ** (1 / 2.2)

@@ -49,7 +49,7 @@ def without_dark_rings(
     scene: Array, data: Array, measured: Array, clipped: Array, psf: Array
 ) -> Array:
     """Near a small lamp, a dip that has left no hollow in the data is a ring, and is filled."""
-    lamps = clipped.any(axis=0)
+    lamps = clipped.all(axis=0)  # A sky may clip in blue alone.
     if not lamps.any():
         return scene
     from scipy import ndimage
