@@ -114,7 +114,9 @@ def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Desce
     may_sweep = not level and _is_tall_and_quadratic(point)
     while used < iterations and idle < _IDLE_ROUNDS:
         least_error, columns = min(least_error, point.error()), _choose_columns(point)
-        if may_sweep and len(columns) > _COLUMNS_TO_SWEEP:
+        # Before a first model has taken out the strong columns, most others seem wanted too.
+        wanted = np.sum(np.abs(point.correlations) > point.objective.penalties) if model else 0
+        if may_sweep and max(len(columns), wanted) > _COLUMNS_TO_SWEEP:
             single = single_columns(point) if single is None else single
             further, steps, may_sweep = swept(point, single, iterations - used)
             single = single if may_sweep else None
