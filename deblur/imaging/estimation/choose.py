@@ -85,6 +85,10 @@ class BlurEstimate:
     #: The pixels within which `psf` was not resolved.
     pitch: int = 1
 
+    def weakened(self, added_error: float, strength: float) -> "BlurEstimate":
+        error = self.psf_error + added_error
+        return replace(self, verdict="weak", psf_error=error, strength=strength)
+
 
 @dataclass(frozen=True)
 class _Judged:
@@ -137,7 +141,7 @@ def estimate_blur(
     is_firm = best.gain >= _FIRM_GAIN * best.doubt
     if is_firm or (is_credible and best.candidate.family != "elliptical"):
         return estimate
-    return replace(estimate, verdict="weak", psf_error=error + _WEAK_ERROR, strength=_WEAK_STRENGTH)
+    return estimate.weakened(_WEAK_ERROR, _WEAK_STRENGTH)
 
 
 class _Study:

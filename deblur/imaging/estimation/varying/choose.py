@@ -68,7 +68,7 @@ def varied(
         return _as_field(best, raster.size, uniform)
     notes = (_NO_FIELD,) * insists
     if uniform.verdict == "blurred" and even < LEAST_GAIN / 2:
-        return _weakened(replace(uniform, notes=(*notes, _UNEVEN)))
+        return replace(uniform, notes=(*notes, _UNEVEN)).weakened(_WEAK_ERROR, _WEAK_STRENGTH)
     # The search ran because the patches look shaken, though it has not found how.
     is_missed = uniform.verdict == "sharp" and best.spec == "shake"
     if (is_missed or (_was_a_guess(uniform, best) and sought.family == "auto")) and not insists:
@@ -93,13 +93,8 @@ def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> 
     field = Field.sampled(best.kernels_at, size, _NODES)
     found = BlurEstimate(field.middle(), best.spec, "blurred", best.error, 1, uniform.alternatives)
     if not (best.is_sure and best.gain >= FIRM_GAIN):
-        found = _weakened(found)
+        found = found.weakened(_WEAK_ERROR, _WEAK_STRENGTH)
     return replace(found, field=replace(field, error=found.psf_error))
-
-
-def _weakened(found: BlurEstimate) -> BlurEstimate:
-    error = found.psf_error + _WEAK_ERROR
-    return replace(found, verdict="weak", psf_error=error, strength=_WEAK_STRENGTH)
 
 
 def _proposals(
