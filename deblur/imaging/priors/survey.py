@@ -69,14 +69,24 @@ class Survey:
         psf, sensor = psfs.trimmed(seen.psf), seen.sensor.behind(seen.psf)
         (samples, filled), windows = _samples(seen.raster, sensor, psf), sensor.windows(seen.raster)
         axes = colour.principal_axes(samples, max(1, round(psfs.spreads(psf)[1])))
-        strength, notes = strength * seen.confidence, sensor.cautions(seen.raster)
-        survey = cls(samples, filled, windows, psf, sensor, axes, seen.psf_error, strength)
-        is_photograph = seen.raster.declared.is_photograph
+        fine_jpeg = None
         if sensor.rounding > 1 / 256 and len(axes) in (1, 3) and sensor.stated_noise is None:
-            lumas = [colour.luma(window) for window in windows]
-            survey = replace(survey, fine_jpeg=coarseness_on_any_grid(lumas, FINE_PROBES))
-        survey = replace(survey, notes=notes, pixels=math.prod(seen.raster.size))
-        return replace(survey, is_photograph=is_photograph, psf_pitch=seen.psf_pitch)
+            fine_jpeg = coarseness_on_any_grid([colour.luma(each) for each in windows], FINE_PROBES)
+        return cls(
+            samples,
+            filled,
+            windows,
+            psf,
+            sensor,
+            axes,
+            seen.psf_error,
+            strength * seen.confidence,
+            notes=sensor.cautions(seen.raster),
+            is_photograph=seen.raster.declared.is_photograph,
+            psf_pitch=seen.psf_pitch,
+            pixels=math.prod(seen.raster.size),
+            fine_jpeg=fine_jpeg,
+        )
 
     @cached_property
     def meter(self) -> NoiseMeter:
@@ -153,8 +163,10 @@ class Survey:
         """
         if self.fine_jpeg is None or (self.has_plain_noise and not self.fine_jpeg):
             return self.noises
-        sensor = replace(self.sensor, jpeg=self.sensor.jpeg or self.fine_jpeg)
-        first, *colours = sensor.noise_along(self.meter, self.axes)[1]
+        first, *colours = self.noises
+        if self.fine_jpeg and not self.sensor.jpeg:
+            sensor = replace(self.sensor, jpeg=self.fine_jpeg)
+            first, *colours = sensor.noise_along(self.meter, self.axes)[1]
         return first, *(each.at_least(math.hypot(first.white, first.grain)) for each in colours)
 
     def plane(self, noise: Noise, contrast: float, strength: float = 1.0) -> PlaneModel:
