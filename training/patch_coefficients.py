@@ -77,7 +77,7 @@ class Case:
         self.blur = survey.blur
         self.tile = TileData(survey.model(filling), "unknown", raster.read(crop))
         self.truth = colour.mixed(survey.axes, channels_first(truth[crop]))
-        self.states = [np.stack([plane] * 2) for plane in self.tile.guess]
+        self.states = [np.stack([plane] * 2) for plane in self.tile.starts]
         self._denoisers: dict[int, Denoiser] = {}
 
     def errors(self, stage: Stage, *, keep: bool = False) -> Array:

@@ -3,9 +3,14 @@
 import numpy as np
 
 from deblur.arrays import Array
+from deblur_kernels import sliding_dct
 
 #: Catmull and Rom's cubic, a quarter of a pixel from the second of its four samples.
 _CUBIC = np.array([-9, 111, 29, -3], np.float32) / 128
+#: Slopes are drawn to zero where the guide varies by less than this share of its range.
+_FLAT = 0.003
+#: Halving and bilinear doubling spread a pixel by a variance of 1/4, and a 3×3 mean by 2/3.
+_SHARPENING = 3 / 8
 
 
 def halved(planes: Array) -> Array:
@@ -18,11 +23,38 @@ def halved(planes: Array) -> Array:
 
 def doubled(planes: Array, size: tuple[int, ...]) -> Array:
     """Planes (channels, H, W), enlarged back to `size`."""
-    for length in reversed(size):
-        count, padded = planes.shape[2], np.pad(planes, [(0,), (0,), (2,)], "edge")
-        wide = np.zeros((*planes.shape[:2], 2 * count), np.float32)
-        for tap, weight in enumerate(_CUBIC):
-            wide[..., 0::2] += weight * padded[..., 3 - tap : 3 - tap + count]
-            wide[..., 1::2] += weight * padded[..., 1 + tap : 1 + tap + count]
-        planes = wide[..., :length].swapaxes(1, 2)
-    return planes
+    for axis in (2, 1):
+        count = planes.shape[axis]
+        padded = planes.take(np.arange(-2, count + 2), axis, mode="clip")
+        planes = np.empty((*planes.shape[:axis], 2 * count, *planes.shape[axis + 1 :]), np.float32)
+        lines, wide = padded.swapaxes(0, axis), planes.swapaxes(0, axis)
+        for phase, firsts in enumerate(((3, 2, 1, 0), (1, 2, 3, 4))):
+            taps = zip(_CUBIC, firsts, strict=True)
+            wide[phase::2] = sum(weight * lines[first : first + count] for weight, first in taps)
+    return planes[:, : size[0], : size[1]]
+
+
+def doubled_along(planes: Array, guide: Array) -> Array:
+    """As `doubled`, with the finest detail taken from `guide` (He and Sun 2015).
+
+    Near each pixel, a plane is a slope times the guide plus a remainder. Those two are smooth.
+    """
+    coarse = halved(guide)
+    detail, own = coarse - _mean(coarse), planes - _mean(planes)
+    ridge = np.square(_FLAT * np.ptp(coarse)) + np.finfo(np.float32).tiny
+    slopes = _mean(own * detail) / (_mean(detail**2) + ridge)
+    remainders = planes - slopes * coarse + _SHARPENING * (own - slopes * detail)
+    fine = np.zeros((len(planes), 2 * len(coarse), 2 * coarse.shape[1]), np.float32)
+    within = fine[:, : len(guide), : guide.shape[1]]
+    for slope, remainder, plane, part in zip(slopes, remainders, fine, within, strict=True):
+        sliding_dct.add_doubled(slope, 1.0, plane, 0, len(plane))
+        part *= guide
+        sliding_dct.add_doubled(remainder, 1.0, plane, 0, len(plane))
+    return within
+
+
+def _mean(planes: Array) -> Array:
+    """Over 3×3 pixels."""
+    padded = np.pad(planes, [(0,)] * (planes.ndim - 2) + [(1,), (1,)], "edge")
+    rows = padded[..., :-2, :] + padded[..., 1:-1, :] + padded[..., 2:, :]
+    return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9

@@ -11,7 +11,7 @@ from deblur.imaging.priors.patches import alternation
 from deblur.imaging.priors.patches.solver import AFTER_NETWORK, NO_STAGES, STAGES, PatchSolver
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
 from deblur.imaging.priors.self_check import rippling_error
-from deblur.imaging.priors.survey import Survey, decisive_blur
+from deblur.imaging.priors.survey import Survey
 from deblur.imaging.priors.total_variation import TotalVariationSolver
 from deblur.imaging.sensor.tile_data import TileData
 from deblur.solver.driver import StopReason
@@ -39,7 +39,10 @@ class AutoPrior(CanvasPrior):
             # With no tone curve, the model of the patches holds too, and they add more.
             adds = tuning.quality == "best" or not self.learned.is_in_light
             stages = AFTER_NETWORK if adds and tuning.quality != "fast" else NO_STAGES
-        self._stages, self._patches = stages, PatchSolver(stages, survey.planes, survey.blur)
+        elif tuning.quality != "best" and not self.halvings and self.boundary != "periodic":
+            self.model = replace(self.model, halves_colour=survey.has_coarse_colour)
+            self._corrected_model = self.model
+        self._stages, self._patches = stages, PatchSolver(stages, self._corrected_model)
         self.steps += self._patches.steps
 
     @classmethod
@@ -53,8 +56,7 @@ class AutoPrior(CanvasPrior):
 
     def under(self, psf: Array) -> Self:
         other = super().under(psf)
-        model = other._corrected_model
-        other._patches = PatchSolver(self._stages, model.planes, decisive_blur(model.psf))
+        other._patches = PatchSolver(self._stages, other._corrected_model)
         return other
 
     def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:

@@ -36,6 +36,8 @@ _ODDS_OF_CAMERA, _ODDS_OF_JPEG, _ODDS_IF_PLAIN = 2.5, 1.5, -3.0
 _QUIETER = 0.9
 # Halving needs a PSF of this spread, a band this narrow, and no more than this of it lost.
 _LEAST_SPREAD, _MOST_BAND, _MOST_LOST = 4.4, 0.07, 0.05
+#: Past this spread, a JPEG loses at most 0.06 dB by having its colour halved.
+_COLOUR_SPREAD = 1.4
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,12 @@ class Survey:
         kept = share[:quarter, :quarter].sum() + share[-quarter:, :quarter].sum()
         is_narrow = share.mean() < _MOST_BAND and kept > (1 - _MOST_LOST) * share.sum()
         return bool(self.spread >= _LEAST_SPREAD and is_narrow)
+
+    @property
+    def has_coarse_colour(self) -> bool:
+        """Whether it is a JPEG whose coding and blur together leave no colour at the finest scale."""
+        is_jpeg = bool(self.sensor.jpeg or self.fine_jpeg)
+        return len(self.axes) == 3 and is_jpeg and self.spread > _COLOUR_SPREAD
 
     def halved(self) -> Self:
         """The survey of the picture at half its resolution."""

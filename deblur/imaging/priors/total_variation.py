@@ -93,7 +93,7 @@ class TotalVariationSolver:
         data, known = canvas.embed(tile.data), canvas.embed_mask(tile.known, outside=False)
         clipped = canvas.embed_mask(clipped & sensor.clipped(tile.data), outside=False)
         allowed = Box(*np.array(sensor.limits, np.float32))
-        guess = colour.mixed(tile.model.axes.T, tile.guess)
+        guess = tile.scene(tile.starts)
 
         def minimised(part: slice) -> Result:
             measured = consistent_with(data[part], known, clipped[part])

@@ -4,7 +4,8 @@ The scene has power contrast²/L, where L is the spectrum of DᵀD: its differen
 noise has a spectrum, and an inexact PSF adds to it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.fft
@@ -24,6 +25,10 @@ class PlaneModel:
     #: The norm of the PSF's error, and the roughness below which that error fades out.
     misfit: float = 0.0
     misfit_knee: float = 1.0
+
+    def halved(self) -> Self:
+        """The model of the means of 2×2 pixels. The scene's spectrum is the same at every scale."""
+        return replace(self, noise=self.noise.halved(), misfit_knee=4 * self.misfit_knee)
 
     def noise_power(self, blur: PeriodicBlur) -> Array:
         """The power of noise and of the PSF's error, at each of the blur's frequencies."""

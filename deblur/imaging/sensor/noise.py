@@ -52,6 +52,10 @@ class Noise:
     def times(self, factor: float) -> Self:
         return replace(self, white=factor * self.white, grain=factor * self.grain)
 
+    def halved(self) -> Self:
+        """The noise of the means of 2×2 pixels."""
+        return replace(self.times(0.5), width=self.width / 2)
+
     def at_least(self, white: float) -> Self:
         return replace(self, white=max(self.white, white))
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.choices import Boundary
+from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.canvas import Canvas
-from deblur.imaging.picture import colour
+from deblur.imaging.picture import colour, zoom
 from deblur.imaging.picture.raster import Window
 from deblur.imaging.sensor.data_term import DataTerm
 from deblur.imaging.sensor.gaussian import PlaneModel
@@ -41,6 +42,15 @@ class PictureModel:
     #: What the Wiener estimate exceeds only at a lamp or a glint.
     highlight_level: float
     filling: Filling
+    #: Whether the two colours have their terms on a grid of half the resolution.
+    halves_colour: bool = False
+
+    def is_halved(self, index: int) -> bool:
+        return self.halves_colour and is_chroma(index, len(self.planes))
+
+    def on_grid(self, index: int) -> PlaneModel:
+        """The model of a plane at the resolution of its term."""
+        return self.planes[index].halved() if self.is_halved(index) else self.planes[index]
 
 
 def is_chroma(index: int, count: int) -> bool:
@@ -51,7 +61,7 @@ def is_chroma(index: int, count: int) -> bool:
 class TileData:
     """`data` has the channels within the frame.
 
-    `terms` and `guess`, the Wiener estimate, are along the model's axes and on the canvas.
+    `terms` and `starts`, their Wiener estimates, are along the model's axes, each on its canvas.
     """
 
     def __init__(
@@ -59,6 +69,10 @@ class TileData:
     ) -> None:
         self.model, self.data = model, data.copy()
         self.canvas = Canvas(data.shape[1:], model.psf, boundary)
+        self._colour_canvas = self.canvas
+        if model.halves_colour:
+            half = tuple((side + 1) // 2 for side in self.canvas.size)
+            self._colour_canvas = Canvas(half, psfs.halved(model.psf), boundary)
         self.known = np.ones(data.shape[1:], bool) if known is None else known
         self.lights: list[tuple[Window, Light]] = []
         if not self.known.all():
@@ -66,15 +80,29 @@ class TileData:
         self._make_terms()
 
     @cached_property
-    def guess(self) -> Array:
-        return np.array([term.wiener(_WIENER_SMOOTHING) for term in self.terms])
+    def starts(self) -> list[Array]:
+        return [term.wiener(_WIENER_SMOOTHING) for term in self.terms]
+
+    def guide(self, lead: Array) -> Array:
+        """The plane of brightness on the canvas of the colours."""
+        if not self.model.halves_colour:
+            return lead
+        return self._colour_canvas.embed(zoom.halved(lead[self.canvas.inside]))
+
+    def scene(self, planes: list[Array]) -> Array:
+        """The channels on the canvas, from one plane for each term."""
+        if self.model.halves_colour:
+            lead, *colours = planes
+            coarse = np.array([each[self._colour_canvas.inside] for each in colours])
+            planes = [lead, *self.canvas.embed(zoom.doubled_along(coarse, lead[self.canvas.inside]))]
+        return colour.mixed(self.model.axes.T, np.array(planes))
 
     def take_out_highlights(self, clipped: Array) -> None:
         """Move what is far brighter than white from `data` to `lights`."""
         model = self.model
         if model.highlight_level == np.inf:
             return
-        brightest = colour.mixed(model.axes.T, self.guess)[self.canvas.inside].max(axis=0)
+        brightest = self.scene(self.starts)[self.canvas.inside].max(axis=0)
         sources = (brightest > model.highlight_level) & self.known
         if not sources.any():
             return
@@ -100,9 +128,12 @@ class TileData:
 
     def _make_terms(self) -> None:
         model, self.terms = self.model, []
-        vars(self).pop("guess", None)
-        for index, plane in enumerate(self.canvas.embed(colour.mixed(model.axes, self.data))):
-            term = DataTerm(self.canvas, model.planes[index], plane)
+        vars(self).pop("starts", None)
+        for index, plane in enumerate(colour.mixed(model.axes, self.data)):
+            canvas = self.canvas
+            if model.is_halved(index):
+                canvas, plane = self._colour_canvas, zoom.halved(plane)
+            term = DataTerm(canvas, model.on_grid(index), canvas.embed(plane))
             # Colour is fainter than brightness, and so are its ripples.
             term.fill_gap(model.filling.gap_turns - is_chroma(index, len(self.data)))
             self.terms.append(term)

@@ -6,15 +6,18 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.choices import Quality
+from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.picture import colour
 from deblur.imaging.priors.patches import coefficients
 from deblur.imaging.priors.patches.alternation import Alternation
 from deblur.imaging.priors.patches.denoiser import NO_LEAD, Denoiser
-from deblur.imaging.priors.patches.schedule import Stage, passes
+from deblur.imaging.priors.patches.schedule import Pass, Stage, passes
 from deblur.imaging.priors.protocol import OnStep, no_step
-from deblur.imaging.sensor.gaussian import PlaneModel
-from deblur.imaging.sensor.tile_data import TileData, is_chroma
+from deblur.imaging.priors.survey import decisive_blur
+from deblur.imaging.sensor.tile_data import PictureModel, TileData, is_chroma
+
+_Schedule = list[tuple[Stage, tuple[Pass, ...]]]
 
 
 @dataclass(frozen=True)
@@ -52,31 +55,39 @@ AFTER_NETWORK, NO_STAGES = Stages((_FEW_GROUPS,), (_CHROMA,)), Stages((), ())
 class PatchSolver:
     """The settings of every iteration on every plane of one picture."""
 
-    def __init__(self, stages: Stages, planes: tuple[PlaneModel, ...], blur: PeriodicBlur) -> None:
+    def __init__(self, stages: Stages, model: PictureModel) -> None:
+        count, blur = len(model.planes), decisive_blur(model.psf)
+        colour_blur = decisive_blur(psfs.halved(model.psf)) if model.halves_colour else blur
+
+        def schedule(index: int, stages: tuple[Stage, ...], blur: PeriodicBlur) -> _Schedule:
+            plane = model.on_grid(index)
+            return [(stage, passes(stage, plane, blur, model.planes[0])) for stage in stages]
+
         self._schedules = [
-            [
-                (stage, passes(stage, plane, blur, planes[0]))
-                for stage in (stages.chroma if is_chroma(index, len(planes)) else stages.lead)
-            ]
-            for index, plane in enumerate(planes)
+            schedule(index, stages.chroma, colour_blur)
+            if is_chroma(index, count)
+            else schedule(index, stages.lead, blur)
+            for index in range(count)
         ]
         self.iterations = sum(stage.iterations for stage in stages.lead)
         self.steps = sum(stage.iterations for plane in self._schedules for stage, _ in plane)
 
     def solve(self, tile: TileData, start: Array | None = None, on_step: OnStep = no_step) -> Array:
-        """The scene on the canvas, from the scene `start` or else over the tile's own guess."""
+        """The scene on the canvas, from the scene `start` or else over the tile's own starts."""
         model, wraps = tile.model, tile.canvas.boundary == "periodic"
-        planes = tile.guess if start is None else colour.mixed(model.axes, start)
+        planes = tile.starts if start is None else list(colour.mixed(model.axes, start))
         black, white = model.sensor.limits
+        lead = NO_LEAD
         for index, (axis, schedule) in enumerate(zip(model.axes, self._schedules, strict=True)):
             # Channels lie between black and white, which bounds a sum with positive weights.
             total = float(axis.sum())
             allowed = (black * total, white * total) if axis.min() >= 0 else (-np.inf, np.inf)
             state = np.stack([planes[index]] * 2)
             for stage, settings in schedule:
-                lead = planes[0] if stage.is_chroma else NO_LEAD
                 denoiser = Denoiser(stage, state[1], lead, wraps=wraps)
                 term = tile.terms[index]
                 state = Alternation(term, denoiser, settings, allowed, state).run(on_step)
-            planes[index] = state[1]
-        return colour.mixed(model.axes.T, planes)
+            planes[index][...] = state[1]
+            if index == 0 and is_chroma(1, len(planes)):
+                lead = tile.guide(planes[0])
+        return tile.scene(planes)
