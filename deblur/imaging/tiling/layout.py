@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 # Tiles of about this side, overlap included, keep a transform within the cache.
-_FAST_SIDE = 832
+_FAST_SIDE = 1152
 # Beyond it, a tile's time grows as this power of its area. A picture in one piece keeps two cores
 # less busy than two tiles do.
 _GROWTH, _CORES_OF_WHOLE = 1.15, 1.5
