@@ -1,6 +1,7 @@
 """The predictors as the solvers see them: centred, scaled, and with a column for the intercept."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ class Design:
     @property
     def shape(self) -> tuple[int, int]:
         return self.stored.shape
+
+    @cached_property
+    def squares(self) -> Array:
+        """The squared norm of each column of a dense `stored`."""
+        return np.vecdot(self.stored.T, self.stored.T)
 
     def apply(self, u: Array) -> Array:
         return self.stored @ u - self.offset @ u
@@ -109,17 +115,18 @@ def _standardise_dense(x: Array, intercept: bool) -> tuple[Design, Array, Array]
     first = x[0] * intercept
     # Columns are contiguous, to be picked cheaply. Each pass goes by blocks that stay in cache.
     z = np.empty((rows, columns + 1), order="F")
-    height, width = max(_CACHED_CELLS // columns, 64), max(_CACHED_CELLS // rows, 1)
+    height, width = max(_CACHED_CELLS // columns, 512), max(_CACHED_CELLS // rows, 1)
     for top in range(0, rows, height):
-        z[top : top + height, :-1] = x[top : top + height] - first
+        z[top : top + height, :-1] = x[top : top + height]
     z[:, -1] = intercept
-    means, spreads = np.empty((2, columns))
+    (means, spreads), ones = np.empty((2, columns)), np.ones(rows)
     for left in range(0, columns, width):
         some = slice(left, min(left + width, columns))
         block = z[:, some]
-        means[some] = block.mean(axis=0) * intercept
+        block -= first[some]
+        means[some] = ones @ block * (intercept / rows)
         block -= means[some]
-        spreads[some] = _or_one(np.sqrt(np.einsum("ij,ij->j", block, block) / rows))
+        spreads[some] = _or_one(np.sqrt(np.vecdot(block.T, block.T) / rows))
         block *= 1 / spreads[some]
     return Design(z, np.zeros(columns + 1)), first + means, spreads
 

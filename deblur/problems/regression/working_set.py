@@ -14,7 +14,7 @@ from deblur.arrays import Array
 from deblur.problems.regression.active_set import pivot
 from deblur.problems.regression.design import triangular_root
 from deblur.problems.regression.objective import Objective, Point
-from deblur.problems.regression.sweeps import single_columns, swept
+from deblur.problems.regression.sweeps import swept
 from deblur.solver import driver
 from deblur.solver.driver import Iterate, Stopping
 from deblur.solver.functions import L1Norm
@@ -110,16 +110,14 @@ def _share(error: float, tolerance: float) -> float:
 def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Descent]:
     """Newton steps, for as long as they gain something. `level` picks the first damping."""
     point, used, map_calls = descent.point, descent.iterations, descent.map_calls
-    idle, least_error, model, single = 0, math.inf, None, None
+    idle, least_error, model = 0, math.inf, None
     may_sweep = not level and _is_tall_and_quadratic(point)
     while used < iterations and idle < _IDLE_ROUNDS:
         least_error, columns = min(least_error, point.error()), _choose_columns(point)
         # Before a first model has taken out the strong columns, most others seem wanted too.
         wanted = np.sum(np.abs(point.correlations) > point.objective.penalties) if model else 0
         if may_sweep and max(len(columns), wanted) > _COLUMNS_TO_SWEEP:
-            single = single_columns(point) if single is None else single
-            further, steps, may_sweep = swept(point, single, iterations - used)
-            single = single if may_sweep else None
+            further, steps, may_sweep = swept(point, iterations - used)
             used, map_calls = used + steps, map_calls + steps
             # Slow sweeps leave many small coefficients, which would swell the working set.
             if may_sweep or further.error() < point.error() / 10:
