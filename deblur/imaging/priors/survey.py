@@ -192,7 +192,7 @@ class Survey:
 
     @property
     def has_coarse_colour(self) -> bool:
-        """Whether it is a JPEG whose coding and blur together leave no colour at the finest scale."""
+        """Whether it is a JPEG whose coding and blur leave no colour at the finest scale."""
         is_jpeg = bool(self.sensor.jpeg or self.fine_jpeg)
         return len(self.axes) == 3 and is_jpeg and self.spread > _COLOUR_SPREAD
 

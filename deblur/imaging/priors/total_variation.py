@@ -15,7 +15,6 @@ from deblur.choices import Quality
 from deblur.errors import InputError
 from deblur.imaging.blur.canvas import Canvas
 from deblur.imaging.blur.fourier import backward, forward
-from deblur.imaging.picture import colour
 from deblur.imaging.priors.canvas_prior import CanvasPrior
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning, worst
 from deblur.imaging.priors.survey import Survey

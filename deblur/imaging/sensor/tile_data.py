@@ -94,7 +94,10 @@ class TileData:
         if self.model.halves_colour:
             lead, *colours = planes
             coarse = np.array([each[self._colour_canvas.inside] for each in colours])
-            planes = [lead, *self.canvas.embed(zoom.doubled_along(coarse, lead[self.canvas.inside]))]
+            planes = [
+                lead,
+                *self.canvas.embed(zoom.doubled_along(coarse, lead[self.canvas.inside])),
+            ]
         return colour.mixed(self.model.axes.T, np.array(planes))
 
     def take_out_highlights(self, clipped: Array) -> None:
