@@ -132,14 +132,16 @@ def _loading_block(kind: Any, emit: Any) -> Any:
 #: Eight vectors, `stride` apart from `index` on.
 load_block, load_native_block = (_loading_block(kind, _emit_load) for kind in (_vector, _native))
 #: Eight numbers from the same places, each in every lane.
-splat_native_block = _loading_block(_native, _emit_spread)
+splat_block, splat_native_block = (_loading_block(k, _emit_spread) for k in (_vector, _native))
 
 
 @operation
 def store_block(typing: Any, array: Any, index: Any, stride: Any, block: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        for i, at in enumerate(_block_addresses(context, builder, signature, arguments)):
-            _emit_store(builder, at, builder.extract_value(arguments[3], i))
+    """Up to eight vectors."""
+
+    def build(context: Any, builder: Any, *call: Any) -> None:
+        for i, at in enumerate(_block_addresses(context, builder, *call)[: len(block)]):
+            _emit_store(builder, at, builder.extract_value(call[1][3], i))
 
     return (types.void(array, types.intp, types.intp, block), build) if _is_packed(array) else None
 

@@ -7,19 +7,55 @@ import scipy.fft
 from numpy.typing import DTypeLike
 
 from deblur.arrays import Array
-from deblur_kernels import threads
+from deblur_kernels import fft, threads
+
+#: From this many samples on, the compiled transforms repay the time that compiling them takes.
+_LARGE = 700_000
 
 
 def forward(planes: Array, shape: tuple[int, ...] | None = None) -> Array:
     """The half spectra of `planes`, padded with zeros to `shape` if that is given."""
-    return scipy.fft.rfft2(planes, shape, workers=threads.available())
+    size = planes.shape[-2:]
+    if not (planes.dtype == np.float32 and shape in (None, size) and _is_compiled(size)):
+        return scipy.fft.rfft2(planes, shape, workers=threads.available())
+    spectra = np.empty((*planes.shape[:-1], size[1] // 2 + 1), np.complex64)
+    _along_rows(np.require(planes, requirements="CW"), spectra, inverse=False)
+    return along_columns(spectra, inverse=False)
 
 
 def backward(spectra: Array, shape: tuple[int, ...]) -> Array:
     """The inverse of `forward`, which may write over `spectra`."""
-    workers = threads.available()
-    rows = scipy.fft.ifft(spectra, axis=-2, overwrite_x=True, workers=workers)
-    return scipy.fft.irfft(rows, shape[-1], workers=workers)
+    rows = along_columns(spectra, inverse=True)
+    if not (_is_packed(rows) and _is_compiled(shape) and rows.shape[-1] == shape[-1] // 2 + 1):
+        return scipy.fft.irfft(rows, shape[-1], workers=threads.available())
+    planes = np.empty((*rows.shape[:-1], shape[-1]), np.float32)
+    _along_rows(planes, rows, inverse=True)
+    return planes
+
+
+def along_columns(spectra: Array, *, inverse: bool) -> Array:
+    """The complex transform down each column of half spectra, which it may write over."""
+    height, width = spectra.shape[-2:]
+    is_large = 2 * height * width >= _LARGE and width >= fft.COLUMNS
+    if not (is_large and _is_packed(spectra) and fft.plan(height)):
+        transform = scipy.fft.ifft if inverse else scipy.fft.fft
+        return transform(spectra, axis=-2, overwrite_x=True, workers=threads.available())
+    for spectrum in spectra.reshape(-1, height, width):
+        threads.over_ranges(fft.columns, width // fft.COLUMNS, spectrum, inverse)
+    return spectra
+
+
+def _along_rows(planes: Array, spectra: Array, *, inverse: bool) -> None:
+    for at in np.ndindex(planes.shape[:-2]):
+        threads.over_ranges(fft.rows, len(planes[at]) // fft.ROWS, planes[at], spectra[at], inverse)
+
+
+def _is_compiled(size: tuple[int, ...]) -> bool:
+    return size[-2] * size[-1] >= _LARGE and all(map(fft.plan, size[-2:]))
+
+
+def _is_packed(spectra: Array) -> bool:
+    return spectra.dtype == np.complex64 and spectra.flags.carray
 
 
 def roughness(shape: tuple[int, ...]) -> Array:
@@ -34,6 +70,8 @@ def transfer(psf: Array, shape: tuple[int, ...], dtype: DTypeLike = np.float32) 
     spread = np.zeros(shape, dtype)
     taps = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
     np.add.at(spread, np.ix_(*taps), psf)
+    if spread.ndim == 2:
+        return forward(spread)
     return scipy.fft.rfftn(spread, workers=threads.available())
 
 

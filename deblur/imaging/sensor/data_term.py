@@ -10,7 +10,7 @@ import scipy.fft
 
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import Canvas
-from deblur.imaging.blur.fourier import backward, forward
+from deblur.imaging.blur.fourier import along_columns, backward, forward
 from deblur.imaging.sensor.gaussian import LEAST_ROUGHNESS, PlaneModel
 from deblur_kernels import fourier_data, threads
 
@@ -81,13 +81,12 @@ class DataTerm:
     def _newton_step(self, gradient: Array, axis: int, share: float) -> Array:
         """The spectrum of the change in one gap. Only the first axis, across it, is transformed."""
         gap, toeplitz = self._gaps[axis]
-        workers = threads.available()
-        lines = scipy.fft.ifft(gradient, axis=0, overwrite_x=True, workers=workers)
+        lines = along_columns(gradient, inverse=True)
         sides = lines[gap]
         threads.over_ranges(fourier_data.solve_toeplitz, sides.shape[1], toeplitz, sides)
         lines[...] = 0
         lines[gap] = share * sides
-        return scipy.fft.fft(lines, axis=0, overwrite_x=True, workers=workers)
+        return along_columns(lines, inverse=False)
 
     def wiener(self, smoothing: float) -> Array:
         """The likeliest scene under the model, with its penalty multiplied by `smoothing`."""
