@@ -58,7 +58,7 @@ def _butterfly(radix: int, real: Block, imaginary: Block, cosines: Block, sines:
                 odd = odd + part if odd else part
         return even, odd
 
-    found = {}
+    found: dict[int, tuple[Any, Any]] = {}
     for q in range(radix // 2 + 1):
         (a, b), (c, d) = halves(real, q), halves(imaginary, q)
         found |= {q: (a + d, c - b), radix - q: (a - d, c + b)} if b else {q: (a, c)}
@@ -92,7 +92,7 @@ _transposed = traced(transposed)
 
 
 @subroutine
-def _transform(work: Array, radices: Array, twiddles: Array) -> int:
+def _transform(work: Array, radices: Array, twiddles: Array) -> np.intp:
     """Of the first of two buffers. Returns the flat index of that which then holds the result."""
     source, target, done, first = np.intp(0), work.shape[1], np.intp(_SAMPLE), np.intp(0)
     for radix in radices:

@@ -19,7 +19,7 @@ def forward(planes: Array, shape: tuple[int, ...] | None = None) -> Array:
     if not (planes.dtype == np.float32 and shape in (None, size) and _is_compiled(size)):
         return scipy.fft.rfft2(planes, shape, workers=threads.available())
     spectra = np.empty((*planes.shape[:-1], size[1] // 2 + 1), np.complex64)
-    _along_rows(np.require(planes, requirements="CW"), spectra, inverse=False)
+    _along_rows(np.require(planes, requirements=("C", "W")), spectra, inverse=False)
     return along_columns(spectra, inverse=False)
 
 

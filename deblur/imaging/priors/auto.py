@@ -8,7 +8,13 @@ from deblur.imaging.priors import total_variation
 from deblur.imaging.priors.canvas_prior import CanvasPrior
 from deblur.imaging.priors.learned import iteration
 from deblur.imaging.priors.patches import alternation
-from deblur.imaging.priors.patches.solver import AFTER_NETWORK, NO_STAGES, STAGES, PatchSolver
+from deblur.imaging.priors.patches.solver import (
+    AFTER_CODING,
+    AFTER_NETWORK,
+    NO_STAGES,
+    STAGES,
+    PatchSolver,
+)
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
 from deblur.imaging.priors.self_check import rippling_error
 from deblur.imaging.priors.survey import Survey
@@ -39,8 +45,10 @@ class AutoPrior(CanvasPrior):
             # With no tone curve, the model of the patches holds too, and they add more.
             adds = tuning.quality == "best" or not self.learned.is_in_light
             stages = AFTER_NETWORK if adds and tuning.quality != "fast" else NO_STAGES
-        elif tuning.quality != "best" and not self.halvings and self.boundary != "periodic":
-            self.model = replace(self.model, halves_colour=survey.has_coarse_colour)
+        elif tuning.quality != "best" and survey.has_coarse_colour and not self.halvings:
+            stages = AFTER_CODING if tuning.quality == "default" else stages
+            # A periodic picture of odd size has no half.
+            self.model = replace(self.model, halves_colour=self.boundary != "periodic")
             self._corrected_model = self.model
         self._stages, self._patches = stages, PatchSolver(stages, self._corrected_model)
         self.steps += self._patches.steps

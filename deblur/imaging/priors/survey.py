@@ -36,7 +36,7 @@ _ODDS_OF_CAMERA, _ODDS_OF_JPEG, _ODDS_IF_PLAIN = 2.5, 1.5, -3.0
 _QUIETER = 0.9
 # Halving needs a PSF of this spread, a band this narrow, and no more than this of it lost.
 _LEAST_SPREAD, _MOST_BAND, _MOST_LOST = 4.4, 0.07, 0.05
-#: Past this spread, a JPEG loses at most 0.06 dB by having its colour halved.
+#: Under a blur that spreads less, a JPEG can lose 0.2 dB or more by having its colour halved.
 _COLOUR_SPREAD = 1.4
 
 

@@ -11,6 +11,7 @@ from skimage import data
 import deblur
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.picture import zoom
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.learned import solver
 from deblur.imaging.priors.protocol import Observation, Tuning
@@ -64,3 +65,41 @@ def test_a_large_picture_from_no_camera_waits_for_the_network_only_at_the_best_q
     monkeypatch.setattr(solver, "_MOST_PIXELS", survey.pixels - 1)
     assert not network("default")
     assert network("best")
+
+
+def test_only_a_blurred_jpeg_has_coarse_colour():
+    jpeg = Raster(photograph(format="JPEG", quality=85))
+    assert survey_of(jpeg.pixels).has_coarse_colour
+    assert not survey_of(photograph(format="PNG")).has_coarse_colour
+    assert not Survey.of(Observation(jpeg, psfs.gaussian(1), Sensor.of(jpeg)), 1).has_coarse_colour
+
+
+@pytest.mark.parametrize("boundary", ["unknown", "reflect", "periodic"])
+def test_a_jpeg_of_odd_size_loses_little_to_its_lighter_work(monkeypatch, boundary):
+    photo = photograph(format="JPEG", quality=85, subsampling=0)[:-1, :-3]
+    monkeypatch.setattr(solver.LearnedSolver, "if_needed", lambda *_, **__: None)
+    inner = np.s_[24:-24, 24:-24]
+
+    def score():
+        result = deblur.restore(photo, PATH, boundary=boundary)
+        return psnr(result[inner] / 255, SCENE[:-1, :-3][inner])
+
+    light = score()
+    monkeypatch.setattr(Survey, "has_coarse_colour", False)
+    assert 0 < abs(light - score()) < 0.15
+
+
+def test_a_doubled_colour_gets_its_edges_back_from_the_guide():
+    guide = data.camera()[100:228, 200:328].astype(np.float32) / 255
+    colours = np.array([0.3 * guide + 0.1, 0.2 - 0.5 * guide])
+    coarse = zoom.halved(colours)
+    guided, plain = zoom.doubled_along(coarse, guide), zoom.doubled(coarse, guide.shape)
+    assert np.std(guided - colours) < np.std(plain - colours) / 10
+
+
+def test_a_flat_guide_leaves_a_doubled_colour_smooth():
+    coarse = np.linspace(0, 1, 20, dtype=np.float32) * np.ones((1, 9, 1), np.float32)
+    guided = zoom.doubled_along(coarse, np.zeros((17, 39), np.float32))
+    np.testing.assert_allclose(
+        guided[..., 4:-4], zoom.doubled(coarse, (17, 39))[..., 4:-4], atol=1e-6
+    )

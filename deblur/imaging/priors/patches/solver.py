@@ -49,6 +49,10 @@ STAGES: dict[Quality, Stages] = {
         (Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),),
     ),
 }
+#: The default for a blurred JPEG in colour. Its coding hides what denser patches would find.
+AFTER_CODING = Stages(
+    (replace(_SLIDING, spacing=(_SPARSE,) * 3, refills=(1,)), _FEW_GROUPS), (_CHROMA,)
+)
 AFTER_NETWORK, NO_STAGES = Stages((_FEW_GROUPS,), (_CHROMA,)), Stages((), ())
 
 
