@@ -38,20 +38,20 @@ _LARGE_GROUPS = Stage(
 _QUICK_SLIDING = replace(_SLIDING, refills=(1, 4))
 _FEW_GROUPS = replace(_GROUPS, spacing=(_SPARSE,), group_rows=8)
 _CHROMA = Stage(coefficients.CHROMA, 3, (_SPARSE,) * 2, is_chroma=True)
+_QUICK_CHROMA = replace(_CHROMA, iterations=2)
 
 STAGES: dict[Quality, Stages] = {
     "default": Stages((_QUICK_SLIDING, _FEW_GROUPS), (_CHROMA,)),
-    "fast": Stages(
-        (Stage(coefficients.FAST, 4, (_SPARSE,) * 2),), (replace(_CHROMA, iterations=2),)
-    ),
+    "fast": Stages((Stage(coefficients.FAST, 4, (_SPARSE,) * 2),), (_QUICK_CHROMA,)),
     "best": Stages(
         (_SLIDING, _GROUPS, _LARGE_GROUPS),
         (Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),),
     ),
 }
-#: The default for a blurred JPEG in colour. Its coding hides what denser patches would find.
+#: The default for a blurred JPEG in colour. Its coding hides what more work would find.
 AFTER_CODING = Stages(
-    (replace(_SLIDING, spacing=(_SPARSE,) * 3, refills=(1,)), _FEW_GROUPS), (_CHROMA,)
+    (replace(_SLIDING, spacing=(_SPARSE,) * 3, refills=(1,)), replace(_FEW_GROUPS, search=8)),
+    (_QUICK_CHROMA,),
 )
 AFTER_NETWORK, NO_STAGES = Stages((_FEW_GROUPS,), (_CHROMA,)), Stages((), ())
 
