@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
+from deblur_kernels import threads
 
 _TILE = 16
 _ANGLES = np.arange(8) * np.pi / 8
@@ -27,7 +28,7 @@ class Edges:
     eight directions. A sharp step has about 0.45, and one under a Gaussian of σ 1 about 0.3."""
 
     def __init__(self, patches: Sequence[Array], noise: float) -> None:
-        tiles = np.concatenate([_tiles(patch, noise) for patch in patches])
+        tiles = np.concatenate(threads.mapped(lambda patch: _tiles(patch, noise), patches))
         # A hot pixel or a date stamp could account for the steepest few tiles.
         ignored = min(len(tiles) // 8, 3 + len(tiles) // 100)
         self.steepness: Array = np.sort(tiles, axis=0)[-1 - ignored]

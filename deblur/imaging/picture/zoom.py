@@ -21,6 +21,13 @@ def halved(planes: Array) -> Array:
     return (rows[..., 0::2] + rows[..., 1::2]) / 4
 
 
+def peaks(plane: Array) -> Array:
+    """The greatest of 2×2 pixels, on the grid of `halved`."""
+    even = np.pad(plane, [(0, side % 2) for side in plane.shape], "edge")
+    rows = np.maximum(even[0::2], even[1::2])
+    return np.maximum(rows[:, 0::2], rows[:, 1::2])
+
+
 def doubled(planes: Array, size: tuple[int, ...]) -> Array:
     """Planes (channels, H, W), enlarged back to `size`."""
     for axis in (2, 1):

@@ -90,20 +90,30 @@ class TileData:
         return self._colour_canvas.embed(zoom.halved(lead[self.canvas.inside]))
 
     def scene(self, planes: list[Array]) -> Array:
-        """The channels on the canvas, from one plane for each term."""
-        if self.model.halves_colour:
-            lead, *colours = planes
-            coarse = np.array([each[self._colour_canvas.inside] for each in colours])
-            planes = [
-                lead,
-                *self.canvas.embed(zoom.doubled_along(coarse, lead[self.canvas.inside])),
-            ]
-        return colour.mixed(self.model.axes.T, np.array(planes))
+        """The channels on the canvas, from a plane for each term. Halved colours skip the gap."""
+        if not self.model.halves_colour:
+            return colour.mixed(self.model.axes.T, np.array(planes))
+        whole, inside = np.zeros((3, *self.canvas.shape), np.float32), self.canvas.inside
+        whole[0] = planes[0]
+        whole[1:][inside] = zoom.doubled_along(self._colours(planes), planes[0][inside])
+        return colour.mixed(self.model.axes.T, whole)
+
+    def _colours(self, planes: list[Array]) -> Array:
+        return np.array([plane[self._colour_canvas.inside] for plane in planes[1:]])
+
+    def _may_have_highlights(self) -> bool:
+        """Doubling the colours is slow, so each is first tried with the brightest of its pixels."""
+        model = self.model
+        if not model.halves_colour:
+            return model.highlight_level < np.inf
+        peaks = zoom.peaks(self.starts[0][self.canvas.inside])
+        coarse = np.array([peaks, *self._colours(self.starts)])
+        return bool(colour.mixed(model.axes.T, coarse).max() > model.highlight_level)
 
     def take_out_highlights(self, clipped: Array) -> None:
         """Move what is far brighter than white from `data` to `lights`."""
         model = self.model
-        if model.highlight_level == np.inf:
+        if not self._may_have_highlights():
             return
         brightest = self.scene(self.starts)[self.canvas.inside].max(axis=0)
         sources = (brightest > model.highlight_level) & self.known

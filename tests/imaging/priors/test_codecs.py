@@ -1,6 +1,7 @@
 """Noise that a codec has hidden from the meter, in pictures that patches restore."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from deblur.imaging.priors.learned import solver
 from deblur.imaging.priors.protocol import Observation, Tuning
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.sensor.tile_data import Filling, TileData
 
 SCENE, PATH = data.coffee()[60:316, 150:406] / 255, psfs.motion(15, 30)
 
@@ -103,3 +105,15 @@ def test_a_flat_guide_leaves_a_doubled_colour_smooth():
     np.testing.assert_allclose(
         guided[..., 4:-4], zoom.doubled(coarse, (17, 39))[..., 4:-4], atol=1e-6
     )
+
+
+@pytest.mark.parametrize("lamp", [0, 30])
+def test_halved_colours_find_a_lamp_just_where_there_is_one(lamp):
+    scene = 0.6 * SCENE
+    scene[100:103, 120:123, 0] += lamp
+    photo = np.uint8(np.rint(255 * ndimage.convolve(scene, PATH[..., None]).clip(0, 1)))
+    model = replace(survey_of(photo).model(Filling(4, 10)), halves_colour=True)
+    planes = Raster(photo).read()
+    tile = TileData(model, "unknown", planes)
+    tile.take_out_highlights(model.sensor.clipped(planes))
+    assert len(tile.lights) == bool(lamp)
