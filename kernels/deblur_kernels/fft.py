@@ -73,6 +73,7 @@ def _pass_of(radix: int) -> Any:
 
     def run(work: Array, source: int, target: int, done: int, twiddles: Array, first: int) -> None:
         """`done` is the floats of as many samples as earlier passes have told apart."""
+        # A block has eight vectors. The compiler drops the loads of those past the radix.
         part = work.shape[1] // radix
         for j in range(0, part, done):
             cosines, sines = splat_block(twiddles, first, 2), splat_block(twiddles, first + 1, 2)

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from deblur.arrays import Array
 from deblur_kernels import fft, threads
 
-#: From this many samples on, the compiled transforms repay the time that compiling them takes.
+#: Planes of fewer samples gain too little from the compiled transforms to wait for their compiling.
 _LARGE = 700_000
 
 
