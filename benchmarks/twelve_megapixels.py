@@ -3,7 +3,7 @@
     python -m benchmarks.twelve_megapixels [richardson_lucy] [fast] [default] [best] [shake]
 
 Each contestant is its own process, which reads a JPEG and writes one. The peer takes 30 steps in
-float32 on each channel. deblur runs once on a small picture first, so that its loops are compiled.
+float32 on each channel. deblur runs once on one megapixel first, so that its loops are compiled.
 `shake` is the bare command on a picture with 60 pixels of shake; the others are given the disk.
 """
 
@@ -21,6 +21,8 @@ from deblur.arrays import Array
 from deblur.imaging.blur.psf import from_spec
 
 HEIGHT, WIDTH, PSF = 3000, 4000, "disk:5"
+#: Large enough to need the compiled transforms, as the whole picture does.
+WARM_UP = np.s_[:1000, :1000]
 #: The most that each contestant may take of the peer's time.
 SHARES = {"default": 0.1, "fast": 0.1, "shake": 0.25}
 #: Under the disk. A long kernel takes tiles as large as the memory allows.
@@ -50,7 +52,7 @@ def write_inputs(folder: Path) -> None:
     blurred = photographed(photographs() / 255, psf, 0.01, seed=0)[1]
     mosaic = np.pad(blurred, [(0, HEIGHT), (0, WIDTH), (0, 0)], "symmetric")[:HEIGHT, :WIDTH]
     Image.fromarray(mosaic).save(folder / "large.jpg", quality=95)
-    Image.fromarray(mosaic[:400, :600]).save(folder / "small.jpg", quality=95)
+    Image.fromarray(mosaic[WARM_UP]).save(folder / "small.jpg", quality=95)
     np.save(folder / "psf.npy", psf)
 
 
@@ -61,7 +63,7 @@ def write_shaken(folder: Path) -> None:
     scene = scene[: HEIGHT + len(psf) - 1, : WIDTH + len(psf) - 1] / np.float32(255)
     shaken = photographed(scene, psf.astype(np.float32), 0.01, seed=0)[1]
     Image.fromarray(shaken).save(folder / "large_shake.jpg", quality=95)
-    Image.fromarray(shaken[:400, :600]).save(folder / "small_shake.jpg", quality=95)
+    Image.fromarray(shaken[WARM_UP]).save(folder / "small_shake.jpg", quality=95)
 
 
 def measure(name: str, picture: Path) -> Cost:
