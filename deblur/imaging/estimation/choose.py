@@ -56,7 +56,8 @@ _ECHO_GAIN = 4.0
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
 #: Where more than this clips, the white is paper or sky and no lamp.
 _MOSTLY_CLIPPED = 0.2
-#: A kernel that spreads less than this share of the picture's blur is a token.
+#: A kernel that spreads less than this share of the picture's blur is a token, and the reverse is
+#: a blur that does not show.
 _TOKEN = 0.4
 #: What a restoration on weak evidence adds to the kernel's error, and its strength.
 _WEAK_ERROR, _WEAK_STRENGTH = 0.15, 0.8
@@ -84,6 +85,8 @@ class BlurEstimate:
     notes: tuple[str, ...] = ()
     #: The pixels within which `psf` was not resolved.
     pitch: int = 1
+    #: Whether the picture has the echoes of `psf`, which a blur that varies would smear.
+    has_echoes: bool = False
 
     def weakened(self, added_error: float, strength: float) -> "BlurEstimate":
         error = self.psf_error + added_error
@@ -134,8 +137,15 @@ def estimate_blur(
         return BlurEstimate(psfs.box(1), "none", verdict, alternatives=alternatives)
     # Refining fits a path to the spectrum, which would then hide its error.
     found, error = alternatives[0], estimated_error(best.candidate, study.fitter)
-    pitch = best.candidate.pitch
-    estimate = BlurEstimate(found.psf, found.spec, "blurred", error, 1, alternatives, pitch=pitch)
+    estimate = BlurEstimate(
+        found.psf,
+        found.spec,
+        "blurred",
+        error,
+        alternatives=alternatives,
+        pitch=best.candidate.pitch,
+        has_echoes=best.echoes >= _LEAST_ECHOES,
+    )
     # An oval Gaussian is also what the spectrum makes of a long streak that was not found.
     is_credible = study.credence(best.candidate) >= _FIRM_CREDENCE
     is_firm = best.gain >= _FIRM_GAIN * best.doubt
@@ -226,7 +236,7 @@ class _Study:
             echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
             # A tail along the scene's own lines pleases the judge, but leaves no echoes.
             if candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH:
-                gain -= ECHO_WEIGHT * max(_LEAST_ECHOES * self._echoes_due(candidate) - echoes, 0)
+                gain -= self._price_of_missing_echoes(candidate, gain, echoes)
             # A ring of echoes is a lens's, though a blot of free taps can be fitted to it.
             weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
             score = gain + weight * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
@@ -234,6 +244,12 @@ class _Study:
             return _Judged(candidate, gain, echoes, score)
 
         return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
+
+    def _price_of_missing_echoes(self, path: Candidate, gain: float, echoes: float) -> float:
+        """Grain may hide echoes. If no such blur shows either, its whole gain is at stake."""
+        missing = max(self._echoes_due(path) - echoes / _LEAST_ECHOES, 0)
+        is_unseen = self._look.spread < _TOKEN * psfs.spreads(path.kernel)[1]
+        return missing * max(ECHO_WEIGHT * _LEAST_ECHOES, gain * is_unseen)
 
     def _echoes_due(self, path: Candidate) -> float:
         """The share that must show. A level streak has none, but the spectrum must see it too."""

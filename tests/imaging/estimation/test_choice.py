@@ -9,6 +9,7 @@ import skimage.morphology
 from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 
+from benchmarks.blurred_cases import hand_path
 from benchmarks.simulated_cameras import CAMERAS
 from deblur.imaging.blur import psf
 from deblur.imaging.estimation.choose import estimate_blur
@@ -207,6 +208,14 @@ def test_the_uprights_of_a_soft_scene_are_not_taken_for_a_streak():
     scene = skimage.data.rocket()[:, 96:544] / 255
     found = estimate(CAMERAS["raw"](scene, psf.gaussian(2.5), np.random.default_rng(3)))
     assert numbers(found, "gaussian") == pytest.approx([2.5], abs=0.3)
+
+
+@pytest.mark.parametrize("camera", ["raw", "compact"])
+def test_a_long_path_without_echoes_is_not_believed_however_it_pleases_the_judge(camera):
+    scene = skimage.data.rocket()[:, 96:544] / 255
+    found = estimate(CAMERAS[camera](scene, hand_path(11), np.random.default_rng(3)))
+    assert found.verdict != "sharp"
+    assert max(found.psf.shape) < 40
 
 
 def test_a_planets_dim_limb_is_not_taken_for_shake():

@@ -84,18 +84,21 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
 
 
 @pytest.mark.parametrize(
-    ("family", "verdict", "gain", "is_confirmed", "expected"),
+    ("family", "verdict", "gain", "is_confirmed", "has_echoes", "expected"),
     [
-        ("auto", "weak", 0.3, True, ("none", "unknown", False)),
-        ("auto", "weak", 0.3, False, ("box", "weak", False)),
-        ("auto", "weak", 1.2, True, ("shake", "weak", True)),
-        ("auto", "blurred", 3, True, ("shake", "blurred", True)),
-        ("auto", "blurred", 3, False, ("box", "weak", False)),
-        ("shake", "weak", 0.3, True, ("box", "weak", False)),
+        ("auto", "weak", 0.3, True, False, ("none", "unknown", False)),
+        ("auto", "weak", 0.3, True, True, ("box", "weak", False)),
+        ("auto", "weak", 0.3, False, False, ("box", "weak", False)),
+        ("auto", "weak", 1.2, True, False, ("shake", "weak", True)),
+        ("auto", "weak", 1.2, True, True, ("box", "weak", False)),
+        ("auto", "weak", 3, True, True, ("shake", "blurred", True)),
+        ("auto", "blurred", 3, True, False, ("shake", "blurred", True)),
+        ("auto", "blurred", 3, False, False, ("box", "weak", False)),
+        ("shake", "weak", 0.3, True, False, ("box", "weak", False)),
     ],
 )
 def test_only_a_confirmed_roll_overrules_one_kernel(
-    monkeypatch, family, verdict, gain, is_confirmed, expected
+    monkeypatch, family, verdict, gain, is_confirmed, has_echoes, expected
 ):
     def best(search, widest):
         return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.jury_for(9), is_confirmed)
@@ -105,7 +108,8 @@ def test_only_a_confirmed_roll_overrules_one_kernel(
     monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
     squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
     photo = photographed(ndimage.gaussian_filter(squares, 3))
-    found = varied(*photo, Sought(family), BlurEstimate(psfs.box(1), "box", verdict), insists=False)
+    uniform = BlurEstimate(psfs.box(1), "box", verdict, has_echoes=has_echoes)
+    found = varied(*photo, Sought(family), uniform, insists=False)
     assert (found.spec, found.verdict, found.field is not None) == expected
 
 

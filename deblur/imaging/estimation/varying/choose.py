@@ -77,8 +77,9 @@ def varied(
 
 
 def _was_a_guess(uniform: BlurEstimate, best: _Proposal) -> bool:
-    """Patches that agree on a roll show that a weak kernel was no more."""
-    return uniform.verdict == "weak" and best.spec == "shake" and best.is_sure
+    """Patches that agree on a roll show that a weak kernel was no more, unless it left echoes."""
+    is_unproven = uniform.verdict == "weak" and not uniform.has_echoes
+    return is_unproven and best.spec == "shake" and best.is_sure
 
 
 def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
