@@ -2,8 +2,9 @@
 
     out = kept x + W soft(Wᵀ(own x + pull c + push Gx), threshold)
 
-W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. Each strip of eight
-rows is filtered down into lines that stay in cache, and there filtered across, and shrunk.
+W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. Rows are dealt into
+phases as they come in reach. Each strip of eight is filtered down into lines that stay in cache,
+and there filtered across, and shrunk.
 """
 
 from typing import Any
@@ -12,127 +13,120 @@ import numpy as np
 from numba import prange
 
 from deblur_kernels.compiling import Array, inline, kernel, parallel_kernel, subroutine
-from deblur_kernels.haar import BLOCK, add_rows, load_rows, shrink_strip, store_rows
+from deblur_kernels.haar import BLOCK, shrink_group
+from deblur_kernels.phases import GROUP, PHASES, deal
 from deblur_kernels.simd import NATIVE_LANES as LANES
 from deblur_kernels.simd import load_native as load
+from deblur_kernels.simd import load_native_block as load_block
 from deblur_kernels.simd import splat_native as splat
-from deblur_kernels.simd import store
+from deblur_kernels.simd import splat_native_block as splat_block
+from deblur_kernels.simd import store, store_block
+from deblur_kernels.simd_blocks import Block, plus_scaled, traced
 
-_GROUP = 4 * LANES
+#: The vectors that are filtered at once. With their neighbours, they fill the registers.
+_RUN = LANES // 2
 
 
 def half_taps(symmetric: Array) -> Array:
     """The centre tap and those after it, padded to the radius that the loops unroll by."""
     radius = len(symmetric) // 2
-    return np.pad(symmetric[radius:], (0, max(8 - radius, -radius % 4))).astype(np.float32)
+    return np.pad(symmetric[radius:], (0, max(8 - radius, -radius % 8))).astype(np.float32)
+
+
+@traced
+def _centre_tap(tap: Any, block: Block) -> Block:
+    return [tap * each for each in block[:_RUN]]
+
+
+@traced
+def _eight_taps(totals: Block, taps: Block, before: Block, after: Block) -> Block:
+    before, after = [*before[0], *before[1]], [*after[0], *after[1]]
+    return [
+        sum((tap * (before[8 + i - k] + after[i + k]) for k, tap in enumerate(taps, 1)), total)
+        for i, total in enumerate(totals)
+    ]
 
 
 @inline
-def _sum_rows(a: Any, b: Any) -> Any:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
-
-
-@inline
-def _scale_rows(weight: Any, a: Any) -> Any:
-    return weight * a[0], weight * a[1], weight * a[2], weight * a[3]
-
-
-@inline
-def _down_four(x: Array, starts: Array, first: int, j: int, taps: Array) -> Any:
-    """Four rows. Those above and below slide through registers, at two loads a tap."""
-    above = below = (
-        load(x, starts[np.uintp(first)] + j),
-        load(x, starts[np.uintp(first + 1)] + j),
-        load(x, starts[np.uintp(first + 2)] + j),
-        load(x, starts[np.uintp(first + 3)] + j),
+def _listed(array: Array, starts: Array, first: int, at: int) -> Any:
+    """The vectors at `at` past eight of the `starts`. Those that are not used are not loaded."""
+    return (
+        load(array, starts[np.uintp(first)] + at),
+        load(array, starts[np.uintp(first + 1)] + at),
+        load(array, starts[np.uintp(first + 2)] + at),
+        load(array, starts[np.uintp(first + 3)] + at),
+        load(array, starts[np.uintp(first + 4)] + at),
+        load(array, starts[np.uintp(first + 5)] + at),
+        load(array, starts[np.uintp(first + 6)] + at),
+        load(array, starts[np.uintp(first + 7)] + at),
     )
-    total = _scale_rows(splat(taps[0]), above)
-    for group in range(len(taps) // 4):
-        for turn in range(4):
-            k = 4 * group + turn + 1
-            above = load(x, starts[np.uintp(first - k)] + j), above[0], above[1], above[2]
-            below = below[1], below[2], below[3], load(x, starts[np.uintp(first + 3 + k)] + j)
-            total = add_rows(splat(taps[np.uintp(k)]), _sum_rows(above, below), total)
-    return total
 
 
-@subroutine
-def _copy_row(x: Array, start: int, ring: Array, to: int) -> None:
-    width = x.shape[2]
-    whole = width - width % LANES
-    for j in range(0, whole, LANES):
-        store(ring, to + j, load(x, start + j))
-    for j in range(whole, width):
-        ring.flat[to + j] = x.flat[start + j]
+@inline
+def _tapped(totals: Any, x: Array, starts: Array, first: int, at: int, taps: Array, k: int) -> Any:
+    """`totals`, with the eight taps after the k-th."""
+    before = _listed(x, starts, first - k - 8, at), _listed(x, starts, first - k, at)
+    after = _listed(x, starts, first + k, at), _listed(x, starts, first + k + 8, at)
+    return _eight_taps(totals, splat_block(taps, k + 1, 1), before, after)
+
+
+@inline
+def _filtered(x: Array, starts: Array, first: int, at: int, taps: Array) -> Any:
+    """A run of vectors from the `first` on. They, and those around them, are `at` past `starts`."""
+    first += len(taps) - 1
+    totals = _centre_tap(splat(taps[0]), _listed(x, starts, first, at))
+    # Apart from the loop, since the nearest taps on both sides read the same vectors.
+    totals = _tapped(totals, x, starts, first, at, taps, 0)
+    for k in range(8, len(taps) - 1, 8):
+        totals = _tapped(totals, x, starts, first, at, taps, k)
+    return totals
 
 
 @subroutine
 def _filter_down(
-    ring: Array, starts: Array, taps: Array, lines: Array, margin: int, width: int
+    ring: Array, starts: Array, taps: Array, lines: Array, places: Array, width: int
 ) -> None:
-    """lines[:, margin:] = a strip, filtered down. Its rows and neighbours begin at `starts`."""
-    radius, stride = len(taps) - 1, lines.shape[1]
-    for j in range(0, width, LANES):
-        for half in range(0, BLOCK, 4):
-            rows = _down_four(ring, starts, radius + half, j, taps)
-            store_rows(lines, half * stride + margin + j, stride, rows)
+    """A strip, whose rows and neighbours begin at `starts`. Column j goes to `places[j]`."""
+    stride = lines.shape[1]
+    for left in range(0, width, GROUP):
+        for phase in range(PHASES):
+            at = places[np.uintp(phase)] + left // PHASES
+            for first in range(0, BLOCK, _RUN):
+                rows = _filtered(ring, starts, first, left + phase * LANES, taps)
+                store_block(lines, first * stride + at, stride, rows)
 
 
 @subroutine
-def _fill_margins(lines: Array, margin: int, sources: Array, radius: int) -> None:
+def _fill_margins(lines: Array, places: Array, sources: Array, radius: int) -> None:
     width = len(sources) - 2 * radius
     for k in range(2 * radius):
-        place = k if k < radius else k + width
-        target, source = np.uintp(margin - radius + place), np.uintp(margin + sources[place])
+        column = k if k < radius else k + width
+        target, source = np.uintp(places[column]), np.uintp(places[radius + sources[column]])
         for i in range(BLOCK):
             lines[i, target] = lines[i, source]
-
-
-@inline
-def _add_tap(total: Any, lines: Array, at: int, taps: Array, k: int) -> Any:
-    both = _sum_rows(load_rows(lines, at - k, LANES), load_rows(lines, at + k, LANES))
-    return add_rows(splat(taps[k]), both, total)
-
-
-@inline
-def _across_four(lines: Array, at: int, taps: Array) -> Any:
-    """Four vectors of a row. In eight lanes, taps k and 8 − k read the same ones."""
-    total = _scale_rows(splat(taps[0]), load_rows(lines, at, LANES))
-    total = _add_tap(_add_tap(total, lines, at, taps, 8), lines, at, taps, 4)
-    total = _add_tap(_add_tap(total, lines, at, taps, 1), lines, at, taps, 7)
-    total = _add_tap(_add_tap(total, lines, at, taps, 2), lines, at, taps, 6)
-    total = _add_tap(_add_tap(total, lines, at, taps, 3), lines, at, taps, 5)
-    for k in range(9, len(taps)):
-        total = _add_tap(total, lines, at, taps, k)
-    return total
 
 
 @subroutine
 def _descend(
     lines: Array,
-    margin: int,
+    places: Array,
     taps: Array,
-    x: Array,
-    c: Array,
+    ring: Array,
+    starts: Array,
     own: float,
+    c: Array,
     pull: float,
-    corner: int,
-    rows: int,
+    left: int,
+    z: Array,
 ) -> None:
-    """lines = own x + pull c + lines[:, margin:] filtered across. It writes behind its reading."""
-    width, stride = x.shape[2], lines.shape[1]
-    whole = width - width % _GROUP
-    for i in range(rows):
-        for j in range(0, width, _GROUP):
-            total = _across_four(lines, i * stride + margin + j, taps)
-            if j < whole:
-                pixel = corner + i * width + j
-                total = add_rows(splat(own), load_rows(x, pixel, LANES), total)
-                total = add_rows(splat(pull), load_rows(c, pixel, LANES), total)
-            store_rows(lines, i * stride + j, LANES, total)
-        for j in range(whole, width):
-            at = np.uintp(corner + i * width + j)
-            lines[i, np.uintp(j)] += np.float32(own) * x.flat[at] + np.float32(pull) * c.flat[at]
+    """z = own x + pull c + the lines filtered across, for one group. x is in the `ring`."""
+    for i in range(len(c)):
+        for first in range(0, PHASES, _RUN):
+            at = left + first * LANES
+            run = _filtered(lines, places, first, i * lines.shape[1] + left // PHASES, taps)
+            run = plus_scaled(run, splat(own), load_block(ring, starts[i] + at, LANES))
+            run = plus_scaled(run, splat(pull), load_block(c, i * c.shape[1] + at, LANES))
+            store_block(z, i * GROUP + first * LANES, LANES, run)
 
 
 @kernel
@@ -144,28 +138,29 @@ def step(
     across: Array,
     row_sources: Array,
     column_sources: Array,
-    limits: Array,
     weights: tuple[float, float, float, float, float],
     start: int,
     stop: int,
 ) -> None:
-    """Strips `start` to `stop` of float32 planes.
+    """Strips `start` to `stop` of float32 planes, of which `c` is dealt.
 
     `weights` is (kept, own, pull, push, threshold). The sources give the boundary: for each index
     from −radius to radius past the far edge, the row or column that stands there.
     """
     kept, own, pull, push, threshold = weights
-    _, height, width = x.shape
-    per_plane, radius = (height + BLOCK - 1) // BLOCK, len(across) - 1
-    # Whole cache lines, and an odd number of them, or the rows would share cache sets.
-    margin = (radius + 15) // 16 * 16
-    stride = ((width + 2 * margin + _GROUP) // 16 | 1) * 16
-    # The picture's own rows may well share them, so those in reach are copied to a ring.
-    reach = BLOCK + 2 * (len(down) - 1)
-    block = np.zeros((BLOCK + reach) * stride + 16, np.float32)
-    first = -np.intp(block.ctypes.data) % 64 // 4
-    lines = block[first : first + BLOCK * stride].reshape(BLOCK, stride)
-    ring, starts = block[first + BLOCK * stride :], np.empty(reach, np.intp)
+    (_, height, width), padded = x.shape, c.shape[2]
+    per_plane, radius, above = (height + BLOCK - 1) // BLOCK, len(across) - 1, len(down) - 1
+    # Whole cache lines, and an odd number of them, or rows and phases would share cache sets.
+    stride, apart = padded + 16, (((padded + 2 * radius) // PHASES + 15) // 16 | 1) * 16
+    reach, lead = BLOCK + 2 * above, 2 * BLOCK * GROUP
+    block = np.zeros(lead + BLOCK * PHASES * apart + reach * stride + 32, np.float32)
+    block = block[-np.intp(block.ctypes.data) % 64 // 4 :]
+    z, ring = block[:lead].reshape(-1, GROUP), block[lead + BLOCK * PHASES * apart + 16 :]
+    # A line has all of one phase, then all of the next. Its margins begin 16 places before it.
+    lines = block[lead : lead + BLOCK * PHASES * apart].reshape(BLOCK, -1)
+    starts, places = np.empty(reach, np.intp), np.empty(padded + 2 * radius, np.intp)
+    for k in range(len(places)):
+        places[k] = 16 + (k - radius) % PHASES * apart + (k - radius) // PHASES
     pushed = np.empty(len(down), np.float32)
     for k in range(len(down)):
         pushed[k] = push * down[k]
@@ -175,12 +170,14 @@ def step(
             starts[k] = (top + k) % reach * stride
             if k >= reach - BLOCK or index == start or top == 0:
                 row = plane * height + row_sources[min(top + k, len(row_sources) - 1)]
-                _copy_row(x, row * width, ring, starts[k])
-        rows, corner = min(BLOCK, height - top), (plane * height + top) * width
-        _filter_down(ring, starts, pushed, lines, margin, width)
-        _fill_margins(lines, margin, column_sources, radius)
-        _descend(lines, margin, across, x, c, own, pull, corner, rows)
-        shrink_strip(lines, rows, width, limits, threshold, x, kept, out, corner)
+                deal(x, row * width, width, ring, starts[k])
+        _filter_down(ring, starts, pushed, lines, places[radius:], width)
+        _fill_margins(lines, places, column_sources, radius)
+        pulled, corner = c[plane, top : top + BLOCK], (plane * height + top) * width
+        for left in range(0, width, GROUP):
+            _descend(lines, places, across, ring, starts[above:], own, pulled, pull, left, z)
+            columns = min(GROUP, width - left)
+            shrink_group(z, len(pulled), columns, threshold, x, kept, out, corner + left)
 
 
 @inline
@@ -198,14 +195,13 @@ def step_in_parallel(
     across: Array,
     row_sources: Array,
     column_sources: Array,
-    limits: Array,
     weights: tuple[float, float, float, float, float],
     count: int,
     parts: int,
 ) -> None:
     for part in prange(parts):
         start, stop = _share(count, part, parts)
-        step(x, c, out, down, across, row_sources, column_sources, limits, weights, start, stop)
+        step(x, c, out, down, across, row_sources, column_sources, weights, start, stop)
 
 
 @kernel

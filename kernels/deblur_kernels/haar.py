@@ -6,16 +6,18 @@ as it is, which keeps the transform orthonormal at every size.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, aligned_zeros, inline, kernel, subroutine
+from deblur_kernels.compiling import Array, inline, kernel, subroutine
+from deblur_kernels.phases import GROUP, deal, gathered
 from deblur_kernels.simd import NATIVE_LANES as LANES
-from deblur_kernels.simd import fma, maximum, minimum, shuffle, store
-from deblur_kernels.simd import load_native as load
+from deblur_kernels.simd import load_native_block as load_block
 from deblur_kernels.simd import splat_native as splat
+from deblur_kernels.simd import store_block
+from deblur_kernels.simd_blocks import Block, plus_scaled, traced
 
 #: Three levels act on each block of 8×8 pixels alone.
 BLOCK = 8
@@ -72,122 +74,71 @@ def transform(planes: Array, levels: int, inverse: bool, start: int, stop: int) 
                 _level(strip, 1 << level)
 
 
-@lru_cache(maxsize=8)
-def block_limits(threshold: float) -> Array:
-    """The rows of lanes that `clip_block` reads.
-
-    0-2: each level's signs across. 3-4: the lanes that the second and third levels mix down.
-    Then, for rows 0, 2 and 1 of a block: 5-7 undo the gains, and 8-10 and 11-13 are the limits.
-    """
-    lane = np.arange(LANES)
-    mixed = [lane % gap == 0 for gap in (1, 2, 4)]
-    signs = [np.where(lane & 1 << level, -1, 1) * mixed[level] for level in range(3)]
-    gains = np.array([2.0 ** sum(mixed[:levels]) for levels in (3, 2, 1)])
-    limits = aligned_zeros((14, LANES))
-    limits[:] = np.vstack([signs, mixed[1:], gains**-2, threshold / gains, -threshold / gains])
-    return limits
+def _soft(value: Any, threshold: Any) -> Any:
+    return value - value.at_most(threshold).at_least(threshold * -1)
 
 
-@inline
-def _clip(v: Any, limits: Array, kind: int) -> Any:
-    scaled = v * load(limits, LANES * (5 + kind))
-    upper, lower = load(limits, LANES * (8 + kind)), load(limits, LANES * (11 + kind))
-    return maximum(minimum(scaled, upper), lower)
+def _level_of_rows(upper: Block, lower: Block) -> list[list[Any]]:
+    """As `_level` with a gap of 1, on two rows of vectors."""
+    rows: list[list[Any]] = [[], []]
+    for a, b, c, d in zip(upper[::2], upper[1::2], lower[::2], lower[1::2], strict=True):
+        right, right_drop = (b + d) * 0.5, (b - d) * 0.5
+        rows[0] += [(a + c) * 0.5 + right, (a + c) * 0.5 - right]
+        rows[1] += [(a - c) * 0.5 + right_drop, (a - c) * 0.5 - right_drop]
+    return rows
 
 
-@inline
-def _first_level(top: Any, bottom: Any, limits: Array) -> Any:
-    """Two rows' sums and differences. The second row of them is final, and comes back clipped."""
-    sign = load(limits, 0)
-    total, drop = top + bottom, bottom - top
-    total = fma(shuffle(total, total, "10325476"), sign, total)
-    drop = _clip(fma(shuffle(drop, drop, "10325476"), sign, drop), limits, 2)
-    return total, drop - shuffle(drop, drop, "10325476") * sign
+def _with_details_shrunk(upper: Block, lower: Block, threshold: Any) -> list[list[Any]]:
+    upper, lower = _level_of_rows(upper, lower)
+    upper = [_soft(each, threshold) if j % 2 else each for j, each in enumerate(upper)]
+    return [upper, [_soft(each, threshold) for each in lower]]
 
 
-@inline
-def _second_level(top: Any, bottom: Any, limits: Array) -> Any:
-    sign, mixed = load(limits, LANES), load(limits, 3 * LANES)
-    total, drop = fma(bottom, mixed, top), bottom - top * mixed
-    total = fma(shuffle(total, total, "23016745"), sign, total)
-    drop = _clip(fma(shuffle(drop, drop, "23016745"), sign, drop), limits, 1)
-    return total, drop - shuffle(drop, drop, "23016745") * sign
+def _shrunk(rows: Sequence[Block], threshold: Any) -> list[list[Any]]:
+    """All the levels of a square of vectors, there and back."""
+    if len(rows) == 1:
+        return [[_soft(rows[0][0], threshold)]]
+    pairs = [_with_details_shrunk(rows[i], rows[i + 1], threshold) for i in range(0, len(rows), 2)]
+    smooth = _shrunk([upper[::2] for upper, _ in pairs], threshold)
+    for (upper, _), row in zip(pairs, smooth, strict=True):
+        upper[::2] = row
+    return [row for pair in pairs for row in _level_of_rows(*pair)]
 
 
-@inline
-def _third_level(v: Any, limits: Array) -> Any:
-    """Across, clipped, and back."""
-    sign = load(limits, 2 * LANES)
-    v = _clip(fma(shuffle(v, v, "45670123"), sign, v), limits, 0)
-    return v - shuffle(v, v, "45670123") * sign
-
-
-@inline
-def _undo_two_levels(total: Any, drop: Any, upper_drop: Any, lower_drop: Any, limits: Array) -> Any:
-    first_sign, sign, mixed = load(limits, 0), load(limits, LANES), load(limits, 3 * LANES)
-    total = total - shuffle(total, total, "23016745") * sign
-    upper, lower = total - drop * mixed, fma(total, mixed, drop)
-    upper = upper - shuffle(upper, upper, "10325476") * first_sign
-    lower = lower - shuffle(lower, lower, "10325476") * first_sign
-    return upper - upper_drop, upper + upper_drop, lower - lower_drop, lower + lower_drop
-
-
-@inline
-def _two_levels(rows: Any, limits: Array) -> Any:
-    upper, upper_drop = _first_level(rows[0], rows[1], limits)
-    lower, lower_drop = _first_level(rows[2], rows[3], limits)
-    total, drop = _second_level(upper, lower, limits)
-    return total, drop, upper_drop, lower_drop
-
-
-@inline
-def clip_block(upper: Any, lower: Any, limits: Array) -> Any:
-    """W clip(Wᵀ z) for blocks z, side by side in two tuples of four rows. Shrinkage is z − this.
-
-    The butterflies are left unscaled, one instruction each; `limits` makes up for their gains.
-    """
-    a, b = _two_levels(upper, limits), _two_levels(lower, limits)
-    mixed = load(limits, 4 * LANES)
-    total = _third_level(fma(b[0], mixed, a[0]), limits)
-    drop = _third_level(b[0] - a[0] * mixed, limits)
-    return (
-        _undo_two_levels(total - drop * mixed, a[1], a[2], a[3], limits),
-        _undo_two_levels(fma(total, mixed, drop), b[1], b[2], b[3], limits),
-    )
-
-
-@inline
-def load_rows(array: Array, at: int, stride: int) -> Any:
-    return (
-        load(array, at),
-        load(array, at + stride),
-        load(array, at + 2 * stride),
-        load(array, at + 3 * stride),
-    )
-
-
-@inline
-def store_rows(array: Array, at: int, stride: int, rows: Any) -> None:
-    store(array, at, rows[0])
-    store(array, at + stride, rows[1])
-    store(array, at + 2 * stride, rows[2])
-    store(array, at + 3 * stride, rows[3])
-
-
-@inline
-def add_rows(weight: Any, a: Any, b: Any) -> Any:
-    """weight a + b."""
-    return (
-        fma(weight, a[0], b[0]),
-        fma(weight, a[1], b[1]),
-        fma(weight, a[2], b[2]),
-        fma(weight, a[3], b[3]),
-    )
+_there, _back = traced(_with_details_shrunk), traced(_level_of_rows)
+_coarse_levels = traced(lambda rows, threshold: _shrunk([row[:4] for row in rows], threshold))
 
 
 @subroutine
-def _shrink_ragged(z: Array, threshold: float, x: Array, kept: float, out: Array, at: int) -> None:
-    """The blocks at the picture's edge, which do not fill the vectors."""
+def _shrink_blocks(
+    z: Array, threshold: float, x: Array, kept: float, out: Array, corner: int, width: int
+) -> None:
+    """A lane of the dealt `z` is a block. The first level is too large for the registers."""
+    limit, pair, gap = splat(threshold), 2 * GROUP, 2 * LANES
+    for at in range(0, BLOCK * GROUP, pair):
+        upper, lower = _there(load_block(z, at, LANES), load_block(z, at + GROUP, LANES), limit)
+        store_block(z, at, LANES, upper)
+        store_block(z, at + GROUP, LANES, lower)
+    smooth = (
+        load_block(z, 0, gap),
+        load_block(z, pair, gap),
+        load_block(z, 2 * pair, gap),
+        load_block(z, 3 * pair, gap),
+    )
+    rows = _coarse_levels(smooth, limit)
+    for i in range(4):
+        store_block(z, i * pair, gap, rows[i])
+    for i in range(0, BLOCK, 2):
+        both = _back(load_block(z, i * GROUP, LANES), load_block(z, (i + 1) * GROUP, LANES))
+        for k in range(2):
+            row, at = gathered(both[k]), corner + (i + k) * width
+            if kept:
+                row = plus_scaled(row, splat(kept), load_block(x, at, LANES))
+            store_block(out, at, LANES, row)
+
+
+@subroutine
+def _shrink_ragged(z: Array, threshold: float) -> None:
     for level in range(3):
         _level(z, 1 << level)
     for i in range(z.shape[0]):
@@ -195,52 +146,51 @@ def _shrink_ragged(z: Array, threshold: float, x: Array, kept: float, out: Array
             z[i, j] -= min(max(z[i, j], -threshold), threshold)
     for level in range(3):
         _level(z, 4 >> level)
-    for i in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            pixel = at + i * x.shape[2] + j
-            out.flat[pixel] = kept * x.flat[pixel] + z[i, j]
 
 
 @subroutine
-def shrink_strip(
+def shrink_group(
     z: Array,
     rows: int,
     columns: int,
-    limits: Array,
     threshold: float,
     x: Array,
     kept: float,
     out: Array,
     corner: int,
 ) -> None:
-    """out = kept x + W soft(Wᵀz, threshold) on z[:rows, :columns], for up to eight rows.
+    """out = kept x + W soft(Wᵀz, threshold), on up to eight rows of one dealt group.
 
-    The strip's first pixel is at the flat index `corner` of the planes `x` and `out`, which may
-    hold `z`. What is left in `z` is undefined.
+    The first pixel is at the flat index `corner` of the planes `x` and `out`. `z` has sixteen rows,
+    all of which are written over.
     """
-    stride, width = z.shape[1], x.shape[2]
-    whole = columns - columns % LANES if rows == BLOCK else 0
-    keep, minus = splat(kept), splat(-1)
-    for j in range(0, whole, LANES):
-        clipped = clip_block(load_rows(z, j, stride), load_rows(z, 4 * stride + j, stride), limits)
-        at = corner + j
-        upper = add_rows(minus, clipped[0], load_rows(z, j, stride))
-        lower = add_rows(minus, clipped[1], load_rows(z, 4 * stride + j, stride))
-        if kept:
-            upper = add_rows(keep, load_rows(x, at, width), upper)
-            lower = add_rows(keep, load_rows(x, at + 4 * width, width), lower)
-        store_rows(out, at, width, upper)
-        store_rows(out, at + 4 * width, width, lower)
-    if whole < columns:
-        _shrink_ragged(z[:rows, whole:columns], threshold, x, kept, out, corner + whole)
+    width = x.shape[2]
+    if rows == BLOCK and columns == GROUP:
+        _shrink_blocks(z, threshold, x, kept, out, corner, width)
+        return
+    whole = columns - columns % BLOCK if rows == BLOCK else 0
+    for i in range(rows):
+        store_block(z, (BLOCK + i) * GROUP, LANES, gathered(load_block(z, i * GROUP, LANES)))
+    _shrink_blocks(z, threshold, x, 0.0, z, 0, GROUP)
+    _shrink_ragged(z[BLOCK : BLOCK + rows, whole:columns], threshold)
+    for i in range(rows):
+        for j in range(whole, columns):
+            z[i, j] = z[BLOCK + i, j]
+        for j in range(columns):
+            at = np.uintp(corner + i * width + j)
+            out.flat[at] = np.float32(kept) * x.flat[at] + z[i, np.uintp(j)]
 
 
 @kernel
-def shrink(planes: Array, limits: Array, threshold: float, start: int, stop: int) -> None:
+def shrink(planes: Array, threshold: float, start: int, stop: int) -> None:
     """z = W soft(Wᵀz, threshold) for three levels, on strips of float32 planes."""
     _, height, width = planes.shape
-    per_plane = (height + BLOCK - 1) // BLOCK
+    per_plane, z = (height + BLOCK - 1) // BLOCK, np.zeros((2 * BLOCK, GROUP), np.float32)
     for index in range(start, stop):
         plane, top = index // per_plane, index % per_plane * BLOCK
-        strip, corner = planes[plane, top : top + BLOCK], (plane * height + top) * width
-        shrink_strip(strip, len(strip), width, limits, threshold, planes, 0.0, planes, corner)
+        for left in range(0, width, GROUP):
+            rows, columns = min(BLOCK, height - top), min(GROUP, width - left)
+            corner = (plane * height + top) * width + left
+            for i in range(rows):
+                deal(planes, corner + i * width, columns, z, i * GROUP)
+            shrink_group(z, rows, columns, threshold, planes, 0.0, planes, corner)

@@ -19,7 +19,7 @@ from deblur_kernels.simd import (
     store,
     store_block,
 )
-from deblur_kernels.simd_blocks import Block, traced, transposed
+from deblur_kernels.simd_blocks import Block, plus_scaled, traced, transposed
 
 CONDITION_FLOOR = 1e-5
 #: Farther from any pixel than all others are, and still finite once squared and summed.
@@ -29,7 +29,6 @@ _AT_ONCE = 128
 
 _transposed = traced(transposed)
 _zeros = traced(lambda zero: [zero] * 8)
-_plus_scaled = traced(lambda a, weight, b: [a[i] + weight * b[i] for i in range(8)])
 
 
 @traced
@@ -95,9 +94,9 @@ def _gather_centred(plane: Array, group: Array, patches: Array) -> None:
     """Each row of `patches` is one patch, less the mean patch of the group."""
     width, mean, share = plane.shape[1], _zeros(splat(0)), splat(1 / len(group))
     for k in range(len(group)):
-        mean = _plus_scaled(mean, share, load_block(plane, group[k], width))
+        mean = plus_scaled(mean, share, load_block(plane, group[k], width))
     for k in range(len(group)):
-        centred = _plus_scaled(load_block(plane, group[k], width), splat(-1), mean)
+        centred = plus_scaled(load_block(plane, group[k], width), splat(-1), mean)
         store_block(patches, 64 * k, 8, centred)
 
 
@@ -110,7 +109,7 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
             sums = _zeros(splat_native(0))
             for n in range(count):
                 weights = splat_native_block(a, n * height + row, 1)
-                sums = _plus_scaled(sums, load_native(b, n * width + column), weights)
+                sums = plus_scaled(sums, load_native(b, n * width + column), weights)
             store_block(out, row * width + column, width, sums)
 
 
@@ -135,7 +134,7 @@ def _invert(matrix: Array, ridge: float, identity: Array, pivots: Array) -> None
             scaled = factor * load_native(pivots, q)
             for i in range(0, size, 8):
                 rows = load_native_block(matrix, i * size + q, size)
-                rows = _plus_scaled(rows, scaled, splat_native_block(pivots, i, 1))
+                rows = plus_scaled(rows, scaled, splat_native_block(pivots, i, 1))
                 store_block(matrix, i * size + q, size, rows)
     # The sweeps leave 2I less the inverse.
     for at in range(0, size * size, LANES):
@@ -171,7 +170,7 @@ def _add_noise(
             slack, corner = np.float32(1.6) - matrix[k, k], group[k]
             trust = np.float32(1) / (slack * slack)
             before, own = load_block(sums, corner, width), load_block(noise, 64 * k, 8)
-            store_block(sums, corner, width, _plus_scaled(before, splat(trust), own))
+            store_block(sums, corner, width, plus_scaled(before, splat(trust), own))
             trusts.flat[corner] += trust
 
 

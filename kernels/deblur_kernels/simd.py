@@ -63,6 +63,10 @@ def emit_minimum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
+def emit_maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _emit_splat(builder: Any, number: Any, kind: Any) -> Any:
     first = builder.insert_element(kind.lowered(ir.Undefined), number, ir.IntType(32)(0))
     return emit_picks(builder, first, first, [0] * kind.lanes)
@@ -189,7 +193,7 @@ def _lanewise(emit: Any) -> Any:
 
 #: Both give `b` where either is NaN, as the processor's own instructions do.
 minimum = _lanewise(emit_minimum)
-maximum = _lanewise(lambda emit, a, b: emit.select(emit.fcmp_ordered(">", a, b), a, b))
+maximum = _lanewise(emit_maximum)
 
 
 @operation

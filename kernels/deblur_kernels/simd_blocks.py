@@ -5,7 +5,7 @@ by Python, on stand-ins that write down its instructions, so it may use loops, l
 functions. Sixteen lanes are two 8×8 blocks side by side.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partialmethod
 from typing import Any, TypeAlias
 
@@ -41,14 +41,20 @@ class _Traced:
     def at_most(self, other: Any) -> "_Traced":
         return self.combined(simd.emit_minimum, other)
 
+    def at_least(self, other: Any) -> "_Traced":
+        return self.combined(simd.emit_maximum, other)
+
     def shuffled(self, other: Any, pattern: str) -> "_Traced":
         """As `simd.shuffle`."""
         return self.combined(lambda emit, a, b: simd.emit_shuffle(emit, a, b, pattern), other)
 
+    def picked(self, other: "_Traced", lanes: Iterable[int]) -> "_Traced":
+        """The other's lanes are numbered after its own."""
+        return self.combined(lambda emit, a, b: simd.emit_picks(emit, a, b, list(lanes)), other)
+
     def beside(self, other: "_Traced") -> "_Traced":
         """Eight lanes, and the other's too if a native vector has room for them."""
-        picks = list(range(simd.NATIVE_LANES))
-        return self.combined(lambda emit, a, b: simd.emit_picks(emit, a, b, picks), other)
+        return self.picked(other, range(simd.NATIVE_LANES))
 
 
 def _stand_in(builder: Any, kind: Any, value: Any = None) -> Any:
@@ -84,6 +90,12 @@ def traced(function: Callable[..., Any]) -> Any:
         return _kind(function(*inputs))(types.StarArgTuple.from_types(kinds)), build
 
     return simd.operation(typed)
+
+
+@traced
+def plus_scaled(block: Block, weight: Any, other: Block) -> Block:
+    """block + weight other, for as many vectors as `block` has."""
+    return [a + weight * b for a, b in zip(block, other, strict=False)]
 
 
 def transposed(rows: Block) -> Block:

@@ -22,12 +22,13 @@ def problem(shape, psf, boundary="reflect", weight=0.05):
     return WaveletProblem(blurred, Blur(psf, shape[1:], boundary), Wavelet(), weight)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 9), (3, 17, 19), (1, 64, 96), (2, 21, 1061)])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 9), (3, 17, 19), (1, 64, 256), (2, 21, 1061)])
 @pytest.mark.parametrize(
     ("psf", "boundary"),
     [
         (psfs.gaussian(4, 9), "reflect"),
         (psfs.gaussian(3, 19), "reflect"),
+        (psfs.gaussian(20, 81), "reflect"),
         (psfs.motion(5, 0), "reflect"),
         (psfs.normalised(np.outer([1, 2, 7], [5, 1, 0, 2])), "periodic"),
     ],

@@ -42,7 +42,7 @@ class Wavelet:
             return self.synthesise(soft_threshold(self.analyse(planes), threshold))
         out = planes.copy()
         strips = haar.strip_count(out, self.levels)
-        threads.over_ranges(haar.shrink, strips, out, haar.block_limits(threshold), threshold)
+        threads.over_ranges(haar.shrink, strips, out, threshold)
         return out
 
     def _transform(self, planes: Array, *, inverse: bool) -> Array:

@@ -18,7 +18,7 @@ from deblur.solver.functions import SquaredDistance, Zero
 from deblur.solver.maps import Form, Forms, Map
 from deblur.solver.operators import Forward, Linear, Monotone, Step
 from deblur.solver.schemes import Parameters
-from deblur_kernels import forward_backward, haar, threads
+from deblur_kernels import forward_backward, haar, phases, threads
 from deblur_kernels.compiling import aligned_zeros
 
 # Past this side, the fused filter is slower than a transform.
@@ -38,7 +38,7 @@ class _Misfit(Monotone):
     @cached_property
     def back_projection(self) -> Array:
         """Rᵀb."""
-        return _aligned(self.blur.adjoint(self.blurred))
+        return self.blur.adjoint(self.blurred)
 
     def __call__(self, scene: Array) -> float:
         return maps.norm(self.blur.apply(scene) - self.blurred) ** 2
@@ -147,7 +147,7 @@ class FusedForwardBackward(maps.ForwardBackward):
         super().__init__(problem.prior, problem.gradient, problem.start, step)
         assert problem.blur.factors is not None
         self._l1_weight = problem.prior.weight
-        self._back_projection = problem.misfit.back_projection
+        self._back_projection = phases.dealt_planes(problem.misfit.back_projection)
         self._pace = threads.Pace()
         self._strips = haar.strip_count(self.start, 3)
         # With these boundaries, RᵀR is the filter by the PSF's autocorrelation.
@@ -180,7 +180,6 @@ class FusedForwardBackward(maps.ForwardBackward):
             out,
             *self._taps,
             *self._sources,
-            haar.block_limits(threshold),
             ((1 - weight) * scale, weight * scale, descent, -descent * scale, threshold),
         )
 
@@ -190,9 +189,3 @@ class FusedForwardBackward(maps.ForwardBackward):
 
     def buffer(self) -> Array:
         return aligned_zeros(self.start.shape)
-
-
-def _aligned(planes: Array) -> Array:
-    copy = aligned_zeros(planes.shape)
-    copy[...] = planes
-    return copy
