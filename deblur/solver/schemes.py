@@ -48,10 +48,17 @@ class Workspace:
     def __init__(self, t: Map, parameters: Parameters) -> None:
         self.t = t
         self.parameters = parameters
-        self.previous, self.x, self.next = t.buffer(), t.buffer(), t.buffer()
-        self.previous[...] = self.x[...] = t.start
+        self.x, self.next = t.buffer(), t.buffer()
+        self.x[...] = t.start
         self.point, self.scale = self.x, 1.0
         self.momentum = 0.0  # FISTA's tₙ₋₁
+
+    @cached_property
+    def previous(self) -> Array:
+        """xₙ₋₁. Only a method that reads it at n = 1 has it kept."""
+        start = self.t.buffer()
+        start[...] = self.x
+        return start
 
     @cached_property
     def y(self) -> Array:
@@ -65,9 +72,15 @@ class Workspace:
     def _ahead(self) -> Array:
         return self.t.buffer()
 
+    def advance(self) -> None:
+        self.x, self.next = self.next, self.x
+        if "previous" in vars(self):
+            self.previous, self.next = self.next, self.previous
+
     def extrapolate(self, inertia: float) -> None:
+        previous = self.previous
         if inertia:
-            self.t.combine(1 + inertia, self.x, -inertia, self.previous, self._ahead)
+            self.t.combine(1 + inertia, self.x, -inertia, previous, self._ahead)
         self.point = self._ahead if inertia else self.x
 
     def relax(self, out: Array, weight: float = 1.0) -> None:
@@ -161,5 +174,5 @@ def iterate(pre_step: Stage, scheme: Stage, t: Map, parameters: Parameters) -> I
             t.set_step(parameters.step(n))
         pre_step(run, n)
         scheme(run, n)
-        run.previous, run.x, run.next = run.x, run.next, run.previous
+        run.advance()
         yield run.x
