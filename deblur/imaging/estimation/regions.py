@@ -84,12 +84,13 @@ def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Arr
         first = min(max((part.start + part.stop - size) // 2, 0), length - size)
         spans.append(slice(first, first + size))
     rows, columns = spans
-    bands = (
-        grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))[:2]
-        for top in range(rows.start, rows.stop, _BAND)
-    )
-    blocks = (band.reshape(2, band.shape[1] // factor, factor, -1, factor) for band in bands)
-    return np.concatenate([each.sum(axis=2).sum(axis=3) / factor**2 for each in blocks], axis=1)
+
+    def means(top: int) -> Array:
+        band = grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))[:2]
+        lines = band.reshape(2, -1, factor, band.shape[2]).sum(axis=2)
+        return sum(lines[..., n::factor] for n in range(factor)) / np.float32(factor**2)
+
+    return np.concatenate([means(top) for top in range(rows.start, rows.stop, _BAND)], axis=1)
 
 
 def richest(patch: Array, side: int) -> Window:
@@ -136,13 +137,19 @@ def _within_frame(patch: Array) -> Window:
 def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
     """At a quarter of the resolution: the determinant of the structure tensor, which one long
     edge cannot raise. Gradients count by their size, not its square, so one lamp cannot either."""
-    down, across = np.gradient(ndimage.uniform_filter(patch, 4)[::4, ::4])
+    down, across = np.gradient(_quartered(_quartered(patch).T).T)
     size = np.hypot(down, across) + 1e-12
     a, b, c = (
         ndimage.uniform_filter(product / size, over)
         for product in (down * down, down * across, across * across)
     )
     return a * c - b * b
+
+
+def _quartered(lines: Array) -> Array:
+    """The mean of the four lines about every fourth."""
+    padded, end = np.pad(lines, [(2, 1), (0, 0)], "symmetric"), len(lines)
+    return (padded[:end:4] + padded[1 : end + 1 : 4] + padded[2:-1:4] + padded[3::4]) / 4
 
 
 def grey(raster: Raster, sensor: Sensor, window: Window) -> Array:

@@ -26,7 +26,7 @@ _SCENE_VARIANCE = 0.15
 
 @dataclass(frozen=True)
 class _Ring:
-    """The cells of one size. The matrices take lags, centred, to their rows and columns."""
+    """The cells of one size. A cosine and a sine matrix take centred lags to each axis."""
 
     down: Array
     across: Array
@@ -34,18 +34,20 @@ class _Ring:
 
     def transform(self, lags: Array) -> Array:
         down, shared, across = self._overlap(lags)
-        return (down @ shared @ across.T).real[self.cells]
+        cosines, sines = down @ (shared @ across.swapaxes(1, 2))
+        return (cosines - sines)[self.cells]
 
     def add_adjoint(self, plane: Array, lags: Array) -> None:
         down, shared, across = self._overlap(lags)
-        shared += (down.T @ plane @ across).real
+        cosines, sines = down.swapaxes(1, 2) @ plane @ across
+        shared += cosines - sines
 
     def _overlap(self, lags: Array) -> tuple[Array, Array, Array]:
         """The matrices and a view of `lags`, cut to the lags that all of them have."""
-        middle = self.down.shape[1] // 2
+        middle = self.down.shape[2] // 2
         reach = [min(middle, side // 2) for side in lags.shape]
         rows, columns = (slice(middle - r, middle + r + 1) for r in reach)
-        return self.down[:, rows], _central(lags, *reach), self.across[:, columns]
+        return self.down[..., rows], _central(lags, *reach), self.across[..., columns]
 
 
 class Spectrum:
@@ -67,7 +69,8 @@ class Spectrum:
             cells = (radius >= max(bottom, 2 / grid)) & (radius < top) & ((u > 0) | (v > 0))
             lags = np.arange(1 - 3 * grid // 2, 3 * grid // 2)
             window = _parzen(lags / (lags[-1] + 1))
-            waves = [window * np.exp(-2j * np.pi * np.outer(f, lags)) for f in (down, across)]
+            angles = (2 * np.pi * np.outer(f, lags) for f in (down, across))
+            waves = [window * np.array([np.cos(each), np.sin(each)]) for each in angles]
             self._rings.append(_Ring(waves[0], waves[1], cells))
             samples = 1 + 0.5 * len(patches) * patches[0].size / grid**2
             weight = 1 / (special.polygamma(1, samples) + _SCENE_VARIANCE)
@@ -120,8 +123,8 @@ class Spectrum:
 
 
 def _resampled(waves: Array, lags: Array) -> Array:
-    middle = waves.shape[1] // 2
-    frequencies = np.angle(waves[:, middle + 1])
+    middle = waves.shape[2] // 2
+    frequencies = np.arctan2(*waves[::-1, :, middle + 1])
     return _parzen(lags / (middle + 1)) * np.exp(1j * np.outer(frequencies, lags))
 
 
