@@ -200,11 +200,9 @@ def regress(
 
 
 def spread(trusts: Array) -> Array:
-    """The weight of each pixel, from that of the patch which begins at each."""
+    """The weight of each pixel, in place of that of the patch which begins at each."""
     flat = trusts.ravel()
     # No patch begins in the last seven columns, so nothing spills into the next row.
     for gap in np.outer([1, trusts.shape[1]], [1, 2, 4]).flat:
-        before, flat = flat, np.empty_like(flat)
-        flat[:gap] = before[:gap]
-        np.add(before[gap:], before[:-gap], out=flat[gap:])
+        flat[gap:] += flat[:-gap]
     return flat.reshape(trusts.shape)

@@ -16,8 +16,9 @@ _SHARPENING = 3 / 8
 def halved(planes: Array) -> Array:
     """Means of 2×2 pixels over the last two axes. An odd side is first continued as a line."""
     odd = [(0, side % 2) for side in planes.shape[-2:]]
-    even = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + odd, "reflect", reflect_type="odd")
-    rows = even[..., 0::2, :] + even[..., 1::2, :]
+    if np.any(odd):
+        planes = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + odd, "reflect", reflect_type="odd")
+    rows = planes[..., 0::2, :] + planes[..., 1::2, :]
     return (rows[..., 0::2] + rows[..., 1::2]) / 4
 
 

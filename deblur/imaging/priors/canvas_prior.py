@@ -167,6 +167,7 @@ class CanvasPrior(Prior):
         for window, light in tile.lights:
             scene[:, *window] = light.on(scene[:, *window])
         if self._may_wave:
+            del tile  # Its spectra make room.
             spread = psfs.spreads(self.model.psf)[1]
             scene = without_waves(scene, data, spread, self.model.sensor.white)
         return replace(restored, planes=scene)

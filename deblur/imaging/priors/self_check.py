@@ -68,14 +68,14 @@ def without_waves(scene: Array, data: Array, spread: float, white: float) -> Arr
 
     `spread` is the PSF's. Fine detail stays, since a blur can hide that.
     """
-    return scene - _waves(scene - data, data, spread, white)
+    return scene - _waves(scene, data, spread, white)
 
 
-def _waves(change: Array, data: Array, spread: float, white: float) -> Array:
+def _waves(scene: Array, data: Array, spread: float, white: float) -> Array:
     if spread >= _HALVED_SPREAD:
-        coarse = _waves(zoom.halved(change), zoom.halved(data), spread / 2, white)
+        coarse = _waves(zoom.halved(scene), zoom.halved(data), spread / 2, white)
         return zoom.doubled(coarse, data.shape[1:])
-    change, broad = _smoothed(change, spread / 2), _smoothed(data, spread / 2)
+    change, broad = _smoothed(scene - data, spread / 2), _smoothed(data, spread / 2)
     varied, changed = (
         np.abs(_smoothed(np.mean(each**2, axis=0), 2 * spread)) / np.float32(white * _QUIET) ** 2
         for each in (broad - _smoothed(broad, 2 * spread), change)

@@ -60,33 +60,29 @@ class DataTerm:
     def fill_gap(self, turns: int, scene: Array | None = None) -> None:
         """Solve exactly for the rows of the gap, or its columns, in turn: they share the corners.
 
-        `scene` is the spectrum of an estimate, about which the model is then centred.
+        Given an estimate of the `scene`, the model is centred about that.
         """
         if not self._gaps:
             return
-        expected = None if scene is None else self.canvas.transfer * scene
+        expected = None if scene is None else forward(scene) * self.canvas.transfer
         for turn in range(turns):
             axis = self._turn % 2
             self._turn += 1
-            residual = self.spectrum if expected is None else self.spectrum - expected
-            gradient = self.precision * residual
             # Each gap ends on an exact solve.
             share = _OVER_RELAXATION if 0 < turn < turns - 2 else 1
-            if axis == 0:
-                self.spectrum -= self._newton_step(gradient, 0, share)
-            else:
-                step = self._newton_step(_other_half(gradient, self.canvas.shape[1]), 1, share)
-                self.spectrum -= _other_half(step, self.canvas.shape[0])
+            self.spectrum -= self._newton_step(expected, axis, share)
 
-    def _newton_step(self, gradient: Array, axis: int, share: float) -> Array:
-        """The spectrum of the change in one gap. Only the first axis, across it, is transformed."""
-        gap, toeplitz = self._gaps[axis]
-        lines = along_columns(gradient, inverse=True)
+    def _newton_step(self, expected: Array | None, axis: int, share: float) -> Array:
+        """The spectrum of the change in one gap. Only the axis across it is transformed."""
+        (gap, toeplitz), (height, width) = self._gaps[axis], self.canvas.shape
+        lines = (self.spectrum if expected is None else self.spectrum - expected) * self.precision
+        lines = along_columns(_other_half(lines, width) if axis else lines, inverse=True)
         sides = lines[gap]
         threads.over_ranges(fourier_data.solve_toeplitz, sides.shape[1], toeplitz, sides)
         lines[...] = 0
         lines[gap] = share * sides
-        return along_columns(lines, inverse=False)
+        lines = along_columns(lines, inverse=False)
+        return _other_half(lines, height) if axis else lines
 
     def wiener(self, smoothing: float) -> Array:
         """The likeliest scene under the model, with its penalty multiplied by `smoothing`."""

@@ -67,7 +67,7 @@ class TileData:
     def __init__(
         self, model: PictureModel, boundary: Boundary, data: Array, known: Array | None = None
     ) -> None:
-        self.model, self.data = model, data.copy()
+        self.model, self.data = model, data
         self.canvas = Canvas(data.shape[1:], model.psf, boundary)
         self._colour_canvas = self.canvas
         if model.halves_colour:
@@ -121,6 +121,7 @@ class TileData:
             return
         from deblur.imaging.sensor import highlights, holes  # SciPy's filters are slow to import.
 
+        self.data = self.data.copy()
         for window in holes.windows_around(sources, model.psf):
             seen = self.data[:, *window], (brightest * sources)[window], clipped[:, *window]
             self.data[:, *window], light = highlights.separate(
@@ -133,6 +134,7 @@ class TileData:
         from deblur.imaging.sensor import holes
 
         model, iterations = self.model, self.model.filling.hole_iterations
+        self.data = self.data.copy()
         for window in holes.windows_around(~self.known, model.psf):
             unknown = ~self.known[window]
             canvas = Canvas(unknown.shape, model.psf)

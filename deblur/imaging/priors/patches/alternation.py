@@ -51,11 +51,14 @@ class Alternation(Map):
         w *= settings.extrapolation
         w += z
         if self.turn in self.denoiser.stage.refills:
-            self.data.fill_gap(2, forward(z))
+            self.data.fill_gap(2, z)
         out[0] = self.data.pulled(forward(w), self.step, settings.tilt, settings.relaxation)
         self.denoiser.denoise(out[0], z, settings, self.turn, out[1])
         np.clip(out[1], *self.allowed, out=out[1])
         self.data.canvas.mirror(out[1])
+
+    def buffer(self) -> Array:
+        return np.empty(self.start.shape, self.start.dtype)  # The start may be one plane, twice.
 
     def read_out(self, x: Array) -> Array:
         return x[1]

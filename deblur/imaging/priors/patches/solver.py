@@ -86,12 +86,12 @@ class PatchSolver:
             # Channels lie between black and white, which bounds a sum with positive weights.
             total = float(axis.sum())
             allowed = (black * total, white * total) if axis.min() >= 0 else (-np.inf, np.inf)
-            state = np.stack([planes[index]] * 2)
+            plane, term = planes[index], tile.terms[index]
+            state = np.broadcast_to(plane, (2, *plane.shape))
             for stage, settings in schedule:
-                denoiser = Denoiser(stage, state[1], lead, wraps=wraps)
-                term = tile.terms[index]
+                denoiser = Denoiser(stage, plane, lead, wraps=wraps)
                 state = Alternation(term, denoiser, settings, allowed, state).run(on_step)
-            planes[index][...] = state[1]
+                plane[...] = state[1]
             if index == 0 and is_chroma(1, len(planes)):
                 lead = tile.guide(planes[0])
         return tile.scene(planes)
