@@ -36,11 +36,6 @@ class Design:
     def adjoint(self, v: Array) -> Array:
         return v @ self.stored - v.sum() * self.offset
 
-    def columns(self, which: Array) -> "Design":
-        if np.array_equal(which, np.arange(self.shape[1])):
-            return self
-        return Design(self.stored[:, which], self.offset[which])
-
     def rows(self, which: Array) -> "Design":
         stored = self.stored[which]
         return Design(stored if sparse.issparse(stored) else np.asfortranarray(stored), self.offset)
@@ -93,6 +88,25 @@ class Design:
             block = (block.toarray() if sparse.issparse(block) else block) - self.offset
             root = triangular_root(root, roots[top : top + height] * block)
         return root
+
+
+class Picker:
+    """Some columns of a design. Each pick writes over the last, since new memory is slow."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._room = design, np.empty((0, design.shape[0]))
+
+    def __call__(self, which: Array) -> Design:
+        design, (rows, columns) = self._design, self._design.shape
+        if np.array_equal(which, np.arange(columns)):
+            return design
+        if sparse.issparse(design.stored):
+            return Design(design.stored[:, which], design.offset[which])
+        if len(which) > len(self._room):
+            self._room = np.empty((min(2 * len(which), columns), rows))
+        # Under the default mode, NumPy would fill a buffer first.
+        picked = design.stored.T.take(which, 0, self._room[: len(which)], mode="clip")
+        return Design(picked.T, design.offset[which])
 
 
 def triangular_root(*blocks: Array) -> Array:

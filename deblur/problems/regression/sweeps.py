@@ -7,22 +7,22 @@ from scipy.linalg.blas import daxpy, ddot
 
 from deblur.problems.regression.objective import Point
 
-#: A round ends when its steps have shrunk to this share of the first.
-_ROUND = 1e-3
 #: A sweep is slow if it moves more than this share of what the last one did.
 _SLOW = 0.5
 
 
-def swept(point: Point, budget: int) -> tuple[Point, int, bool]:
+def swept(point: Point, budget: int, tolerance: float) -> tuple[Point, int, bool]:
     """A better point, the sweeps taken, and whether they are still quick.
 
-    The loss must be quadratic, and the design dense.
+    The gap costs as much as a sweep, so they go on until their rate says that it is within
+    `tolerance`. The loss must be quadratic, and the design dense.
     """
     objective, u, curvature = point.objective, point.u.tolist(), float(point.curvature)
     bends, penalties = (curvature * objective.design.squares).tolist(), objective.penalties.tolist()
     columns = [(j, column) for j, column in enumerate(objective.design.stored.T) if bends[j]]
     slope, moves, is_quick = point.slope.copy(), list[float](), True
-    while is_quick and len(moves) < budget and not (moves and moves[-1] <= _ROUND * moves[0]):
+    error = point.error()
+    while is_quick and len(moves) < budget and (len(moves) < 2 or error > tolerance / 2):
         moved = 0.0
         for j, column in columns:
             pull = bends[j] * u[j] - ddot(column, slope)
@@ -31,5 +31,6 @@ def swept(point: Point, budget: int) -> tuple[Point, int, bool]:
                 u[j], slope = value, daxpy(column, slope, len(slope), curvature * step)
                 moved += bends[j] * step * step
         moves.append(math.sqrt(moved))
-        is_quick = moved > 0 and (len(moves) < 2 or moves[-1] < _SLOW * moves[-2])
+        rate = moves[-1] / moves[-2] if len(moves) > 1 else _SLOW / 2
+        error, is_quick = error * rate, moved > 0 and rate < _SLOW
     return objective.at(np.array(u)), len(moves), is_quick

@@ -12,7 +12,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems.regression.active_set import pivot
-from deblur.problems.regression.design import triangular_root
+from deblur.problems.regression.design import Picker, triangular_root
 from deblur.problems.regression.objective import Objective, Point
 from deblur.problems.regression.sweeps import swept
 from deblur.solver import driver
@@ -58,7 +58,7 @@ def minimise(
     stages.append((objective, tolerance))
     for done, (stage, accuracy) in enumerate(stages):
         descent = replace(descent, point=Point(stage, descent.point.u, descent.point.z))
-        rounds = _rounds(descent, iterations)
+        rounds = _rounds(descent, iterations, accuracy)
         while descent.point.error() > accuracy and (further := next(rounds, None)):
             descent = further
             if observer:
@@ -76,7 +76,7 @@ def _past_rounding(descent: Descent, iterations: int, tolerance: float) -> Desce
     if point.objective.penalties[:-1].min() > 1e3 * point.noise or point.value <= point.floor:
         return descent
     best = descent
-    for further in _rounds(descent, iterations, len(_DAMPINGS) - 1):
+    for further in _rounds(descent, iterations, tolerance, len(_DAMPINGS) - 1):
         gain = best.point.value - further.point.value
         if best is descent and gain <= tolerance * point.value + further.point.value_noise:
             return replace(further, point=point)
@@ -107,7 +107,9 @@ def _share(error: float, tolerance: float) -> float:
     return float(np.clip(math.log(error + 1e-17) / math.log(min(tolerance, 0.1) + 1e-17), 0, 1))
 
 
-def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Descent]:
+def _rounds(
+    descent: Descent, iterations: int, tolerance: float, level: int = 0
+) -> Iterator[Descent]:
     """Newton steps, for as long as they gain something. `level` picks the first damping."""
     point, used, map_calls = descent.point, descent.iterations, descent.map_calls
     idle, least_error, model = 0, math.inf, None
@@ -117,7 +119,7 @@ def _rounds(descent: Descent, iterations: int, level: int = 0) -> Iterator[Desce
         # Before a first model has taken out the strong columns, most others seem wanted too.
         wanted = np.sum(np.abs(point.correlations) > point.objective.penalties) if model else 0
         if may_sweep and max(len(columns), wanted) > _COLUMNS_TO_SWEEP:
-            further, steps, may_sweep = swept(point, iterations - used)
+            further, steps, may_sweep = swept(point, iterations - used, tolerance)
             used, map_calls = used + steps, map_calls + steps
             # Slow sweeps leave many small coefficients, which would swell the working set.
             if may_sweep or further.error() < point.error() / 10:
@@ -166,6 +168,7 @@ class _Model:
 
     columns: Array
     scale: Array
+    _pick: Picker
 
     def __init__(self, point: Point, columns: Array, damping: float, last: "_Model | None") -> None:
         objective = point.objective
@@ -178,7 +181,8 @@ class _Model:
             known = last.hessian[np.ix_(kept, kept)] * np.outer(last.scale[kept], last.scale[kept])
             columns = np.append(last.columns[kept], np.setdiff1d(columns, last.columns))
         self.point, self.columns, self.damping = point, columns, damping
-        self.design = design = objective.design.columns(columns)
+        self._pick = last._pick if last else Picker(objective.design)
+        self.design = design = self._pick(columns)
         self.hessian: Array | None = None
         if len(columns) <= max(_HESSIAN_COLUMNS, 2 * math.sqrt(objective.design.stored.size)):
             self.hessian = design.gram(point.curvature, known)
