@@ -11,6 +11,7 @@ from deblur.imaging.estimation.kernels import likeness
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.varying import camera_path, turning
 from deblur.imaging.estimation.varying.choose import varied
+from deblur.imaging.estimation.varying.jury import Jury
 from deblur.imaging.estimation.varying.lens import fitted_lens
 from deblur.imaging.estimation.varying.patches import Patches, Sampler
 from deblur.imaging.estimation.varying.star_field import star_field
@@ -83,6 +84,22 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
     assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
 
 
+def outcome(monkeypatch, family, uniform, gain, is_confirmed, nats):
+    """What is chosen once the search has found such a path."""
+
+    def best(search, widest):
+        return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.jury_for(9), is_confirmed)
+
+    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
+    monkeypatch.setattr(turning.Search, "evidence_for", lambda *_: nats)
+    monkeypatch.setattr(turning.Search, "best", best)
+    monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
+    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
+    photo = photographed(ndimage.gaussian_filter(squares, 3))
+    found = varied(*photo, Sought(family), uniform, insists=False)
+    return found.spec, found.verdict, found.field is not None
+
+
 @pytest.mark.parametrize(
     ("family", "verdict", "gain", "is_confirmed", "has_echoes", "expected"),
     [
@@ -97,20 +114,50 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
         ("shake", "weak", 0.3, True, False, ("box", "weak", False)),
     ],
 )
-def test_only_a_confirmed_roll_overrules_one_kernel(
+def test_a_confirmed_roll_overrules_one_kernel(
     monkeypatch, family, verdict, gain, is_confirmed, has_echoes, expected
 ):
-    def best(search, widest):
-        return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.jury_for(9), is_confirmed)
-
-    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
-    monkeypatch.setattr(turning.Search, "best", best)
-    monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
-    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
-    photo = photographed(ndimage.gaussian_filter(squares, 3))
     uniform = BlurEstimate(psfs.box(1), "box", verdict, has_echoes=has_echoes)
-    found = varied(*photo, Sought(family), uniform, insists=False)
-    assert (found.spec, found.verdict, found.field is not None) == expected
+    assert outcome(monkeypatch, family, uniform, gain, is_confirmed, nats=0) == expected
+
+
+@pytest.mark.parametrize(
+    ("family", "gain", "even", "nats", "has_echoes", "expected"),
+    [
+        ("auto", 6, 2, 40, False, ("shake", "weak", True)),
+        ("auto", 1.5, 1.8, 40, False, ("shake", "weak", True)),
+        ("auto", 0.9, 1.1, 40, False, ("none", "unknown", False)),
+        ("shake", 0.9, 1.1, 40, False, ("box", "weak", False)),
+        ("auto", 1.5, 4, 40, False, ("box", "blurred", False)),
+        ("auto", 1.5, 1.8, 40, True, ("box", "blurred", False)),
+        ("auto", 1.5, 1.8, 5, False, ("box", "blurred", False)),
+    ],
+)
+def test_a_roll_that_is_plain_in_the_spectra_refutes_a_firm_kernel_without_echoes(
+    monkeypatch, family, gain, even, nats, has_echoes, expected
+):
+    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), even))
+    uniform = BlurEstimate(psfs.box(3), "box", "blurred", has_echoes=has_echoes)
+    assert outcome(monkeypatch, family, uniform, gain, False, nats) == expected
+
+
+def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
+    def evidence(roll):
+        poses = [(t, 2 * t, roll * t) for t in np.linspace(-1, 1, 15)]
+        light = np.mean(
+            [
+                ndimage.shift(
+                    ndimage.rotate(SCENE, r, reshape=False, mode="mirror"), d, mode="mirror"
+                )
+                for *d, r in poses
+            ],
+            axis=0,
+        )
+        path = np.pad([[0.8, 1.6, 4.6]], [(0, 7), (0, 0)])
+        search = turning.Search(Sampler(*photographed(light)))
+        return search.evidence_for(turning.Turn(path, 0.5, 0, None))
+
+    assert evidence(1.6) > 20 > 5 > evidence(0)
 
 
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():

@@ -27,6 +27,8 @@ from deblur.imaging.sensor.model import Sensor
 _LEAST_SIDE = 160
 #: The nats by which the spectra must prefer a rolling camera, or a lens with soft corners.
 _ROLL_NATS, _LENS_NATS = 2.7, 3
+#: With this many for its roll, a path may trail one kernel by this many decibels and refute it.
+_PLAIN_NATS, _MOST_BEHIND = 20, 1.0
 #: The judge sees little in a mild Gaussian, so a lens gets a decibel for each `_LENS_NATS`, up to:
 _MOST_LENS_BONUS = 2
 #: The decibels that a field must add to one kernel.
@@ -51,6 +53,7 @@ class _Proposal:
     gain: float
     jury: Jury
     is_sure: bool
+    plainly_rolls: bool = False
 
 
 def varied(
@@ -64,30 +67,36 @@ def varied(
     if best is None:
         return uniform
     even = _gains_of(uniform.psf, best.jury).mean()
-    if best.gain >= (0 if insists else max(_needed_gain(best, uniform), even + _BETTER)):
+    is_refuted = _refutes(best, uniform, even)
+    needed = LEAST_GAIN if is_refuted else max(_needed_gain(best, uniform), even + _BETTER)
+    if best.gain >= (0 if insists else needed):
         return _as_field(best, raster.size, uniform)
-    notes = (_NO_FIELD,) * insists
-    if uniform.verdict == "blurred" and even < LEAST_GAIN / 2:
-        return replace(uniform, notes=(*notes, _UNEVEN)).weakened(_WEAK_ERROR, _WEAK_STRENGTH)
     # The search ran because the patches look shaken, though it has not found how.
     is_missed = uniform.verdict == "sharp" and best.spec == "shake"
-    if (is_missed or (_was_a_guess(uniform, best) and sought.family == "auto")) and not insists:
+    if (is_missed or (is_refuted and sought.family == "auto")) and not insists:
         return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
+    notes = (_NO_FIELD,) * insists
+    if uniform.verdict == "blurred" and (is_refuted or even < LEAST_GAIN / 2):
+        return replace(uniform, notes=(*notes, _UNEVEN)).weakened(_WEAK_ERROR, _WEAK_STRENGTH)
     return replace(uniform, notes=notes)
 
 
-def _was_a_guess(uniform: BlurEstimate, best: _Proposal) -> bool:
-    """Patches that agree on a roll show that a weak kernel was no more, unless it left echoes."""
-    is_unproven = uniform.verdict == "weak" and not uniform.has_echoes
-    return is_unproven and best.spec == "shake" and best.is_sure
+def _refutes(best: _Proposal, uniform: BlurEstimate, even: float) -> bool:
+    """A roll shows that one kernel was a guess, unless that left echoes: spirals look rolled too.
+
+    The jury is too kind to a kernel that suits some patches, which gains `even` on the whole.
+    """
+    if best.spec != "shake" or uniform.has_echoes or uniform.verdict not in ("weak", "blurred"):
+        return False
+    is_plain = best.plainly_rolls and best.gain + _MOST_BEHIND >= even
+    return is_plain or (best.is_sure and uniform.verdict == "weak")
 
 
 def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
     """A path that won on one level alone may be the scene's, as may a mild or partial softness."""
     if not best.is_sure:
         return np.inf if uniform.verdict == "blurred" else FIRM_GAIN
-    is_blurred = _was_a_guess(uniform, best) or uniform.verdict in ("blurred", "unknown")
-    return LEAST_GAIN if is_blurred else FIRM_GAIN
+    return LEAST_GAIN if uniform.verdict in ("blurred", "unknown") else FIRM_GAIN
 
 
 def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> BlurEstimate:
@@ -115,11 +124,12 @@ def _proposals(
     if is_open or sought.family in ("shake", "motion"):
         search, widest = turning.Search(sampler), sought.widest_in(sampler.size)
         if insists or _may_roll(sampler, search, uniform, widest):
-            turn = search.best(widest)
+            turn, rolls = search.best(widest), False
             if insists or turn.gain >= LEAST_GAIN / 2:
                 turn = search.polished(turn)
+                rolls = search.evidence_for(turn) >= _PLAIN_NATS
             yield _Proposal(
-                "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.jury, turn.is_confirmed
+                "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.jury, turn.is_confirmed, rolls
             )
 
 

@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import islice
 
 import numpy as np
 
@@ -72,8 +71,13 @@ class Search:
         """At up to `count` levels, the nats by which the spectra prefer a camera that rolls."""
         for level in self._levels(widest)[:count]:
             spectra, fits = self._fresh(level, *((_SIZES, 3) if thorough else (_SIZES[:3], 1)))
-            flat = (_annealed(spectra, fit.numbers, fit, PathModel(rolls=False)) for fit in fits)
-            yield min(fit.cost for fit in islice(flat, 1 + thorough)) - fits[0].cost
+            yield _nats_for_roll(spectra, fits[: 1 + thorough])
+
+    def evidence_for(self, turn: Turn) -> float:
+        """The nats by which the spectra prefer this path to one like it that does not roll."""
+        level = self._sampler.level_for(self._width(turn.path), _FINE / 2)
+        spectra, like = self._fine_spectra(level)
+        return _nats_for_roll(spectra, [spectra.fit(_MODEL, turn.path / ZOOM**level, 8, like)])
 
     def best(self, widest: float) -> Turn:
         """The likeliest path of up to about `widest` pixels."""
@@ -150,8 +154,7 @@ class Search:
 
     def _winner(self, level: int, rivals: list[Array]) -> Turn:
         """The best of `rivals` and their half turns, once they have all their modes."""
-        spectra = Spectra(self._sampler.patches(level, 2 * _FINE, 24), _FINE)
-        like, zoom = spectra.under(psfs.box(1)), ZOOM**level
+        (spectra, like), zoom = self._fine_spectra(level), ZOOM**level
         starts = [np.pad(path / zoom, [(0, _MODES - len(path)), (0, 0)]) for path in rivals]
         fits = _distinct(threads.mapped(lambda start: spectra.fit(_MODEL, start, 8, like), starts))
         judged = [
@@ -161,6 +164,10 @@ class Search:
             for sign in (1, -1)
         ]
         return max(judged, key=lambda each: each[0].gain - each[1])[0]
+
+    def _fine_spectra(self, level: int) -> tuple[Spectra, Fit]:
+        spectra = Spectra(self._sampler.patches(level, 2 * _FINE, 24), _FINE)
+        return spectra, spectra.under(psfs.box(1))
 
     def _within(self, found: list[Array], level: int, widest: float) -> list[Array]:
         return [path for path in found if self._width(path) <= widest * ZOOM**level]
@@ -182,6 +189,12 @@ class Search:
 def _annealed(spectra: Spectra, start: Array, like: Fit, model: PathModel = _MODEL) -> Fit:
     rough = spectra.fit(model, start, 4, like, _FIRST_FILL)
     return spectra.fit(model, rough.numbers, 7, rough)
+
+
+def _nats_for_roll(spectra: Spectra, fits: list[Fit]) -> float:
+    """The lead of the first of `fits` over the best that any of them does without its roll."""
+    flat = (_annealed(spectra, fit.numbers, fit, PathModel(rolls=False)) for fit in fits)
+    return min(fit.cost for fit in flat) - fits[0].cost
 
 
 def _distinct(fits: list[Fit]) -> list[Fit]:
