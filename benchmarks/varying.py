@@ -2,8 +2,8 @@
 
     python -m benchmarks.varying DATA turned|corners|subject|stars [NUMBER ...]
 
-DATA holds `lai` and `kohler`. Gains are in PSNR over the whole frame, with no shift allowed. Times
-are of the processor.
+DATA holds `lai` and `kohler`. A number seeds the blur, and picks the pictures in turn. Gains are in
+PSNR over the whole frame, with no shift allowed. Times are of the processor.
 """
 
 import sys
@@ -149,7 +149,8 @@ CASES: dict[str, Callable[[Array, Random], dict[str, float]]] = {
 def main(data: str, case: str, *numbers: str) -> None:
     rows = []
     for number in map(int, numbers) if numbers else range(len(_PICTURES)):
-        whole = np.asarray(Image.open(Path(data, _PICTURES[number])).convert("RGB"))
+        picture = Path(data, _PICTURES[number % len(_PICTURES)])
+        whole = np.asarray(Image.open(picture).convert("RGB"))
         top, left = (max(side - n, 0) // 2 for side, n in zip(whole.shape, _SIZE, strict=False))
         print(number, end=" ")
         sharp = whole[top : top + _SIZE[0], left : left + _SIZE[1]] / 255
