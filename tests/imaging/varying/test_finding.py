@@ -84,6 +84,22 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
     assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
 
 
+def test_a_narrow_gaussian_does_not_bound_the_search_for_a_roll(monkeypatch):
+    reaches = []
+    monkeypatch.setattr(
+        turning.Search, "evidence_of_roll", lambda _, reach, *__, **___: reaches.append(reach) or []
+    )
+    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
+    uniform = BlurEstimate(psfs.gaussian(1), "gaussian:1", "blurred")
+    varied(
+        *photographed(ndimage.gaussian_filter(squares, 3)),
+        Sought("shake", 41),
+        uniform,
+        insists=False,
+    )
+    assert reaches == [41]
+
+
 def outcome(monkeypatch, family, uniform, gain, is_confirmed, nats):
     """What is chosen once the search has found such a path."""
 
@@ -129,11 +145,13 @@ def test_a_confirmed_roll_overrules_one_kernel(
         ("auto", 0.9, 1.1, 40, False, ("none", "unknown", False)),
         ("shake", 0.9, 1.1, 40, False, ("box", "weak", False)),
         ("auto", 1.5, 4, 40, False, ("box", "blurred", False)),
+        ("auto", 6, 2, 40, True, ("shake", "weak", True)),
+        ("auto", 6, 2, 5, True, ("box", "blurred", False)),
         ("auto", 1.5, 1.8, 40, True, ("box", "blurred", False)),
         ("auto", 1.5, 1.8, 5, False, ("box", "blurred", False)),
     ],
 )
-def test_a_roll_that_is_plain_in_the_spectra_refutes_a_firm_kernel_without_echoes(
+def test_a_roll_that_is_plain_in_the_spectra_counts_against_a_firm_kernel(
     monkeypatch, family, gain, even, nats, has_echoes, expected
 ):
     monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), even))

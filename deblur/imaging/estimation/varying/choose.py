@@ -95,7 +95,7 @@ def _refutes(best: _Proposal, uniform: BlurEstimate, even: float) -> bool:
 def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
     """A path that won on one level alone may be the scene's, as may a mild or partial softness."""
     if not best.is_sure:
-        return np.inf if uniform.verdict == "blurred" else FIRM_GAIN
+        return np.inf if uniform.verdict == "blurred" and not best.plainly_rolls else FIRM_GAIN
     return LEAST_GAIN if uniform.verdict in ("blurred", "unknown") else FIRM_GAIN
 
 
@@ -141,7 +141,8 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
         if least >= _AMPLE_GAIN:
             return False
     # A weak path gains little anywhere, and a line beat every free path over the whole frame.
-    is_firm = uniform.verdict == "blurred"
+    # A Gaussian is also the mean of kernels that differ, and may be far narrower than they are.
+    is_firm = uniform.verdict == "blurred" and not uniform.spec.startswith("gaussian")
     is_suspect = is_firm and uniform.spec == "shake" and least < _SCANT_GAIN and width <= _SHORT
     has_failed = is_suspect or uniform.verdict == "unknown"
     if is_firm and not has_failed:
