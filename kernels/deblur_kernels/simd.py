@@ -179,21 +179,14 @@ def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
     return a(a, a, lanes), build
 
 
-def _lanewise(emit: Any) -> Any:
-    """An operation on two vectors, whose instructions `emit(builder, a, b)` writes."""
+@operation
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """It gives `b` where either is NaN, as the processor's own instruction does."""
 
-    def lanewise(typing: Any, a: Any, b: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return emit(builder, *arguments)
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit_maximum(builder, *arguments)
 
-        return a(a, a), build
-
-    return operation(lanewise)
-
-
-#: Both give `b` where either is NaN, as the processor's own instructions do.
-minimum = _lanewise(emit_minimum)
-maximum = _lanewise(emit_maximum)
+    return a(a, a), build
 
 
 @operation

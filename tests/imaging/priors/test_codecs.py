@@ -117,3 +117,4 @@ def test_halved_colours_find_a_lamp_just_where_there_is_one(lamp):
     tile = TileData(model, "unknown", planes)
     tile.take_out_highlights(model.sensor.clipped(planes))
     assert len(tile.lights) == bool(lamp)
+    np.testing.assert_array_equal(planes, Raster(photo).read())
