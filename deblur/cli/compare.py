@@ -74,6 +74,7 @@ def compare(
     deblur compare sharp.png
     deblur compare sharp.png --methods fista,dr:step=100,auto -o results
     """
+    options.spare_blas_threads()
     from deblur.cli import compare_files
     from deblur.files.atomic import output_folder
     from deblur.files.pictures.reading import open_picture

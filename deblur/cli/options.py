@@ -1,5 +1,6 @@
 """What the picture commands share: the layout of their help, common options and progress."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -112,3 +113,11 @@ def chosen_voxel(text: str | None) -> "Optics":
     except ValueError:
         raise InputError(f"bad voxel '{text}': write it as Z,Y,X, in micrometres") from None
     return Optics.of_voxel(sides)
+
+
+def spare_blas_threads() -> None:
+    """Kernels keep the cores busy, and idle BLAS threads would spin against them.
+
+    Call it before NumPy is imported.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,6 +1,5 @@
 """`deblur INPUT...`: the options of the main job."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -196,8 +195,7 @@ def restore(
     deblur holiday/ -o sharpened/    a whole folder
     deblur sharp.png --simulate      blur it, restore it, print PSNR
     """
-    # Tiles and files keep the cores busy, and idle BLAS threads would spin against them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    options.spare_blas_threads()
     from deblur.cli.batch import restore_all
     from deblur.cli.request import Request
     from deblur.imaging.estimation.sought import Sought
