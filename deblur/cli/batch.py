@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from time import perf_counter
 
+import numpy as np
 import typer
 
 from deblur.cli import console, report
@@ -17,6 +18,7 @@ from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
+from deblur.imaging.picture import colour
 from deblur.imaging.tiling.cluster import Cluster, ClusterError
 from deblur.imaging.tiling.memory import Budget, keep_freed_memory
 from deblur.imaging.tiling.workers import Workers
@@ -33,6 +35,8 @@ def restore_all(request: Request) -> int:
         output_folder(request.folder),
         output_folder(request.alternatives),
     ):
+        if workers.is_local:
+            workers.submit(_wake_numba)
         if request.is_batch:
             with ExitStack() as subfolders:
                 return _Batch(request, tasks, workers, budget).run(subfolders)
@@ -42,6 +46,11 @@ def restore_all(request: Request) -> int:
             finished = Job(request, tasks[0], workers, budget, advance).run()
     report.done(request, tasks[0], finished)
     return 0
+
+
+def _wake_numba() -> None:
+    """Its first kernel takes as long to load as a large picture takes to decode."""
+    colour.mixed(np.eye(3), np.zeros((3, 1, 1)))
 
 
 @contextmanager
