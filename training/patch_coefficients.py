@@ -84,7 +84,7 @@ class Case:
         """What `stage` leaves wrong. With `keep`, the next stage starts from its result."""
         found = []
         for index in (1, 2) if stage.is_chroma else (0,):
-            term, state = copy.copy(self.tile.terms[index]), self.states[index]
+            term, state = copy.copy(self.tile.terms[index]), self.states[index].copy()
             term.spectrum = term.spectrum.copy()
             # Finding groups is slow, and does not depend on the coefficients.
             denoiser = self._denoisers[index] = self._denoisers.get(index) or Denoiser(

@@ -88,7 +88,7 @@ def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Arr
     def means(top: int) -> Array:
         band = grey(raster, sensor, (slice(top, min(top + _BAND, rows.stop)), columns))[:2]
         lines = band.reshape(2, -1, factor, band.shape[2]).sum(axis=2)
-        return sum(lines[..., n::factor] for n in range(factor)) / np.float32(factor**2)
+        return np.sum([lines[..., n::factor] for n in range(factor)], axis=0) / factor**2
 
     return np.concatenate([means(top) for top in range(rows.start, rows.stop, _BAND)], axis=1)
 

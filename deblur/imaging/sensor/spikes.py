@@ -37,20 +37,20 @@ def without_spikes(planes: Array, least: float) -> Array:
     """`planes`, or if they have spikes a copy in which each takes its neighbours' value."""
     if min(planes.shape[1:]) < 3 or least == np.inf:
         return planes
-    padded = np.pad(planes, [(0,), (1,), (1,)], "reflect")
-    bends = padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
-    bends *= 0.5
-    bends -= planes
-    found = np.flatnonzero(np.abs(bends, out=bends) > least)
-    channel, row, column = np.unravel_index(found, planes.shape)
-    means = _between(padded, channel, row, column)
-    expected = np.median(means, axis=0)
-    height = np.abs(planes[channel, row, column] - expected)
-    is_spike = height > least + _DISAGREEMENTS * np.ptp(means, axis=0)
-    if not is_spike.any():
-        return planes
-    healed = planes.copy()
-    healed[channel[is_spike], row[is_spike], column[is_spike]] = expected[is_spike]
+    healed = planes
+    for channel, plane in enumerate(planes):
+        padded = np.pad(plane, 1, "reflect")
+        bends = padded[1:-1, :-2] + padded[1:-1, 2:]
+        bends *= 0.5
+        bends -= plane
+        row, column = divmod(np.flatnonzero(np.abs(bends, out=bends) > least), plane.shape[1])
+        means = _between(padded, row, column)
+        expected = np.median(means, axis=0)
+        height = np.abs(plane[row, column] - expected)
+        is_spike = height > least + _DISAGREEMENTS * np.ptp(means, axis=0)
+        if is_spike.any():
+            healed = planes.copy() if healed is planes else healed
+            healed[channel, row[is_spike], column[is_spike]] = expected[is_spike]
     return healed
 
 
@@ -87,20 +87,19 @@ def _deviation(counts: Array | float) -> Array:
     return np.sqrt(np.maximum(counts, 0) + _TAIL)
 
 
-def _between(padded: Array, *places: Array) -> Array:
-    """For each direction, the mean of the two neighbours of `places`, before the padding by one.
+def _between(padded: Array, row: Array, column: Array) -> Array:
+    """For each direction, the mean of the two neighbours of some pixels, before the padding by one.
 
     Such a mean follows a slope, so a spike shows on an edge too.
     """
-    *plane, row, column = places
     down, across = _DIRECTIONS.T.reshape(2, -1, *[1] * row.ndim)
-    one, other = (padded[*plane, row + 1 + n * down, column + 1 + n * across] for n in (1, -1))
+    one, other = (padded[row + 1 + n * down, column + 1 + n * across] for n in (1, -1))
     return (one + other) / 2
 
 
 def _mend(plane: Array, shares: Array) -> Array:
     """Replace the spikes among the counts of `plane`, and return their mask."""
-    pairs = _between(np.pad(plane, 1, "edge"), *np.indices(plane.shape, sparse=True))
+    pairs = _between(np.pad(plane, 1, "edge"), *np.ix_(*map(np.arange, plane.shape)))
     least = pairs.min(axis=0)
     spikes = (plane < least / 2) & (least - plane > beyond_chance(least)) & shares.all()
     patches = np.lib.stride_tricks.sliding_window_view(

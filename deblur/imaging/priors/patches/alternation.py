@@ -22,7 +22,7 @@ class Alternation(Map):
         z⁺ = denoise(v⁺), guided by z
 
     α is the extrapolation and β the relaxation; α = 1 and β = 2 are the exact reflections.
-    Each turn has its own step g and settings.
+    Each turn has its own step g and settings. A run takes `start` for its first buffer.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Alternation(Map):
         start: Array,
     ) -> None:
         self.data, self.denoiser, self.passes, self.allowed = data, denoiser, passes, allowed
-        self.turn = 0
+        self.turn, self._spares = 0, [start]
         super().__init__(start, passes[0].step)
 
     def __call__(self, x: Array) -> Array:
@@ -58,7 +58,7 @@ class Alternation(Map):
         self.data.canvas.mirror(out[1])
 
     def buffer(self) -> Array:
-        return np.empty(self.start.shape, self.start.dtype)  # The start may be one plane, twice.
+        return self._spares.pop() if self._spares else super().buffer()
 
     def read_out(self, x: Array) -> Array:
         return x[1]

@@ -86,12 +86,11 @@ class PatchSolver:
             # Channels lie between black and white, which bounds a sum with positive weights.
             total = float(axis.sum())
             allowed = (black * total, white * total) if axis.min() >= 0 else (-np.inf, np.inf)
-            plane, term = planes[index], tile.terms[index]
-            state = np.broadcast_to(plane, (2, *plane.shape))
+            state, term = np.stack([planes[index]] * 2), tile.terms[index]
             for stage, settings in schedule:
-                denoiser = Denoiser(stage, plane, lead, wraps=wraps)
+                denoiser = Denoiser(stage, state[1], lead, wraps=wraps)
                 state = Alternation(term, denoiser, settings, allowed, state).run(on_step)
-                plane[...] = state[1]
+            planes[index][...] = state[1]
             if index == 0 and is_chroma(1, len(planes)):
                 lead = tile.guide(planes[0])
         return tile.scene(planes)
