@@ -68,20 +68,17 @@ class Workspace:
     def spare(self) -> Array:
         return self.t.buffer()
 
-    @cached_property
-    def _ahead(self) -> Array:
-        return self.t.buffer()
-
     def advance(self) -> None:
         self.x, self.next = self.next, self.x
         if "previous" in vars(self):
             self.previous, self.next = self.next, self.previous
 
     def extrapolate(self, inertia: float) -> None:
+        """wₙ takes the place of xₙ₋₁."""
         previous = self.previous
         if inertia:
-            self.t.combine(1 + inertia, self.x, -inertia, previous, self._ahead)
-        self.point = self._ahead if inertia else self.x
+            self.t.combine(1 + inertia, self.x, -inertia, previous, previous)
+        self.point = previous if inertia else self.x
 
     def relax(self, out: Array, weight: float = 1.0) -> None:
         """out = (1 − weight) wₙ + weight T(wₙ)."""
