@@ -143,20 +143,33 @@ def test_a_confirmed_roll_overrules_one_kernel(
         ("auto", 6, 2, 40, False, ("shake", "weak", True)),
         ("auto", 1.5, 1.8, 40, False, ("shake", "weak", True)),
         ("auto", 0.9, 1.1, 40, False, ("none", "unknown", False)),
-        ("shake", 0.9, 1.1, 40, False, ("box", "weak", False)),
-        ("auto", 1.5, 4, 40, False, ("box", "blurred", False)),
+        ("shake", 0.9, 1.1, 40, False, ("motion", "weak", False)),
+        ("auto", 1.5, 4, 40, False, ("motion", "blurred", False)),
         ("auto", 6, 2, 40, True, ("shake", "weak", True)),
-        ("auto", 6, 2, 5, True, ("box", "blurred", False)),
-        ("auto", 1.5, 1.8, 40, True, ("box", "blurred", False)),
-        ("auto", 1.5, 1.8, 5, False, ("box", "blurred", False)),
+        ("auto", 1.7, 0.9, 40, True, ("motion", "blurred", False)),
+        ("auto", 6, 2, 5, True, ("motion", "blurred", False)),
+        ("auto", 1.5, 1.8, 40, True, ("motion", "blurred", False)),
+        ("auto", 1.5, 1.8, 5, False, ("motion", "blurred", False)),
     ],
 )
 def test_a_roll_that_is_plain_in_the_spectra_counts_against_a_firm_kernel(
     monkeypatch, family, gain, even, nats, has_echoes, expected
 ):
     monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), even))
-    uniform = BlurEstimate(psfs.box(3), "box", "blurred", has_echoes=has_echoes)
+    uniform = BlurEstimate(psfs.box(3), "motion", "blurred", has_echoes=has_echoes)
     assert outcome(monkeypatch, family, uniform, gain, False, nats) == expected
+
+
+def test_a_field_that_trails_the_kernel_it_refutes_is_weak(monkeypatch):
+    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), 3))
+    uniform = BlurEstimate(psfs.box(3), "shake", "blurred")
+    assert outcome(monkeypatch, "auto", uniform, 2.5, True, 40) == ("shake", "weak", True)
+
+
+def test_a_gaussian_is_not_refuted_for_having_no_echoes(monkeypatch):
+    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), 1.8))
+    uniform = BlurEstimate(psfs.gaussian(2), "gaussian:2", "blurred")
+    assert outcome(monkeypatch, "auto", uniform, 1.5, False, 40) == ("gaussian:2", "blurred", False)
 
 
 def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
@@ -175,7 +188,7 @@ def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
         search = turning.Search(Sampler(*photographed(light)))
         return search.evidence_for(turning.Turn(path, 0.5, 0, None))
 
-    assert evidence(1.6) > 20 > 5 > evidence(0)
+    assert evidence(1.6) > 10 > 5 > evidence(0)
 
 
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():

@@ -28,7 +28,7 @@ _LEAST_SIDE = 160
 #: The nats by which the spectra must prefer a rolling camera, or a lens with soft corners.
 _ROLL_NATS, _LENS_NATS = 2.7, 3
 #: With this many for its roll, a path may trail one kernel by this many decibels and refute it.
-_PLAIN_NATS, _MOST_BEHIND = 20, 1.0
+_PLAIN_NATS, _MOST_BEHIND = 10, 1.0
 #: The judge sees little in a mild Gaussian, so a lens gets a decibel for each `_LENS_NATS`, up to:
 _MOST_LENS_BONUS = 2
 #: The decibels that a field must add to one kernel.
@@ -70,7 +70,8 @@ def varied(
     is_refuted = _refutes(best, uniform, even)
     needed = LEAST_GAIN if is_refuted else max(_needed_gain(best, uniform), even + _BETTER)
     if best.gain >= (0 if insists else needed):
-        return _as_field(best, raster.size, uniform)
+        is_sure = best.is_sure and (insists or best.gain >= even + _BETTER)
+        return _as_field(replace(best, is_sure=is_sure), raster.size, uniform)
     # The search ran because the patches look shaken, though it has not found how.
     is_missed = uniform.verdict == "sharp" and best.spec == "shake"
     if (is_missed or (is_refuted and sought.family == "auto")) and not insists:
@@ -88,15 +89,18 @@ def _refutes(best: _Proposal, uniform: BlurEstimate, even: float) -> bool:
     """
     if best.spec != "shake" or uniform.has_echoes or uniform.verdict not in ("weak", "blurred"):
         return False
-    is_plain = best.plainly_rolls and best.gain + _MOST_BEHIND >= even
+    # Only a path is sure to leave echoes.
+    is_path = uniform.spec.startswith(("shake", "motion"))
+    is_plain = is_path and best.plainly_rolls and best.gain + _MOST_BEHIND >= even
     return is_plain or (best.is_sure and uniform.verdict == "weak")
 
 
 def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
     """A path that won on one level alone may be the scene's, as may a mild or partial softness."""
-    if not best.is_sure:
-        return np.inf if uniform.verdict == "blurred" and not best.plainly_rolls else FIRM_GAIN
-    return LEAST_GAIN if uniform.verdict in ("blurred", "unknown") else FIRM_GAIN
+    if not best.is_sure and uniform.verdict == "blurred":
+        return 2 * FIRM_GAIN if best.plainly_rolls else np.inf
+    is_blurred = best.is_sure and uniform.verdict in ("blurred", "unknown")
+    return LEAST_GAIN if is_blurred else FIRM_GAIN
 
 
 def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> BlurEstimate:
