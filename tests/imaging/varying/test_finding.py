@@ -144,7 +144,7 @@ def test_a_confirmed_roll_overrules_one_kernel(
         ("auto", 1.5, 1.8, 40, False, ("shake", "weak", True)),
         ("auto", 0.9, 1.1, 40, False, ("none", "unknown", False)),
         ("shake", 0.9, 1.1, 40, False, ("motion", "weak", False)),
-        ("auto", 1.5, 4, 40, False, ("motion", "blurred", False)),
+        ("auto", 1.2, 2.4, 40, False, ("motion", "blurred", False)),
         ("auto", 6, 2, 40, True, ("shake", "weak", True)),
         ("auto", 1.7, 0.9, 40, True, ("motion", "blurred", False)),
         ("auto", 6, 2, 5, True, ("motion", "blurred", False)),
@@ -161,9 +161,9 @@ def test_a_roll_that_is_plain_in_the_spectra_counts_against_a_firm_kernel(
 
 
 def test_a_field_that_trails_the_kernel_it_refutes_is_weak(monkeypatch):
-    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), 3))
+    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), 2))
     uniform = BlurEstimate(psfs.box(3), "shake", "blurred")
-    assert outcome(monkeypatch, "auto", uniform, 2.5, True, 40) == ("shake", "weak", True)
+    assert outcome(monkeypatch, "auto", uniform, 1.7, True, 40) == ("shake", "weak", True)
 
 
 def test_a_gaussian_is_not_refuted_for_having_no_echoes(monkeypatch):
