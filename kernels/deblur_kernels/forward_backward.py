@@ -40,7 +40,7 @@ def _centre_tap(tap: Any, block: Block) -> Block:
 
 @traced
 def _eight_taps(totals: Block, taps: Block, before: Block, after: Block) -> Block:
-    before, after = [*before[0], *before[1]], [*after[0], *after[1]]
+    before, after = ([each for run in runs for each in run[:_RUN]] for runs in (before, after))
     return [
         sum((tap * (before[8 + i - k] + after[i + k]) for k, tap in enumerate(taps, 1)), total)
         for i, total in enumerate(totals)
@@ -48,37 +48,33 @@ def _eight_taps(totals: Block, taps: Block, before: Block, after: Block) -> Bloc
 
 
 @inline
-def _listed(array: Array, starts: Array, first: int, at: int) -> Any:
-    """The vectors at `at` past eight of the `starts`. Those that are not used are not loaded."""
+def _runs(x: Array, starts: Array, first: int, at: int, gap: int) -> Any:
+    """The runs that eight taps reach from the `first` vector on. What is unused is not loaded."""
     return (
-        load(array, starts[np.uintp(first)] + at),
-        load(array, starts[np.uintp(first + 1)] + at),
-        load(array, starts[np.uintp(first + 2)] + at),
-        load(array, starts[np.uintp(first + 3)] + at),
-        load(array, starts[np.uintp(first + 4)] + at),
-        load(array, starts[np.uintp(first + 5)] + at),
-        load(array, starts[np.uintp(first + 6)] + at),
-        load(array, starts[np.uintp(first + 7)] + at),
+        load_block(x, starts[np.uintp(first)] + at, gap),
+        load_block(x, starts[np.uintp(first + _RUN)] + at, gap),
+        load_block(x, starts[np.uintp(first + 8)] + at, gap),
     )
 
 
 @inline
-def _tapped(totals: Any, x: Array, starts: Array, first: int, at: int, taps: Array, k: int) -> Any:
+def _tapped(
+    totals: Any, x: Array, starts: Array, first: int, at: int, gap: int, taps: Array, k: int
+) -> Any:
     """`totals`, with the eight taps after the k-th."""
-    before = _listed(x, starts, first - k - 8, at), _listed(x, starts, first - k, at)
-    after = _listed(x, starts, first + k, at), _listed(x, starts, first + k + 8, at)
+    before, after = _runs(x, starts, first - k - 8, at, gap), _runs(x, starts, first + k, at, gap)
     return _eight_taps(totals, splat_block(taps, k + 1, 1), before, after)
 
 
 @inline
-def _filtered(x: Array, starts: Array, first: int, at: int, taps: Array) -> Any:
-    """A run of vectors from the `first` on. They, and those around them, are `at` past `starts`."""
+def _filtered(x: Array, starts: Array, first: int, at: int, gap: int, taps: Array) -> Any:
+    """A run of vectors from the `first` on, `gap` apart. Each is `at` past its start."""
     first += len(taps) - 1
-    totals = _centre_tap(splat(taps[0]), _listed(x, starts, first, at))
+    totals = _centre_tap(splat(taps[0]), load_block(x, starts[np.uintp(first)] + at, gap))
     # Apart from the loop, since the nearest taps on both sides read the same vectors.
-    totals = _tapped(totals, x, starts, first, at, taps, 0)
+    totals = _tapped(totals, x, starts, first, at, gap, taps, 0)
     for k in range(8, len(taps) - 1, 8):
-        totals = _tapped(totals, x, starts, first, at, taps, k)
+        totals = _tapped(totals, x, starts, first, at, gap, taps, k)
     return totals
 
 
@@ -87,12 +83,12 @@ def _filter_down(
     ring: Array, starts: Array, taps: Array, lines: Array, places: Array, width: int
 ) -> None:
     """A strip, whose rows and neighbours begin at `starts`. Column j goes to `places[j]`."""
-    stride = lines.shape[1]
+    stride, gap = lines.shape[1], starts[1] - starts[0]
     for left in range(0, width, GROUP):
         for phase in range(PHASES):
             at = places[np.uintp(phase)] + left // PHASES
             for first in range(0, BLOCK, _RUN):
-                rows = _filtered(ring, starts, first, left + phase * LANES, taps)
+                rows = _filtered(ring, starts, first, left + phase * LANES, gap, taps)
                 store_block(lines, first * stride + at, stride, rows)
 
 
@@ -120,10 +116,11 @@ def _descend(
     z: Array,
 ) -> None:
     """z = own x + pull c + the lines filtered across, for one group. x is in the `ring`."""
+    gap = places[1] - places[0]
     for i in range(len(c)):
         for first in range(0, PHASES, _RUN):
             at = left + first * LANES
-            run = _filtered(lines, places, first, i * lines.shape[1] + left // PHASES, taps)
+            run = _filtered(lines, places, first, i * lines.shape[1] + left // PHASES, gap, taps)
             run = plus_scaled(run, splat(own), load_block(ring, starts[i] + at, LANES))
             run = plus_scaled(run, splat(pull), load_block(c, i * c.shape[1] + at, LANES))
             store_block(z, i * GROUP + first * LANES, LANES, run)
