@@ -44,35 +44,37 @@ class Formula:
         try:
             if len(text) > _LONGEST_FORMULA:
                 raise SyntaxError
-            self._tree = ast.parse(source, mode="eval").body
+            self._value = _function(ast.parse(source, mode="eval").body)
         except (SyntaxError, ValueError):
-            raise self._refusal() from None
+            raise InputError(f"'{text[:40]}' is no number, nor a formula such as n/(n+1)") from None
 
     def __call__(self, n: int) -> float:
         try:
-            return self._value(self._tree, n)
-        except InputError:
-            raise
+            return self._value(n)
         except (ArithmeticError, ValueError):
             raise InputError(f"{self.text} has no value at n = {n}") from None
 
     def __str__(self) -> str:
         return self.text
 
-    def _value(self, node: ast.expr, n: int) -> float:
-        match node:
-            case ast.Name("n"):
-                return float(n)
-            case ast.Constant(int(number) | float(number)):
-                return float(number)
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](self._value(operand, n))
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](self._value(left, n), self._value(right, n))
-        raise self._refusal()
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Formula, (self.text,)
 
-    def _refusal(self) -> InputError:
-        return InputError(f"'{self.text[:40]}' is no number, nor a formula such as n/(n+1)")
+
+def _function(node: ast.expr) -> Callable[[int], float]:
+    """Made once, as walking the tree at each iteration would slow a compiled map."""
+    match node:
+        case ast.Name("n"):
+            return float
+        case ast.Constant(int(number) | float(number)):
+            return lambda _: float(number)
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            sign, value = _OPERATORS[type(op)], _function(operand)
+            return lambda n: sign(value(n))
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            operation, first, second = _OPERATORS[type(op)], _function(left), _function(right)
+            return lambda n: operation(first(n), second(n))
+    raise SyntaxError
 
 
 def parse(text: str) -> tuple[str, str, Parameters]:

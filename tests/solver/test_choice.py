@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 
 from deblur.errors import InputError
@@ -10,6 +12,10 @@ def test_settings_follow_the_name():
     assert method.given.inertia(3) == 2 / 44.5
     assert catalogue.find(method.label).label == method.label
     assert catalogue.find("fista:restart").given.restart
+
+
+def test_a_formula_can_go_to_another_process():
+    assert pickle.loads(pickle.dumps(choice.Formula("-n/(n+1)")))(3) == -0.75
 
 
 def test_a_setting_after_a_comma_stays_with_its_method():
@@ -26,6 +32,7 @@ def test_a_setting_after_a_comma_stays_with_its_method():
         ("dr:step=1:step=2", "twice"),
         ("dr:step=", "no number"),
         ("dr:step=long", "no number"),
+        ("dr:step=n+m", "no number"),
         ("dr:step=1/(n-1)", "no value at n = 1"),
         ("dr:step=5-n", "positive"),
         ("dr:step=1e999", "finite"),
