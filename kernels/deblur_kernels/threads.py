@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
@@ -112,7 +112,7 @@ class Pace:
 def on_team(
     pace: Pace,
     parallel: Callable[..., object],
-    loop: Callable[..., object],
+    loop: Any,
     count: int,
     *arguments: object,
 ) -> None:
@@ -121,6 +121,8 @@ def on_team(
     Numba's own threads start in microseconds, but may abort if two callers share them. The first
     caller gets `parallel(*arguments, count, parts)`, and any other runs `loop` by itself.
     """
+    if not loop.signatures:
+        loop(*arguments, 0, 0)  # Loading it later would count as a slow turn, and in a run's time.
     parts = min(available(), count)
     if parts > 1 and pace.is_shared and _team.acquire(blocking=False):
         try:

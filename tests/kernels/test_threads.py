@@ -1,4 +1,6 @@
-from deblur_kernels.threads import Pace
+import numba
+
+from deblur_kernels.threads import Pace, limited_to, on_team
 
 
 def test_a_loop_leaves_a_slow_team_and_comes_back():
@@ -16,3 +18,10 @@ def test_a_loop_leaves_a_slow_team_and_comes_back():
     assert share_on_team(0.55) > 0.95
     assert share_on_team(3) < 0.15
     assert share_on_team(0.55) > 0.7
+
+
+def test_the_loop_for_one_thread_is_loaded_before_the_team_is_left():
+    loop = numba.njit(lambda start, stop: None)
+    with limited_to(2):
+        on_team(Pace(), lambda count, parts: None, loop, 4)
+    assert loop.signatures
