@@ -136,13 +136,15 @@ def step(
     row_sources: Array,
     column_sources: Array,
     weights: tuple[float, float, float, float, float],
+    upward: bool,
     start: int,
     stop: int,
 ) -> None:
     """Strips `start` to `stop` of float32 planes, of which `c` is dealt.
 
     `weights` is (kept, own, pull, push, threshold). The sources give the boundary: for each index
-    from −radius to radius past the far edge, the row or column that stands there.
+    from −radius to radius past the far edge, the row or column that stands there. The order of
+    the strips, `upward` or not, makes no difference to the result.
     """
     kept, own, pull, push, threshold = weights
     (_, height, width), padded = x.shape, c.shape[2]
@@ -161,13 +163,16 @@ def step(
     pushed = np.empty(len(down), np.float32)
     for k in range(len(down)):
         pushed[k] = push * down[k]
-    for index in range(start, stop):
+    last_plane = -1
+    for done in range(stop - start):
+        index = stop - 1 - done if upward else start + done
         plane, top = index // per_plane, index % per_plane * BLOCK
         for k in range(reach):
             starts[k] = (top + k) % reach * stride
-            if k >= reach - BLOCK or index == start or top == 0:
+            if plane != last_plane or (k < BLOCK if upward else k >= reach - BLOCK):
                 row = plane * height + row_sources[min(top + k, len(row_sources) - 1)]
                 deal(x, row * width, width, ring, starts[k])
+        last_plane = plane
         _filter_down(ring, starts, pushed, lines, places[radius:], width)
         _fill_margins(lines, places, column_sources, radius)
         pulled, corner = c[plane, top : top + BLOCK], (plane * height + top) * width
@@ -193,12 +198,13 @@ def step_in_parallel(
     row_sources: Array,
     column_sources: Array,
     weights: tuple[float, float, float, float, float],
+    upward: bool,
     count: int,
     parts: int,
 ) -> None:
     for part in prange(parts):
         start, stop = _share(count, part, parts)
-        step(x, c, out, down, across, row_sources, column_sources, weights, start, stop)
+        step(x, c, out, down, across, row_sources, column_sources, weights, upward, start, stop)
 
 
 @kernel

@@ -50,6 +50,9 @@ def test_the_fused_map_against_scipy_and_pywavelets(shape, psf, boundary):
     z = w - 0.8 * blur(blur(w, ndimage.convolve) - given.misfit.blurred, ndimage.correlate)
     mapped = twin.synthesise(pywt.threshold(twin.analyse(z), 0.4 * 0.05, "soft"))
     np.testing.assert_allclose(out, 0.1 * w + 0.9 * mapped, atol=3e-6)
+    the_other_way = fused.buffer()
+    fused.relax(x, the_other_way, weight=0.9, scale=0.75)
+    np.testing.assert_array_equal(the_other_way, out)
 
     expected = 1.5 * x - 0.5 * out
     fused.combine(1.5, x, -0.5, out, out)

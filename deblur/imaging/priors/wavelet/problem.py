@@ -149,6 +149,7 @@ class FusedForwardBackward(maps.ForwardBackward):
         self._l1_weight = problem.prior.weight
         self._back_projection = phases.dealt_planes(problem.misfit.back_projection)
         self._pace = threads.Pace()
+        self._upward = False
         self._strips = haar.strip_count(self.start, 3)
         # With these boundaries, RᵀR is the filter by the PSF's autocorrelation.
         self._taps = [
@@ -170,6 +171,8 @@ class FusedForwardBackward(maps.ForwardBackward):
         weight = float(weight)
         descent, threshold = 2 * self.step * weight, weight * self.step * self._l1_weight
         self._pace.turn(perf_counter())
+        # Each pass begins where the last one ended, on the rows that are still in the core's cache.
+        self._upward = not self._upward
         threads.on_team(
             self._pace,
             forward_backward.step_in_parallel,
@@ -181,11 +184,13 @@ class FusedForwardBackward(maps.ForwardBackward):
             *self._taps,
             *self._sources,
             ((1 - weight) * scale, weight * scale, descent, -descent * scale, threshold),
+            self._upward,
         )
 
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
         kernels = forward_backward.combine_in_parallel, forward_backward.combine
         threads.on_team(self._pace, *kernels, self._strips, float(a), x, float(b), y, out)
+        self._upward = False
 
     def buffer(self) -> Array:
         return aligned_zeros(self.start.shape)
