@@ -91,10 +91,11 @@ class Design:
 
 
 class Picker:
-    """Some columns of a design. Each pick writes over the last, since new memory is slow."""
+    """Some columns of a design. Each pick writes over the last, and only where it differs."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._room = design, np.empty((0, design.shape[0]))
+        self._held: dict[int, int] = {}
 
     def __call__(self, which: Array) -> Design:
         design, (rows, columns) = self._design, self._design.shape
@@ -103,10 +104,11 @@ class Picker:
         if sparse.issparse(design.stored):
             return Design(design.stored[:, which], design.offset[which])
         if len(which) > len(self._room):
-            self._room = np.empty((min(2 * len(which), columns), rows))
-        # Under the default mode, NumPy would fill a buffer first.
-        picked = design.stored.T.take(which, 0, self._room[: len(which)], mode="clip")
-        return Design(picked.T, design.offset[which])
+            self._room, self._held = np.empty((min(2 * len(which), columns), rows)), {}
+        for place, column in enumerate(which.tolist()):
+            if self._held.get(place) != column:
+                self._room[place], self._held[place] = design.stored[:, column], column
+        return Design(self._room[: len(which)].T, design.offset[which])
 
 
 def triangular_root(*blocks: Array) -> Array:

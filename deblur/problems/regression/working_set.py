@@ -7,6 +7,7 @@ lasso is exact. Restarted FISTA comes near the model's minimiser, and pivoting l
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from deblur.solver.schemes import Parameters
 _FIRST_COLUMNS = 100
 # The Hessian of more columns costs as much as a trial of coordinate descent.
 _COLUMNS_TO_SWEEP = 250
+# Independent columns of a tall table keep ‖H‖ below this. On others, sweeps would be slow.
+_NEARLY_ORTHOGONAL = 4
 # Past this share of a tall table, one Hessian of it all costs less than copying out its columns.
 _SHARE_FOR_ALL = 0.5
 # Past this many columns the Hessian is formed only if the data are larger than it.
@@ -127,6 +130,7 @@ def _rounds(
             yield Descent(point, used, map_calls)
             continue
         model = _Model(point, columns, _DAMPINGS[level], model)
+        may_sweep = may_sweep and model.lipschitz < _NEARLY_ORTHOGONAL
         v, steps = model.approach(iterations - used)
         used, map_calls = used + steps, map_calls + steps
         if model.hessian is not None and used < iterations:
@@ -160,6 +164,14 @@ def _choose_columns(point: Point) -> Array:
     return np.sort(np.argpartition(-excess, wanted - 1)[:wanted])
 
 
+def _closed_up(is_kept: Array) -> Array:
+    """The indices that are kept. The last fill the gaps, so that the others need not be copied."""
+    count = np.count_nonzero(is_kept)
+    order = np.arange(count)
+    order[~is_kept[:count]] = count + np.flatnonzero(is_kept[count:])
+    return order
+
+
 class _Model:
     """The objective near a point, in coordinates v = scale·u that give the Hessian a unit diagonal.
 
@@ -177,7 +189,7 @@ class _Model:
         turns_whole = last and len(last.columns) < len(columns) == len(point.u)
         if last and last.hessian is not None and np.ndim(point.curvature) == 0 and not turns_whole:
             # A constant Hessian is only extended, by the new columns.
-            kept = np.flatnonzero(np.isin(last.columns, columns))
+            kept = _closed_up(np.isin(last.columns, columns))
             known = last.hessian[np.ix_(kept, kept)] * np.outer(last.scale[kept], last.scale[kept])
             columns = np.append(last.columns[kept], np.setdiff1d(columns, last.columns))
         self.point, self.columns, self.damping = point, columns, damping
@@ -204,7 +216,8 @@ class _Model:
         bent = self.point.curvature * self.design.apply(move / self.scale)
         return self.design.adjoint(bent) / self.scale
 
-    def _lipschitz(self) -> float:
+    @cached_property
+    def lipschitz(self) -> float:
         """‖H‖ by the power method, with a margin. FISTA is stable with up to 4/3 of its step."""
         v = np.random.default_rng(0).standard_normal(len(self.columns))
         for _ in range(20):
@@ -213,7 +226,7 @@ class _Model:
 
     def approach(self, budget: int) -> tuple[Array, int]:
         """Run FISTA until the residual has fallen a thousandfold."""
-        forward = Forward(lambda v: self.slope + self._curve(v - self.centre), self._lipschitz())
+        forward = Forward(lambda v: self.slope + self._curve(v - self.centre), self.lipschitz)
         t = ForwardBackward(L1Norm(self.penalties), forward, self.centre)
 
         def residual(now: Iterate) -> float:
