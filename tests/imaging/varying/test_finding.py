@@ -188,7 +188,8 @@ def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
         search = turning.Search(Sampler(*photographed(light)))
         return search.evidence_for(turning.Turn(path, 0.5, 0, None))
 
-    assert evidence(1.6) > 10 > 5 > evidence(0)
+    assert evidence(1.6) > 50
+    assert evidence(0) < -100
 
 
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():

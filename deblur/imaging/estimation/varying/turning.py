@@ -77,7 +77,10 @@ class Search:
         """The nats by which the spectra prefer this path to one like it that does not roll."""
         level = self._sampler.level_for(self._width(turn.path), _FINE / 2)
         spectra, like = self._fine_spectra(level)
-        return _nats_for_roll(spectra, [spectra.fit(_MODEL, turn.path / ZOOM**level, 8, like)])
+        rolled = spectra.fit(_MODEL, turn.path / ZOOM**level, 8, like)
+        # Annealing can stray far from the same shifts, and so make a false roll look good.
+        near = spectra.fit(PathModel(rolls=False), rolled.numbers * (1, 1, 0), 8, rolled)
+        return min(near.cost - rolled.cost, _nats_for_roll(spectra, [rolled]))
 
     def best(self, widest: float) -> Turn:
         """The likeliest path of up to about `widest` pixels."""
