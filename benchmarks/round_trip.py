@@ -92,6 +92,8 @@ def check(source: Path, folder: Path) -> tuple[str, list[str]]:
 
 
 def main() -> int:
+    if not by_imagemagick(Path("rose:")).size:
+        sys.exit("`convert` on the PATH is not a working ImageMagick")
     sources = [path for path in sorted(Path(sys.argv[1]).rglob("*")) if is_picture(path)]
     failed = 0
     with tempfile.TemporaryDirectory() as folder:
