@@ -108,6 +108,8 @@ def _choose_threads() -> None:
     # slice in waiting for a thread whose core another program has.
     if "OMP_WAIT_POLICY" not in os.environ:
         os.environ.setdefault("GOMP_SPINCOUNT", "3000")
+    # Idle threads of OpenBLAS spin for 2²⁸ cycles, a tenth of a second, on cores that kernels need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
 
 
 def main() -> None:
