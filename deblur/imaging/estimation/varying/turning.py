@@ -24,7 +24,7 @@ from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.estimation.varying.spectra import Fit, Spectra
 from deblur_kernels import threads
 
-_MODEL = PathModel()
+_MODEL, _NO_ROLL = PathModel(), PathModel(rolls=False)
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
 #: The sides of the segments on which starts are tried, compete, and get their finer modes.
 _QUICK, _CONTEST, _FINE = 16, 24, 40
@@ -77,10 +77,7 @@ class Search:
         """The nats by which the spectra prefer this path to one like it that does not roll."""
         level = self._sampler.level_for(self._width(turn.path), _FINE / 2)
         spectra, like = self._fine_spectra(level)
-        rolled = spectra.fit(_MODEL, turn.path / ZOOM**level, 8, like)
-        # Annealing can stray far from the same shifts, and so make a false roll look good.
-        near = spectra.fit(PathModel(rolls=False), rolled.numbers * (1, 1, 0), 8, rolled)
-        return min(near.cost - rolled.cost, _nats_for_roll(spectra, [rolled]))
+        return _nats_for_roll(spectra, [spectra.fit(_MODEL, turn.path / ZOOM**level, 8, like)])
 
     def best(self, widest: float) -> Turn:
         """The likeliest path of up to about `widest` pixels."""
@@ -196,7 +193,9 @@ def _annealed(spectra: Spectra, start: Array, like: Fit, model: PathModel = _MOD
 
 def _nats_for_roll(spectra: Spectra, fits: list[Fit]) -> float:
     """The lead of the first of `fits` over the best that any of them does without its roll."""
-    flat = (_annealed(spectra, fit.numbers, fit, PathModel(rolls=False)) for fit in fits)
+    flat = [_annealed(spectra, fit.numbers, fit, _NO_ROLL) for fit in fits]
+    # Annealing can stray far from the same shifts, and so make a false roll look good.
+    flat.append(spectra.fit(_NO_ROLL, fits[0].numbers * (1, 1, 0), 8, fits[0]))
     return min(fit.cost for fit in flat) - fits[0].cost
 
 
