@@ -4,7 +4,7 @@ It estimates the squared error of the picture as it is, that of the restoration,
 true blur spreads.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,6 +37,11 @@ class ErrorMap:
     def spread(self, share: float) -> float:
         """The spread that this share of the edges stays within."""
         return float(np.quantile(self.spreads, share, weights=self.edges, method="inverted_cdf"))
+
+    def above_grain(self) -> Self:
+        """With only the contrast beyond a typical cell's: an empty sky's grain has no say."""
+        floor = np.median(self.edges[self.edges > 0])
+        return replace(self, edges=(self.edges - floor).clip(1e-6 * floor))
 
 
 def cells(plane: Array) -> Array:

@@ -31,6 +31,8 @@ class Look:
         def spread_at(level: int, side: int) -> tuple[float, float]:
             frame = pyramid.frame(level, 1, side)
             errors = ErrorMap.of(frame.trial(psf.box(1)), frame.trust)
+            # Up close, what is in every cell may as well be fine texture.
+            errors = errors.above_grain() if level else errors
             return errors.spread(0.1), float(frame.saturated.mean())
 
         near, clipped = spread_at(0, _NEAR_SIDE)

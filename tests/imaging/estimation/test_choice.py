@@ -130,6 +130,13 @@ def test_grain_does_not_hide_a_long_path():
     assert likeness(found, true) > 0.7
 
 
+@pytest.mark.parametrize(("side", "is_blurred"), [(1, False), (15, True)])
+def test_the_grain_of_an_empty_sky_does_not_outvote_the_edges(side, is_blurred):
+    path = hand_path(side) if is_blurred else psf.box(side)
+    raster = Raster(CAMERAS["night"](skimage.data.rocket() / 255, path, np.random.default_rng(0)))
+    assert Look.of(Pyramid(read_regions(raster, Sensor.of(raster)))).is_blurred == is_blurred
+
+
 def test_a_shaken_page_is_found():
     path = drawn([(2, 10), (5, 4), (10, 3), (13, 7)], 15)
     assert likeness(estimate(blurred(path, skimage.data.page() / 255)).psf, path) > 0.8
