@@ -17,6 +17,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from cvxpy import SolverError
 from scipy.linalg import block_diag
 from scipy.optimize import linprog
 from scipy.signal import cont2discrete
@@ -56,8 +57,11 @@ def grade(outcome: Outcome, truth: float, agrees: Callable[[Array], bool]) -> st
 
 
 def least(statement: Any) -> float:
-    """Clarabel's minimum, or NaN if it is unsure, or finds another at its usual accuracy."""
-    usual, value = statement.solve(solver="CLARABEL"), statement.solve(**peers.TIGHT)
+    """Clarabel's minimum, or NaN if it fails, is unsure, or finds another at its usual accuracy."""
+    try:
+        usual, value = statement.solve(solver="CLARABEL"), statement.solve(**peers.TIGHT)
+    except SolverError:
+        return np.nan
     is_sure = np.isclose(usual, value, 1e-6, 1e-7) and not statement.status.endswith("inaccurate")
     return value if is_sure else np.nan
 
