@@ -1,9 +1,13 @@
 """Tiles: how near they come to the whole, and how memory and time scale."""
 
 import argparse
+import json
+import math
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from timeit import repeat
 
@@ -109,14 +113,23 @@ def long_kernel(folder: Path) -> None:
 
 
 def against_whole(folder: Path) -> None:
-    """The tiles that are chosen for three megapixels, and none."""
-    for side in (15, 61, 121):
-        picture, psf = shaken(side, (1500, 2000), by_camera=False)
+    """The tiles that are chosen, and none. Each time is the median of three, taken in turn."""
+    for size, side in product(((1500, 2000), (3000, 4000)), (15, 61, 121)):
+        picture, psf = shaken(side, size, by_camera=False)
         Image.fromarray(picture).save(folder / "in.tif")
         np.save(folder / "psf.npy", psf)
         command = (*DEBLUR, folder / "in.tif", "--psf", folder / "psf.npy", "--force", "--quiet")
-        whole, tiled = (cost_of(*command, *tile).seconds for tile in (("--tile", 0), ()))
-        print(f"{side} pixels: {tiled:.1f} s in tiles, {whole:.1f} whole: {tiled / whole:.2f}×")
+        # This first run also compiles what the timed ones need.
+        count = json.loads(subprocess.check_output([*command, "--json"]))["tiles"]
+        case = f"{math.prod(size) / 1e6:g} megapixels under {side} pixels"
+        if count == 1:
+            print(f"{case}: left in one piece")
+            continue
+        runs = [
+            [cost_of(*command, *tile).seconds for tile in (("--tile", 0), ())] for _ in range(3)
+        ]
+        whole, tiled = np.median(runs, axis=0)
+        print(f"{case}: {tiled:.1f} s in {count} tiles, {whole:.1f} whole: {tiled / whole:.2f}×")
 
 
 def batch(folder: Path) -> None:
