@@ -2,9 +2,9 @@
 
     out = kept x + W soft(Wᵀ(own x + pull c + push Gx), threshold)
 
-W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. Rows are dealt into
-phases as they come in reach. Each strip of eight is filtered down into lines that stay in cache,
-and there filtered across, and shrunk.
+W is the three-level Haar basis and G = RᵀR is a symmetric separable filter. All planes are in
+`bands`. Each strip is filtered down into lines that stay in cache, and there filtered across, and
+shrunk.
 """
 
 from typing import Any
@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from deblur_kernels.bands import COLUMN
 from deblur_kernels.compiling import Array, inline, kernel, parallel_kernel, subroutine
-from deblur_kernels.haar import BLOCK, shrink_group
-from deblur_kernels.phases import GROUP, PHASES, deal
+from deblur_kernels.haar import BLOCK, QUARTER, shrink_blocks, shrink_ragged
 from deblur_kernels.simd import NATIVE_LANES as LANES
 from deblur_kernels.simd import load_native as load
 from deblur_kernels.simd import load_native_block as load_block
@@ -41,89 +41,93 @@ def _centre_tap(tap: Any, block: Block) -> Block:
 @traced
 def _eight_taps(totals: Block, taps: Block, before: Block, after: Block) -> Block:
     before, after = ([each for run in runs for each in run[:_RUN]] for runs in (before, after))
-    return [
-        sum((tap * (before[8 + i - k] + after[i + k]) for k, tap in enumerate(taps, 1)), total)
-        for i, total in enumerate(totals)
-    ]
+    for k, tap in enumerate(taps, 1):
+        totals = [
+            total + tap * (before[8 + i - k] + after[i + k]) for i, total in enumerate(totals)
+        ]
+    return totals
 
 
 @inline
-def _runs(x: Array, starts: Array, first: int, at: int, gap: int) -> Any:
-    """The runs that eight taps reach from the `first` vector on. What is unused is not loaded."""
-    return (
-        load_block(x, starts[np.uintp(first)] + at, gap),
-        load_block(x, starts[np.uintp(first + _RUN)] + at, gap),
-        load_block(x, starts[np.uintp(first + 8)] + at, gap),
-    )
+def _run(x: Array, at: int, gap: int, far: int, first: int) -> Any:
+    """From the `first` vector on. Vectors are `gap` apart, and their eights are `far` apart."""
+    return load_block(x, at + (first >> 3) * far + (first & 7) * gap, gap)
 
 
 @inline
 def _tapped(
-    totals: Any, x: Array, starts: Array, first: int, at: int, gap: int, taps: Array, k: int
+    totals: Any, x: Array, at: int, gap: int, far: int, first: int, taps: Array, k: int
 ) -> Any:
-    """`totals`, with the eight taps after the k-th."""
-    before, after = _runs(x, starts, first - k - 8, at, gap), _runs(x, starts, first + k, at, gap)
+    """`totals`, with the eight taps after the k-th. What is unused is not loaded."""
+    early, late = at - (k >> 3) * far - far, at + (k >> 3) * far
+    before = (
+        _run(x, early, gap, far, first),
+        _run(x, early, gap, far, first + _RUN),
+        _run(x, early, gap, far, first + 8),
+    )
+    after = (
+        _run(x, late, gap, far, first),
+        _run(x, late, gap, far, first + _RUN),
+        _run(x, late, gap, far, first + 8),
+    )
     return _eight_taps(totals, splat_block(taps, k + 1, 1), before, after)
 
 
 @inline
-def _filtered(x: Array, starts: Array, first: int, at: int, gap: int, taps: Array) -> Any:
-    """A run of vectors from the `first` on, `gap` apart. Each is `at` past its start."""
-    first += len(taps) - 1
-    totals = _centre_tap(splat(taps[0]), load_block(x, starts[np.uintp(first)] + at, gap))
+def _filtered(x: Array, at: int, gap: int, far: int, first: int, taps: Array) -> Any:
+    """A `_run`, filtered along itself."""
+    totals = _centre_tap(splat(taps[0]), _run(x, at, gap, far, first))
     # Apart from the loop, since the nearest taps on both sides read the same vectors.
-    totals = _tapped(totals, x, starts, first, at, gap, taps, 0)
+    totals = _tapped(totals, x, at, gap, far, first, taps, 0)
     for k in range(8, len(taps) - 1, 8):
-        totals = _tapped(totals, x, starts, first, at, gap, taps, k)
+        totals = _tapped(totals, x, at, gap, far, first, taps, k)
     return totals
 
 
 @subroutine
 def _filter_down(
-    ring: Array, starts: Array, taps: Array, lines: Array, places: Array, width: int
+    x: Array, at: int, far: int, count: int, taps: Array, lines: Array, to: int
 ) -> None:
-    """A strip, whose rows and neighbours begin at `starts`. Column j goes to `places[j]`."""
-    stride, gap = lines.shape[1], starts[1] - starts[0]
-    for left in range(0, width, GROUP):
-        for phase in range(PHASES):
-            at = places[np.uintp(phase)] + left // PHASES
-            for first in range(0, BLOCK, _RUN):
-                rows = _filtered(ring, starts, first, left + phase * LANES, gap, taps)
-                store_block(lines, first * stride + at, stride, rows)
+    """`count` columns of a strip."""
+    for column in range(0, count * COLUMN, COLUMN):
+        for first in range(0, BLOCK, _RUN):
+            rows = _filtered(x, at + column, LANES, far, first, taps)
+            store_block(lines, to + column + first * LANES, LANES, rows)
 
 
 @subroutine
-def _fill_margins(lines: Array, places: Array, sources: Array, radius: int) -> None:
-    width = len(sources) - 2 * radius
-    for k in range(2 * radius):
-        column = k if k < radius else k + width
-        target, source = np.uintp(places[column]), np.uintp(places[radius + sources[column]])
-        for i in range(BLOCK):
-            lines[i, target] = lines[i, source]
+def _fill_margins(lines: Array, radius: int, band: int, copies: Array) -> None:
+    """A band's margins are the bands beside it, which are one lane away, or else the boundary."""
+    for k in range(radius):
+        left, right = (radius - 1 - k) * COLUMN, (radius + band + k) * COLUMN
+        store_block(lines, left, LANES, load_block(lines, left + band * COLUMN - 1, LANES))
+        store_block(lines, right, LANES, load_block(lines, right - band * COLUMN + 1, LANES))
+    for k in range(len(copies)):
+        target, source = copies[k, 0], copies[k, 1]
+        for i in range(0, COLUMN, LANES):
+            lines[target + np.uintp(i)] = lines[source + np.uintp(i)]
 
 
 @subroutine
 def _descend(
     lines: Array,
-    places: Array,
+    place: int,
     taps: Array,
-    ring: Array,
-    starts: Array,
     own: float,
-    c: Array,
+    x: Array,
     pull: float,
-    left: int,
+    c: Array,
+    at: int,
     z: Array,
 ) -> None:
-    """z = own x + pull c + the lines filtered across, for one group. x is in the `ring`."""
-    gap = places[1] - places[0]
-    for i in range(len(c)):
-        for first in range(0, PHASES, _RUN):
-            at = left + first * LANES
-            run = _filtered(lines, places, first, i * lines.shape[1] + left // PHASES, gap, taps)
-            run = plus_scaled(run, splat(own), load_block(ring, starts[i] + at, LANES))
-            run = plus_scaled(run, splat(pull), load_block(c, i * c.shape[1] + at, LANES))
-            store_block(z, i * GROUP + first * LANES, LANES, run)
+    """z = own x + pull c + the lines filtered across, for 8×8 vectors."""
+    for row in range(0, COLUMN, LANES):
+        for first in range(0, BLOCK, _RUN):
+            to = row + first * COLUMN
+            run = _filtered(lines, place + row, COLUMN, BLOCK * COLUMN, first, taps)
+            run = plus_scaled(run, splat(own), load_block(x, at + to, COLUMN))
+            run = plus_scaled(run, splat(pull), load_block(c, at + to, COLUMN))
+            store_block(z, to, COLUMN, run)
 
 
 @kernel
@@ -133,53 +137,56 @@ def step(
     out: Array,
     down: Array,
     across: Array,
-    row_sources: Array,
-    column_sources: Array,
+    row_starts: Array,
+    copies: Array,
+    width: int,
     weights: tuple[float, float, float, float, float],
     upward: bool,
     start: int,
     stop: int,
 ) -> None:
-    """Strips `start` to `stop` of float32 planes, of which `c` is dealt.
+    """Strips `start` to `stop`. Their order, `upward` or not, makes no difference to the result.
 
-    `weights` is (kept, own, pull, push, threshold). The sources give the boundary: for each index
-    from −radius to radius past the far edge, the row or column that stands there. The order of
-    the strips, `upward` or not, makes no difference to the result.
+    `weights` is (kept, own, pull, push, threshold). The boundary is in `row_starts`, which goes the
+    filter's radius past both edges, and in the `copies` of `bands.edge_copies`.
     """
     kept, own, pull, push, threshold = weights
-    (_, height, width), padded = x.shape, c.shape[2]
-    per_plane, radius, above = (height + BLOCK - 1) // BLOCK, len(across) - 1, len(down) - 1
-    # Whole cache lines, and an odd number of them, or rows and phases would share cache sets.
-    stride, apart = padded + 16, (((padded + 2 * radius) // PHASES + 15) // 16 | 1) * 16
-    reach, lead = BLOCK + 2 * above, 2 * BLOCK * GROUP
-    block = np.zeros(lead + BLOCK * PHASES * apart + reach * stride + 32, np.float32)
-    block = block[-np.intp(block.ctypes.data) % 64 // 4 :]
-    z, ring = block[:lead].reshape(-1, GROUP), block[lead + BLOCK * PHASES * apart + 16 :]
-    # A line has all of one phase, then all of the next. Its margins begin 16 places before it.
-    lines = block[lead : lead + BLOCK * PHASES * apart].reshape(BLOCK, -1)
-    starts, places = np.empty(reach, np.intp), np.empty(padded + 2 * radius, np.intp)
-    for k in range(len(places)):
-        places[k] = 16 + (k - radius) % PHASES * apart + (k - radius) // PHASES
+    per_plane, band, radius, above = x.shape[1], x.shape[2], len(across) - 1, len(down) - 1
+    height, strip, reach = len(row_starts) - 2 * above, band * COLUMN, BLOCK + 2 * above
+    sizes = 2 * BLOCK * COLUMN, reach * LANES, (band + 2 * radius) * COLUMN
+    room = np.empty(sizes[0] + sizes[1] + sizes[2] + 16, np.float32)
+    room = room[-np.intp(room.ctypes.data) % 64 // 4 :]
+    z, column, lines = (
+        room[: sizes[0]].reshape(-1, BLOCK, LANES),
+        room[sizes[0] :],
+        room[sizes[0] + sizes[1] :],
+    )
     pushed = np.empty(len(down), np.float32)
     for k in range(len(down)):
-        pushed[k] = push * down[k]
-    last_plane = -1
+        pushed[k] = QUARTER * push * down[k]
     for done in range(stop - start):
         index = stop - 1 - done if upward else start + done
-        plane, top = index // per_plane, index % per_plane * BLOCK
-        for k in range(reach):
-            starts[k] = (top + k) % reach * stride
-            if plane != last_plane or (k < BLOCK if upward else k >= reach - BLOCK):
-                row = plane * height + row_sources[min(top + k, len(row_sources) - 1)]
-                deal(x, row * width, width, ring, starts[k])
-        last_plane = plane
-        _filter_down(ring, starts, pushed, lines, places[radius:], width)
-        _fill_margins(lines, places, column_sources, radius)
-        pulled, corner = c[plane, top : top + BLOCK], (plane * height + top) * width
-        for left in range(0, width, GROUP):
-            _descend(lines, places, across, ring, starts[above:], own, pulled, pull, left, z)
-            columns = min(GROUP, width - left)
-            shrink_group(z, len(pulled), columns, threshold, x, kept, out, corner + left)
+        top, at = index % per_plane * BLOCK, index * strip
+        if above <= top <= height - BLOCK - above:
+            _filter_down(x, at, strip, band, pushed, lines, radius * COLUMN)
+        else:
+            for j in range(band):
+                corner = index // per_plane * per_plane * strip + j * COLUMN
+                for k in range(reach):
+                    row = row_starts[np.uintp(min(top + k, len(row_starts) - 1))]
+                    store(column, k * LANES, load(x, corner + row))
+                _filter_down(column, above * LANES, COLUMN, 1, pushed, lines, (radius + j) * COLUMN)
+        _fill_margins(lines, radius, band, copies)
+        rows = min(BLOCK, height - top)
+        for left in range(0, band, BLOCK):
+            block, place = at + left * COLUMN, (radius + left) * COLUMN
+            _descend(lines, place, across, QUARTER * own, x, QUARTER * pull, c, block, z)
+            shrink_blocks(z, threshold, x, kept, out, block)
+            for lane in range(LANES - 1, -1, -1):
+                size = max(min(BLOCK, width - lane * band - left), 0), rows
+                if size == (BLOCK, BLOCK):
+                    break
+                shrink_ragged(z, threshold, x, kept, out, block, lane, size)
 
 
 @inline
@@ -195,8 +202,9 @@ def step_in_parallel(
     out: Array,
     down: Array,
     across: Array,
-    row_sources: Array,
-    column_sources: Array,
+    row_starts: Array,
+    copies: Array,
+    width: int,
     weights: tuple[float, float, float, float, float],
     upward: bool,
     count: int,
@@ -204,21 +212,15 @@ def step_in_parallel(
 ) -> None:
     for part in prange(parts):
         start, stop = _share(count, part, parts)
-        step(x, c, out, down, across, row_sources, column_sources, weights, upward, start, stop)
+        step(x, c, out, down, across, row_starts, copies, width, weights, upward, start, stop)
 
 
 @kernel
 def combine(a: float, x: Array, b: float, y: Array, out: Array, start: int, stop: int) -> None:
     """out = a x + b y on strips, so that each core reads the rows that it has just written."""
-    _, height, width = x.shape
-    per_plane = (height + BLOCK - 1) // BLOCK
-    first = (start // per_plane * height + start % per_plane * BLOCK) * width
-    end = (stop // per_plane * height + stop % per_plane * BLOCK) * width
-    whole = end - (end - first) % LANES
-    for at in range(first, whole, LANES):
+    strip = x.shape[2] * COLUMN
+    for at in range(start * strip, stop * strip, LANES):
         store(out, at, splat(a) * load(x, at) + splat(b) * load(y, at))
-    for at in range(whole, end):
-        out.flat[at] = a * x.flat[at] + b * y.flat[at]
 
 
 @parallel_kernel

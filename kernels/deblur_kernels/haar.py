@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from deblur_kernels.compiling import Array, inline, kernel, subroutine
-from deblur_kernels.phases import GROUP, deal, gathered
+from deblur_kernels.phases import GROUP, deal, gather
 from deblur_kernels.simd import NATIVE_LANES as LANES
 from deblur_kernels.simd import load_native_block as load_block
 from deblur_kernels.simd import splat_native as splat
@@ -21,6 +21,8 @@ from deblur_kernels.simd_blocks import Block, plus_scaled, traced
 
 #: Three levels act on each block of 8×8 pixels alone.
 BLOCK = 8
+#: A level's way there and back multiplies by 4, if it only adds. This undoes that beforehand.
+QUARTER = 0.25
 
 
 @inline
@@ -78,18 +80,17 @@ def _soft(value: Any, threshold: Any) -> Any:
     return value - value.at_most(threshold).at_least(threshold * -1)
 
 
-def _level_of_rows(upper: Block, lower: Block) -> list[list[Any]]:
-    """As `_level` with a gap of 1, on two rows of vectors."""
+def _butterflies(upper: Block, lower: Block) -> list[list[Any]]:
+    """Twice `_level` with a gap of 1, on two rows of vectors."""
     rows: list[list[Any]] = [[], []]
     for a, b, c, d in zip(upper[::2], upper[1::2], lower[::2], lower[1::2], strict=True):
-        right, right_drop = (b + d) * 0.5, (b - d) * 0.5
-        rows[0] += [(a + c) * 0.5 + right, (a + c) * 0.5 - right]
-        rows[1] += [(a - c) * 0.5 + right_drop, (a - c) * 0.5 - right_drop]
+        rows[0] += [(a + c) + (b + d), (a + c) - (b + d)]
+        rows[1] += [(a - c) + (b - d), (a - c) - (b - d)]
     return rows
 
 
 def _with_details_shrunk(upper: Block, lower: Block, threshold: Any) -> list[list[Any]]:
-    upper, lower = _level_of_rows(upper, lower)
+    upper, lower = _butterflies(upper, lower)
     upper = [_soft(each, threshold) if j % 2 else each for j, each in enumerate(upper)]
     return [upper, [_soft(each, threshold) for each in lower]]
 
@@ -98,99 +99,96 @@ def _shrunk(rows: Sequence[Block], threshold: Any) -> list[list[Any]]:
     """All the levels of a square of vectors, there and back."""
     if len(rows) == 1:
         return [[_soft(rows[0][0], threshold)]]
+    rows, threshold = [[each * QUARTER for each in row] for row in rows], threshold * 0.5
     pairs = [_with_details_shrunk(rows[i], rows[i + 1], threshold) for i in range(0, len(rows), 2)]
     smooth = _shrunk([upper[::2] for upper, _ in pairs], threshold)
     for (upper, _), row in zip(pairs, smooth, strict=True):
         upper[::2] = row
-    return [row for pair in pairs for row in _level_of_rows(*pair)]
+    return [row for pair in pairs for row in _butterflies(*pair)]
 
 
-_there, _back = traced(_with_details_shrunk), traced(_level_of_rows)
+_there = traced(lambda upper, lower, limit: _with_details_shrunk(upper[:4], lower[:4], limit))
+_back = traced(lambda upper, lower: _butterflies(upper[:4], lower[:4]))
 _coarse_levels = traced(lambda rows, threshold: _shrunk([row[:4] for row in rows], threshold))
 
 
 @subroutine
-def _shrink_blocks(
-    z: Array, threshold: float, x: Array, kept: float, out: Array, corner: int, width: int
-) -> None:
-    """A lane of the dealt `z` is a block. The first level is too large for the registers."""
-    limit, pair, gap = splat(threshold), 2 * GROUP, 2 * LANES
-    for at in range(0, BLOCK * GROUP, pair):
-        upper, lower = _there(load_block(z, at, LANES), load_block(z, at + GROUP, LANES), limit)
-        store_block(z, at, LANES, upper)
-        store_block(z, at + GROUP, LANES, lower)
+def shrink_blocks(z: Array, threshold: float, x: Array, kept: float, out: Array, at: int) -> None:
+    """out = kept x + W soft(Wᵀ(z / QUARTER), threshold), on 8×8 vectors from the flat index `at`.
+
+    A lane is a block, whichever way up. The second half of `z` is written over.
+    """
+    limit, pair, gap, spare = splat(threshold / 2), 2 * GROUP, 2 * LANES, BLOCK * GROUP
+    # Of the first level, the registers hold half of two rows.
+    for piece in range(BLOCK):
+        top = (piece >> 1) * pair + (piece & 1) * GROUP // 2
+        upper, lower = _there(load_block(z, top, LANES), load_block(z, top + GROUP, LANES), limit)
+        store_block(z, spare + top, LANES, upper)
+        store_block(z, spare + top + GROUP, LANES, lower)
     smooth = (
-        load_block(z, 0, gap),
-        load_block(z, pair, gap),
-        load_block(z, 2 * pair, gap),
-        load_block(z, 3 * pair, gap),
+        load_block(z, spare, gap),
+        load_block(z, spare + pair, gap),
+        load_block(z, spare + 2 * pair, gap),
+        load_block(z, spare + 3 * pair, gap),
     )
     rows = _coarse_levels(smooth, limit)
     for i in range(4):
-        store_block(z, i * pair, gap, rows[i])
-    for i in range(0, BLOCK, 2):
-        both = _back(load_block(z, i * GROUP, LANES), load_block(z, (i + 1) * GROUP, LANES))
+        store_block(z, spare + i * pair, gap, rows[i])
+    for piece in range(BLOCK):
+        top = (piece >> 1) * pair + (piece & 1) * GROUP // 2
+        both = _back(load_block(z, spare + top, LANES), load_block(z, spare + top + GROUP, LANES))
         for k in range(2):
-            row, at = gathered(both[k]), corner + (i + k) * width
+            row, to = both[k], at + top + k * GROUP
             if kept:
-                row = plus_scaled(row, splat(kept), load_block(x, at, LANES))
-            store_block(out, at, LANES, row)
+                row = plus_scaled(row, splat(kept), load_block(x, to, LANES))
+            store_block(out, to, LANES, row)
 
 
 @subroutine
-def _shrink_ragged(z: Array, threshold: float) -> None:
-    for level in range(3):
-        _level(z, 1 << level)
-    for i in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            z[i, j] -= min(max(z[i, j], -threshold), threshold)
-    for level in range(3):
-        _level(z, 4 >> level)
-
-
-@subroutine
-def shrink_group(
+def shrink_ragged(
     z: Array,
-    rows: int,
-    columns: int,
     threshold: float,
     x: Array,
     kept: float,
     out: Array,
-    corner: int,
+    at: int,
+    lane: int,
+    size: tuple[int, int],
 ) -> None:
-    """out = kept x + W soft(Wᵀz, threshold), on up to eight rows of one dealt group.
-
-    The first pixel is at the flat index `corner` of the planes `x` and `out`. `z` has sixteen rows,
-    all of which are written over.
-    """
-    width = x.shape[2]
-    if rows == BLOCK and columns == GROUP:
-        _shrink_blocks(z, threshold, x, kept, out, corner, width)
-        return
-    whole = columns - columns % BLOCK if rows == BLOCK else 0
-    for i in range(rows):
-        store_block(z, (BLOCK + i) * GROUP, LANES, gathered(load_block(z, i * GROUP, LANES)))
-    _shrink_blocks(z, threshold, x, 0.0, z, 0, GROUP)
-    _shrink_ragged(z[BLOCK : BLOCK + rows, whole:columns], threshold)
-    for i in range(rows):
-        for j in range(whole, columns):
-            z[i, j] = z[BLOCK + i, j]
-        for j in range(columns):
-            at = np.uintp(corner + i * width + j)
-            out.flat[at] = np.float32(kept) * x.flat[at] + z[i, np.uintp(j)]
+    """As `shrink_blocks`, for one lane whose block has only `size`. Zeros stand for the rest."""
+    block = z[: size[0], : size[1], lane]
+    for level in range(3):
+        _level(block, 1 << level)
+    limit = threshold * QUARTER
+    for i in range(size[0]):
+        for j in range(size[1]):
+            block[i, j] -= min(max(block[i, j], -limit), limit)
+    for level in range(3):
+        _level(block, 4 >> level)
+    for i in range(BLOCK):
+        for j in range(BLOCK):
+            to = np.uintp(at + i * GROUP + j * LANES + lane)
+            is_inside = i < size[0] and j < size[1]
+            out.flat[to] = kept * x.flat[to] + block[i, j] / QUARTER if is_inside else 0
 
 
 @kernel
 def shrink(planes: Array, threshold: float, start: int, stop: int) -> None:
     """z = W soft(Wᵀz, threshold) for three levels, on strips of float32 planes."""
     _, height, width = planes.shape
-    per_plane, z = (height + BLOCK - 1) // BLOCK, np.zeros((2 * BLOCK, GROUP), np.float32)
+    per_plane = (height + BLOCK - 1) // BLOCK
+    z = np.zeros((2 * BLOCK, BLOCK, LANES), np.float32)
+    done = np.zeros((BLOCK, BLOCK, LANES), np.float32)
     for index in range(start, stop):
         plane, top = index // per_plane, index % per_plane * BLOCK
         for left in range(0, width, GROUP):
             rows, columns = min(BLOCK, height - top), min(GROUP, width - left)
             corner = (plane * height + top) * width + left
             for i in range(rows):
-                deal(planes, corner + i * width, columns, z, i * GROUP)
-            shrink_group(z, rows, columns, threshold, planes, 0.0, planes, corner)
+                deal(planes, corner + i * width, columns, QUARTER, z, i * GROUP)
+            shrink_blocks(z, threshold, done, 0.0, done, 0)
+            for lane in range(columns // BLOCK if rows == BLOCK else 0, -(-columns // BLOCK)):
+                size = rows, min(BLOCK, columns - lane * BLOCK)
+                shrink_ragged(z, threshold, done, 0.0, done, 0, lane, size)
+            for i in range(rows):
+                gather(done, i * GROUP, columns, planes, corner + i * width)

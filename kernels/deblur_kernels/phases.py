@@ -1,14 +1,16 @@
 """Rows dealt into eight phases, so that neighbours lie in different vectors and not in one.
 
 A row is cut into groups of eight vectors. Once dealt, vector p of a group has its pixels p, p + 8,
-p + 16 and so on. Filters and wavelets then work across a row just as they do down a column.
+p + 16 and so on. A wavelet then works across a row just as it does down a column.
 """
+
+from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, aligned_zeros, subroutine
+from deblur_kernels.compiling import Array, subroutine
 from deblur_kernels.simd import NATIVE_LANES as LANES
-from deblur_kernels.simd import load_native_block, store_block
+from deblur_kernels.simd import load_native_block, splat_native, store_block
 from deblur_kernels.simd_blocks import Block, traced, transposed
 
 PHASES = 8
@@ -16,7 +18,8 @@ GROUP = PHASES * LANES
 
 
 @traced
-def _dealt(group: Block) -> Block:
+def _dealt(group: Block, factor: Any) -> Block:
+    group = [each * factor for each in group]
     if LANES == PHASES:
         return transposed(group)
     halves = [range(first, 2 * LANES, 2) for first in (0, 1)]
@@ -26,8 +29,7 @@ def _dealt(group: Block) -> Block:
 
 
 @traced
-def gathered(group: Block) -> Block:
-    """A dealt group, in the order of its pixels."""
+def _gathered(group: Block) -> Block:
     if LANES == PHASES:
         return transposed(group)
     halves = np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1).tolist()
@@ -37,21 +39,24 @@ def gathered(group: Block) -> Block:
 
 
 @subroutine
-def deal(x: Array, start: int, count: int, out: Array, to: int) -> None:
-    """`count` pixels from the flat index `start`. The rest of the last group is undefined."""
-    whole = count - count % GROUP
-    for j in range(0, whole, GROUP):
-        store_block(out, to + j, LANES, _dealt(load_native_block(x, start + j, LANES)))
-    if whole < count:
-        for j in range(whole, count):
-            out.flat[np.uintp(to + j)] = x.flat[np.uintp(start + j)]
-        store_block(out, to + whole, LANES, _dealt(load_native_block(out, to + whole, LANES)))
+def deal(x: Array, start: int, count: int, factor: float, out: Array, to: int) -> None:
+    """Up to a group of pixels from the flat index `start`, times `factor`. Zeros fill it."""
+    if count < GROUP:
+        for j in range(GROUP):
+            out.flat[np.uintp(to + j)] = x.flat[np.uintp(start + j)] if j < count else 0
+        group = load_native_block(out, to, LANES)
+    else:
+        group = load_native_block(x, start, LANES)
+    store_block(out, to, LANES, _dealt(group, splat_native(factor)))
 
 
-def dealt_planes(planes: Array) -> Array:
-    """Zeros fill the last group of each row."""
-    padded = np.pad(planes, [(0, 0), (0, 0), (0, -planes.shape[2] % GROUP)])
-    groups = padded.reshape(*planes.shape[:2], -1, LANES, PHASES).swapaxes(3, 4)
-    out = aligned_zeros(padded.shape)
-    out.reshape(groups.shape)[...] = groups
-    return out
+@subroutine
+def gather(dealt: Array, start: int, count: int, out: Array, to: int) -> None:
+    """The first `count` pixels of a group, which is written over."""
+    group = _gathered(load_native_block(dealt, start, LANES))
+    if count < GROUP:
+        store_block(dealt, start, LANES, group)
+        for j in range(count):
+            out.flat[np.uintp(to + j)] = dealt.flat[np.uintp(start + j)]
+    else:
+        store_block(out, to, LANES, group)

@@ -13,6 +13,7 @@ from deblur.imaging.priors.wavelet.problem import FusedForwardBackward, WaveletP
 from deblur.solver.catalogue import fitting
 from deblur.solver.driver import Stopping, solve
 from deblur.solver.maps import Form
+from deblur_kernels.bands import banded
 
 rng = np.random.default_rng(0)
 
@@ -37,7 +38,8 @@ def test_the_fused_map_against_scipy_and_pywavelets(shape, psf, boundary):
     given = problem(shape, psf, boundary)
     fused = given.forms[Form.FORWARD_BACKWARD](0.4)
     assert isinstance(fused, FusedForwardBackward)
-    x, out = rng.random(shape, np.float32), fused.buffer()
+    planes = rng.random(shape, np.float32)
+    x, out = banded(planes), fused.buffer()
     fused.relax(x, out, weight=0.9, scale=0.75)
 
     def blur(planes, operation):
@@ -46,10 +48,12 @@ def test_the_fused_map_against_scipy_and_pywavelets(shape, psf, boundary):
         padded = np.pad(planes, [(0, 0), (pad, pad), (pad, pad)], mode)
         return operation(padded, psf[None])[:, pad:-pad, pad:-pad]
 
-    w, twin = 0.75 * x.astype(float), Wavelet("db1")
+    w, twin = 0.75 * planes.astype(float), Wavelet("db1")
     z = w - 0.8 * blur(blur(w, ndimage.convolve) - given.misfit.blurred, ndimage.correlate)
     mapped = twin.synthesise(pywt.threshold(twin.analyse(z), 0.4 * 0.05, "soft"))
-    np.testing.assert_allclose(out, 0.1 * w + 0.9 * mapped, atol=3e-6)
+    np.testing.assert_allclose(fused.read_out(out), 0.1 * w + 0.9 * mapped, atol=3e-6)
+    # Norms count all of an iterate, so what is no pixel must be zero.
+    np.testing.assert_array_equal(out, banded(fused.read_out(out)))
     the_other_way = fused.buffer()
     fused.relax(x, the_other_way, weight=0.9, scale=0.75)
     np.testing.assert_array_equal(the_other_way, out)

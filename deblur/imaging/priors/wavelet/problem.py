@@ -18,7 +18,7 @@ from deblur.solver.functions import SquaredDistance, Zero
 from deblur.solver.maps import Form, Forms, Map
 from deblur.solver.operators import Forward, Linear, Monotone, Step
 from deblur.solver.schemes import Parameters
-from deblur_kernels import forward_backward, haar, phases, threads
+from deblur_kernels import bands, forward_backward, haar, threads
 from deblur_kernels.compiling import aligned_zeros
 
 # Past this side, the fused filter is slower than a transform.
@@ -141,25 +141,33 @@ class WaveletProblem:
 
 
 class FusedForwardBackward(maps.ForwardBackward):
-    """T(p) = W soft(Wᵀ(p − 2g (RᵀRp − Rᵀb)), gλ), compiled, for a separable and diagonal R."""
+    """T(p) = W soft(Wᵀ(p − 2g (RᵀRp − Rᵀb)), gλ), compiled, for a separable and diagonal R.
+
+    Its iterates stay in the kernel's layout, and only `read_out` turns them back into planes.
+    """
 
     def __init__(self, problem: WaveletProblem, step: float | None) -> None:
-        super().__init__(problem.prior, problem.gradient, problem.start, step)
+        super().__init__(problem.prior, problem.gradient, bands.banded(problem.start), step)
         assert problem.blur.factors is not None
         self._l1_weight = problem.prior.weight
-        self._back_projection = phases.dealt_planes(problem.misfit.back_projection)
+        self._back_projection = bands.banded(problem.misfit.back_projection)
         self._pace = threads.Pace()
         self._upward = False
-        self._strips = haar.strip_count(self.start, 3)
+        self._strips = haar.strip_count(problem.start, 3)
+        _, self._height, self._width = problem.start.shape
         # With these boundaries, RᵀR is the filter by the PSF's autocorrelation.
         self._taps = [
             forward_backward.half_taps(np.correlate(taps, taps, "full"))
             for taps in problem.blur.factors
         ]
-        self._sources = [
-            problem.blur.sources(axis, len(taps) - 1, len(taps) - 1)
-            for axis, taps in enumerate(self._taps)
-        ]
+        above, beside = (len(taps) - 1 for taps in self._taps)
+        self._boundary = (
+            bands.row_starts(self.start, problem.blur.sources(0, above, above)),
+            bands.edge_copies(self.start, problem.blur.sources(1, beside, beside), beside),
+        )
+
+    def read_out(self, x: Array) -> Array:
+        return bands.unbanded(x, self._height, self._width)
 
     def __call__(self, x: Array) -> Array:
         out = self.buffer()
@@ -182,7 +190,8 @@ class FusedForwardBackward(maps.ForwardBackward):
             self._back_projection,
             out,
             *self._taps,
-            *self._sources,
+            *self._boundary,
+            self._width,
             ((1 - weight) * scale, weight * scale, descent, -descent * scale, threshold),
             self._upward,
         )
