@@ -57,7 +57,7 @@ def bare_kernel(function: _Function) -> _Function:
 
 
 def parallel_kernel(function: _Function) -> _Function:
-    """Compile a `prange` loop. Call it only through `threads.on_team`."""
+    """Compile a `prange` loop. Call it only through `team.Team`."""
     return _cached(function, parallel=True)
 
 

@@ -22,6 +22,7 @@ from deblur_kernels.simd import splat_native as splat
 from deblur_kernels.simd import splat_native_block as splat_block
 from deblur_kernels.simd import store, store_block
 from deblur_kernels.simd_blocks import Block, plus_scaled, traced
+from deblur_kernels.team import EDGE, LEFT, begin_turn, relieve_neighbours
 
 #: The vectors that are filtered at once. With their neighbours, they fill the registers.
 _RUN = LANES // 2
@@ -153,14 +154,11 @@ def step(
     kept, own, pull, push, threshold = weights
     per_plane, band, radius, above = x.shape[1], x.shape[2], len(across) - 1, len(down) - 1
     height, strip, reach = len(row_starts) - 2 * above, band * COLUMN, BLOCK + 2 * above
-    sizes = 2 * BLOCK * COLUMN, reach * LANES, (band + 2 * radius) * COLUMN
-    room = np.empty(sizes[0] + sizes[1] + sizes[2] + 16, np.float32)
-    room = room[-np.intp(room.ctypes.data) % 64 // 4 :]
-    z, column, lines = (
-        room[: sizes[0]].reshape(-1, BLOCK, LANES),
-        room[sizes[0] :],
-        room[sizes[0] + sizes[1] :],
-    )
+    blocks, margined = 2 * BLOCK * COLUMN, (band + 2 * radius) * COLUMN
+    room = np.empty(blocks + margined + reach * LANES + 16, np.float32)
+    room = room[-np.intp(room.ctypes.data) % 64 // 4 :]  # From the start of a cache line.
+    z, lines = room[:blocks].reshape(-1, BLOCK, LANES), room[blocks:]
+    column = lines[margined:]
     pushed = np.empty(len(down), np.float32)
     for k in range(len(down)):
         pushed[k] = QUARTER * push * down[k]
@@ -170,6 +168,7 @@ def step(
         if above <= top <= height - BLOCK - above:
             _filter_down(x, at, strip, band, pushed, lines, radius * COLUMN)
         else:
+            # Near the top and bottom, each column is first copied out with its boundary.
             for j in range(band):
                 corner = index // per_plane * per_plane * strip + j * COLUMN
                 for k in range(reach):
@@ -182,17 +181,11 @@ def step(
             block, place = at + left * COLUMN, (radius + left) * COLUMN
             _descend(lines, place, across, QUARTER * own, x, QUARTER * pull, c, block, z)
             shrink_blocks(z, threshold, x, kept, out, block)
-            for lane in range(LANES - 1, -1, -1):
+            for lane in range(LANES - 1, -1, -1):  # The last lanes may pass the picture's edge.
                 size = max(min(BLOCK, width - lane * band - left), 0), rows
                 if size == (BLOCK, BLOCK):
                     break
                 shrink_ragged(z, threshold, x, kept, out, block, lane, size)
-
-
-@inline
-def _share(count: int, part: Any, parts: int) -> tuple[int, int]:
-    index: Any = np.intp(part)  # prange counts without a sign, and mixing the two gives floats.
-    return count * index // parts, count * (index + 1) // parts
 
 
 @parallel_kernel
@@ -207,12 +200,17 @@ def step_in_parallel(
     width: int,
     weights: tuple[float, float, float, float, float],
     upward: bool,
-    count: int,
-    parts: int,
+    shares: Array,
 ) -> None:
-    for part in prange(parts):
-        start, stop = _share(count, part, parts)
-        step(x, c, out, down, across, row_starts, copies, width, weights, upward, start, stop)
+    begin_turn(shares)
+    for unsigned in prange(shares.shape[1] - 1):
+        part: Any = np.intp(unsigned)  # Mixing the two kinds would give floats.
+        start, stop = shares[EDGE, part], shares[EDGE, part + 1]
+        for done in range(stop - start):
+            n = stop - 1 - done if upward else start + done
+            step(x, c, out, down, across, row_starts, copies, width, weights, upward, n, n + 1)
+            shares[LEFT, part] = stop - start - done - 1
+        relieve_neighbours(shares, part)
 
 
 @kernel
@@ -224,9 +222,6 @@ def combine(a: float, x: Array, b: float, y: Array, out: Array, start: int, stop
 
 
 @parallel_kernel
-def combine_in_parallel(
-    a: float, x: Array, b: float, y: Array, out: Array, count: int, parts: int
-) -> None:
-    for part in prange(parts):
-        start, stop = _share(count, part, parts)
-        combine(a, x, b, y, out, start, stop)
+def combine_in_parallel(a: float, x: Array, b: float, y: Array, out: Array, shares: Array) -> None:
+    for part in prange(shares.shape[1] - 1):
+        combine(a, x, b, y, out, shares[EDGE, part], shares[EDGE, np.intp(part) + 1])

@@ -5,22 +5,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache, partial
-from typing import Any, TypeVar
+from functools import cache
+from typing import TypeVar
 
 import numba
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
-#: A `Pace` decides after so many turns. The first few may load a kernel, or wake threads.
-_TURNS, _UNTIMED_TURNS = 20, 3
-#: The time of the way that is not in use fades, until that is tried again. The team's fades sooner.
-_FADING = {True: 0.9, False: 0.99}
 _local = threading.local()
-_team = threading.Lock()
-# Numba's team of threads does not survive a fork, so a child finds it taken for good.
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=partial(_team.acquire, blocking=False))
 
 
 def available() -> int:
@@ -87,47 +79,3 @@ def mapped(task: Callable[[_In], _Out], inputs: Sequence[_In]) -> list[_Out]:
     if count > 1:
         over_ranges(run, count)
     return [outputs[n] if n in outputs else task(each) for n, each in enumerate(inputs)]
-
-
-class Pace:
-    """Whether the turns of one loop are quicker on the team or on one thread, as cores come and go.
-
-    Where another program has a core, the team waits for it at every turn.
-    """
-
-    def __init__(self) -> None:
-        self.is_shared = True
-        self._seconds, self._turns, self._began = {True: 0.0, False: 0.0}, 0, 0.0
-
-    def turn(self, now: float) -> None:
-        self._turns += 1
-        if self._turns == _UNTIMED_TURNS:
-            self._began = now
-        elif self._turns == _TURNS:
-            self._seconds[self.is_shared], self._turns = now - self._began, 0
-            self._seconds[not self.is_shared] *= _FADING[not self.is_shared]
-            self.is_shared = self._seconds[True] <= self._seconds[False]
-
-
-def on_team(
-    pace: Pace,
-    parallel: Callable[..., object],
-    loop: Any,
-    count: int,
-    *arguments: object,
-) -> None:
-    """As `over_ranges`, for loops so short that waking a pool's thread would cost too much.
-
-    Numba's own threads start in microseconds, but may abort if two callers share them. The first
-    caller gets `parallel(*arguments, count, parts)`, and any other runs `loop` by itself.
-    """
-    if not loop.signatures:
-        loop(*arguments, 0, 0)  # Loading it later would count as a slow turn, and in a run's time.
-    parts = min(available(), count)
-    if parts > 1 and pace.is_shared and _team.acquire(blocking=False):
-        try:
-            parallel(*arguments, count, parts)
-        finally:
-            _team.release()
-    else:
-        loop(*arguments, 0, count)

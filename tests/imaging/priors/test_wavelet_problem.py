@@ -14,6 +14,7 @@ from deblur.solver.catalogue import fitting
 from deblur.solver.driver import Stopping, solve
 from deblur.solver.maps import Form
 from deblur_kernels.bands import banded
+from deblur_kernels.threads import limited_to
 
 rng = np.random.default_rng(0)
 
@@ -23,7 +24,9 @@ def problem(shape, psf, boundary="reflect", weight=0.05):
     return WaveletProblem(blurred, Blur(psf, shape[1:], boundary), Wavelet(), weight)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 9), (3, 17, 19), (1, 64, 256), (2, 21, 1061)])
+@pytest.mark.parametrize(
+    "shape", [(1, 1, 1), (1, 1, 9), (3, 17, 19), (1, 64, 256), (2, 21, 1061), (2, 179, 12)]
+)
 @pytest.mark.parametrize(
     ("psf", "boundary"),
     [
@@ -74,6 +77,16 @@ def test_all_families_agree_on_the_minimum():
 def test_douglas_rachford_needs_a_diagonal_blur():
     assert "dr" in fitting(problem((1, 16, 16), psfs.disk(2)).forms)
     assert "dr" not in fitting(problem((1, 16, 16), psfs.motion(5, 30)).forms)
+
+
+@pytest.mark.parametrize("cores", [2, 3, 7])
+def test_the_number_of_cores_makes_no_difference(cores):
+    given = problem((2, 100, 70), psfs.gaussian(2, 9))
+    runs = []
+    for count in (1, cores):
+        with limited_to(count):
+            runs.append(solve(given.forms, "fista", Stopping(50)).solution)
+    np.testing.assert_array_equal(*runs)
 
 
 def test_threads_may_run_the_map_at_once():

@@ -18,8 +18,9 @@ from deblur.solver.functions import SquaredDistance, Zero
 from deblur.solver.maps import Form, Forms, Map
 from deblur.solver.operators import Forward, Linear, Monotone, Step
 from deblur.solver.schemes import Parameters
-from deblur_kernels import bands, forward_backward, haar, threads
+from deblur_kernels import bands, forward_backward, haar
 from deblur_kernels.compiling import aligned_zeros
+from deblur_kernels.team import Team
 
 # Past this side, the fused filter is slower than a transform.
 _LARGEST_FUSED_PSF = 81
@@ -151,9 +152,8 @@ class FusedForwardBackward(maps.ForwardBackward):
         assert problem.blur.factors is not None
         self._l1_weight = problem.prior.weight
         self._back_projection = bands.banded(problem.misfit.back_projection)
-        self._pace = threads.Pace()
+        self._team = Team(haar.strip_count(problem.start, 3))
         self._upward = False
-        self._strips = haar.strip_count(problem.start, 3)
         _, self._height, self._width = problem.start.shape
         # With these boundaries, RᵀR is the filter by the PSF's autocorrelation.
         self._taps = [
@@ -178,14 +178,12 @@ class FusedForwardBackward(maps.ForwardBackward):
         # weight soft(z, t) = soft(weight z, weight t), so the weight joins the other factors.
         weight = float(weight)
         descent, threshold = 2 * self.step * weight, weight * self.step * self._l1_weight
-        self._pace.turn(perf_counter())
+        self._team.pace.turn(perf_counter())
         # Each pass begins where the last one ended, on the rows that are still in the core's cache.
         self._upward = not self._upward
-        threads.on_team(
-            self._pace,
+        self._team.run(
             forward_backward.step_in_parallel,
             forward_backward.step,
-            self._strips,
             x,
             self._back_projection,
             out,
@@ -198,7 +196,7 @@ class FusedForwardBackward(maps.ForwardBackward):
 
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
         kernels = forward_backward.combine_in_parallel, forward_backward.combine
-        threads.on_team(self._pace, *kernels, self._strips, float(a), x, float(b), y, out)
+        self._team.run(*kernels, float(a), x, float(b), y, out)
         self._upward = False
 
     def buffer(self) -> Array:
