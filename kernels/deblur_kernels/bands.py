@@ -9,15 +9,16 @@ import numpy as np
 
 from deblur_kernels.compiling import Array, aligned_empty
 from deblur_kernels.haar import BLOCK
+from deblur_kernels.phases import GROUP
 from deblur_kernels.simd import NATIVE_LANES as LANES
 
-#: The numbers in one column of a strip.
-COLUMN = BLOCK * LANES
+#: The numbers in one column of a strip. `haar.shrink_blocks` takes it for one of its rows.
+COLUMN = GROUP
 
 
 def banded(planes: Array) -> Array:
     count, height, width = planes.shape
-    padded = np.pad(planes, [(0, 0), (0, -height % BLOCK), (0, -width % (BLOCK * LANES))])
+    padded = np.pad(planes, [(0, 0), (0, -height % BLOCK), (0, -width % GROUP)])
     view = padded.reshape(count, -1, BLOCK, LANES, padded.shape[2] // LANES)
     view = view.transpose(0, 1, 4, 2, 3)
     out = aligned_empty(view.shape)
