@@ -1,0 +1,1 @@
+"""Fitted networks: their graphs, and the runtime that runs them."""

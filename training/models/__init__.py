@@ -1,0 +1,1 @@
+"""One PyTorch definition for each network, with the recipe that fits it."""
