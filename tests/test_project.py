@@ -34,7 +34,7 @@ IMAGING = [
     "estimation",
     "priors",
 ]
-IMAGING += ["sensor", "blur", "picture", "__init__"]
+IMAGING += ["sensor", "blur", "models", "picture", "__init__"]
 
 
 def layer(path):

@@ -23,8 +23,11 @@ def transformed(weight: Array, bias: Array) -> Array:
 
     The last column is the bias, in the one cell that Aᵀ gives to all sixteen pixels alike.
     """
-    cells = np.einsum("ai,mnij,bj->abmn", _G, weight, _G).reshape(_CELLS, *weight.shape[:2])
-    return np.dstack([cells, np.outer(np.arange(_CELLS) == _SPAN + 1, bias)])
+    taps = np.zeros((9, len(weight), weight.shape[1] + 1), np.float32)
+    taps[..., :-1] = weight.reshape(*weight.shape[:2], 9).transpose(2, 0, 1)
+    cells = np.einsum("ct,tmn->cmn", np.kron(_G, _G).astype(np.float32), taps)
+    cells[_SPAN + 1, :, -1] = bias
+    return cells
 
 
 def correlate_tiles(

@@ -26,10 +26,10 @@ from deblur.imaging.estimation.kernels import resized, width_of
 from deblur.imaging.estimation.search_step import Reading, improved
 from deblur.imaging.estimation.shake import window_for
 from training.blind.blurs import RandomBlur
-from training.blind.networks import ErrorNetwork
 from training.blind.optimiser import fit
 from training.blind.scenes import Random, Scenes, log_uniform
 from training.blind.simulation import Shot, shoot
+from training.models.error_map import ErrorNetwork
 
 _SIDE, _WIDEST = 112, 44
 #: The weight on the gradient in the Wiener filter whose error is the truth.

@@ -23,10 +23,10 @@ from deblur.imaging.estimation.pyramid import ZOOM
 from deblur.imaging.estimation.search_step import RIDGES, echoes_of
 from deblur.imaging.estimation.trial import CARTOON, SLOPES, gradient
 from training.blind.blurs import RandomBlur
-from training.blind.networks import EdgeNetwork, KernelNetwork
 from training.blind.optimiser import fit
 from training.blind.scenes import Random, Scenes
 from training.blind.simulation import shoot
+from training.models.search import EdgeNetwork, KernelNetwork
 
 _BATCH, _EPISODES = 6, 48
 

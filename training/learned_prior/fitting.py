@@ -23,7 +23,7 @@ from deblur.imaging.sensor.clipping import clipped
 from training.blind.optimiser import fit
 from training.blind.scenes import Scenes
 from training.learned_prior.examples import Example, examples
-from training.learned_prior.network import Batch, Iteration
+from training.models.prior import Batch, Iteration
 
 _PIXELS, _KEPT = 30_000, 400
 #: `--quality fast` stops after the second step.

@@ -10,9 +10,8 @@ from typing import Self
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.networks import error_network
-from deblur.imaging.estimation.trial import Trial
-from deblur.imaging.picture.layers import GRID
+from deblur.imaging.estimation.trial import GRID, Trial
+from deblur.imaging.models.runtime import network
 
 #: Added to every squared error: one of 46 dB is not worth removing.
 INVISIBLE = 0.005**2
@@ -29,7 +28,7 @@ class ErrorMap:
 
     @classmethod
     def of(cls, trial: Trial, trust: Array) -> Self:
-        answer = np.exp(error_network(trial.features).clip(-20, 20))
+        answer = np.exp(network("error_map")(trial.features)[0].clip(-20, 20))
         contrast, trust = cells(trial.contrast), cells(trust)
         before, after = answer[:2] * (contrast**2 + INVISIBLE) * trust
         return cls(before, after, answer[2], contrast**2 * trust)

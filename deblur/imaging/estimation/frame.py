@@ -11,8 +11,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur.canvas import SETTLING, bridged, settled
 from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.estimation.spectrum import taper
-from deblur.imaging.estimation.trial import Trial
-from deblur.imaging.picture.layers import GRID
+from deblur.imaging.estimation.trial import GRID, Trial
 
 #: After the first kernel, the long waves in the gap have settled.
 _LATER_FILL = SETTLING[2:]

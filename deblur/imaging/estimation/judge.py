@@ -13,7 +13,6 @@ from deblur.imaging.blur import psf
 from deblur.imaging.blur.fourier import backward, forward, roughness
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.frame import Frame
-from deblur.imaging.estimation.networks import fitted
 from deblur.imaging.estimation.search_step import Reading, near_zero
 from deblur.imaging.estimation.trial import (
     BOLD,
@@ -24,7 +23,10 @@ from deblur.imaging.estimation.trial import (
     SLOPES,
     gradient,
 )
+from deblur.imaging.models.runtime import network
 
+#: How many numbers `measures` gives.
+MEASURES = 22
 #: Echoes are looked for between these distances, in pixels.
 _NEAREST_ECHO, _FARTHEST_ECHO = 2.5, 25
 _TINY = 1e-12
@@ -38,18 +40,11 @@ class Judge:
 
     def gain(self, reading: Reading) -> float:
         """How much nearer to the sharp scene the reading's kernel brings the picture, in dB."""
-        return float(predicted(fitted("judge"), evidence(measures(reading), self._alone)))
+        return network("judge")(evidence(measures(reading), self._alone))[0].item()
 
 
 def evidence(restored: Array, alone: Array) -> Array:
     return np.concatenate([restored, restored - alone], axis=-1)
-
-
-def predicted(model: dict[str, Array], evidence: Array) -> Array:
-    """A linear term and one hidden layer, on evidence that is held to the range that they saw."""
-    x = 2 * np.tanh((evidence - model["centre"]) / model["scale"] / 2)
-    hidden = np.tanh(x @ model["inner"] + model["offset"])
-    return x @ model["direct"] + hidden @ model["outer"] + model["level"]
 
 
 def measures(reading: Reading) -> Array:

@@ -15,8 +15,8 @@ from deblur.arrays import Array
 from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
 from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import resized, without_specks
-from deblur.imaging.estimation.networks import edge_network, kernel_network
 from deblur.imaging.estimation.trial import BOLDER, CARTOON, SLOPES, Trial, gradient
+from deblur.imaging.models.runtime import network
 
 #: The pull towards the last estimate in each round, as a share of the edges' energy.
 RIDGES = (0.15, 0.5)
@@ -38,7 +38,7 @@ class Reading:
     @classmethod
     def of(cls, frame: Frame, kernel: Array) -> Self:
         trial = frame.trial(kernel)
-        answer = edge_network(trial.features)
+        (answer,) = network("search.edges")(trial.features)
         change = answer[:2] + trial.features[CARTOON] * (0.7 + answer[4])
         weights = (1 + np.tanh((1 + answer[2:4]) / 2)) / 2 * frame.trust
         return cls(frame, kernel, trial, trial.slopes + change * trial.contrast, weights)
@@ -74,8 +74,8 @@ def improved(reading: Reading, *, plain: bool = False) -> Array:
             is_near = ndimage.maximum_filter(planes[2], 3) > _LEAST_TAP
             estimate = (planes[0] - _THRESHOLD).clip(0) * is_near
         else:
-            correction = kernel_network(np.arcsinh(planes)) * np.hypot(1, planes[0])
-            estimate = (planes[0] + correction).clip(0)
+            (correction,) = network("search.kernels")(np.arcsinh(planes))
+            estimate = (planes[0] + correction[0] * np.hypot(1, planes[0])).clip(0)
         if not estimate.sum() > 0:
             return kernel
         estimate /= estimate.sum()

@@ -16,6 +16,8 @@ BOLD, CAUTIOUS = 0.002, 0.025
 #: of the picture and what the cartoon adds; local contrast, saturation and brightness.
 SLOPES, BOLDER, SEEN, CARTOON = (slice(n, n + 2) for n in range(0, 8, 2))
 CONTRAST, SATURATION, BRIGHTNESS, FEATURES = range(8, 12)
+#: The sides of the planes that the networks read are multiples of this.
+GRID = 8
 _NEIGHBOURHOOD = 15
 _LEAST_ENERGY = 4e-6
 #: λ of the cartoon over the local energy of the slopes, and the couplings of its splitting.

@@ -1,4 +1,4 @@
-"""Forward-backward steps in light, with a network in place of the backward one.
+"""An unrolled iteration in light: Wiener's filter fits the data, and a network mends the change.
 
 With g the tone curve and z the scene in stored values:
 
@@ -17,11 +17,11 @@ from deblur.imaging.blur.canvas import Canvas
 from deblur.imaging.blur.fourier import backward, forward
 from deblur.imaging.picture import zoom
 from deblur.imaging.picture.colour import luma, mixed
-from deblur.imaging.picture.layers import GRID
 from deblur.imaging.priors.learned.conditions import FROM_YCC, TO_YCC, Conditions
-from deblur.imaging.priors.learned.network import Network, StepSettings
+from deblur.imaging.priors.learned.network import GRID, Network, StepSettings
 
-METHOD = "fb"
+#: Each step has its own weights, so this is no method of the catalogue and seeks no fixed point.
+METHOD = "unrolled"
 #: One over the scene's squared contrast in the filters, before the network's own factors.
 _CAUTION = (500, 1500, 150)
 _FIRST_CAUTION, _FIRST_DOUBT = 600, 2.0
@@ -115,7 +115,7 @@ class Iteration:
             features[top : top + planes.shape[1], :width] = planes.transpose(1, 2, 0)
         features[:, width:] = features[:, : -width % GRID]
         features[height:] = features[: -height % GRID]
-        return features
+        return features.transpose(2, 0, 1)
 
 
 def _on_grid(planes: Array) -> Array:

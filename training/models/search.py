@@ -1,4 +1,4 @@
-"""The networks in PyTorch: the twins of those in `estimation.networks`."""
+"""The two networks of the search for a kernel."""
 
 from torch import Tensor, nn
 from torch.nn import functional
@@ -63,14 +63,3 @@ class KernelNetwork(nn.Sequential):
         last.weight.data *= 0.05
         nn.init.constant_(last.bias, -0.08)
         super().__init__(*layers, last)
-
-
-class ErrorNetwork(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.encoder = Encoder()
-        self.head = nn.Sequential(Residual(WIDTHS[-1]), nn.Conv2d(WIDTHS[-1], 3, 1))
-        self.head[1].weight.data *= 0.1
-
-    def forward(self, features: Tensor) -> Tensor:
-        return self.head(self.encoder(features)[-1])

@@ -1,15 +1,16 @@
-"""The learned iteration in PyTorch: the twin of that in `priors/learned`."""
+"""The networks of the learned prior, and a differentiable copy of the iteration round them."""
 
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor, fft, nn
 from torch.nn import functional
+from torch.nn.utils import parametrize
 
 from deblur.imaging.priors.learned.conditions import FROM_YCC, NUMBERS, TO_YCC
-from training.blind.networks import Residual
+from deblur.imaging.priors.learned.network import STEPS
+from training.models.search import Residual
 
-STEPS = 4
 WIDTHS = (32, 48, 64)
 
 
@@ -41,20 +42,25 @@ def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:
     return (matrix @ planes.flatten(2)).view(len(planes), len(matrix), *planes.shape[2:])
 
 
-def _for_each_step(make) -> nn.ModuleList:
-    return nn.ModuleList(make() for _ in range(STEPS))
+class Settings(nn.Module):
+    """For each step: nine numbers for the filters, nine gains, and the first layer's bias."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.hidden = nn.Linear(NUMBERS, 48)
+        self.rows = nn.ModuleList(_quiet(nn.Linear(48, 18 + WIDTHS[0])) for _ in range(STEPS))
+
+    def forward(self, numbers: Tensor) -> list[Tensor]:
+        hidden = self.hidden(numbers).tanh()
+        return [row(hidden) for row in self.rows]
 
 
-class Iteration(nn.Module):
+class Body(nn.Module):
+    """The U-Net that the steps share."""
+
     def __init__(self) -> None:
         super().__init__()
         half, quarter, eighth = WIDTHS
-        self.hidden = nn.Linear(NUMBERS, 48)
-        # For each step: nine numbers for the filters, nine gains, and the first layer's bias.
-        self.settings = _for_each_step(lambda: nn.Linear(48, 18 + half))
-        self.first = _for_each_step(lambda: nn.Conv2d(8, half, 4, 2))
-        self.last = _for_each_step(lambda: nn.Conv2d(half, 4 * 7, 1))
-        self.surroundings = nn.Conv2d(3, half, 1)
         self.opening, self.closing = (nn.Conv2d(half, half, 3, padding=1) for _ in range(2))
         self.to_quarter, self.to_eighth = (
             nn.Conv2d(half, quarter, 2, 2),
@@ -67,24 +73,69 @@ class Iteration(nn.Module):
             nn.Conv2d(quarter, half, 1),
         )
         self.merging = nn.Conv2d(quarter, quarter, 3, padding=1, padding_mode="circular")
-        for layer in (*self.settings, *self.last):
-            layer.weight.data *= 0.1
-            layer.bias.data *= 0
+
+    def forward(self, half: Tensor) -> Tensor:
+        half = half + self.opening(half.relu())
+        quarter = self.quarter(self.to_quarter(half))
+        eighth = self.eighth(self.to_eighth(quarter))
+        quarter = quarter + functional.interpolate(self.from_eighth(eighth), scale_factor=2)
+        quarter = quarter + self.merging(quarter.relu())
+        half = half + functional.interpolate(self.from_quarter(quarter), scale_factor=2)
+        return half + self.closing(half.relu())
+
+
+class ZeroSum(nn.Module):
+    """The filters of the four pictures sum to zero, or brightness would swamp their detail."""
+
+    def forward(self, weight: Tensor) -> Tensor:
+        pictures, others = weight.split(4, 1)
+        return torch.cat([pictures - pictures.mean((2, 3), keepdim=True), others], 1)
+
+
+class Step(nn.Module):
+    """Seven planes from eight, and the features that the next step starts from."""
+
+    def __init__(self, start: nn.Module, body: Body) -> None:
+        super().__init__()
+        self.start, self.body = start, body
+        self.first = nn.Conv2d(8, WIDTHS[0], 4, 2, 1, padding_mode="circular")
+        parametrize.register_parametrization(self.first, "weight", ZeroSum())
+        self.last = _quiet(nn.Conv2d(WIDTHS[0], 4 * 7, 1))
+
+    def forward(
+        self, planes: Tensor, state: Tensor, surroundings: Tensor, bias: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        state = self.body(self.first(planes) + state / 2 + self.start(surroundings) + bias)
+        return functional.pixel_shuffle(self.last(state), 2), state
+
+
+def _quiet(layer: nn.Module) -> nn.Module:
+    layer.weight.data *= 0.1
+    layer.bias.data *= 0
+    return layer
+
+
+class Iteration(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.settings, self.body = Settings(), Body()
+        self.start = nn.Sequential(nn.Conv2d(3, WIDTHS[0], 1))
+        self.steps = nn.ModuleList(Step(self.start, self.body) for _ in range(STEPS))
 
     def forward(self, b: Batch) -> list[Tensor]:
         """The scene after each step."""
         to_ycc, from_ycc = torch.from_numpy(TO_YCC), torch.from_numpy(FROM_YCC)
         power, adjoint = b.transfer.abs() ** 2, b.transfer.conj()
-        hidden, light, ycc = self.hidden(b.numbers).tanh(), b.light(b.data), _mixed(to_ycc, b.data)
-        state = surroundings = self.surroundings(_channels_last(b.surroundings))
+        light, ycc = b.light(b.data), _mixed(to_ycc, b.data)
+        state = self.start(b.surroundings)
         penalty = (
             600 * b.noise[:, :3] * (b.roughness + 1e-4)
             + (b.error + 0.01) * b.roughness.clamp(max=0.3) * 3
         )
         scene = _mixed(from_ycc, fft.irfft2(fft.rfft2(ycc) * (adjoint / (power + penalty))))
         lowest, doubt, scenes = torch.where(b.clipped, 0, -torch.inf), 2.0, []
-        for step in range(STEPS):
-            settings = self.settings[step](hidden)[..., None, None]
+        for step, row in zip(self.steps, self.settings(b.numbers), strict=True):
+            settings = row[..., None, None]
             weight, knee, slack = (
                 (3 * settings[:, :9]).exp().unflatten(1, (3, 3))[:, :, [0, 1, 1, 2]].unbind(1)
             )
@@ -110,28 +161,12 @@ class Iteration(nn.Module):
             planes = torch.cat(
                 [pictures * (12 * gains[:, :4]), squeezed * (1 + squeezed**2 / 9).rsqrt()], 1
             )
-            state = self._body(step, planes, state / 2 + surroundings + settings[:, 18:])
-            answer = functional.pixel_shuffle(self.last[step](state).contiguous(), 2)
+            answer, state = step(_channels_last(planes), state, b.surroundings, settings[:, 18:])
             update = 0.03 * gains[:, 8:] * answer[:, :3] + change * (0.6 + answer[:, [3, 4, 4]])
             scene = scene + _mixed(from_ycc, update) + found[:, 3:] * (0.1 + 0.5 * answer[:, 5:6])
             scene, doubt = scene.clamp(-0.1, 8), (1.5 + 2 * answer[:, 6:]).clamp(max=6).exp()
             scenes.append(scene)
         return scenes
-
-    def _body(self, step: int, planes: Tensor, state: Tensor) -> Tensor:
-        first = self.first[step]
-        # The pictures' filters sum to zero, or brightness would swamp their detail.
-        pictures, others = first.weight.split(4, 1)
-        weight = torch.cat([pictures - pictures.mean((2, 3), keepdim=True), others], 1)
-        planes = _channels_last(functional.pad(planes, (1,) * 4, "circular"))
-        half = state + functional.conv2d(planes, weight, first.bias, 2)
-        half = half + self.opening(half.relu())
-        quarter = self.quarter(self.to_quarter(half))
-        eighth = self.eighth(self.to_eighth(quarter))
-        quarter = quarter + functional.interpolate(self.from_eighth(eighth), scale_factor=2)
-        quarter = quarter + self.merging(quarter.relu())
-        half = half + functional.interpolate(self.from_quarter(quarter), scale_factor=2)
-        return half + self.closing(half.relu())
 
 
 def _channels_last(planes: Tensor) -> Tensor:
