@@ -13,8 +13,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.tables.cells import MISSING, Row, filled_width, is_comment, is_number, split_rows
-from deblur.files.tables.limits import read_unpacked
-from deblur.files.text import decode_text, input_name
+from deblur.files.text import decode_text, input_name, read_bytes
 
 MOST_BYTES = 100_000_000
 MOST_NODES = 200_000
@@ -76,7 +75,7 @@ class _Builder:
 def read_graph(path: Path, *, header: bool | None = None) -> Graph:
     """The format is known by content. `header` says whether an edge list starts with names."""
     builder = _Builder(input_name(path))
-    text = decode_text(read_unpacked(path, MOST_BYTES), builder.name, builder.notes)
+    text = decode_text(read_bytes(path, MOST_BYTES), builder.name, builder.notes)
     text = unicodedata.normalize("NFC", text)
     if start := _GML.search(text):
         _read_gml(text, start.end(), builder)

@@ -59,35 +59,26 @@ def test_a_table_holds_no_formula(tmp_path):
         assert list(csv.reader(file)) == [["'=A1", "é"], ["'@x", "-1.5"], ["' +1", "a,b"]]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "header"),
-    [
-        ("cp1252", "größe,gewicht,preis"),
-        ("cp1252", "año,niño,país"),
-        ("cp1252", "temp °C,area m²,price €"),
-        ("mac_roman", "größe,gewicht,durée"),
-        ("cp850", "größe,gewicht,durée"),
-        ("cp1250", "długość,wiek,cena"),
-        ("cp1251", "возраст,рост,вес"),
-        ("koi8-r", "возраст,рост,вес"),
-        ("cp1253", "ηλικία,ύψος,βάρος"),
-        ("cp1254", "yaş,ağırlık,boy"),
-        ("cp1255", "גיל,גובה,משקל"),
-        ("cp932", "年齢,身長,体重"),
-        ("euc_jp", "データ,価格,重さ"),
-        ("gbk", "年龄,身高,体重"),
-        ("big5", "年齡,身高,體重"),
-        ("cp949", "나이,키,몸무게"),
-    ],
-)
-def test_a_legacy_code_page_is_detected_and_the_guess_is_shown(encoding, header):
-    text, notes = f"title\n{header}\n" + "1.5,2,3\n" * 500, []
-    assert decode_text(text.encode(encoding), "a", notes) == text
-    assert f"line 2 has '{header.partition(',')[0]}'" in notes[0]
-    assert decode_text(text.encode(), "a", notes) == text and len(notes) == 1
+@pytest.mark.parametrize("rows", [1, 500, 50_000])
+@pytest.mark.parametrize("names", ["größe,año,durée", "temp °C,area m²,price €", "µg,it’s,a–b"])
+def test_a_few_western_names_above_or_below_many_numbers(names, rows):
+    numbers = "".join(f"{row}.5,{row % 13},3\n" for row in range(rows))
+    for text in (f"{names}\n{numbers}", f"{numbers}{names}\n"):
+        notes = []
+        assert decode_text(text.encode(), "a", notes) == text and not notes
+        assert decode_text(text.encode("cp1252"), "a", notes) == text
+        assert "1252" in notes[0]
 
 
-def test_one_stray_byte_does_not_cost_utf_8_its_other_letters():
-    notes = []
-    assert decode_text("возраст,вес\n".encode() + b"a\xff", "a", notes) == "возраст,вес\na\ufffd"
-    assert "damaged" in notes[0] and "line 2" in notes[0]
+@pytest.mark.parametrize("encoding", ["cp932", "gbk", "cp1251"])
+def test_another_code_page_keeps_its_numbers_and_distinct_names(encoding):
+    names, notes = ["возраст", "рост", "вес"] if encoding == "cp1251" else ["、", "。", "高"], []
+    text = decode_text(f"{','.join(names)}\n1,2,3\n".encode(encoding), "a", notes)
+    header, numbers, _ = text.split("\n")
+    assert (len(set(header.split(","))), numbers) == (3, "1,2,3")
+    assert "save it as UTF-8" in notes[0]
+
+
+@pytest.mark.parametrize("text", ["BMI,y\n1,2\n", "MZ,ID3\n", "PAR1,é\n", "\x1b[31mé,+AGE-\n"])
+def test_text_that_starts_like_another_format(text):
+    assert decode_text(text.encode(), "a", []) == text

@@ -26,9 +26,9 @@ from deblur.files.tables.arrays import (
 from deblur.files.tables.cells import plain_name
 from deblur.files.tables.columns import listed
 from deblur.files.tables.delimited import open_sheet
-from deblur.files.tables.limits import MOST_BYTES, read_unpacked
+from deblur.files.tables.limits import MOST_BYTES
 from deblur.files.tables.sheet import Sheet
-from deblur.files.text import decode_text, input_name
+from deblur.files.text import decode_text, input_name, read_bytes
 
 # Sums of squares must neither overflow nor vanish.
 _LARGEST = 1e100
@@ -143,7 +143,7 @@ def stacked(first: Table, second: Table) -> Table:
 
 def _open(path: Path, header: bool | None, wanted: str | None, notes: list[str]) -> Any:
     """A sheet, a matrix, or the arrays of an archive."""
-    name, data = input_name(path), read_unpacked(path, MOST_BYTES)
+    name, data = input_name(path), read_bytes(path, MOST_BYTES)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
