@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables.cells import MISSING, Row, filled_width, is_comment, is_number, split_rows
+from deblur.files.tables.cells import Row, filled_width, is_comment, split_rows
+from deblur.files.tables.numbers import MISSING, Notation, find_notation, is_number
 from deblur.files.text import decode_text, input_name, read_bytes
 
 MOST_BYTES = 100_000_000
@@ -23,7 +25,8 @@ _GML = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]]|[^\s\[\]"]+')
 _PAJEK = re.compile(r"^[ \t]*\*vertices\b", re.IGNORECASE | re.MULTILINE)
 _PAJEK_CELL = re.compile(r'"[^"]*"|\S+')
-_WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
+# Zeros in front, or an exponent with no sign, belong to a code such as 007 or 2310009E13.
+_NODE_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,30})(\.\d{1,30})?([eE]\+\d\d?)?")
 _STARTS = {"source", "from", "src", "head"}
 _ENDS = {"target", "to", "dst", "dest", "destination", "tail"}
 _NUMBERED = re.compile(r"(\w*(?:node|id|vertex|name|user|person)\w*?)[ _]?[1a]\n\1[ _]?[2b]")
@@ -109,20 +112,57 @@ def _read_edge_list(text: str, header: bool | None, builder: _Builder) -> None:
         if delimiter is None and len(cells) != width:
             fault = f"{len(cells)} fields, but the first edge has {width}; quote names with spaces"
             raise builder.refusal(line, fault)
-        # A spreadsheet may write 12 as 12.0 in one column alone.
-        ends = [whole[1] if (whole := _WHOLE.fullmatch(end)) else end for end in ends]
         for end in ends:
             if end in places:
                 continue
             if is_numbered and (end.casefold() in MISSING or end.startswith("#")):
                 raise builder.refusal(line, f"a node is missing ('{end[:40]}')")
-            places[end] = builder.add_node(end)
+            places[end] = len(places)
         builder.add_edge(places[ends[0]], places[ends[1]])
+    _add_spelled_nodes(list(places), delimiter, builder)
     if header is None and not top and not is_numbered and _is_apart(builder.ends):
         builder.notes.append(
             f"the first line, {' – '.join(builder.nodes[:2])}, is read as an edge, though neither "
             "name comes again: if it names the columns, give --header"
         )
+
+
+def _add_spelled_nodes(spellings: list[str], delimiter: str | None, builder: _Builder) -> None:
+    """Make 12, 12.0 and 1.20E+01 one node. So far, the edges' ends are places in `spellings`."""
+    columns = [[spellings[end] for end in sorted({*builder.ends[side::2]})] for side in (0, 1)]
+    notation, spelled = find_notation(columns, delimiter), set(spellings)
+    names = []
+    for spelling in spellings:
+        readings = {_node_name(spelling, Notation(mark), spelled, builder) for mark in ".,"}
+        if notation.plain(spelling) is None and (others := sorted(readings & spelled - {spelling})):
+            raise InputError(
+                f"{builder.name}: '{spelling}' may be the node {' or '.join(others)}, or another; "
+                "save the nodes as plain whole numbers"
+            )
+        names.append(_node_name(spelling, notation, spelled, builder))
+    places = {name: builder.add_node(name) for name in dict.fromkeys(names)}
+    builder.ends = [places[names[end]] for end in builder.ends]
+    lookalikes: dict[str, str] = {}
+    for name in places:
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).lstrip("0")
+        if (first := lookalikes.setdefault(key, name)) != name:
+            builder.notes.append(f"names that look alike are two nodes, as '{first}' and '{name}'")
+            break
+
+
+def _node_name(spelling: str, notation: Notation, spelled: set[str], builder: _Builder) -> str:
+    """The digits of a whole number, else the name as it is spelled."""
+    plain = notation.plain(spelling) or ""
+    if not _NODE_NUMBER.fullmatch(plain) or (number := Decimal(plain)) != int(number):
+        return spelling
+    digits = str(int(number))
+    if len(digits.lstrip("-")) > len(number.as_tuple().digits) > 2:
+        raise InputError(
+            f"{builder.name}: the node '{spelling}' is rounded, and may stand for several; "
+            "save the nodes with all their digits"
+        )
+    # Groups of digits may be an address, such as 192.168.100.200.
+    return digits if not plain.isdecimal() or digits in spelled else spelling
 
 
 def _is_apart(ends: list[int]) -> bool:

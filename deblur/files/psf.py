@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,9 @@ from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import is_picture, open_picture
 from deblur.files.pictures.writing import write_array, write_volume
-from deblur.files.text import find_delimiter, input_name, read_text, to_number
+from deblur.files.tables.cells import filled_width, split_rows
+from deblur.files.tables.numbers import Notation, find_notation, is_number
+from deblur.files.text import input_name, read_text
 from deblur.imaging.blur.measured import WIDE_MARGINS, mended
 from deblur.imaging.blur.optics import Optics
 from deblur.imaging.blur.psf import MAX_PSF_SIDE, checked, normalised
@@ -34,7 +35,6 @@ _STACK_SUFFIXES = (".npy", ".tif", ".tiff", ".fits")
 # A spreadsheet's error, such as #DIV/0!, is no comment: dropping its row would change the PSF.
 _SHEET_ERROR = r"#(?:[A-ZÀ-Þ/0¡¿]+[!?]|N/[AVD]\b)"
 _COMMENT = re.compile(rf"(?m)(?!{_SHEET_ERROR})#.*|^[ \t]*(?:%|```).*")
-_QUOTED = re.compile(r'"([^"]*)"')
 _A_NUMBER = re.compile(
     rf'(?:^|[\s,;|"])[-+−]?(?i:[\d.]+(?:e[-+]?\d+)?|nan|inf|{_SHEET_ERROR})(?:$|[\s,;|"])'
 )
@@ -136,49 +136,42 @@ def _weights(plane: Plane, name: str) -> Array:
 
 
 def _from_text(text: str, name: str) -> Array:
-    lines = list(_numbered_rows(text))
+    lines = _unbracketed(_COMMENT.sub("", text)).split("\n")
     # Lines without a number above the first row are a title or the names of columns.
-    lines = list(itertools.dropwhile(lambda line: not _A_NUMBER.search(line[1]), lines))
-    if not lines:
+    top = next((place for place, line in enumerate(lines) if _A_NUMBER.search(line)), None)
+    if top is None:
         raise InputError(f"{name} has no numbers")
-    _check_side(len(lines), name)
-    delimiter = find_delimiter([line for _, line in lines])
+    delimiter, split = split_rows("\n" * top + "\n".join(lines[top:]), name)
+    grid = {line: cells[: filled_width(cells)] for line, cells in split}
+    _check_side(max([len(grid), *map(len, grid.values())]), name)
+    # The weights share one unit, so they count as one column.
+    notation = find_notation([[*itertools.chain(*grid.values())]], delimiter)
     rows: list[list[float]] = []
-    for number, line in lines:
-        line = line.rstrip().rstrip(f"{delimiter or ''} ")
-        cells = _QUOTED.sub(_with_point, line).split(delimiter)
-        _check_side(len(cells), name)
-        rows.append([_weight(cell, f"{name}, line {number}") for cell in cells])
+    for line, cells in grid.items():
+        rows.append([_weight(cell, notation, f"{name}, line {line}") for cell in cells])
         if len(cells) != len(rows[0]):
             counts = f"{len(cells)} numbers, but the first row has {len(rows[0])}"
-            raise InputError(f"{name}, line {number}: {counts}")
+            raise InputError(f"{name}, line {line}: {counts}")
     # pandas numbers the columns; above weights that sum to 1, that row can be nothing else.
     numbered = rows[0] == list(range(len(rows[0]))) and len(rows[0]) > 2
     return np.array(rows[1:] if numbered and abs(sum(map(sum, rows[1:])) - 1) < 1e-6 else rows)
 
 
-def _numbered_rows(text: str) -> Iterator[tuple[int, str]]:
-    """Each row that is not blank, with its line. Arrays may be pasted from Python or MATLAB."""
-    text = _COMMENT.sub("", text)
-    nested = re.match(r"\s*\[\s*\[", text)
-    row_end = r"\]" if nested else r"[;\]\n]" if text.lstrip().startswith("[") else r"\n"
-    number = 1
-    for match in re.finditer(rf"(?s)(.*?)(?:{row_end}|\Z)", text):
-        row = match[1].rpartition("[")[2].replace("\n", " ") if row_end != r"\n" else match[1]
-        if re.search(r"""[^\s,;|"]""", row):
-            yield number + match[1].count("\n"), row
-        number += match[0].count("\n")
+def _unbracketed(text: str) -> str:
+    """One row a line, from an array that may be pasted from Python or MATLAB."""
+    if re.match(r"\s*\[\s*\[", text):
+        return "\n".join(row.replace("\n", " ") for row in re.findall(r"\[([^][]*)\]", text))
+    if text.lstrip().startswith("["):
+        return re.sub(r"[];]", "\n", text.replace("[", ""))
+    return text
 
 
-def _with_point(quoted: re.Match[str]) -> str:
-    return quoted[1].replace(",", ".")
-
-
-def _weight(cell: str, place: str) -> float:
-    try:
-        return to_number(cell, decimal_comma=True)
-    except ValueError:
-        raise InputError(f"{place}: {cell.strip()[:30]!r} is not a number") from None
+def _weight(cell: str, notation: Notation, place: str) -> float:
+    if (weight := notation.value(cell)) is not None:
+        return weight
+    doubt = "has a doubtful decimal mark: save with decimal points and no thousands separators"
+    fault = doubt if is_number(cell) else "is not a number"
+    raise InputError(f"{place}: {cell.strip()[:30]!r} {fault}")
 
 
 def _check_side(side: int, name: str) -> None:

@@ -19,9 +19,6 @@ _ENCODINGS = (
     *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_QUOTED = re.compile(r'"[^"]*"')
-_COMMA_NUMBER = r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?"
-_SPACED_COMMA_NUMBERS = re.compile(rf"\s*{_COMMA_NUMBER}(\s+{_COMMA_NUMBER})+\s*")
 
 
 def input_name(path: Path) -> str:
@@ -78,26 +75,6 @@ def decode_text(data: bytes, name: str, notes: list[str]) -> str:
         notes.append(f"the file is read as {encoding}: if its names look wrong, save it as UTF-8")
     # DOS programs end a file with Ctrl-Z.
     return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def find_delimiter(lines: Sequence[str]) -> str | None:
-    """The tab, semicolon, bar or comma between the cells of most `lines`; None means spaces.
-
-    Commas come last, since beside any other delimiter they are decimal commas.
-    """
-    sample = [_QUOTED.sub("", line) for line in lines[:200] if line.strip()]
-    for delimiter in ";\t|,":
-        if 2 * sum(delimiter in line.lstrip() for line in sample) > len(sample):
-            spaced = delimiter == "," and all(map(_SPACED_COMMA_NUMBERS.fullmatch, sample))
-            return None if spaced else delimiter
-    return None
-
-
-def to_number(cell: str, *, decimal_comma: bool) -> float:
-    """The number in `cell`, which may be padded or have a typographic minus; else ValueError."""
-    if "_" in cell:  # Python's float() would skip it.
-        raise ValueError(cell)
-    return float((cell.replace(",", ".") if decimal_comma else cell).replace("−", "-"))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -20,6 +20,10 @@ PATHS = [
     "# a remark\n% another\n1\t2\t0.5\n\n2\t1\t1\n2\t3\t7\n3\t3\t1\n",
     "1 2 {'weight': 1, 'kind': 2}\n2 3 {}\n",
     "1,2.0\n2,3.0\n",
+    "1.00E+00,2\n2.00E+00,3\n",
+    "1.000000000000000000e+00 2\n2.000000000000000000e+00 3\n",
+    "1,000;2\n2,000;3\n",
+    "1.000,2\n+2,3\n",
     "A title\nu;v\n1;2\n2;3\n",
     "Id,Source,Target\n7,1,2\n8,2,3\n",
     GML,
@@ -57,6 +61,33 @@ def test_a_header_above_names(path):
     assert named_edges(read(path, "who,whom\nAnn Lee,Bo\nBo,Cy\n", header=True)) == edges
 
 
+@pytest.mark.parametrize(
+    "text", ["950;1250\n1.250;7\n", '950,1250\n"1,250",7\n', "950;1250\n1\xa0250;7\n"]
+)
+def test_a_node_with_and_without_a_thousands_separator(path, text):
+    assert read(path, text).nodes == ["950", "1250", "7"]
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        ["1.1", "1.10", "1.2"],
+        ["9007199254740992", "9007199254740993", "5"],
+        ["2E3", "2000", "20E2"],
+        ["192.168.100.200", "192.168.100.201", "10.0.0.1"],
+    ],
+)
+def test_names_that_only_resemble_numbers_stay_apart(path, nodes):
+    assert read(path, "{0},{1}\n{1},{2}\n".format(*nodes)).nodes == nodes
+
+
+@pytest.mark.parametrize(("first", "second"), [("007", "7"), ("Ann Lee", "ann  lee")])
+def test_names_that_look_alike_are_told(path, first, second):
+    graph = read(path, f"source,target\n{first},2\n2,{second}\n")
+    assert graph.nodes == [first, "2", second]
+    assert f"'{first}' and '{second}'" in graph.notes[-1]
+
+
 def test_what_is_dropped_is_told(path):
     assert read(path, PATHS[1]).notes == (
         "weights and other columns are not used",
@@ -69,6 +100,8 @@ REFUSALS = {
     "line 3: an edge needs two nodes": "1,2\n2,3\n3,\n",
     "line 2: a node is missing": "1,2\nNaN,3\n3,4\n",
     "line 2: 3 fields": "Rome Oslo\nNew York Rome\n",
+    "'1.23457E.11' is rounded": "1,1.23457E+11\n2,1.23457E+11\n",
+    "'2.000' may be the node 2,": "1.000;2\n2.000;3\n",
     "no edge between two nodes": "1 1\n",
     "XML or JSON": "<?xml version='1.0'?>",
     "truncated": GML[:-3],

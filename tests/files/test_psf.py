@@ -65,6 +65,14 @@ def test_text_as_people_write_it(tmp_path, text):
 
 
 @pytest.mark.parametrize(
+    "text", ["950;1.250\n1.800;0", '950,"1,250"\n"1,800",0', "950\t1\xa0250\n1\xa0800\t0,0"]
+)
+def test_counts_with_thousands_separators(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text, "utf-8")
+    assert np.allclose(read_psf(tmp_path / "a.txt").kernel * 4000, [[950, 1250], [1800, 0]])
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("1 2\n3", "line 2: 1 numbers"),
@@ -72,6 +80,7 @@ def test_text_as_people_write_it(tmp_path, text):
         ("1 x\n3 4", "line 1: 'x' is not"),
         ("#DIV/0!,1\n2,3", "line 1: '#DIV/0!' is not"),
         ("#N/A\n2", "line 1: '#N/A' is not"),
+        ("5;1.251\n2.001;7", "'1.251' has a doubtful decimal mark"),
         ("1,,2", "'' is not"),
         (",0,1\n0,1,2\n1,3,4", "'' is not"),
         ("0 0", "no positive sum"),

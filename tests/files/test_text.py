@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from deblur.errors import InputError
-from deblur.files.text import decode_text, find_delimiter, read_text, to_number, write_csv
+from deblur.files.text import decode_text, read_text, write_csv
 
 
 @pytest.mark.parametrize(
@@ -29,28 +29,6 @@ def test_missing_files_and_folders_are_named(tmp_path):
         read_text(tmp_path / "gone", limit_bytes=100)
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path, limit_bytes=100)
-
-
-@pytest.mark.parametrize(
-    ("line", "delimiter"),
-    [
-        ("1,2", ","),
-        ("1, 2", ","),
-        ("0,5;1", ";"),
-        ("0,5\t1", "\t"),
-        ("0,5 1,5", None),
-        ('"a;b",1', ","),
-    ],
-)
-def test_the_delimiter_is_told_from_decimal_commas(line, delimiter):
-    assert find_delimiter([line, "", line]) == delimiter
-
-
-def test_numbers():
-    assert to_number(" −1,5e1 ", decimal_comma=True) == -15
-    for cell in ("1,5", "1_0", ""):
-        with pytest.raises(ValueError):
-            to_number(cell, decimal_comma=False)
 
 
 def test_a_table_holds_no_formula(tmp_path):

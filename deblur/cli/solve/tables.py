@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 # A held-out score this far below the fitted one is worth a word.
 _OVERFIT = 0.2
+_MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 
 TableFile = Annotated[
     Path | None,
@@ -61,6 +62,10 @@ class TableOptions:
         bool, _option("Leave out the rows with an empty cell.", "--drop-incomplete")
     ] = False
     header: Header = None
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        _option("The decimal mark: point or comma. Default: detect.", metavar="MARK"),
+    ] = None
     intercept: Annotated[bool, _option("Whether to fit a free constant. Default: yes.")] = True
     standardize: Annotated[
         bool, _option("Penalise as if every column had unit spread.", "--standardize")
@@ -97,6 +102,7 @@ class TableOptions:
             labels,
             self.keep or (),
             self.drop_incomplete,
+            _MARKS.get(self.decimal),
         )
         table = read_table(file, selection)
         return stacked(table, read_table(second, selection)) if second else table

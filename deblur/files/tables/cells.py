@@ -1,23 +1,19 @@
-"""Rows and cells of delimited text, and the many ways to spell a number."""
+"""Rows and cells of delimited text."""
 
 import csv
-import math
 import re
 import unicodedata
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from deblur.errors import InputError
 from deblur.files.tables.limits import check_shape
-from deblur.files.text import find_delimiter, to_number
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-", "."}
-TRUTH = {"true": 1.0, "false": 0.0}
 _SPACED_CELL = re.compile(r""""([^"]*)"|'([^']*)'(?!\S)|(\S+)""")
-_SPACED_THOUSANDS = re.compile(r"[-+−]?\d{1,3}([ '’\xa0\u202f]\d{3})+([.,]\d*)?")
-_COMMA_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_POINT_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+_QUOTED = re.compile(r'"[^"]*"')
+_COMMA_NUMBER = r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?"
+_SPACED_COMMA_NUMBERS = re.compile(rf"\s*{_COMMA_NUMBER}(\s+{_COMMA_NUMBER})+\s*")
 
 
 class Row(NamedTuple):
@@ -39,6 +35,19 @@ def split_rows(text: str, name: str) -> tuple[str | None, Iterator[Row]]:
         last = islice((line for line in reversed(lines) if line.strip()), 50)
         delimiter = find_delimiter([line[:10_000] for line in last if not line.startswith("#")])
     return delimiter, _split(lines, delimiter, name)
+
+
+def find_delimiter(lines: Sequence[str]) -> str | None:
+    """The tab, semicolon, bar or comma between the cells of most `lines`; None means spaces.
+
+    Commas come last, since beside any other delimiter they are decimal commas.
+    """
+    sample = [_QUOTED.sub("", line) for line in lines[:200] if line.strip()]
+    for delimiter in ";\t|,":
+        if 2 * sum(delimiter in line.lstrip() for line in sample) > len(sample):
+            spaced = delimiter == "," and all(map(_SPACED_COMMA_NUMBERS.fullmatch, sample))
+            return None if spaced else delimiter
+    return None
 
 
 def _split(lines: list[str], delimiter: str | None, name: str) -> Iterator[Row]:
@@ -73,45 +82,3 @@ def is_comment(row: Row) -> bool:
 
 def filled_width(cells: list[str]) -> int:
     return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)
-
-
-def decimal_mark(body: list[Row], delimiter: str | None) -> str | None:
-    """The mark that the numbers prove, since 1,234 alone may be about one or about a thousand."""
-    marked = [cell.strip() for row in body for cell in row.cells[:1000] if "," in cell]
-    marked = [cell for cell in marked if is_number(cell)]
-    if not marked:
-        return None
-    for cell in chain(marked, (cell for row in body for cell in row.cells[:1000])):
-        point, comma = cell_value(cell, "."), cell_value(cell, ",")
-        if (point is None) != (comma is None):
-            return "." if comma is None else ","
-    return "," if delimiter == ";" else None
-
-
-def cell_value(cell: str, mark: str | None) -> float | None:
-    """The number in `cell`, for a table with this decimal mark."""
-    cell = cell.strip()
-    if _SPACED_THOUSANDS.fullmatch(cell):
-        cell = re.sub(r"[ '’\xa0\u202f]", "", cell)
-    if mark == "," and "." in cell:
-        if not _POINT_THOUSANDS.fullmatch(cell):
-            return None
-        cell = cell.replace(".", "")
-    elif mark != "," and _COMMA_THOUSANDS.fullmatch(cell):
-        if mark is None:
-            return None
-        cell = cell.replace(",", "")
-    try:
-        return to_number(cell, decimal_comma=mark != ".")
-    except ValueError:
-        return TRUTH.get(cell.casefold())
-
-
-def is_number(cell: str) -> bool:
-    value = cell_value(cell, ".")
-    value = cell_value(cell, ",") if value is None else value
-    return value is not None and not math.isnan(value)
-
-
-def is_word(cell: str) -> bool:
-    return not is_number(cell) and cell.strip().casefold() not in MISSING

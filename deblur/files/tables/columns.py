@@ -11,8 +11,8 @@ from scipy import sparse
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables.cells import MISSING, is_number
 from deblur.files.tables.limits import check_shape
+from deblur.files.tables.numbers import MISSING, is_number
 
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*)|.*[a-z]I[dD]")
 _COUNTER = re.compile(
@@ -150,7 +150,7 @@ def text_value(cell: str) -> str:
 
 def _levels(cells: Array) -> tuple[list[str], Array]:
     """The levels in order, whatever their letter case or Unicode form, and each cell's."""
-    keys = {cell: unicodedata.normalize("NFC", cell).casefold() for cell in dict.fromkeys(cells)}
+    keys = {cell: unicodedata.normalize("NFKC", cell).casefold() for cell in dict.fromkeys(cells)}
     spellings = {key: cell for cell, key in reversed(keys.items())}
     places = {key: place for place, key in enumerate(sorted(spellings))}
     return [spellings[key] for key in places], np.array([places[keys[cell]] for cell in cells])

@@ -1,27 +1,24 @@
 """Delimited text as people and spreadsheets save it."""
 
-from itertools import chain
+from itertools import chain, islice, zip_longest
 
 from deblur.errors import InputError
-from deblur.files.tables.cells import (
-    Row,
-    decimal_mark,
-    filled_width,
-    is_comment,
-    is_number,
-    is_word,
-    plain_name,
-    split_rows,
-)
+from deblur.files.tables.cells import Row, filled_width, is_comment, plain_name, split_rows
 from deblur.files.tables.limits import check_shape
+from deblur.files.tables.numbers import Notation, find_notation, is_number, is_word
 from deblur.files.tables.sheet import Sheet
 
 _SAMPLE_CELLS = 200_000
 _LEAST_ROWS_OF_WORDS = 6
 
 
-def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None) -> Sheet:
-    """Find the table in `text`. `wanted` is a column's name, which helps to tell the header."""
+def open_sheet(
+    text: str, name: str, *, header: bool | None, wanted: str | None, mark: str | None
+) -> Sheet:
+    """Find the table in `text`. `wanted` is a column's name, which helps to tell the header.
+
+    `mark` is the decimal mark, if the user states it.
+    """
     delimiter, rows = split_rows(text, name)
     sample, cells = [], 0
     for row in rows:
@@ -49,7 +46,11 @@ def open_sheet(text: str, name: str, *, header: bool | None, wanted: str | None)
     lines = text.count("\n") - text.count("\n\n") - top + 1
     check_shape(name, 0, width, min(lines * width, len(text) // 2))
     rest = (row for row in rows if not is_comment(row))
-    sheet = Sheet(name, names, width, chain(body, rest), body, decimal_mark(body, delimiter))
+    columns = zip_longest(*(row.cells for row in body), fillvalue="")
+    notation = Notation(mark) if mark else find_notation([*islice(columns, 1000)], delimiter)
+    sheet = Sheet(name, names, width, chain(body, rest), body, notation)
+    if notation.note:
+        sheet.notes.append(f"{notation.note}: if that is wrong, give --decimal")
     skipped = [row.number for row in sample[:top] if row != named and not is_comment(row)]
     if skipped:
         listed = ", ".join(map(str, skipped[:8])) + ", …" * (len(skipped) > 8)

@@ -61,13 +61,15 @@ class Selection:
     #: Columns to use even if they look like names or identifiers.
     keep: Sequence[str] = ()
     drop_incomplete: bool = False
+    #: The decimal mark. None: tell from the numbers.
+    mark: str | None = None
 
 
 def read_table(path: Path, selection: Selection) -> Table:
     """Read CSV, .npy, .npz or Matrix Market, known by content. The target may name a file."""
     name = input_name(path)
     notes: list[str] = []
-    source = _open(path, selection.header, selection.target, notes)
+    source = _open(path, selection, notes)
     target, target_name, names = None, "", None
     if isinstance(source, dict):
         source, target, target_name, names = unpack(source, name, selection.target)
@@ -141,7 +143,7 @@ def stacked(first: Table, second: Table) -> Table:
     return Table(matrix, first.names, target, first.target_name, tuple(notes), len(first.target))
 
 
-def _open(path: Path, header: bool | None, wanted: str | None, notes: list[str]) -> Any:
+def _open(path: Path, selection: Selection, notes: list[str]) -> Any:
     """A sheet, a matrix, or the arrays of an archive."""
     name, data = input_name(path), read_bytes(path, MOST_BYTES)
     if data.startswith(b"\x93NUMPY"):
@@ -152,11 +154,13 @@ def _open(path: Path, header: bool | None, wanted: str | None, notes: list[str])
     del data
     if re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
         return read_matrix_market(text, name)
-    return open_sheet(text, name, header=header, wanted=wanted)
+    return open_sheet(
+        text, name, header=selection.header, wanted=selection.target, mark=selection.mark
+    )
 
 
 def _read_target(path: Path, selection: Selection, rows: int, notes: list[str]) -> Array:
-    source = _open(path, None, None, notes)
+    source = _open(path, Selection(mark=selection.mark), notes)
     if isinstance(source, dict) and len(source) == 1:
         (source,) = source.values()
     if isinstance(source, dict):
@@ -168,6 +172,7 @@ def _read_target(path: Path, selection: Selection, rows: int, notes: list[str]) 
         raise InputError(f"{path} has {source.width} columns, but a target is one column")
     column, names = source.width - 1, _completed(header)
     table, complete = _from_sheet(source, names, [], column, set(), selection)
+    notes += source.notes
     # The rows that are missing keep their places, to be dropped with their predictors.
     target = np.full(
         len(complete), "" if table.target.dtype.kind == "U" else np.nan, table.target.dtype

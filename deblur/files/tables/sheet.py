@@ -9,8 +9,9 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables.cells import MISSING, TRUTH, Row, cell_value, is_number, is_word
+from deblur.files.tables.cells import Row
 from deblur.files.tables.columns import Columns, Fault, listed, text_value
+from deblur.files.tables.numbers import MISSING, TRUTH, Notation, is_number, is_word
 
 _LONGEST_LABEL = 60
 _SUMMARY = re.compile(
@@ -32,8 +33,7 @@ class Sheet:
     rows: Iterator[Row]
     #: The first rows, from which the kind of each column is told.
     sample: list[Row]
-    #: The decimal mark, or None where the numbers leave it open.
-    mark: str | None
+    notation: Notation
     notes: list[str] = field(default_factory=list)
 
     def holds_text(self, column: int) -> bool:
@@ -72,7 +72,7 @@ class Sheet:
         spellings: dict[str, str] = {}
         for cell in dict.fromkeys(cells):
             spellings.setdefault(cell.casefold(), cell[:_LONGEST_LABEL])
-        numbers = {key: cell_value(key, self.mark) for key in spellings if key not in TRUTH}
+        numbers = {key: self.notation.value(key) for key in spellings if key not in TRUTH}
         is_numeric = len(numbers) == len(spellings) and None not in numbers.values()
         return np.array([(numbers if is_numeric else spellings)[c.casefold()] for c in cells])
 
@@ -130,12 +130,13 @@ class Sheet:
 
     def _numbers(self, cells: list[str], numeric: list[int]) -> Array:
         picked = [cells[column] for column in numeric]
-        if self.mark != "," and "_" not in "".join(picked):
+        joined = "".join(picked)
+        if "_" not in joined and ("." not in joined or self.notation.has_plain_points):
             try:
                 return np.array(picked, dtype=float)
             except ValueError:
                 pass  # The slow way knows more spellings.
-        return np.array([cell_value(cell, self.mark) for cell in picked], dtype=float)
+        return np.array([self.notation.value(cell) for cell in picked], dtype=float)
 
     def _record(self, found: Columns, row: int, column: int, cell: str) -> None:
         faults = found.missing if cell.casefold() in MISSING else found.unreadable
@@ -148,8 +149,10 @@ class Sheet:
             return f"the value is missing ('{cell}')" if cell else "the cell is empty"
         if not is_number(cell):
             return f"'{cell[:40]}' is not a number"
-        if cell_value(cell, self.mark) is None:
-            return f"the decimal mark of '{cell}' is in doubt; save without thousands separators"
+        if self.notation.value(cell) is None:
+            return (
+                f"the decimal mark of '{cell}' is in doubt; say which the file has with --decimal"
+            )
         return f"'{cell}' is not finite"
 
 

@@ -67,6 +67,15 @@ def test_names_stay_text_in_every_output(cli, command):
         assert len(plot.getcolors(10**6)) > 20
 
 
+def test_the_decimal_mark_can_be_stated(cli):
+    Path("t.csv").write_text("x;y\n1;1.125\n2;2.250\n3;3.375\n")
+    arguments = "solve", "lasso", "t.csv", "--alpha", 0, "--json"
+    assert "--decimal" in cli(*arguments).err
+    for mark, slope in (("point", 1.125), ("comma", 1125)):
+        (record,) = cli(*arguments, "--decimal", mark).records
+        assert record["solution"] == pytest.approx([slope])
+
+
 def test_naming_the_other_class_turns_the_signs(cli):
     arguments = "solve", "logistic", EXAMPLES / "breast_cancer.csv", "--json"
     (first,), (second,) = cli(*arguments).records, cli(*arguments, "--positive", "BENIGN").records
