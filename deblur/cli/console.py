@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from threading import Event
@@ -11,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+from deblur.files.text import printable
 
 Show = Callable[[float, str | None], None]
 
@@ -22,7 +21,7 @@ _bar_is_shown = Event()
 
 def plain(text: object, style: str = "") -> Text:
     """`text` as it is, never as markup, and with its control characters spelled out."""
-    return Text(_CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text)), style)
+    return Text(printable(str(text)), style)
 
 
 def say(line: object, console: Console = out) -> None:

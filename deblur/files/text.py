@@ -18,7 +18,8 @@ _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "cp1252", "latin-1"),
     *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def input_name(path: Path) -> str:
@@ -67,7 +68,7 @@ def decode_text(data: bytes, name: str, notes: list[str]) -> str:
     )
     encoding = found["encoding"] or "utf-8"
     text = data.decode(encoding, errors="replace")
-    if _CONTROL.search(text):
+    if _BINARY.search(text):
         raise InputError(f"{name} is not a text file")
     if not text or text.isspace():
         raise InputError(f"{name} is empty")
@@ -77,18 +78,20 @@ def decode_text(data: bytes, name: str, notes: list[str]) -> str:
     return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that no terminal obeys them."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a UTF-8 table in which a spreadsheet finds no formula."""
-    with (
-        replacing(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
+    """Write a UTF-8 table in which a spreadsheet finds no formula, and a terminal no command."""
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, header))
         writer.writerows(map(_inert, row) for row in rows)
 
 
 def _inert(cell: object) -> object:
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)

@@ -60,3 +60,8 @@ def test_another_code_page_keeps_its_numbers_and_distinct_names(encoding):
 @pytest.mark.parametrize("text", ["BMI,y\n1,2\n", "MZ,ID3\n", "PAR1,é\n", "\x1b[31mé,+AGE-\n"])
 def test_text_that_starts_like_another_format(text):
     assert decode_text(text.encode(), "a", []) == text
+
+
+def test_a_table_holds_no_escape_code(tmp_path):
+    write_csv(tmp_path / "a.csv", ["\x1b[31mred"], [["\x9b2J"], ["a\u202eb"]])
+    assert (tmp_path / "a.csv").read_text().split() == [r"\x1b[31mred", r"\x9b2J", r"a\u202eb"]
