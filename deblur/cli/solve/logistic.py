@@ -28,11 +28,14 @@ def logistic(
     from deblur.problems.regression.losses import Logistic
 
     classes = two_classes(table.target, table.target_name, positive)
+    share = float((classes.signs > 0).mean())
+    majority, commoner = max((share, classes.positive), (1 - share, classes.negative))
 
     def introduce(scores: str) -> None:
         rows = f"n = {len(table.target):,} rows"
         console.say(f"Logistic regression of {table.target_name} on {rows}{scores}")
         console.say(f"y is +1 for {classes.positive} and −1 for {classes.negative}")
+        console.say(f"Always answering {commoner} would class {majority:.1%} rightly")
 
     def draw(effects: "Array", odds: "Array", path: Any) -> Any:
         from deblur.plots.regression import logistic_figure
@@ -47,6 +50,6 @@ def logistic(
         score=lambda odds, signs: ((odds > 0) == (signs > 0)).mean(),
         introduce=introduce,
         draw=draw,
-        details={"positive": classes.positive},
+        details={"positive": classes.positive, "majority_share": majority},
     )
     fit(table, model, setup, options)

@@ -76,6 +76,15 @@ def test_the_decimal_mark_can_be_stated(cli):
         assert record["solution"] == pytest.approx([slope])
 
 
+def test_a_rare_class_shows_what_no_model_would_score(cli):
+    rows = (f"{row % 7},{'ill' if row % 25 == 0 else 'well'}\n" for row in range(200))
+    Path("t.csv").write_text("x,y\n" + "".join(rows))
+    assert (
+        "Always answering well would class 96.0% rightly" in cli("solve", "logistic", "t.csv").out
+    )
+    assert cli("solve", "logistic", "t.csv", "--json").records[0]["majority_share"] == 0.96
+
+
 def test_naming_the_other_class_turns_the_signs(cli):
     arguments = "solve", "logistic", EXAMPLES / "breast_cancer.csv", "--json"
     (first,), (second,) = cli(*arguments).records, cli(*arguments, "--positive", "BENIGN").records
