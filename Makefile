@@ -1,5 +1,11 @@
-# Each target makes its own virtual environment. PYTHON must be 3.11 or later.
+# Each target makes its own virtual environment.
 PYTHON ?= python3
+
+ifneq ($(MAKECMDGOALS),clean)
+ifneq ($(shell $(PYTHON) -c "import sys; print(sys.version_info >= (3, 11))" 2>/dev/null),True)
+$(error deblur needs Python 3.11 or later, which $(PYTHON) is not: name one, as in make PYTHON=python3.12)
+endif
+endif
 
 .PHONY: demo test mypy pytest benchmarks clean
 

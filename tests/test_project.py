@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -100,3 +102,15 @@ def test_links_lead_somewhere():
     for page in MANUAL:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_make_stops_with_one_line_under_an_old_python(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.version_info = (3, 10, 14)")
+    command = ["make", "--no-print-directory", "--dry-run", "demo"]
+    python = f"PYTHONPATH={tmp_path} {sys.executable}"
+    old, new = (
+        subprocess.run([*command, f"PYTHON={each}"], cwd=ROOT, capture_output=True, text=True)
+        for each in (python, sys.executable)
+    )
+    assert (old.returncode, old.stdout, new.returncode) == (2, "", 0)
+    assert "needs Python 3.11" in old.stderr.splitlines()[-1]
