@@ -24,6 +24,7 @@ from deblur.imaging.experiment.comparison import Comparison as Comparison
 from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.picture.units import Units
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.plan import measured_psf
 from deblur.imaging.sensor.model import Sensor
@@ -141,7 +142,9 @@ def simulate(
     """`image` blurred with mirrored borders, plus white noise, as unclipped floats."""
     experiment = Experiment(_raster(image), Settings(_psf(psf), noise), seed)
     dtype = np.result_type(np.float32, experiment.original.pixels.dtype)
-    return experiment.samples(experiment.blurred, dtype).reshape(np.shape(image))
+    own = Units.of_type(experiment.original.pixels.dtype)
+    blurred = (experiment.samples(experiment.blurred, dtype) - own.zero) / own.span
+    return blurred.reshape(np.shape(image))
 
 
 def compare(

@@ -16,9 +16,10 @@ from deblur.arrays import Array
 from deblur.cli.parts import Division, Part, at_full_size
 from deblur.cli.request import ALTERNATIVE_NAMES, SHEET_NAME, Request, Task
 from deblur.files import field as field_files
-from deblur.files.pictures.model import Plane
+from deblur.files.atomic import is_stream
+from deblur.files.pictures.model import Page, Plane
 from deblur.files.pictures.reading import Picture, open_picture
-from deblur.files.pictures.spool import Spool, bands_beside
+from deblur.files.pictures.spool import Spool, bands_beside, finished
 from deblur.files.pictures.writing import Output, plan_output
 from deblur.files.psf import check_psf_name, write_psf
 from deblur.files.text import input_name
@@ -59,6 +60,8 @@ class Report:
     planes: list[PlaneReport] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     seconds: float = 0.0
+    #: The first page of the output whose sample type is not the input's.
+    retyped: Page | None = None
 
 
 class Job:
@@ -87,7 +90,6 @@ class Job:
         # The input closes before the outputs take their names: Windows replaces no open file.
         with ExitStack() as renames, open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth)
-            blurred = plan_output(picture, task.blurred, request.depth) if task.blurred else None
             division = Division(picture, request.psfs, request.voxel, as_planes=request.simulate)
             parts, report.notes = division.parts, division.notes
             if request.save_psf:
@@ -96,7 +98,8 @@ class Job:
             with self._budget.holding(self._share_out_memory(picture, parts, output)):
                 began = perf_counter()
                 self._write(picture, parts, output, renames)
-                if blurred:
+                if task.blurred:
+                    blurred = self._output(picture, task.blurred)
                     planes = (self._blurred(p, blurred.dtype(p)) for p in picture.planes)
                     blurred.write(planes, renames)
         efforts = [plane.effort for plane in report.planes]
@@ -138,16 +141,59 @@ class Job:
     def _write(
         self, picture: Picture, parts: list[Part], output: Output, renames: ExitStack
     ) -> None:
-        with closing(self._planes(picture, parts, output)) as planes:
-            first = next(planes)
-            unchanged = all(plane.plan.prior is None for plane in self._report.planes)
-            if unchanged and output.prefers_copy and not self._request.simulate:
+        report, path = self._report, self._task.output
+        assert path
+        with ExitStack() as stack:
+            source = stack.enter_context(closing(self._planes(picture, parts, output)))
+            planes: Iterable[Iterable[Array]] = chain([next(source)], source)
+            if self._must_wait(picture, parts, output):
+                folder = None if is_stream(path) else path.parent
+                planes = stack.enter_context(finished(planes, folder))
+            if output.may_copy and self._is_unchanged():
                 # Decoding it all refuses a damaged file, and feeds the preview.
-                deque(first, maxlen=0)
+                deque(chain.from_iterable(planes), maxlen=0)
                 output.copy(picture, renames)
-            else:
-                self._report.notes += [*picture.notes, *output.notes]
-                output.write(chain([first], planes), renames)
+                return
+            output = self._output(picture, path, may_grow=output.may_grow)
+            report.notes += [*picture.notes, *output.notes]
+            output.write(planes, renames)
+        report.retyped = next((p for p in output.pages if p.dtype != p.source_dtype), None)
+        if all(page.has_headroom for page in output.pages):
+            for plane in report.planes:
+                plane.effort.overflow = 0
+
+    def _is_unchanged(self) -> bool:
+        return not (self._request.simulate or any(p.plan.prior for p in self._report.planes))
+
+    def _must_wait(self, picture: Picture, parts: list[Part], output: Output) -> bool:
+        """Whether how to write the file turns on results that the first plan does not tell."""
+        if self._is_unchanged():
+            return len(parts) > 1 and (output.may_copy or output.may_grow)
+        declared = picture.planes[0].raster().declared
+        is_deep = any(page.dtype.itemsize > 1 for page in output.pages)
+        may_overflow = (
+            self._report.planes[0].plan.gain is not None
+            or declared.is_measured
+            or (is_deep and not declared.is_photograph)
+        )
+        return output.may_grow and may_overflow and not picture.is_part_of_set
+
+    def _output(self, picture: Picture, path: Path, *, may_grow: bool = False) -> Output:
+        """The output as the results so far call for it."""
+        planes, depth = self._report.planes, self._request.depth
+        overflows = any(plane.effort.overflow for plane in planes)
+        # All files of a set have one type, and none sees the results of the others.
+        may_change = any(each.plan.prior or each.plan.verdict != "given" for each in planes)
+        if may_grow and (overflows or (picture.is_part_of_set and may_change)):
+            depth = "float"
+            cause = "the result outgrows" if overflows else "a file of this set may outgrow"
+            self._report.notes.append(
+                f"{cause} the input's integers, so it is written as floats; "
+                "--depth same would clip it"
+            )
+        is_photograph = picture.planes[0].raster().declared.is_photograph
+        counts_photons = planes[0].plan.gain is not None and not is_photograph
+        return plan_output(picture, path, depth, counts=counts_photons and depth == "float")
 
     def _planes(
         self, picture: Picture, parts: list[Part], output: Output
@@ -225,7 +271,8 @@ class Job:
         report = self._report.planes[-1]
         report.psnr_blurred = psnr(experiment.blurred, experiment.sharp)
         report.psnr = psnr(restored, experiment.sharp)
-        blurred = Raster(experiment.samples(experiment.blurred, dtype), original.alpha)
+        samples = experiment.samples(experiment.blurred, dtype)
+        blurred = Raster(samples, original.alpha, experiment.original.units)
         return blurred, [experiment.samples(restored, dtype)]
 
     def _blurred(self, plane: Plane, dtype: np.dtype[Any]) -> Iterator[Array]:

@@ -6,11 +6,16 @@ from deblur.cli import console
 from deblur.cli.job import PlaneReport, Report
 from deblur.cli.request import SHEET_NAME, Request, Task
 from deblur.files.atomic import is_standard_output
+from deblur.files.pictures.model import Page
 from deblur.files.text import input_name
 from deblur.imaging.blur.psf import is_named
 from deblur.imaging.settings import Region
 
-_KEYS = ("psf", "noise", "prior", "method", "iterations", "stop_reason", "seconds")
+_KEYS = (
+    *("psf", "verdict", "varies", "region", "noise", "prior", "method", "lambda", "iterations"),
+    *("stop_reason", "tiles", "dimensions", "gain", "offset", "rejected", "overflow"),
+    *("seconds", "notes"),
+)
 _VERDICTS = {
     "sharp": "No blur found, so the picture is left as it is. To try the methods on a sharp "
     "picture, use --simulate or `deblur compare`.",
@@ -126,6 +131,8 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
         if first.effort.tiles > 1:
             parts.append(f"{first.effort.tiles} tiles")
         yield f"  Prior   {'; '.join(parts)}"
+    if page := report.retyped:
+        yield f"  Samples {page.dtype}, {_units(page)}"
     if first.psnr is not None:
         yield f"  PSNR    {first.psnr_blurred:.4f} dB blurred, {first.psnr:.4f} dB restored"
     extras = {"blurred picture": task.blurred, "PSF": request.save_psf, "preview": request.preview}
@@ -138,6 +145,12 @@ def _lines(request: Request, task: Task, report: Report) -> Iterator[str]:
     if plan.verdict in _VERDICTS:
         region = f" {plan.suggested or 'X,Y,W,H'}" * (plan.verdict == "partial")
         yield f"  {_VERDICTS[plan.verdict]}{region}"
+
+
+def _units(page: Page) -> str:
+    if not page.is_rescaled:
+        return "in the input's counts" if page.in_counts else "in the input's units"
+    return "from 0 to 1, as a photograph's" if page.dtype.kind == "f" else "scaled to their range"
 
 
 def _blur(request: Request, plane: PlaneReport) -> str:

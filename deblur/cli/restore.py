@@ -135,9 +135,13 @@ def restore(
     ] = False,
     seed: options.Seed = 0,
     depth: Annotated[
-        Literal["same", "16", "float"],
-        option(OUTPUT, "same (default), or 16 or float for more precision.", metavar="DEPTH"),
-    ] = "same",
+        Literal["same", "16", "float"] | None,
+        option(
+            OUTPUT,
+            "same, 16 or float. Default: the same, or float where measured light would be clipped.",
+            metavar="DEPTH",
+        ),
+    ] = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
     json: options.Json = False,

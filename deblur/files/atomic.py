@@ -35,7 +35,7 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
     The verdict lasts: without `force`, `replacing` also keeps a file that appears there later.
     """
     try:
-        if _is_stream(path):
+        if is_stream(path):
             return
         target = Path(os.path.realpath(path))
         if target.is_dir():
@@ -84,7 +84,7 @@ def replacing(path: Path) -> Iterator[Path]:
     A link is written through. Standard output, a pipe or a device gets a copy at the end.
     """
     try:
-        if _is_stream(path):
+        if is_stream(path):
             with _scratch_file(Path(tempfile.gettempdir()), path.suffix, _PRIVATE) as temporary:
                 yield temporary
                 _pour(temporary, path)
@@ -102,7 +102,7 @@ def replacing(path: Path) -> Iterator[Path]:
         raise _unwritable(path, error) from None
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     return is_standard_output(path) or path.is_char_device() or path.is_fifo()
 
 

@@ -22,6 +22,12 @@ class Coding:
     alpha_index: int | None = None
     premultiplied: bool = False
 
+    @property
+    def step(self) -> float:
+        """One step of a displayed sample, in stored ones."""
+        sizes = (size for size in (8, 16, 32, 64) if size >= (self.bits or 8))
+        return (2 ** (self.bits or 8) - 1) / (2 ** next(sizes) - 1)
+
     def displayed(self, samples: Array) -> Array:
         if samples.dtype == bool:
             samples = samples.astype(np.uint8)

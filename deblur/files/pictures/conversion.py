@@ -12,18 +12,25 @@ from deblur.errors import InputError
 from deblur.files.pictures import exif
 from deblur.files.pictures.formats import Format
 from deblur.files.pictures.model import Metadata, Page, Plane, rescaled
+from deblur.imaging.picture.declared import avoid_no_data
+from deblur.imaging.picture.units import Units
 
-Depth: TypeAlias = Literal["same", "16", "float"]
+#: None is the input's type, unless the result outgrows it.
+Depth: TypeAlias = Literal["same", "16", "float"] | None
 
 _NAMES = {"icc": "colour profile", "exif": "EXIF tags", "xmp": "XMP tags", "dpi": "resolution"}
+_BYTE = np.dtype(np.uint8)
 # A JPEG segment, less its length and its label.
 _JPEG_ROOM = {"xmp": 65_504, "icc": 255 * 65_519}
 
 
 def converted_page(
-    plane: Plane, target: Format, depth: Depth, *, native: bool
+    plane: Plane, target: Format, depth: Depth, *, native: bool, counts: bool
 ) -> tuple[Page, list[str]]:
-    """The page that `plane` becomes in `target`, which is its own format if `native`."""
+    """The page that `plane` becomes in `target`, which is its own format if `native`.
+
+    With `counts`, it keeps its counts even if its file does not say that they are such.
+    """
     height, width, channels = plane.pixels.shape
     if max(height, width) > target.longest_side:
         raise InputError(
@@ -46,45 +53,62 @@ def converted_page(
     if colour == "grey" and ("grey alpha" if has_alpha else "grey") not in target.holds:
         notes.append(f"{target.name} cannot hold this picture as grey: it is written as RGB")
         colour, channels = "rgb", 3
-    dtype = _sample_type(plane.pixels.dtype, target, depth)
-    notes += _depth_notes(plane.pixels.dtype, dtype, target, depth)
-    metadata = plane.metadata
+    stored, metadata = plane.pixels.dtype, plane.metadata
+    dtype = _sample_type(stored, target, depth)
+    # A format that gets its own type back restores the counts itself.
+    in_counts = (
+        (counts or metadata.holds_counts)
+        and stored.kind in "iu"
+        and (dtype.kind == "f" or "counts" in target.holds)
+        and not (dtype == stored and (native or metadata.step == 1))
+    )
+    if stored.kind == "f" and dtype.kind != "f":
+        notes.append(f"float samples are written as {dtype}: values outside 0 to 1 are clipped")
+    elif in_counts and dtype.kind != "f" and not np.can_cast(stored, dtype):
+        notes.append(f"the counts are written as {dtype}: those outside its range are clipped")
+    elif depth in (None, "same") and not np.can_cast(stored, dtype):
+        notes.append(f"{target.name} cannot hold {stored} samples: they are scaled to {dtype}")
     if colour != plane.colour and metadata.icc[16:20] != b"RGB ":
         metadata = replace(metadata, icc=b"")
     metadata, lost = _held_metadata(metadata, target, native=native)
     if lost:
         notes.append(f"{target.name} cannot hold the input's {', '.join(lost)}")
     shape = (height, width, channels + has_alpha)
-    return Page(shape, dtype, colour, has_alpha, metadata, plane.pixels.dtype), notes
+    return Page(target.name, shape, dtype, colour, has_alpha, metadata, stored, in_counts), notes
 
 
 def converted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterator[Array]:
-    """`bands` of the colour channels of `plane`, as the rows of `page`."""
-    height, *row_shape = plane.pixels.shape
+    """`bands` of the colour channels of `plane`, as the rows of `page`.
+
+    They are of the plane's own type, or floats on the same scale.
+    """
+    (height, *row_shape), stored = plane.pixels.shape, page.source_dtype
     from_cmyk = (
         _cmyk_converter(plane.metadata.icc) if plane.colour == "cmyk" != page.colour else None
     )
-    # Conversions work on a quarter of a megapixel at a time, however tall the bands are.
-    converts = plane.alpha is not None or plane.colour != page.colour
-    step = max(1, 2**18 // row_shape[0]) if converts else height
+    converts = plane.alpha is not None or plane.colour != page.colour or page.in_counts
     top = 0
     for band in bands:
-        if (
-            list(band.shape[1:]) != row_shape
-            or band.dtype != page.dtype
-            or top + len(band) > height
-        ):
-            raise ValueError(f"{band.dtype} rows of shape {band.shape} do not fit at row {top}")
+        if list(band.shape[1:]) != row_shape or top + len(band) > height:
+            raise ValueError(f"rows of shape {band.shape} do not fit at row {top}")
+        is_retyped = page.in_counts or not band.dtype == stored == page.dtype
+        # Conversions work on a quarter of a megapixel at a time, however tall the bands are.
+        step = max(1, 2**18 // row_shape[0]) if converts or is_retyped else height
         for start in range(0, len(band), step):
             rows = band[start : start + step]
             if from_cmyk:
-                rows = rescaled(from_cmyk(rescaled(rows, np.dtype(np.uint8))), page.dtype)
+                rows = rescaled(from_cmyk(rescaled(rows, stored, _BYTE)), _BYTE, stored)
             elif plane.colour != page.colour:
                 rows = rows.repeat(3, axis=2)
-            if plane.alpha is not None:
-                rows = _with_alpha(rows, plane.alpha[top : top + len(rows), :][..., None], page)
+            alpha = None if plane.alpha is None else plane.alpha[top : top + len(rows), :]
+            if alpha is not None and not page.has_alpha:
+                rows = _on_white(rows, alpha, page)
+            if is_retyped or rows.dtype != page.dtype:
+                valid = ~page.metadata.declared.is_no_data(rows)
+                rows = page.converted(rows)
+                avoid_no_data(rows, page.no_data, valid)
             top += len(rows)
-            yield rows
+            yield _with_alpha(rows, alpha, page) if alpha is not None and page.has_alpha else rows
     if top != height:
         raise ValueError(f"{top} of {height} rows were given")
 
@@ -93,24 +117,16 @@ def _sample_type(stored: np.dtype[Any], target: Format, depth: Depth) -> np.dtyp
     if depth == "16":
         wanted = "i2" if stored == np.int16 and "i2" in target.types else "u2"
     elif depth == "float":
-        wanted = "f8" if stored == np.float64 else "f4"
+        wanted = np.result_type(stored, np.float32).str[1:]
     else:
         near = "f4" if stored.kind == "f" else f"u{stored.itemsize}"
         choices = (stored.str[1:], near, target.types[-1])
         wanted = next(choice for choice in choices if choice in target.types)
     if wanted not in target.types:
-        wanted_name, choice = ("16-bit", ".png or .tif") if depth == "16" else ("float", ".tif")
+        wanted_name = "16-bit" if depth == "16" else np.dtype(wanted).name
+        choice = ".png or .tif" if depth == "16" else ".tif"
         raise InputError(f"{target.name} cannot hold {wanted_name} samples: write a {choice}")
     return np.dtype(wanted)
-
-
-def _depth_notes(
-    stored: np.dtype[Any], dtype: np.dtype[Any], target: Format, depth: Depth
-) -> Iterator[str]:
-    if stored.kind == "f" and dtype.kind != "f":
-        yield f"float samples are written as {dtype}: values outside 0 to 1 are clipped"
-    elif depth == "same" and not np.can_cast(stored, dtype):
-        yield f"{target.name} cannot hold {stored} samples: they are scaled to {dtype}"
 
 
 def _held_metadata(
@@ -134,17 +150,23 @@ def _held_metadata(
 
 
 def _with_alpha(rows: Array, alpha: Array, page: Page) -> Array:
-    if page.has_alpha:
-        joined = np.empty((len(rows), *page.shape[1:]), page.dtype)
-        # NumPy copies whole channels several times as fast as it does runs of three samples.
-        for channel in range(rows.shape[2]):
-            joined[..., channel] = rows[..., channel]
-        joined[..., -1:] = rescaled(alpha, page.dtype)
-        return joined
-    white = 0 if page.colour == "cmyk" else 1
-    single = np.dtype(np.float32)
-    laid = white + (rescaled(rows, single) - white) * rescaled(alpha, single).clip(0, 1)
-    return rescaled(laid, page.dtype)
+    joined = np.empty((len(rows), *page.shape[1:]), page.dtype)
+    # NumPy copies whole channels several times as fast as it does runs of three samples.
+    for channel in range(rows.shape[2]):
+        joined[..., channel] = rows[..., channel]
+    # All channels of an array have one scale.
+    is_count = page.in_counts and page.format == "NumPy"
+    joined[..., -1] = (
+        page.converted(alpha) if is_count else rescaled(alpha, alpha.dtype, page.dtype)
+    )
+    return joined
+
+
+def _on_white(rows: Array, alpha: Array, page: Page) -> Array:
+    units = Units.of_type(page.source_dtype)
+    white = units.zero + units.span * (page.colour != "cmyk")
+    opacity = rescaled(alpha, alpha.dtype, np.dtype(np.float32)).clip(0, 1)[..., None]
+    return white + (rows.astype(np.result_type(rows, opacity)) - white) * opacity
 
 
 def _cmyk_converter(profile: bytes) -> Callable[[Array], Array]:

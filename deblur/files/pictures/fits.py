@@ -21,6 +21,7 @@ from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane, plain
 from deblur.files.pictures.source import Source
 from deblur.imaging.picture.declared import Declared
+from deblur.imaging.picture.units import Units
 
 _TOP_DOWN, _BOTTOM_UP = 1, 4
 # Extensions that describe the picture's pixels, and are no pictures themselves.
@@ -31,21 +32,6 @@ _COMPANIONS = re.compile(
 )
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM")
 _MOST_ELECTRONS = 20
-# Keywords in the units of the samples.
-_CALIBRATION = (
-    "BUNIT",
-    "EGAIN",
-    "PEDESTAL",
-    "SATURATE",
-    "CBLACK",
-    "CWHITE",
-    "PHOTFLAM",
-    "MAGZERO",
-    "BLKLEVEL",
-    "BIASLVL",
-    "BIASLEV",
-    "SATLEVEL",
-)
 
 
 @dataclass(frozen=True)
@@ -83,6 +69,7 @@ def read(source: Source) -> Contents:
             native=_Native(units, index),
             native_names=("FITS headers and tables",),
             declared=_declared(unit, units[0].header, blank),
+            holds_counts=True,
         )
         leading, channels = ((), 3) if _is_colour(unit) else (unit.shape[:-2], 1)
         shape = (*unit.shape[-2:], channels)
@@ -95,11 +82,6 @@ def read(source: Source) -> Contents:
         notes.append(f"the extensions {', '.join(dict.fromkeys(copied))} are not restored")
     stack = leading if len(pictures) == 1 else ()
     return Contents(planes, 3 * largest, notes, stack)
-
-
-def check(page: Page) -> Iterator[str]:
-    if stale := _stale_calibration(page):
-        yield f"--depth rescales the samples, so the header loses {', '.join(stale)}"
 
 
 def write(file: IO[bytes], document: Document) -> None:
@@ -166,6 +148,7 @@ def _declared(unit: Any, primary: Any, blank: int | None) -> Declared:
         gain=electrons and 1 / electrons,
         offset=stated("BLKLEVEL", "BIASLVL", "BIASLEV", "PEDESTAL"),
         saturation=stated("SATURATE", "SATLEVEL"),
+        is_measured=True,
         is_astronomical=True,
         is_mosaic=sorted(pattern) == list("BGGR") and not _is_colour(unit),
     )
@@ -200,31 +183,30 @@ def _stored(page: Page) -> Array:
     return plain(np.moveaxis(samples, 2, 0) if page.shape[2] > 1 else samples[..., 0])
 
 
-def _stale_calibration(page: Page) -> list[str]:
-    native: _Native | None = page.metadata.native
-    header = native.units[native.index].header if native and page.is_rescaled else ()
-    return [keyword for keyword in _CALIBRATION if keyword in header]
-
-
 def _replaced(unit: Any, pages: list[tuple[Page, Array]]) -> Any:
     header, samples = unit.header.copy(), np.stack([samples for _, samples in pages])
-    for keyword in (*_STALE, *_stale_calibration(pages[0][0])):
+    for keyword in _STALE:
         header.remove(keyword, ignore_missing=True, remove_all=True)
     page, valid = pages[0][0], np.isfinite(samples)
-    if (blank := page.metadata.declared.no_data) is not None:
-        blank = page.rescaled(blank) if page.is_rescaled else blank
+    if (blank := page.no_data) is not None:
         valid = samples != blank
         if samples.dtype.kind == "f":
             samples[~valid] = np.nan
         else:
             zero = _unsigned_zero(8 * samples.itemsize) if samples.dtype.kind == "u" else 0
             header["BLANK"] = blank - zero
+    # Floats in 16 bits keep their units through a scale, so that the header stays true.
+    scale = 1 / Units.of_type(page.dtype).span if page.is_rescaled else 1
     # Programs scale a float picture by these.
     for keyword, extreme in (("DATAMIN", np.min), ("DATAMAX", np.max)):
         if keyword in header and (finite := samples[valid]).size:
-            header[keyword] = extreme(finite).item()
+            header[keyword] = extreme(finite).item() * scale
     kind = fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU
+    if page.is_rescaled:
+        samples = (samples ^ 2**15).view(np.int16)
     restored = kind(samples.reshape(unit.shape), header)
+    if page.is_rescaled:
+        restored.header.update(BSCALE=scale, BZERO=2**15 * scale)
     if "EXTEND" in header:  # astropy drops it from a file of one unit.
         after = f"NAXIS{len(unit.shape)}"
         restored.header.set("EXTEND", header["EXTEND"], header.comments["EXTEND"], after=after)

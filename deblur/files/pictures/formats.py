@@ -44,7 +44,6 @@ class Format:
     copies: float = 0
     # The extra that brings the codec, and the package that it installs.
     extra: tuple[str, str] | None = None
-    may_be_lossy: bool = False
 
     def codec(self, file_name: str) -> Codec:
         if self.extra and importlib.util.find_spec(self.extra[1]) is None:
@@ -56,6 +55,7 @@ class Format:
 
 
 _TAGS = {"icc", "exif", "xmp"}
+_DATA = {"counts", "other", "pages"}
 _NUMBERS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
 
 FORMATS = (
@@ -78,7 +78,6 @@ FORMATS = (
         {*_TAGS, "dpi", "grey", "cmyk"},
         longest_side=65_500,
         copies=2,
-        may_be_lossy=True,
     ),
     Format(
         "TIFF",
@@ -86,7 +85,7 @@ FORMATS = (
         (".tif", ".tiff", ".btf", ".tf8"),
         rb"II[*+]\0|MM\0[*+]",
         ("f2", *_NUMBERS),
-        {*_TAGS, "dpi", "alpha", "grey", "grey alpha", "cmyk", "other", "pages", "unlike pages"},
+        {*_TAGS, "dpi", "alpha", "grey", "grey alpha", "cmyk", "unlike pages", *_DATA},
     ),
     Format(
         "WebP",
@@ -97,7 +96,6 @@ FORMATS = (
         {*_TAGS, "alpha"},
         longest_side=16_383,
         copies=14,
-        may_be_lossy=True,
     ),
     Format(
         "BMP",
@@ -115,7 +113,7 @@ FORMATS = (
         (".npy",),
         rb"\x93NUMPY",
         ("b1", "f2", *_NUMBERS),
-        {"alpha", "grey", "other", "pages"},
+        {"alpha", "grey", *_DATA},
     ),
     Format(
         "HEIC",
@@ -127,7 +125,6 @@ FORMATS = (
         longest_side=16_384,
         copies=16,
         extra=("heic", "pillow_heif"),
-        may_be_lossy=True,
     ),
     Format(
         "FITS",
@@ -135,7 +132,7 @@ FORMATS = (
         (".fits", ".fit", ".fts"),
         rb"SIMPLE  =",
         _NUMBERS,
-        {"grey", "other", "pages", "unlike pages"},
+        {"grey", "unlike pages", *_DATA},
         copies=4,
         extra=("fits", "astropy"),
     ),
@@ -148,7 +145,6 @@ FORMATS = (
         {*_TAGS, "alpha", "grey"},
         longest_side=16_384,
         copies=24,
-        may_be_lossy=True,
     ),
     Format(
         "JPEG XL",
@@ -159,7 +155,6 @@ FORMATS = (
         {"exif", "xmp", "alpha", "grey", "grey alpha"},
         longest_side=262_144,
         copies=20,
-        may_be_lossy=True,
     ),
     Format(
         "JPEG 2000",
@@ -169,7 +164,6 @@ FORMATS = (
         ("u1", "i1", "i2", "u2"),
         {*_TAGS, "dpi", "alpha", "grey", "grey alpha", "other"},
         copies=14,
-        may_be_lossy=True,
     ),
     Format(
         "bare JPEG 2000",
@@ -179,7 +173,6 @@ FORMATS = (
         ("u1", "i1", "i2", "u2"),
         {"alpha", "grey", "grey alpha"},
         copies=14,
-        may_be_lossy=True,
     ),
     Format(
         "GIF",
@@ -190,7 +183,6 @@ FORMATS = (
         {"alpha", "grey"},
         longest_side=65_535,
         copies=12,
-        may_be_lossy=True,
     ),
     Format("PPM", "netpbm", (".ppm", ".pnm"), rb"P[36]\s+[\d#]", ("u1", "u2"), set()),
     Format(

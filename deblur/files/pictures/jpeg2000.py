@@ -68,6 +68,7 @@ def read(source: Source) -> Contents:
     metadata = Metadata(
         icc=colour[3:] if colour[0] > 1 else b"",
         dpi=_resolution(source, header[b"res "]) if b"res " in header else None,
+        step=coding.step,
         native=_Native(coding, kept),
         native_names=("georeferencing or other JPEG 2000 boxes",) * bool(kept),
         **tags,
@@ -84,7 +85,7 @@ def write(file: IO[bytes], document: Document) -> None:
     encoded = imagecodecs.jpeg2k_encode(
         coding.stored(samples), codecformat="j2k", bitspersample=bits, planar=False, reversible=True
     )
-    if document.format == "JPEG 2000":
+    if page.format == "JPEG 2000":
         file.write(_SIGNATURE + packed(b"jp2h", b"".join(_header(page, bits))) + native.boxes)
         for label, key in _TAGS.items():
             if block := getattr(page.metadata, key):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -23,12 +23,17 @@ Colour: TypeAlias = Literal["grey", "rgb", "cmyk", "other"]
 METRES_PER_INCH = 0.0254
 
 
-def rescaled(samples: Array, dtype: np.dtype[Any]) -> Array:
-    """`samples` in another type. An integer type's range is 0 to 1 as floats."""
-    if samples.dtype == dtype:
-        return samples
-    working = np.nan_to_num(Units.of_type(samples.dtype).to_working(samples))
-    return Units.of_type(dtype).to_samples(working, dtype)
+def rescaled(samples: Array, old: np.dtype[Any], new: np.dtype[Any]) -> Array:
+    """Values on the scale of the `old` type, as samples of the `new`. Floats run from 0 to 1."""
+    before, after = Units.of_type(old), Units.of_type(new)
+    if before == after:
+        return samples if samples.dtype == new else Units(0, 1).to_samples(samples, new)
+    return after.to_samples(np.nan_to_num(before.to_working(samples)), new)
+
+
+def is_unlike_photograph(dtype: np.dtype[Any]) -> bool:
+    """Whether it is a type of integers that only instruments write: signed, or wide."""
+    return dtype.kind == "i" or (dtype.kind == "u" and dtype.itemsize > 2)
 
 
 def plain(samples: Array) -> Array:
@@ -49,6 +54,10 @@ class Metadata:
     #: What was lost on reading, whatever the output.
     notes: tuple[str, ...] = ()
     declared: Declared = field(default_factory=Declared)
+    #: Whether the samples are counts, which keep their values in another type.
+    holds_counts: bool = False
+    #: The count that one step of a sample stands for: 12 bits, say, are spread over 16.
+    step: float = 1.0
     #: Where the plane lies in its stack and what it was taken with, as far as the file states it.
     place: Place | None = None
     optics: Optics = field(default_factory=Optics)
@@ -114,12 +123,15 @@ class Contents:
     stack: tuple[int, ...] = ()
     #: Bytes beyond `memory` that are let go once the pixels are decoded.
     scratch: int = 0
+    #: Whether other files hold more of the picture, so that all must keep one sample type.
+    is_part_of_set: bool = False
 
 
 @dataclass(frozen=True)
 class Page:
     """A plane as a format's writer gets it: `shape` counts alpha, which comes last."""
 
+    format: str
     shape: tuple[int, int, int]
     dtype: np.dtype[Any]
     colour: Colour
@@ -127,23 +139,36 @@ class Page:
     metadata: Metadata
     #: The sample type that the plane came in.
     source_dtype: np.dtype[Any]
+    #: Whether it holds the input's counts. If not, the range of one type is that of the other.
+    in_counts: bool = False
     bands: Iterable[Array] = ()
 
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
-    def rescaled(self, level: float) -> float:
-        """What a sample value of the input has become in this page."""
-        old, new = Units.of_type(self.source_dtype), Units.of_type(self.dtype)
-        return new.to_samples(old.to_working(np.array([level])), self.dtype).item()
+    def converted(self, samples: Array) -> Array:
+        """Values of the input as samples of this page."""
+        if self.in_counts:
+            return Units(0, self.metadata.step).to_samples(samples, self.dtype)
+        return rescaled(samples, self.source_dtype, self.dtype)
 
     @property
     def is_rescaled(self) -> bool:
-        return Units.of_type(self.source_dtype) != Units.of_type(self.dtype)
+        return not self.in_counts and Units.of_type(self.source_dtype) != Units.of_type(self.dtype)
 
-    def with_bands(self, bands: Iterable[Array]) -> Self:
-        return replace(self, bands=bands)
+    @property
+    def has_headroom(self) -> bool:
+        """Whether it holds values above the top of the input's type."""
+        is_wider = self.in_counts and self.dtype.itemsize > self.source_dtype.itemsize
+        return self.dtype.kind == "f" or is_wider
+
+    @property
+    def no_data(self) -> float | None:
+        """What the input's value for no data has become."""
+        value = self.metadata.declared.no_data
+        with np.errstate(all="ignore"):
+            return None if value is None else self.converted(np.array([value], float)).item()
 
     def gathered(self) -> Array:
         """All the rows, as one contiguous array."""
@@ -176,7 +201,6 @@ class Document:
     pages: Iterable[Page]
     stack: tuple[int, ...]
     name: str
-    format: str
     source_name: str = ""
 
     def only_page(self) -> tuple[Page, Array]:

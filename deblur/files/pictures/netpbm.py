@@ -46,8 +46,8 @@ def read(source: Source) -> Contents:
         samples = Cache(source).whole(shape, stored.newbyteorder("="), decode)
         memory, scratch = count * stored.itemsize, 2 * source.size + 8 * count
     comments = re.findall(_COMMENT, header[0])
-    metadata = Metadata(native=(white, comments), native_names=("comment",) * bool(comments))
-    top = np.iinfo(stored).max
+    top, names = np.iinfo(stored).max, ("comment",) * bool(comments)
+    metadata = Metadata(native=(white, comments), native_names=names, step=white / top)
     plane = Plane.of(mapped(samples, lambda block: _scaled(block, white, top)), metadata)
     return Contents([plane], memory, notes, scratch=scratch)
 

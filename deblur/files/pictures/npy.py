@@ -9,8 +9,9 @@ from numpy.lib import format as npy_format
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.pictures.lazy import LazyArray, interleaved, uncompressed
-from deblur.files.pictures.model import Contents, Document, Metadata, Plane
+from deblur.files.pictures.model import Contents, Document, Metadata, Plane, is_unlike_photograph
 from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
+from deblur.imaging.picture.declared import Declared
 
 _STRIP_BYTES = 2**22
 
@@ -38,7 +39,8 @@ def read(source: Source) -> Contents:
         start = offset + index * height * width * channels * dtype.itemsize
         return uncompressed(source, start, (height, width, channels), dtype)
 
-    metadata = Metadata(native=shape)
+    declared = Declared(is_measured=is_unlike_photograph(dtype))
+    metadata = Metadata(native=shape, declared=declared, holds_counts=True)
     planes = [Plane.of(samples(index), metadata, has_alpha=channels == 4) for index in range(count)]
     notes = ["the array's fourth channel is taken as alpha, and kept"] if channels == 4 else []
     return Contents(planes, 2 * _STRIP_BYTES if fortran else 0, notes, stack)

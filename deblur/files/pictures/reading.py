@@ -28,6 +28,7 @@ class Picture:
         self.format = kind.name
         self.suffix = kind.suffixes[0]
         self.planes = contents.planes
+        self.is_part_of_set = contents.is_part_of_set
         self.memory, self.scratch = contents.memory, contents.scratch
         of_planes = (note for plane in self.planes for note in plane.metadata.notes)
         self.notes = list(dict.fromkeys([*contents.notes, *of_planes]))

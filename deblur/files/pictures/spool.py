@@ -1,8 +1,10 @@
-"""A result that arrives in tiles, and waits on the disk to be written plane by plane."""
+"""Results that wait on the disk: to be put in order, or for their sample type to be known."""
 
 import math
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,14 +42,38 @@ class Spool:
 
     def _add(self, core: Window, samples: Array) -> None:
         self._tiles.append((core, samples.shape[-3:], self._file.tell()))
-        try:
+        with _room_in(None):
             self._file.write(samples.tobytes())
             self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"cannot keep the result in {tempfile.gettempdir()}: {error.strerror}; "
-                "TMPDIR may name a roomier folder"
-            ) from None
+
+
+@contextmanager
+def finished(
+    planes: Iterable[Iterable[Array]], folder: Path | None
+) -> Iterator[Iterator[Iterable[Array]]]:
+    """The same bands of `planes`, once all have been made. They wait in `folder`, or in TMPDIR."""
+    with tempfile.TemporaryFile(buffering=0, dir=folder) as file:
+        counts = []
+        for bands in planes:
+            counts.append(0)
+            for band in bands:
+                with _room_in(folder):
+                    np.save(file, band)
+                counts[-1] += 1
+        file.seek(0)
+        yield ((np.load(file) for _ in range(count)) for count in counts)
+
+
+@contextmanager
+def _room_in(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        advice = "" if folder else "; TMPDIR may name a roomier folder"
+        raise InputError(
+            f"cannot keep the result in {folder or tempfile.gettempdir()}: "
+            f"{error.strerror or 'the disk is full'}{advice}"
+        ) from None
 
 
 def bands_beside(

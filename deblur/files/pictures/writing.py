@@ -1,9 +1,11 @@
 """Writing a picture: planned and refused before the work, then written whole or not at all."""
 
 import math
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,31 +24,44 @@ _BAND_BYTES = 24 * 2**20
 
 
 class Output:
-    """A planned file. `notes` say what it cannot hold."""
+    """A planned file. `notes` say what it cannot hold.
+
+    With `counts`, integers keep their counts even if their file does not say that they are such.
+    """
 
     def __init__(
         self,
         planes: Sequence[Plane],
         destination: Path,
         target: Format,
-        depth: Depth = "same",
+        depth: Depth = None,
         picture: Picture | None = None,
         stack: tuple[int, ...] = (),
+        *,
+        counts: bool = False,
     ) -> None:
         self._planes = planes
         self._destination = destination
-        self._format = target.name
         self._source_name = picture.path.name if picture else ""
         self._stack = picture.stack if picture else stack
         self._codec = target.codec(str(destination))
         if len(planes) > 1 and "pages" not in target.holds:
             raise InputError(f"{target.name} holds one page, not {len(planes)}: write a .tif")
         native = picture is not None and picture.format == target.name
-        #: Whether unchanged pixels should go by `copy`, since encoding would alter them.
-        self.prefers_copy = native and target.may_be_lossy and depth == "same" and len(planes) == 1
-        converted = [converted_page(plane, target, depth, native=native) for plane in planes]
+        converted = [
+            converted_page(plane, target, depth, native=native, counts=counts) for plane in planes
+        ]
         self._pages = {id(plane): page for plane, (page, _) in zip(planes, converted, strict=True)}
-        pages = self._pages.values()
+        self.pages = pages = list(self._pages.values())
+        is_retyped = any(page.dtype != page.source_dtype for page in pages)
+        #: Whether `copy` gives what `write` would make of unchanged pixels, and exactly.
+        self.may_copy = native and not is_retyped and not (picture and picture.is_part_of_set)
+        #: Whether a result that outgrows its integers could be written as floats instead.
+        self.may_grow = (
+            depth is None
+            and "counts" in target.holds
+            and any(page.dtype.kind in "iu" and page.dtype.itemsize < 8 for page in pages)
+        )
         if len({(page.shape, page.dtype) for page in pages}) > 1:
             if "unlike pages" not in target.holds:
                 raise InputError(f"{target.name} cannot hold pages that differ: write a .tif")
@@ -63,8 +78,10 @@ class Output:
         self.scratch = math.ceil(max(target.copies - 1, 0) * total)
 
     def dtype(self, plane: Plane) -> np.dtype[Any]:
-        """The sample type in which the bands of `plane` must come."""
-        return self._pages[id(plane)].dtype
+        """The type in which bands of `plane` lose nothing: its own, or floats of its values."""
+        own, page = plane.pixels.dtype, self._pages[id(plane)]
+        is_own = page.dtype == own and not self.may_grow
+        return own if is_own else np.result_type(own, np.float32)
 
     def write(self, planes: Iterable[Iterable[Array]], renames: ExitStack | None = None) -> None:
         """Write each plane from its full-width bands of colour channels, top to bottom.
@@ -72,18 +89,19 @@ class Output:
         With `renames`, the file takes its name only when that stack closes.
         """
         pages = (
-            page.with_bands(converted_bands(plane, page, bands))
-            for plane, page, bands in zip(self._planes, self._pages.values(), planes, strict=True)
+            replace(page, bands=converted_bands(plane, page, bands))
+            for plane, page, bands in zip(self._planes, self.pages, planes, strict=True)
         )
         name = self._destination.name
-        document = Document(pages, self._stack, name, self._format, self._source_name)
+        document = Document(pages, self._stack, name, self._source_name)
         with self._opened(renames) as file:
             self._codec.write(file, document)
 
     def copy(self, picture: Picture, renames: ExitStack | None = None) -> None:
         """Write the input's own bytes."""
         with self._opened(renames) as file:
-            file.write(picture.source.read_all())
+            picture.source.file.seek(0)
+            shutil.copyfileobj(picture.source.file, file)
 
     @contextmanager
     def _opened(self, renames: ExitStack | None) -> Iterator[IO[bytes]]:
@@ -93,7 +111,9 @@ class Output:
                 yield file
 
 
-def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> Output:
+def plan_output(
+    picture: Picture, destination: Path, depth: Depth = None, *, counts: bool = False
+) -> Output:
     """Plan to write `picture` in the format that the extension names, or else in its own."""
     if is_standard_output(destination) and sys.stdout.isatty():
         raise InputError("standard output is a terminal: redirect it, or name an output file")
@@ -102,13 +122,13 @@ def plan_output(picture: Picture, destination: Path, depth: Depth = "same") -> O
         suffix = output_suffix(picture, depth)
     own = _target(picture.path, picture.suffix)
     target = own if suffix.lower() in own.suffixes else _target(destination, suffix)
-    return Output(picture.planes, destination, target, depth, picture)
+    return Output(picture.planes, destination, target, depth, picture, counts=counts)
 
 
-def output_suffix(picture: Picture, depth: Depth = "same") -> str:
+def output_suffix(picture: Picture, depth: Depth = None) -> str:
     """The extension for an output that nobody named: the input's, if it is true and deep enough."""
     own = _target(picture.path, picture.suffix)
-    if depth == "same" or ("u2" if depth == "16" else "f4") in own.types:
+    if depth in (None, "same") or ("u2" if depth == "16" else "f4") in own.types:
         return (
             picture.path.suffix if picture.path.suffix.lower() in own.suffixes else picture.suffix
         )

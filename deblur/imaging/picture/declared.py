@@ -20,7 +20,8 @@ class Declared:
     gain: float | None = None
     offset: float | None = None
     saturation: float | None = None
-    #: Whether the format is one of astronomy.
+    #: Whether the values are an instrument's, and whether the format is one of astronomy.
+    is_measured: bool = False
     is_astronomical: bool = False
     #: Whether a camera has recorded the time of the exposure.
     is_photograph: bool = False
@@ -36,3 +37,15 @@ class Declared:
             return samples * np.float32(np.sign(value)) >= min(abs(value), 3.4e38) * (1 - _DIGITS)
         with np.errstate(over="ignore"):
             return samples == value
+
+
+def avoid_no_data(samples: Array, no_data: float | None, valid: Array | bool = True) -> None:
+    """Move the `valid` samples that would read as no data to the next value."""
+    dtype = samples.dtype
+    if no_data is None or dtype.kind == "b":
+        return
+    clashes = (samples == no_data) & valid
+    if clashes.any() and dtype.kind == "f":
+        samples[clashes] = np.nextafter(samples[clashes], dtype.type(np.inf))
+    elif clashes.any():
+        samples[clashes] = no_data - 1 if no_data == np.iinfo(dtype).max else no_data + 1

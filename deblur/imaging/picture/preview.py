@@ -83,10 +83,9 @@ class Preview(Display):
     def watching(self, restored: Iterable[Array]) -> Iterator[Array]:
         """Pass the bands of the result on, filling `after`."""
         for band in restored:
-            units = self._raster.units_as(band.dtype)
             for top in range(0, len(band), self._rows_at_once):
                 rows = band[top : top + self._rows_at_once]
-                self._add(self.after, np.nan_to_num(units.to_working(rows)))
+                self._add(self.after, np.nan_to_num(self._raster.units.to_working(rows)))
             yield band
 
     def _add(self, view: _View, rows: Array) -> None:

@@ -39,5 +39,5 @@ class VolumePreview:
         """Pass the tiles of the result on, filling both views."""
         for core, samples in tiles:
             self.before.add(core, np.moveaxis(self._raster.read(core), 0, -1))
-            self.after.add(core, self._raster.units_as(samples.dtype).to_working(samples))
+            self.after.add(core, self._raster.units.to_working(samples))
             yield core, samples

@@ -12,7 +12,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.imaging.picture.declared import Declared
+from deblur.imaging.picture.declared import Declared, avoid_no_data
 from deblur.imaging.picture.units import Units
 
 #: A slice for each axis of space.
@@ -80,30 +80,17 @@ class Raster:
         """One working unit in the user's: integers span 0 to 1, and floats keep their own units."""
         return self.units.span / self._own.span
 
-    def units_as(self, dtype: np.dtype[Any]) -> Units:
-        """The units of this plane saved as `dtype`. An integer type's range stands for 0 to 1."""
-        target = Units.of_type(dtype)
-        if target == self._own:
-            return self.units
-        zero = (self.units.zero - self._own.zero) / self._own.span
-        return Units(target.zero + target.span * zero, target.span * self.scale)
-
     def stored(self, window: Window, dtype: np.dtype[Any]) -> Array:
-        """The samples as they are, or as near as `dtype` comes."""
-        samples = self.pixels[window]
-        if samples.dtype == dtype:
-            return samples
-        converted = self._converted(samples, dtype)
-        self._keep_valid(converted, ~self.declared.is_no_data(samples))
-        return converted
+        """The samples, as their own type or as floats of the same values."""
+        return self.pixels[window].astype(dtype, copy=False)
 
     def replaced(
         self, window: Window, planes: Array, known: Array | None, dtype: np.dtype[Any]
     ) -> Array:
-        """The samples of a window whose `known` pixels take these working values."""
-        samples = channels_last(self.units_as(dtype).to_samples(planes, dtype))
+        """As `stored`, for a window whose `known` pixels take these working values."""
+        samples = channels_last(self.units.to_samples(planes, dtype))
         samples = samples.astype(dtype, copy=False)  # Stacking drops a foreign byte order.
-        self._keep_valid(samples)
+        avoid_no_data(samples, self.declared.no_data)
         if known is not None:
             samples[~known] = self.stored(window, dtype)[~known]
         return samples
@@ -116,11 +103,12 @@ class Raster:
             raise InputError(f"{name} {amount:g} dwarfs the picture, whose range is {self.scale:g}")
         return amount / self.scale
 
-    def ceiling(self, dtype: np.dtype[Any]) -> float:
-        """The working value above which a sample of `dtype` is clipped."""
-        units = self.units_as(dtype)
+    @property
+    def ceiling(self) -> float:
+        """The working value above which a sample no longer fits the type that it came in."""
+        dtype = self.pixels.dtype
         top = np.iinfo(dtype).max + 0.5 if dtype.kind in "iu" else math.inf
-        return (top - units.zero) / units.span
+        return (top - self.units.zero) / self.units.span
 
     @property
     def rounding(self) -> float:
@@ -173,25 +161,6 @@ class Raster:
         tops = ((np.arange(count) + 0.5) * slabs / count).astype(int) * depth
         tops = tops.clip(0, max(self.size[0] - depth, 0)).tolist()
         return [(slice(top, top + depth), *each) for top, each in zip(tops, cycle(windows))]
-
-    def _converted(self, samples: Array, dtype: np.dtype[Any]) -> Array:
-        if samples.dtype == dtype or samples.dtype.kind == dtype.kind == "f":
-            return samples.astype(dtype)
-        values = (samples.astype(np.float64) - self._own.zero) / self._own.span
-        return Units.of_type(dtype).to_samples(np.nan_to_num(values).clip(0, 1), dtype)
-
-    def _keep_valid(self, samples: Array, valid: Array | bool = True) -> None:
-        """Move the `valid` samples of a result that would read as no data to the next value."""
-        value, dtype = self.declared.no_data, samples.dtype
-        if value is None or dtype.kind == "b":
-            return
-        is_same = Units.of_type(dtype) == self._own
-        marker = value if is_same else self._converted(np.array([value], float), dtype).item()
-        clashes = (samples == marker) & valid
-        if clashes.any() and dtype.kind == "f":
-            samples[clashes] = np.nextafter(samples[clashes], dtype.type(np.inf))
-        elif clashes.any():
-            samples[clashes] = marker - 1 if marker == np.iinfo(dtype).max else marker + 1
 
     def _fitted_units(self) -> Units:
         """Units that bring data of any size and offset within float32's precision."""

@@ -113,11 +113,10 @@ class TiledRun:
                 yield core, raster.stored(core, dtype)
             self._advance(1)
             return
-        ceiling = raster.ceiling(dtype)
+        ceiling = raster.ceiling
         # Highlights overflow in most photographs, where nobody measures their light.
-        is_measured = self._prior.counts_photons or raster.declared.is_astronomical
-        is_photograph = raster.shape[-1] == 3 or raster.declared.is_photograph
-        may_be_measured = raster.pixels.dtype.itemsize > 1 and not is_photograph
+        is_measured = self._prior.counts_photons or raster.declared.is_measured
+        may_be_measured = raster.pixels.dtype.itemsize > 1 and not raster.declared.is_photograph
         for tile, planes in self._restored():
             if is_measured or (may_be_measured and _has_peaks_on_black(planes, ceiling)):
                 known = True if tile.known is None else tile.known

@@ -73,6 +73,14 @@ def test_keywords_about_values_stay_true(tmp_path):
     header = fits.Header({"DATAMAX": 9, "EGAIN": 0.25, "EXPTIME": 30})
     fits.writeto(tmp_path / "a.fits", np.array([[0, 13107]], "u2"), header)
     assert copy(tmp_path / "a.fits", tmp_path / "b.fits") == ""
-    assert "EGAIN" in copy(tmp_path / "a.fits", tmp_path / "c.fits", "float")
-    for name, wanted in (("b.fits", [13107, 0.25, 30]), ("c.fits", [0.2, None, 30])):
-        assert list(map(fits.getheader(tmp_path / name).get, header)) == pytest.approx(wanted)
+    assert copy(tmp_path / "a.fits", tmp_path / "c.fits", "float") == ""
+    for name in ("b.fits", "c.fits"):
+        assert list(map(fits.getheader(tmp_path / name).get, header)) == [13107, 0.25, 30]
+
+
+def test_floats_keep_their_units_in_sixteen_bits(tmp_path):
+    values = np.array([[0, 0.2, 1]], "f4")
+    fits.writeto(tmp_path / "a.fits", values)
+    copy(tmp_path / "a.fits", tmp_path / "b.fits", "16")
+    assert fits.getval(tmp_path / "b.fits", "BITPIX") == 16
+    np.testing.assert_allclose(fits.getdata(tmp_path / "b.fits"), values, atol=1e-6)

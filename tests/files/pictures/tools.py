@@ -6,7 +6,6 @@ from PIL import ExifTags, Image, ImageCms
 
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import plan_output
-from deblur.imaging.picture.units import Units
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 XMP = (
@@ -67,13 +66,8 @@ def copy(source, destination, depth="same", band=5):
         output = plan_output(picture, destination, depth)
 
         def bands(plane):
-            wanted = output.dtype(plane)
             for top in range(0, plane.pixels.shape[0], band):
-                rows = plane.pixels[top : top + band, :]
-                if rows.dtype != wanted:
-                    working = Units.of_type(rows.dtype).to_working(rows)
-                    rows = Units.of_type(wanted).to_samples(working, wanted)
-                yield rows
+                yield plane.pixels[top : top + band, :]
 
         output.write(map(bands, picture.planes))
         return " | ".join(picture.notes + output.notes)

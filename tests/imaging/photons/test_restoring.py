@@ -121,9 +121,9 @@ def test_overflow_is_counted():
 
 
 @pytest.mark.parametrize(
-    ("ground", "channels", "is_told"), [(0.02, 1, True), (0.4, 1, False), (0.02, 3, False)]
+    ("ground", "channels", "is_told"), [(0.02, 1, True), (0.4, 1, False), (0.02, 3, True)]
 )
-def test_a_deep_photograph_s_lamps_overflow_in_silence(ground, channels, is_told, recwarn):
+def test_overflow_is_told_of_peaks_on_black_alone(ground, channels, is_told, recwarn):
     scene = np.full((48, 48, channels), ground)
     scene[20:23, 20:23] = 2.4
     blurred = ndimage.gaussian_filter(scene, (2, 2, 0))

@@ -1,20 +1,19 @@
 """What ImageJ, OME, GDAL and tifffile say of a file, kept true of its new name and sample type."""
 
 import re
-import struct
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from xml.sax.saxutils import escape
 
-import numpy as np
-
-from deblur.files.pictures.directory import ASCII, BYTE, Directory, Field, content
+from deblur.errors import InputError
+from deblur.files.pictures.directory import ASCII, Directory, Field, content
 from deblur.files.pictures.formats import split_name
 from deblur.files.pictures.model import Page
 
 NO_DATA = 42113
-_DESCRIPTION, _GDAL_METADATA, _IMAGEJ_SIZES, _IMAGEJ_METADATA = 270, 42112, 50838, 50839
+_DESCRIPTION, _GDAL_METADATA = 270, 42112
+MAP_TAGS = (34735, _GDAL_METADATA, NO_DATA)
 _MARKS = {"ImageJ": rb"ImageJ=", "OME": rb"(?s).{0,2000}<(\w+:)?OME\b", "": rb'\{.*"shape":'}
 _OME_TYPES = {"float32": "float", "float64": "double"}
 _OWN_UUID = re.compile(rb"""<(?:\w+:)?OME\b[^>]*?\sUUID=["']([^"']+)""")
@@ -23,7 +22,6 @@ _MEMBER = re.compile(
     rb"""(UUID\s+FileName=|\sMetadataFile=)("[^"]*"|'[^']*')(?=\s*>\s*([^<\s]+)|)"""
 )
 _COMPANION = re.compile(rb"""\sMetadataFile=["'][^"']*\.(?i:ome|xml)["']""")
-_CALIBRATION = "--depth rescales the samples, so the input's calibration of values is left out"
 
 
 def author(description: bytes) -> str | None:
@@ -56,6 +54,11 @@ def notes(description: bytes) -> Iterator[str]:
 
 def update(fields: Directory, page: Page, source_name: str, name: str) -> list[str]:
     """Edit the `fields` of `page` for a file called `name`. Returns notes on what is dropped."""
+    if page.is_rescaled and page.metadata.declared.is_measured:
+        raise InputError(
+            f"{page.dtype} would change the units of these measurements, and make their "
+            "calibration false: leave out --depth"
+        )
     lost = _update_gdal(fields, page)
     text = content(fields, _DESCRIPTION).rstrip(b"\0")
     kind = author(text)
@@ -63,53 +66,22 @@ def update(fields: Directory, page: Page, source_name: str, name: str) -> list[s
         text = text.replace(b'"truncated": true', b'"truncated": false')
     elif kind == "OME":
         text = b"" if _COMPANION.search(text) else _renamed(_retyped(text, page), source_name, name)
-    elif kind == "ImageJ" and page.is_rescaled:
-        text, calibrated = re.subn(rb"(?m)^(cf|c\d|vunit|zeroclip)=.*\n?", b"", text)
-        text = re.sub(rb"(?m)^(min=|max=)(.*)", lambda m: m[1] + _level(m[2], page), text)
-        _rescale_display_ranges(fields, page)
-        lost |= calibrated > 0
     if text:
         fields[_DESCRIPTION] = Field.of(ASCII, text)
     else:
         fields.pop(_DESCRIPTION, None)
-    return [_CALIBRATION] * lost
-
-
-def _level(text: bytes, page: Page) -> bytes:
-    """A sample value of the input, as it is in the output."""
-    with suppress(ValueError), np.errstate(all="ignore"):
-        return repr(page.rescaled(float(text))).encode()
-    return text
+    return ["GDAL's statistics are of the blurred picture, and are left out"] * lost
 
 
 def _update_gdal(fields: Directory, page: Page) -> bool:
-    """Whether a scale or offset is dropped. Statistics always are: GDAL computes them anew."""
-    if page.is_rescaled and NO_DATA in fields:
-        fields[NO_DATA] = Field.of(ASCII, _level(content(fields, NO_DATA).rstrip(b"\0"), page))
-    if _GDAL_METADATA not in fields:
-        return False
-    item = rb"\s*<Item\b[^>]*%b[^>]*>[^<]*</Item>"
-    text = re.sub(item % b'name="STATISTICS_', b"", content(fields, _GDAL_METADATA).rstrip(b"\0"))
-    kept = re.sub(item % b'role="(scale|offset|unittype)"', b"", text) if page.is_rescaled else text
-    fields[_GDAL_METADATA] = Field.of(ASCII, kept)
-    return kept != text
-
-
-def _rescale_display_ranges(fields: Directory, page: Page) -> None:
-    """ImageJ's blocks start with a list of their kinds and counts. One holds a range a channel."""
-    data, sizes = bytearray(content(fields, _IMAGEJ_METADATA)), fields.get(_IMAGEJ_SIZES)
-    if not data or not isinstance(sizes, Field):
-        return
-    order, ends = ">" if data.startswith(b"IJIJ") else "<", np.cumsum(sizes.values).tolist()
-    with suppress(struct.error, IndexError, ValueError):
-        block = 0
-        for kind, count in struct.iter_unpack(order + "II", bytes(data[4 : ends[0]])):
-            if kind == int.from_bytes(b"rang"):
-                span = slice(ends[block], ends[block + 1])
-                levels = [page.rescaled(each) for each in np.frombuffer(data[span], order + "f8")]
-                data[span] = np.array(levels, order + "f8").tobytes()
-            block += count
-        fields[_IMAGEJ_METADATA] = Field.of(BYTE, bytes(data))
+    """Whether it had statistics."""
+    if page.dtype.kind != "f" and page.dtype != page.source_dtype and page.no_data is not None:
+        fields[NO_DATA] = Field.of(ASCII, b"%d" % page.no_data)
+    text = content(fields, _GDAL_METADATA).rstrip(b"\0")
+    kept, count = re.subn(rb'\s*<Item\b[^>]*name="STATISTICS_[^>]*>[^<]*</Item>', b"", text)
+    if count:
+        fields[_GDAL_METADATA] = Field.of(ASCII, kept)
+    return count > 0
 
 
 def _retyped(text: bytes, page: Page) -> bytes:

@@ -82,9 +82,10 @@ def read(source: Source) -> Contents:
     notes = [note for page in pages for note in _notes(page)]
     if len(pages) + len(masks) < len(directories):
         notes.append(_REDUCED)
+    is_part_of_set = descriptions.is_part_of_set(pages[0].description.encode())
     # Beside the cache stand one chunk's compressed, decompressed and unpacked forms.
     scratch = source.size if any(map(is_ycbcr, pages)) else 0
-    return Contents(planes, cache.budget + 3 * chunk, notes, stack, scratch)
+    return Contents(planes, cache.budget + 3 * chunk, notes, stack, scratch, is_part_of_set)
 
 
 def _pictures_and_masks(
@@ -206,12 +207,20 @@ def _planes(
             triple_order=triple_order(source, page),
         )
         turned = replace(native, fields=tags.made_upright(fields, turn, samples.shape))
-        metadata = replace(tags.page_metadata(native), native=turned)
+        metadata = replace(
+            tags.page_metadata(native, is_described=_is_described(page)), native=turned
+        )
         has_alpha = coding.alpha_index is not None
         colour = _COLOURS.get((photometric, samples.shape[2] - has_alpha), "other")
         plane = Plane.of(samples, metadata, has_alpha=has_alpha, colour=colour, orientation=turn)
         yield plane if has_alpha else replace(plane, alpha=native.mask)
         fields = {code: field for code, field in fields.items() if code != tags.DESCRIPTION}
+
+
+def _is_described(page: TiffPage) -> bool:
+    """ImageJ and OME describe all pages in the first."""
+    is_map = any(code in page.tags for code in descriptions.MAP_TAGS)
+    return is_map or page.parent.is_imagej or page.parent.is_ome
 
 
 def _photometric(page: TiffPage) -> int:
@@ -233,9 +242,11 @@ def _coding(page: TiffPage, photometric: int, extras: tuple[int, ...]) -> Coding
     dtype, bits = np.dtype(page.dtype), page.bitspersample
     narrow = dtype.kind in "bu" and isinstance(bits, int) and bits < 8 * dtype.itemsize
     alpha = next((index for index, kind in enumerate(extras) if kind in _ALPHAS), None)
+    # To ImageJ, that zero is white is only a look-up table.
+    is_for_display = page.parent.is_imagej
     return Coding(
         bits=bits if narrow else None,
-        inverted=photometric == PHOTOMETRIC.MINISWHITE and dtype.kind != "f",
+        inverted=photometric == PHOTOMETRIC.MINISWHITE and dtype.kind != "f" and not is_for_display,
         signed_chroma=photometric == PHOTOMETRIC.CIELAB and dtype.kind == "u",
         alpha_index=None if alpha is None else page.samplesperpixel - len(extras) + alpha,
         premultiplied=alpha is not None and extras[alpha] == EXTRASAMPLE.ASSOCALPHA,

@@ -22,7 +22,7 @@ from deblur.files.pictures.directory import (
     Field,
     content,
 )
-from deblur.files.pictures.model import Metadata, Page
+from deblur.files.pictures.model import Metadata, Page, is_unlike_photograph
 from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.tiff import descriptions
 from deblur.imaging.picture.declared import Declared
@@ -43,6 +43,8 @@ UNMOVABLE = {
 }
 
 _MIN_IS_WHITE, _SOFTWARE, _TRANSFER_FUNCTION = 0, 305, 301
+# Zero is white, or black, or the first colour of ImageJ's look-up table.
+_GREYS = (0, 1, 3)
 # Names, make, model, software, date, artist, colorimetry, copyright and ratings.
 _IN_EXIF = (
     269, DESCRIPTION, 271, 272, 285, _TRANSFER_FUNCTION, _SOFTWARE, 306, 315, 316, 318, 319, 33432,
@@ -82,8 +84,14 @@ class Native:
     triple_order: str | None = None
 
 
-def page_metadata(native: Native) -> Metadata:
-    fields = native.fields
+def page_metadata(native: Native, *, is_described: bool) -> Metadata:
+    """`is_described` says that ImageJ, OME or GDAL describes the file."""
+    fields, no_data = native.fields, descriptions.no_data(native.fields)
+    if no_data and native.coding.bits:
+        no_data = float(np.rint(no_data / native.coding.step))
+    is_grey, is_deep = native.photometric in _GREYS, native.dtype.itemsize > 1
+    is_measured = is_unlike_photograph(native.dtype) or (is_described and (is_grey or is_deep))
+    is_photograph = ICC in fields or exif.states_exposure(fields) or native.coding.inverted
     portable = {code: fields[code] for code in _IN_EXIF if code in fields}
     names = [name for code, name in _NATIVE_NAMES.items() if code in fields]
     if len(content(fields, _TRANSFER_FUNCTION)) not in (0, _EXIF_TRANSFER_BYTES):
@@ -107,7 +115,9 @@ def page_metadata(native: Native) -> Metadata:
         native=native,
         native_names=tuple(names),
         notes=tuple(descriptions.notes(content(fields, DESCRIPTION))),
-        declared=Declared(no_data=descriptions.no_data(fields)),
+        declared=Declared(no_data=no_data, is_measured=is_measured),
+        holds_counts=is_measured or (is_grey and is_deep and not is_photograph),
+        step=native.coding.step,
     )
 
 

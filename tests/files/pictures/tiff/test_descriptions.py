@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from deblur.errors import InputError
 from tests.files.pictures.tools import copy, noise, scene
 
 
@@ -37,7 +38,7 @@ def test_a_restored_set_points_to_the_restored_files(cli, tmp_path):
     done = cli(".", "--psf", "none", "--noise", 0, "--depth", 16)
     assert done.status == 0 and "OME set" in done.err
     stack = tifffile.imread("z0_deblurred.ome.tif")
-    assert np.array_equal(stack, noise((3, 6, 7)).astype(int) * 257)
+    assert np.array_equal(stack, noise((3, 6, 7))) and stack.dtype == np.uint16
     first, second = (
         tifffile.xml2dict(tifffile.tiffcomment(f"z{z}_deblurred.ome.tif"))["OME"] for z in (0, 1)
     )
@@ -52,22 +53,23 @@ def test_a_companion_file_is_not_followed_back_to_the_blurred_planes(a, b):
 
 
 @pytest.mark.parametrize("order", "<>")
-def test_imagej_values_follow_a_change_of_depth(a, b, order):
+def test_imagej_counts_keep_their_calibration_as_floats(a, b, order):
     values = {"cf": 0, "c0": 5, "c1": 2, "vunit": "K", "min": 51, "max": 255}
     more = {"axes": "CYX", "unit": "um", "Info": "x", "Ranges": (0.0, 51.0, 102.0, 255.0)}
     tifffile.imwrite(a, noise((2, 6, 7)), imagej=True, byteorder=order, metadata=values | more)
-    assert "calibration of values" in copy(a, b, "float")
-    with tifffile.TiffFile(b) as result:
-        found = result.imagej_metadata
-    assert not {"cf", "c0", "c1", "vunit"} & found.keys() and found["unit"] == "um"
-    assert [found["min"], found["max"], *found["Ranges"]] == pytest.approx([0.2, 1, 0, 0.2, 0.4, 1])
+    assert copy(a, b, "float") == ""
+    with tifffile.TiffFile(a) as before, tifffile.TiffFile(b) as after:
+        assert after.imagej_metadata == before.imagej_metadata
+        assert after.series[0].dtype == "f4" and np.array_equal(after.asarray(), before.asarray())
+    with pytest.raises(InputError, match="would change the units"):
+        copy(b, a, "16")
 
 
-def test_gdal_values_follow_a_change_of_depth(a, b):
+def test_gdal_counts_keep_their_scale_as_floats(a, b):
     items = '<Item name="STATISTICS_MEAN">3</Item><Item name="SCALE" role="scale">2</Item>'
     tags = [(42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>"), (42113, "s", 0, "-9999")]
     tifffile.imwrite(a, np.array([[-9999, 5]], "i2"), extratags=tags)
-    assert copy(a, b) == "" and b"SCALE" in b.read_bytes() and b"STATISTICS" not in b.read_bytes()
-    assert "calibration of values" in copy(a, b, "float") and b"SCALE" not in b.read_bytes()
+    assert "statistics" in copy(a, b, "float")
+    assert b"SCALE" in b.read_bytes() and b"STATISTICS" not in b.read_bytes()
     with tifffile.TiffFile(b) as result:
-        assert float(result.pages[0].tags[42113].value) == result.asarray()[0, 0]
+        assert result.pages[0].nodata == -9999 and result.asarray().tolist() == [[-9999, 5]]

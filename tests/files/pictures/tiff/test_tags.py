@@ -66,6 +66,4 @@ def test_ome_stack_states_its_new_type_and_name(a, b, depth, name):
         assert (pixels["Type"], pixels["PhysicalSizeX"]) == (name, 0.1)
         assert pixels["TiffData"]["UUID"]["FileName"] == "b.tif"
         assert result.series[0].axes == "ZCYX"
-        assert np.allclose(
-            result.asarray(), array * {"same": 1.0, "16": 257.0, "float": 1 / 255}[depth]
-        )
+        assert np.array_equal(result.asarray(), array)
