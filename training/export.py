@@ -12,6 +12,7 @@ from torch import Tensor, fx, nn
 
 from deblur.arrays import Array
 from deblur.imaging.models.runtime import GRAPHS, networks_in
+from training.recipe import Inputs
 
 RECORDS = Path(__file__).parents[1] / "tests/imaging/models/records"
 #: Arrays with more numbers than this are stored as float16. Biases and the like stay exact.
@@ -21,16 +22,18 @@ _TOLERANCE = 2e-4
 _MODULES = {nn.ReLU: "relu", nn.Tanh: "tanh", nn.Upsample: "interpolate"}
 _MODULES |= {nn.PixelShuffle: "pixel_shuffle"}
 
-Inputs = tuple[Tensor, ...]
-
 
 def export(
-    name: str, module: nn.Module, inputs: Inputs | dict[str, Inputs], made_by: dict[str, Any]
+    name: str,
+    module: nn.Module,
+    inputs: Inputs | dict[str, Inputs],
+    made_by: dict[str, Any],
+    folder: Path | None = None,
 ) -> None:
     """Write the model, its entry in the manifest, and the record that the tests hold it to.
 
     `inputs` are small batches of one. A model of several networks gives them for each submodule's
-    name. Nothing is written unless the runtime agrees with PyTorch.
+    name. Nothing is written unless the runtime agrees with PyTorch. A `folder` takes all three.
     """
     examples = inputs if isinstance(inputs, dict) else {"": inputs}
     module = copy.deepcopy(module).cpu().float().eval().requires_grad_(False)
@@ -43,14 +46,16 @@ def export(
         wanted = module.get_submodule(part)(*(each.float() for each in given))
         wanted = [wanted] if isinstance(wanted, Tensor) else wanted
         for ours, theirs in zip(network(*(x[0].numpy() for x in given)), wanted, strict=True):
-            check_agreement(ours, theirs[0], f"the graph of {name} {part}")
+            _check_agreement(ours, theirs[0], f"the graph of {name} {part}")
         for kind, tensors in (("input", given), ("output", wanted)):
             record |= {f"{part}/{kind}/{n}": each[0].numpy() for n, each in enumerate(tensors)}
 
-    path, manifest = GRAPHS / f"{name}.npz", GRAPHS / "manifest.json"
+    graphs, records = (folder, folder / "records") if folder else (GRAPHS, RECORDS)
+    records.mkdir(parents=True, exist_ok=True)
+    path, manifest = graphs / f"{name}.npz", graphs / "manifest.json"
     np.savez_compressed(path, **model)
-    np.savez_compressed(RECORDS / path.name, **record)
-    entries = json.loads(manifest.read_text("utf-8"))
+    np.savez_compressed(records / path.name, **record)
+    entries = json.loads(manifest.read_text("utf-8")) if manifest.exists() else {}
     entries[name] = {
         "made_by": made_by,
         "parameters": sum(weight.numel() for weight in module.parameters()),
@@ -59,13 +64,12 @@ def export(
     manifest.write_text(json.dumps(dict(sorted(entries.items())), indent=2) + "\n", "utf-8")
 
 
-def check_agreement(ours: Array, theirs: Tensor, what: str, tolerance: float = _TOLERANCE) -> None:
-    """Raise unless the product's answer is PyTorch's, within a share of its largest value."""
+def _check_agreement(ours: Array, theirs: Tensor, what: str) -> None:
     wanted = theirs.detach().cpu().numpy()
     if ours.shape != wanted.shape:
         raise ValueError(f"{what} gives the shape {ours.shape}, and PyTorch {wanted.shape}")
     error, size = np.abs(ours - wanted).max(), np.abs(wanted).max()
-    if not error <= tolerance * size:
+    if not error <= _TOLERANCE * size:
         raise ValueError(f"{what} differs from PyTorch by {error:.2g}, in values up to {size:.2g}")
 
 

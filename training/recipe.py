@@ -13,8 +13,9 @@ from training.simulation.scenes import Scenes
 #: Arrays of one name have one shape and type in every example.
 Example: TypeAlias = dict[str, Array]
 Batch: TypeAlias = dict[str, Tensor]
-#: The graphs that the product runs, by name, each with a small input.
-Graphs: TypeAlias = dict[str, tuple[nn.Module, tuple[Tensor, ...]]]
+Inputs: TypeAlias = tuple[Tensor, ...]
+#: The graphs that the product runs, by name, each with small inputs as `export` takes them.
+Graphs: TypeAlias = dict[str, tuple[nn.Module, Inputs | dict[str, Inputs]]]
 
 
 @dataclass(frozen=True)

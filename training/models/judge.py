@@ -1,4 +1,4 @@
-"""The judge of kernels."""
+"""The judge of kernels. It has no recipe: the manifest names the commit that fitted it."""
 
 import torch
 from torch import Tensor, nn

@@ -1,173 +1,148 @@
-"""The networks of the learned prior, and a differentiable copy of the iteration round them."""
+"""The learned prior, fitted through all its steps on small periodic photographs."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
+import numpy as np
 import torch
-from torch import Tensor, fft, nn
+from torch import Tensor
 from torch.nn import functional
-from torch.nn.utils import parametrize
 
-from deblur.imaging.priors.learned.conditions import FROM_YCC, NUMBERS, TO_YCC
+from deblur.arrays import Array
+from deblur.imaging.blur.fourier import PeriodicBlur
+from deblur.imaging.picture import zoom
+from deblur.imaging.picture.colour import luma
+from deblur.imaging.priors.learned.conditions import NUMBERS, Conditions
 from deblur.imaging.priors.learned.network import STEPS
-from training.models.search import Residual
+from deblur.imaging.sensor.clipping import clipped
+from deblur.imaging.sensor.jpeg import coarseness_on_any_grid
+from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.sensor.tone import FILM, STRAIGHT, Tone
+from training.models.prior_iteration import WIDTHS, Iteration, Problem
+from training.recipe import Batch, Example, Graphs, Recipe
+from training.simulation.cameras import Camera
+from training.simulation.chance import Random, chance
+from training.simulation.kernels import Blur, Lens, estimate_of
+from training.simulation.scenes import Scenes
+from training.simulation.shots import Mix, Shot, shoot
 
-WIDTHS = (32, 48, 64)
-
-
-@dataclass
-class Batch:
-    """Planes are (n, C, H, W), spectra are halves, and numbers broadcast over both."""
-
-    data: Tensor
-    clipped: Tensor
-    surroundings: Tensor
-    numbers: Tensor
-    transfer: Tensor
-    roughness: Tensor
-    #: The power of the noise in luma, two chromas and luma again, and that of the PSF's error.
-    noise: Tensor
-    error: Tensor
-    toe: Tensor
-    gamma: Tensor
-    span: Tensor
-
-    def light(self, stored: Tensor) -> Tensor:
-        return ((self.gamma * (stored.relu() / self.toe + 1).log()).exp() - 1) / self.span
-
-    def stored(self, light: Tensor) -> Tensor:
-        return (((light.relu() * self.span + 1).log() / self.gamma).exp() - 1) * self.toe
-
-
-def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:
-    return (matrix @ planes.flatten(2)).view(len(planes), len(matrix), *planes.shape[2:])
+_SIDE = 128
+_EDITS = {"none": 74, "second jpeg": 10, "webp": 2, "unsharp": 3, "denoised": 3, "overlay": 5}
+_MIX = Mix(
+    scenes={"photograph": 64, "night": 16, "page": 8, "shapes": 5, "sign": 4, "code": 1, "sky": 2},
+    blurs={"shake": 28, "line": 10, "lens": 34, "uneven": 25, "soft ground": 3},
+    edits=_EDITS | {"faulty pixels": 3},
+    reduced=0,
+    is_periodic=True,
+)
+_CURVES = (Tone(0.055, 2.4), FILM, Tone(1, 6.5))
+#: `--quality fast` stops after the second step.
+_STEP_WEIGHTS = (0.03, 0.25, 0.05, 1.0)
+#: At 0.2 the results are visibly soft, and half a decibel worse.
+_RIPPLE_WEIGHT = 0.08
 
 
-class Settings(nn.Module):
-    """For each step: nine numbers for the filters, nine gains, and the first layer's bias."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.hidden = nn.Linear(NUMBERS, 48)
-        self.rows = nn.ModuleList(_quiet(nn.Linear(48, 18 + WIDTHS[0])) for _ in range(STEPS))
-
-    def forward(self, numbers: Tensor) -> list[Tensor]:
-        hidden = self.hidden(numbers).tanh()
-        return [row(hidden) for row in self.rows]
-
-
-class Body(nn.Module):
-    """The U-Net that the steps share."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        half, quarter, eighth = WIDTHS
-        self.opening, self.closing = (nn.Conv2d(half, half, 3, padding=1) for _ in range(2))
-        self.to_quarter, self.to_eighth = (
-            nn.Conv2d(half, quarter, 2, 2),
-            nn.Conv2d(*WIDTHS[1:], 2, 2),
-        )
-        # Coarse levels wrap, or a small picture would be all border there.
-        self.quarter, self.eighth = Residual(quarter, "circular"), Residual(eighth, "circular")
-        self.from_eighth, self.from_quarter = (
-            nn.Conv2d(eighth, quarter, 1),
-            nn.Conv2d(quarter, half, 1),
-        )
-        self.merging = nn.Conv2d(quarter, quarter, 3, padding=1, padding_mode="circular")
-
-    def forward(self, half: Tensor) -> Tensor:
-        half = half + self.opening(half.relu())
-        quarter = self.quarter(self.to_quarter(half))
-        eighth = self.eighth(self.to_eighth(quarter))
-        quarter = quarter + functional.interpolate(self.from_eighth(eighth), scale_factor=2)
-        quarter = quarter + self.merging(quarter.relu())
-        half = half + functional.interpolate(self.from_quarter(quarter), scale_factor=2)
-        return half + self.closing(half.relu())
+def examples(scenes: Scenes, random: Random) -> list[Example]:
+    """A `Problem`, and its truth, which goes on above white."""
+    shot = shoot(scenes, _SIDE, random, _MIX)
+    told, data = _conditions(shot, random), shot.picture
+    blur, tone, is_clipped = PeriodicBlur(told.psf, data.shape[1:]), told.tone, clipped(data)
+    noises = (told.luma_noise, told.chroma_noise, told.chroma_noise, told.luma_noise)
+    cells = zoom.halved(luma(data)), zoom.halved(is_clipped.mean(axis=0))
+    planes = {
+        "truth": np.where(shot.truth < 1, shot.truth, tone.stored(shot.light).clip(1)),
+        "data": data,
+        "surroundings": told.surroundings(*cells),
+        "roughness": blur.roughness,
+        "noise": [each.power(blur.roughness) for each in noises],
+        "error": told.psf_error**2 * np.sum(told.psf**2),
+        "toe": tone.toe,
+        "gamma": tone.gamma,
+        "span": tone.span,
+    }
+    others = {"clipped": is_clipped, "numbers": told.numbers(), "transfer": blur.transfer[None]}
+    return [others | {name: np.array(each, np.float32, ndmin=3) for name, each in planes.items()}]
 
 
-class ZeroSum(nn.Module):
-    """The filters of the four pictures sum to zero, or brightness would swamp their detail."""
-
-    def forward(self, weight: Tensor) -> Tensor:
-        pictures, others = weight.split(4, 1)
-        return torch.cat([pictures - pictures.mean((2, 3), keepdim=True), others], 1)
-
-
-class Step(nn.Module):
-    """Seven planes from eight, and the features that the next step starts from."""
-
-    def __init__(self, start: nn.Module, body: Body) -> None:
-        super().__init__()
-        self.start, self.body = start, body
-        self.first = nn.Conv2d(8, WIDTHS[0], 4, 2, 1, padding_mode="circular")
-        parametrize.register_parametrization(self.first, "weight", ZeroSum())
-        self.last = _quiet(nn.Conv2d(WIDTHS[0], 4 * 7, 1))
-
-    def forward(
-        self, planes: Tensor, state: Tensor, surroundings: Tensor, bias: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        state = self.body(self.first(planes) + state / 2 + self.start(surroundings) + bias)
-        return functional.pixel_shuffle(self.last(state), 2), state
+def _conditions(shot: Shot, random: Random) -> Conditions:
+    """What the product would be told. It is often wrong, and the network must notice by itself."""
+    is_jpeg = shot.camera.quality or "second jpeg" in shot.rows
+    jpeg = coarseness_on_any_grid([luma(shot.picture)]) if is_jpeg else 0
+    sensor, given = Sensor(0, 1, 1 / shot.camera.levels, jpeg), _given(shot.blur, random)
+    told = Conditions.of(sensor, sensor.meter([shot.picture], given), given)
+    error = np.hypot(_distance(given, shot.blur.kernel()), 0 if shot.is_uniform else 0.1)
+    error *= np.exp(random.normal(0, 0.4)) * chance(random, 0.8)
+    error += chance(random, 0.5) * random.uniform(0, 0.08)
+    return replace(told, tone=_tone(shot.camera, random), psf_error=min(float(error), 0.5))
 
 
-def _quiet(layer: nn.Module) -> nn.Module:
-    layer.weight.data *= 0.1
-    layer.bias.data *= 0
-    return layer
+def _given(blur: Blur, random: Random) -> Array:
+    """The true kernel, a search's estimate, or a plain lens in place of the true one."""
+    severity = random.choice([0, 1, 2.7], p=[0.42, 0.33, 0.25])
+    if not severity:
+        return blur.kernel()
+    if blur.path.any() and chance(random, 0.75):
+        return estimate_of(blur.kernel(), severity**0.7, random)
+    plain = replace(blur, lens=Lens(round(blur.lens.softness)))
+    return plain.times(np.exp(random.normal(0, 0.03 * severity))).kernel()
 
 
-class Iteration(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.settings, self.body = Settings(), Body()
-        self.start = nn.Sequential(nn.Conv2d(3, WIDTHS[0], 1))
-        self.steps = nn.ModuleList(Step(self.start, self.body) for _ in range(STEPS))
-
-    def forward(self, b: Batch) -> list[Tensor]:
-        """The scene after each step."""
-        to_ycc, from_ycc = torch.from_numpy(TO_YCC), torch.from_numpy(FROM_YCC)
-        power, adjoint = b.transfer.abs() ** 2, b.transfer.conj()
-        light, ycc = b.light(b.data), _mixed(to_ycc, b.data)
-        state = self.start(b.surroundings)
-        penalty = (
-            600 * b.noise[:, :3] * (b.roughness + 1e-4)
-            + (b.error + 0.01) * b.roughness.clamp(max=0.3) * 3
-        )
-        scene = _mixed(from_ycc, fft.irfft2(fft.rfft2(ycc) * (adjoint / (power + penalty))))
-        lowest, doubt, scenes = torch.where(b.clipped, 0, -torch.inf), 2.0, []
-        for step, row in zip(self.steps, self.settings(b.numbers), strict=True):
-            settings = row[..., None, None]
-            weight, knee, slack = (
-                (3 * settings[:, :9]).exp().unflatten(1, (3, 3))[:, :, [0, 1, 1, 2]].unbind(1)
-            )
-            boldness = torch.tensor([500.0, 1500, 1500, 150])[:, None, None]
-            penalty = boldness * weight * (b.noise + 1e-6) * (b.roughness + 0.2 * knee) + slack * (
-                2 * b.error + 2e-3
-            )
-
-            sharp = b.light(scene)
-            blurred = fft.irfft2(fft.rfft2(sharp) * b.transfer)
-            residual = torch.maximum(b.data - b.stored(blurred), lowest)
-            trust = (1 + (residual * doubt) ** 2).rsqrt()
-            missing = _mixed(to_ycc, trust * torch.maximum(light - blurred, lowest))
-            missing = torch.cat([missing, _mixed(to_ycc[:1], trust * residual)], 1)
-            found = fft.irfft2(fft.rfft2(missing) * (adjoint * (1 / (power + penalty))))
-            moved = sharp + _mixed(from_ycc, found[:, :3])
-            change = _mixed(to_ycc, b.stored(moved) + 3 * moved.clamp(max=0) - scene)
-            changes = torch.cat([change, found[:, 3:]], 1)
-
-            gains = (2 * settings[:, 9:18]).exp()
-            pictures = torch.cat([_mixed(to_ycc, scene.clamp(max=1.5)), ycc[:, :1]], 1)
-            squeezed = changes * (20 * gains[:, 4:8])
-            planes = torch.cat(
-                [pictures * (12 * gains[:, :4]), squeezed * (1 + squeezed**2 / 9).rsqrt()], 1
-            )
-            answer, state = step(_channels_last(planes), state, b.surroundings, settings[:, 18:])
-            update = 0.03 * gains[:, 8:] * answer[:, :3] + change * (0.6 + answer[:, [3, 4, 4]])
-            scene = scene + _mixed(from_ycc, update) + found[:, 3:] * (0.1 + 0.5 * answer[:, 5:6])
-            scene, doubt = scene.clamp(-0.1, 8), (1.5 + 2 * answer[:, 6:]).clamp(max=6).exp()
-            scenes.append(scene)
-        return scenes
+def _tone(camera: Camera, random: Random) -> Tone:
+    if chance(random, 0.88 if camera.curve is None else 0.02):
+        return STRAIGHT
+    shoulder = camera.shoulder + random.normal(0, 0.3)
+    nearest = min(_CURVES, key=lambda each: abs(each.shoulder - shoulder))
+    return FILM if chance(random, 0.5) else nearest
 
 
-def _channels_last(planes: Tensor) -> Tensor:
-    return planes.contiguous(memory_format=torch.channels_last)
+def _distance(a: Array, b: Array) -> float:
+    """Over the first kernel's norm, at the frequencies that a restoration reaches."""
+    first, second = (PeriodicBlur(kernel, (_SIDE, _SIDE)) for kernel in (a, b))
+    weight = np.exp(-first.roughness / 2)
+    missed = np.abs(first.transfer - second.transfer) ** 2
+    return float(np.sqrt(np.sum(weight * missed) / np.sum(weight * first.power)))
+
+
+def losses(network: Iteration, batch: Batch) -> dict[str, Tensor]:
+    problem = Problem(**{name: each for name, each in batch.items() if name != "truth"})
+    scenes, truth = network(problem), batch["truth"]
+    # How far a lamp is above white does not show, but knowing it helps with what lies beside it.
+    seen, beyond, errors = truth.clamp(max=1), 0.03 * (truth >= 1), []
+    ceiling = torch.where(truth >= 1, 1, torch.inf)
+    for scene, weight in zip(scenes, _STEP_WEIGHTS, strict=True):
+        missed = torch.minimum(scene, ceiling) - seen + beyond * (scene - truth)
+        # The absolute error sees faint ripples, which the squared one does not.
+        sizes = (missed**2).mean((1, 2, 3)).sqrt() + missed.abs().mean((1, 2, 3))
+        errors.append(weight * (sizes + 0.01).log().mean())
+    ripples = _invented_slopes(scenes[-1].clamp(max=1), seen)
+    before, after = (
+        ((each.clamp(0, 1) - seen) ** 2).mean((1, 2, 3)) + 1e-5
+        for each in (problem.data, scenes[-1])
+    )
+    return {
+        "earlier steps": sum(errors[:-1]),
+        "last step": errors[-1],
+        "ripples": _RIPPLE_WEIGHT * (ripples + 0.001).log().mean(),
+        "_gain": 10 * (before / after).log10().mean(),
+    }
+
+
+def _invented_slopes(scene: Tensor, truth: Tensor) -> Tensor:
+    """Slopes steeper than any of the truth's nearby. They show far more than lost ones."""
+    excess = []
+    for axis in (2, 3):
+        own, true = ((each - each.roll(2, axis)).abs() for each in (scene, truth))
+        excess.append((own - functional.max_pool2d(true, 3, 1, 1)).relu())
+    return (excess[0] ** 2 + excess[1] ** 2 + 1e-8).mean((1, 2, 3)).sqrt()
+
+
+def graphs(network: Iteration) -> Graphs:
+    planes, surroundings = torch.randn(1, 8, 16, 16), torch.randn(1, 3, 8, 8)
+    state, bias = torch.randn(1, WIDTHS[0], 8, 8), torch.randn(1, WIDTHS[0], 1, 1)
+    inputs = {"settings": (torch.randn(1, NUMBERS),), "start": (surroundings,)}
+    inputs |= {f"steps.{n}": (planes, state, surroundings, bias) for n in range(STEPS)}
+    return {"prior": (network, inputs)}
+
+
+RECIPE = Recipe(
+    Iteration, examples, losses, graphs, steps=24_000, batch=4, draws=2, pool=1000, rate=0.002
+)

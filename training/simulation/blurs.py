@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -114,6 +115,19 @@ def _lens(side: int, width: float, random: Random) -> list[Layer]:
     return [Layer((Blur(STILL, _DISK_SHARE * width / 2, Lens.draw(random)),))]
 
 
+def any_uniform(width: float, random: Random) -> Blur:
+    row = (_shake, _line, _lens)[random.choice(3, p=[0.65, 0.15, 0.2])]
+    return row(0, width, random)[0].blurs[0]
+
+
+def uneven(blur: Blur, side: int, random: Random) -> list[Layer]:
+    """`blur`, but a little scaled and turned towards one side, or within an outline."""
+    turn = np.exp(complex(*random.normal(0, (0.15, 0.1))))
+    other = replace(blur, path=blur.path * turn, radius=blur.radius * abs(turn))
+    index = _ramp(side, random) if chance(random, 0.5) else 1 - outline(side, random)
+    return [Layer((other, blur), index)]
+
+
 def _roll(side: int, width: float, random: Random) -> list[Layer]:
     """A camera that also turns, or parallax: the path changes across the frame."""
     first = _shaken(width, random, hand_path(random) if chance(random, 0.6) else line(random))
@@ -176,12 +190,14 @@ def _moving(side: int, width: float, random: Random, *, pans: bool) -> list[Laye
     return [ground, *(replace(motion(each), alpha=outline(side, random)) for each in lengths)]
 
 
-#: Each row lays a blur of about `width` pixels over a frame of `side`.
-BLURS: dict[str, Callable[[int, float, Random], list[Layer]]] = {
+#: It lays a blur of about `width` pixels over a frame of `side`.
+BlurRow: TypeAlias = Callable[[int, float, Random], list[Layer]]
+BLURS: dict[str, BlurRow] = {
     "none": _none,
     "shake": _shake,
     "line": _line,
     "lens": _lens,
+    "uneven": lambda side, width, random: uneven(any_uniform(width, random), side, random),
     "roll": _roll,
     "receding": _receding,
     "soft subject": lambda side, width, random: _depths(side, width, random, 0),

@@ -197,6 +197,7 @@ def _banded(random: Random) -> Camera:
 
 
 CAMERAS: dict[str, Callable[[Random], Camera]] = {
+    "white noise": lambda random: Camera(log_uniform(random, 0.0012, 0.05)),
     "program": _program,
     "reduced": _reduced,
     "raw": _raw,

@@ -91,6 +91,12 @@ def _mask(picture: Array, truth: Array, random: Random) -> Edited:
     return _covered(picture, truth, cover, float(chance(random, 0.2)))
 
 
+def _faulty_pixels(picture: Array, truth: Array, random: Random) -> Edited:
+    """Hot and dead ones, in one channel or in all."""
+    is_faulty = random.random(picture.shape[random.integers(2) :]) < 0.001
+    return np.where(is_faulty, random.random(picture.shape[1:]), picture), truth, 0
+
+
 EDITS: dict[str, Callable[[Array, Array, Random], Edited]] = {
     "none": lambda picture, truth, random: (picture, truth, 0),
     "enlarged": _enlarged,
@@ -102,4 +108,5 @@ EDITS: dict[str, Callable[[Array, Array, Random], Edited]] = {
     "second jpeg": _second_jpeg,
     "overlay": _overlay,
     "mask": _mask,
+    "faulty pixels": _faulty_pixels,
 }

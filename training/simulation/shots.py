@@ -8,7 +8,7 @@ from scipy import fft
 from deblur.arrays import Array
 from deblur.imaging.picture import zoom
 from deblur.imaging.picture.colour import luma
-from training.simulation.blurs import BLURS, exposed
+from training.simulation.blurs import BLURS, BlurRow, exposed
 from training.simulation.cameras import CAMERAS, Camera
 from training.simulation.chance import Random, Shares, chance, log_uniform, pick
 from training.simulation.edits import EDITS
@@ -27,6 +27,7 @@ _EDITS |= {"palette": 2, "second jpeg": 6, "overlay": 2, "mask": 2}
 #: Scenes that are mostly seen with no blur at all, and what stands before any ground.
 _SELDOM_BLURRED = ("chart", "screen", "halftone", "sky", "specimen")
 _SUBJECTS = {"photograph": 80, "shapes": 10, "sign": 4, "night": 3, "page": 3}
+_SEAM = 8
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Mix:
     #: The shares that are reduced to half their size after the camera, and that are grey.
     reduced: float = 0.08
     grey: float = 0.12
+    #: The scene wraps round, so that a uniform blur is a product of spectra.
+    is_periodic: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Shot:
 
     picture: Array
     truth: Array
+    #: The exposure with no blur and no edit. It goes on above 1, where `truth` is white.
+    light: Array
     #: For each pixel, `Blur.moments` and `Layer.in_front`.
     labels: Array
     #: One of the ground's blurs, which is the only one if the picture `is_uniform`.
@@ -65,12 +70,13 @@ class Shot:
         return np.dstack(np.rint(planes * self.camera.levels).astype(dtype))
 
 
-def shoot(scenes: Scenes, side: int, random: Random, mix: Mix) -> Shot:
-    """The scene goes on past the frame."""
+def shoot(scenes: Scenes, side: int, random: Random, mix: Mix, lay: BlurRow | None = None) -> Shot:
+    """The scene goes on past the frame, or wraps round. `lay` takes the place of the drawn blur."""
     factor = 2 if chance(random, mix.reduced) else 1
     width = factor * log_uniform(random, *mix.widths)
     canvas = fft.next_fast_len(factor * side + int(1.2 * width) + 4, real=True)
-    scene, ground = scenes.draw(canvas, random, mix.scenes)
+    canvas, seam = (factor * side, _SEAM) if mix.is_periodic else (canvas, 0)
+    scene, ground = scenes.draw(canvas + seam, random, mix.scenes)
     is_plain = scene in _SELDOM_BLURRED and "none" in mix.blurs and chance(random, 0.6)
     blur = "none" if is_plain else pick(random, mix.blurs)
     make, edit = pick(random, mix.cameras), pick(random, mix.edits)
@@ -79,7 +85,8 @@ def shoot(scenes: Scenes, side: int, random: Random, mix: Mix) -> Shot:
     else:
         camera = CAMERAS[make](random)
 
-    layers = BLURS[blur](canvas, width, random)
+    layers = (lay or BLURS[blur])(canvas, width, random)
+    ground = _wrapped(ground) if mix.is_periodic else ground
     stored = [ground, *(scenes.draw(canvas, random, _SUBJECTS)[1] for _ in layers[1:])]
     lights = [camera.exposure(each) for each in stored]
     first = (canvas - factor * side) // 2
@@ -87,20 +94,30 @@ def shoot(scenes: Scenes, side: int, random: Random, mix: Mix) -> Shot:
     exposure, sharp, labels = (each[frame] for each in exposed(layers, lights))
     picture, truth = camera.photograph(exposure, random), camera.developed(sharp).clip(0, 1)
     if factor == 2:
-        picture, truth, labels = map(zoom.halved, (picture, truth, labels))
+        picture, truth, sharp, labels = map(zoom.halved, (picture, truth, sharp, labels))
         labels[:2] /= 2
     picture, truth, softness = EDITS[edit](picture, truth, random)
     labels[0] = np.hypot(labels[0], softness)
     if chance(random, mix.grey):
-        picture, truth = (np.array([luma(each)] * 3) for each in (picture, truth))
+        picture, truth, sharp = (np.array([luma(each)] * 3) for each in (picture, truth, sharp))
     picture = np.rint(picture.clip(0, 1) * camera.levels) / camera.levels
     own = layers[0].blurs
     return Shot(
         picture.astype(np.float32),
         truth.astype(np.float32),
+        sharp,
         labels,
         own[len(own) // 2].times(1 / factor),
         len(layers) == len(own) == 1,
         camera,
         (scene, blur, make, edit),
     )
+
+
+def _wrapped(scene: Array) -> Array:
+    """`scene` less `_SEAM` pixels, with each border faded into the opposite one."""
+    fade = (np.arange(_SEAM, dtype=np.float32) + 0.5) / _SEAM
+    for _ in range(2):
+        start = scene[..., :_SEAM] * fade + scene[..., -_SEAM:] * (1 - fade)
+        scene = np.concatenate([start, scene[..., _SEAM:-_SEAM]], axis=-1).swapaxes(-1, -2)
+    return scene

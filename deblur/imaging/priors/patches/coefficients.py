@@ -1,8 +1,6 @@
 """How each setting of `schedule.Pass` follows from a plane's model.
 
-`training/patch_coefficients.py` fitted them on the Kodak photographs and on G. Rosato's GB82,
-under formula PSFs and random shakes. No benchmark scores any of these. The fit began from earlier
-numbers, which had seen benchmark pictures: docs/restoration-method.md says which.
+`training/models/patches.py` refits them, and docs/training.md says what they have seen.
 """
 
 from deblur.imaging.priors.patches.schedule import Coefficients

@@ -31,7 +31,7 @@ class Rule:
     rim_toll: float = 0.0
 
 
-#: For each number of dimensions. `training.photons.fitting` refits them on its own specimens.
+#: For each number of dimensions. `training/models/photons.py` refits them.
 RULES = {
     2: Rule(weight=1.8, yielding=0.29, fading=0.25, window=0.46, knee=0.069),
     3: Rule(

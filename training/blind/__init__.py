@@ -1,1 +1,0 @@
-"""Simulated photographs, and the fitting of the networks that find and judge a blur."""

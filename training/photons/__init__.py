@@ -1,1 +1,0 @@
-"""Fitting the rule that weighs the prior for photons."""
