@@ -36,7 +36,7 @@ IMAGING = [
     "estimation",
     "priors",
 ]
-IMAGING += ["sensor", "blur", "models", "picture", "__init__"]
+IMAGING += ["sensor", "models", "blur", "picture", "__init__"]
 
 
 def layer(path):
