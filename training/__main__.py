@@ -31,7 +31,7 @@ def main() -> None:
     parser.add_argument("--checkpoint", type=Path, help="continued if it is there; MODEL.pt")
     parser.add_argument("--start", type=Path, help="a checkpoint whose weights to begin with")
     parser.add_argument("--output", type=Path, help="a folder, in place of the package")
-    given = parser.parse_args()
+    given = parser.parse_intermixed_args()
     photographs = photographs_in(given.photos)
     if len(photographs) < 2 and not given.model.startswith("photons"):
         parser.error("give a folder of at least two photographs: one is kept for validation")

@@ -103,7 +103,7 @@ def test_no_photograph_serves_both_the_fit_and_its_validation():
 
 
 def test_the_command_asks_for_photographs(tmp_path):
-    command = [sys.executable, "-m", "training", "prior", tmp_path]
+    command = [sys.executable, "-m", "training", "prior", "--steps", "1", tmp_path]
     finished = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert finished.returncode == 2
     assert "at least two photographs" in finished.stderr
