@@ -96,7 +96,9 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting, found.pitch)
     prior = kind(seen, settings)
     notes = (*plan.notes, *prior.cautions())
-    plan = replace(plan, noise=prior.noise, prior=prior, notes=notes, prior_name=name)
+    # What a prior allows for a JPEG's steps is not the picture's noise.
+    noise = sensor.noise(raster, psf) if sensor.jpeg and not counting else prior.noise
+    plan = replace(plan, noise=noise, prior=prior, notes=notes, prior_name=name)
     if counting is None:
         return plan
     counter, units = counting.counters[0], raster.units

@@ -138,8 +138,10 @@ class Sensor:
         return noise if noise.grain and meter.is_even(np.ones(1)) else None
 
     def noise_along(self, meter: NoiseMeter, axes: Array) -> tuple[float, tuple[Noise, ...]]:
-        """The noise of a typical channel, and the noise to allow for along each unit axis."""
-        noises = [self._measured(meter, axis) for axis in axes]
+        """The noise to allow for in a typical channel, and along each unit axis."""
+        # A JPEG's error in luma or chroma falls on all channels at once.
+        floors = (self.jpeg_allowance * np.abs(axes).sum(axis=1)).tolist()
+        noises = [self._measured(meter, a).at_least(n) for a, n in zip(axes, floors, strict=True)]
         typical = _typical(noises)
         if self.stated_noise is not None:
             # Noise that the channels share gathers along the first axis.
@@ -150,17 +152,16 @@ class Sensor:
         least = _CONTOUR_FACTOR * self.rounding / math.sqrt(12)
         return typical, tuple(each.at_least(least) for each in noises)
 
+    @property
+    def jpeg_allowance(self) -> float:
+        """The least noise to allow for in a JPEG, whose flat blocks hide the error of its steps."""
+        return _JPEG_FLOOR + _JPEG_NOISE * self.jpeg if self.jpeg else 0.0
+
     def _measured(self, meter: NoiseMeter, direction: Array) -> Noise:
-        """JPEG leaves flat blocks with no noise at all, so the error of its steps is added."""
         noise = meter.along(direction)
         if noise.grain:  # A camera smooths some tones more than others, and those are the quietest.
             noise = noise.times(max(meter.excess(direction), 1))
-        noise = noise.at_least(self.rounding / math.sqrt(12))
-        if not self.jpeg:
-            return noise
-        # An error in luma or chroma falls on all channels at once.
-        steps = (_JPEG_FLOOR + _JPEG_NOISE * self.jpeg) * float(np.abs(direction).sum())
-        return replace(noise, white=math.hypot(noise.white, steps))
+        return noise.at_least(self.rounding / math.sqrt(12))
 
 
 def _typical(noises: list[Noise]) -> float:

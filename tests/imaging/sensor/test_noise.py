@@ -8,7 +8,9 @@ from skimage import data
 
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.plan import make_plan
 from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.settings import GivenPsf, Settings
 
 PSF = psfs.gaussian(1.2)
 ROUNDING = 1 / 255 / 12**0.5
@@ -62,11 +64,21 @@ def test_float_data_may_have_any_units(scale, offset):
     assert estimate_noise(raster, PSF) * raster.units.span / scale == pytest.approx(0.01, rel=0.1)
 
 
-def test_a_jpeg_counts_its_steps_wherever_its_grid_lies():
+def test_a_jpeg_is_allowed_its_steps_wherever_its_grid_lies():
     fine, coarse = (as_jpeg(rounded(photograph(0.002)), quality) for quality in (90, 60))
-    levels = [estimate_noise(Raster(pixels), PSF) for pixels in (fine, coarse, coarse[3:, 5:])]
+    levels = [Sensor.of(Raster(pixels)).jpeg_allowance for pixels in (fine, coarse, coarse[3:, 5:])]
     assert 3 * ROUNDING < levels[0] < 0.6 * levels[1] < 0.015
     assert levels[2] == pytest.approx(levels[1], rel=0.1)
+
+
+@pytest.mark.parametrize("noise", [0.004, 0.012])
+def test_a_jpeg_reports_about_the_noise_that_its_flat_patches_show(noise):
+    values = photograph(noise)
+    values[:128] = photograph(noise, np.full((128, 256, 3), 120.0))
+    pixels = as_jpeg(rounded(values), 75)
+    shown = max(pixels[:120].std() / 255, ROUNDING)
+    plan = make_plan(Raster(pixels), Settings(GivenPsf(PSF, "gaussian:1.2")))
+    assert shown / 2 < plan.noise < 2 * shown
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 3), (7, 9, 4), (64, 64, 3)])

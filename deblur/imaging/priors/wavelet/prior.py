@@ -40,6 +40,8 @@ class WaveletPrior(Prior):
         method = catalogue.find(tuning.method or "fista")
         self.method, self._psf = method.label, seen.psf
         self.noise = seen.sensor.noise(seen.raster, seen.psf)
+        if seen.sensor.stated_noise is None:
+            self.noise = max(self.noise, seen.sensor.jpeg_allowance)
         # Of the whole picture, so that every tile gets the same step.
         windows = seen.raster.windows(256, 9)
         contrast = float(np.mean([seen.raster.read(window).std() for window in windows]))
