@@ -42,7 +42,8 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
             raise InputError(f"cannot write {path}: it is a folder")
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {target.parent}")
-        if target.exists():
+        with suppress(FileNotFoundError):
+            target.stat()  # Unlike `exists`, it tells of a name that is too long.
             if force and not os.access(target, os.W_OK):
                 raise InputError(f"cannot write {path}: it is read-only")
             if not force and any(each.exists() and target.samefile(each) for each in inputs):

@@ -22,6 +22,8 @@ from deblur.files.pictures.source import Source
 _SIGNATURE = packed(b"JXL ", b"\r\n\x87\n") + packed(b"ftyp", b"jxl \0\0\0\0jxl ")
 # Half of the distance that libjxl calls visually lossless. More effort gains little on photographs.
 _DISTANCE, _EFFORT = 0.5, 3
+# Below this, libjxl fails on floats of both signs.
+_FLOAT_EFFORT = 4
 _LARGEST_BOX = 16 * 2**20
 _DECODER_BYTES = 10
 
@@ -77,7 +79,7 @@ def write(file: IO[bytes], document: Document) -> None:
         encoded = imagecodecs.jpegxl_encode(
             Coding(bits).stored(samples),
             lossless=True,
-            effort=_EFFORT,
+            effort=_FLOAT_EFFORT if page.dtype.kind == "f" else _EFFORT,
             bitspersample=bits,
             planar=False,
         )

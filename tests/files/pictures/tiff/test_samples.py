@@ -154,7 +154,7 @@ def test_24_bit_integers_as_libtiff_and_as_gdal_store_them(a, b, order, ends):
     [
         ({"BitsPerSample": 12, "SampleFormat": 2}, " signed integers of 12 bits"),
         ({"BitsPerSample": 48}, "unsigned integers of 48 bits"),
-        ({"BitsPerSample": 24, "Predictor": 2}, "24-bit samples under a predictor"),
+        ({"BitsPerSample": 24, "Predictor": 2, "Compression": 8}, "24-bit .* under a predictor"),
     ],
 )
 def test_samples_that_cannot_be_read_right_are_refused_by_name(a, tags, cause):
