@@ -4,13 +4,13 @@ import inspect
 import math
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -34,15 +34,30 @@ def _borrowed_sources(function: Callable[..., Any]) -> set[Path]:
     return {source for source in sources if source.parent == own.parent} - {own}
 
 
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A damaged file or a full disk costs a compilation, and not the run."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling may raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def _cached(function: _Function, **options: bool) -> _Function:
     # Numba watches a kernel's own file alone. Its name is part of the cache's key, so putting the
     # helpers' checksums there keeps a kernel from going stale when they change.
     borrowed = b"".join(source.read_bytes() for source in sorted(_borrowed_sources(function)))
     function.__qualname__ += f"_{zlib.crc32(borrowed):08x}"
-    try:
-        compiled = numba.njit(cache=True, **options, **_OPTIONS)(function)
-    except RuntimeError:  # No writable place for the cache.
-        compiled = numba.njit(**options, **_OPTIONS)(function)
+    compiled = numba.njit(**options, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # No writable place for the cache.
+        compiled._cache = _Cache(function)
     return cast(_Function, compiled)
 
 

@@ -47,3 +47,19 @@ def test_a_changed_helper_does_not_leave_a_stale_kernel(run, tmp_path):
     assert run(1) == 1
     assert list(tmp_path.glob("__pycache__/main.total*.nbi"))
     assert run(2) == 2
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbc", 0), ("nbc", 300)])
+def test_a_damaged_cache_is_made_again(run, tmp_path, suffix, kept):
+    run(1)
+    (path,) = tmp_path.glob(f"__pycache__/main.total*.{suffix}")
+    os.truncate(path, kept)
+    assert run(1) == 1 and path.stat().st_size > kept
+
+
+def test_a_cache_that_can_be_neither_read_nor_written_is_done_without(run, tmp_path):
+    run(1)
+    (index,) = tmp_path.glob("__pycache__/main.total*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert run(1) == 1
