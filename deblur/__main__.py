@@ -1,3 +1,16 @@
-from deblur.cli.app import main
+"""The command's entry, which is ready for Ctrl-C before it loads anything."""
 
-main()
+import sys
+
+
+def main() -> None:
+    try:
+        from deblur.cli import app
+
+        app.main()
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

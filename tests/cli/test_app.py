@@ -30,7 +30,7 @@ def started(folder, *arguments, limit=None):
             resource.setrlimit(limit[0], (limit[1], limit[1]))
 
     return subprocess.Popen(
-        [sys.executable, "-c", "from deblur.cli.app import main; main()", *arguments],
+        [sys.executable, "-m", "deblur", *arguments],
         cwd=folder,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         preexec_fn=prepare,
@@ -106,6 +106,12 @@ def test_ctrl_c_or_a_closed_terminal_leaves_no_partial_file(tmp_path, number):
     process.send_signal(number)
     assert b"Traceback" not in process.communicate()[1]
     assert process.returncode == 130 and os.listdir(tmp_path) == ["a.npy"]
+
+
+def test_ctrl_c_while_the_command_loads_is_no_traceback(tmp_path):
+    (tmp_path / "typer.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    process = started(tmp_path, "--help")
+    assert process.communicate() == (b"", b"") and process.returncode == 130
 
 
 def test_a_signal_that_nohup_ignores_stays_ignored(monkeypatch):
