@@ -105,10 +105,10 @@ class Cluster(Workers):
 
     def _checked_threads(self) -> int:
         """How many threads the workers have, once each is known to run this deblur."""
-        deadline = time.monotonic() + _CONNECT_SECONDS
+        deadline = time.monotonic() + _PATIENCE_SECONDS
         while not self._ask(self._client.nthreads):
             if time.monotonic() > deadline:
-                raise InputError(
+                raise ClusterError(
                     f"the cluster has no workers: start one with `dask worker {self._address}`"
                 )
             time.sleep(0.1)

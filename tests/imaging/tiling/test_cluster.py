@@ -110,6 +110,15 @@ def test_an_unreachable_scheduler_is_named(cli, unused):
     assert (done.status, done.err) == (2, f"Error: no Dask scheduler answers at {address}\n")
 
 
+def test_workers_are_awaited_as_long_as_a_silent_scheduler(cli, cluster, monkeypatch):
+    monkeypatch.setattr(Client, "nthreads", lambda self: {})
+    monkeypatch.setattr(clusters, "_PATIENCE_SECONDS", clusters._CONNECT_SECONDS + 1)
+    began = time.monotonic()
+    done = cli("small.npy", "--scheduler", cluster[0], *OPTIONS)
+    assert done.status == 1 and "has no workers" in done.err
+    assert time.monotonic() - began > clusters._PATIENCE_SECONDS
+
+
 @pytest.mark.parametrize(
     ("fate", "words"),
     [(signal.SIGSTOP, "has not answered"), (signal.SIGKILL, "lost the scheduler")],
