@@ -134,6 +134,12 @@ def test_refusals(image, options, message):
         deblur.restore(image, **options)
 
 
+@pytest.mark.parametrize("methods", [print, [print], ["dr", 3], None])
+def test_a_method_that_is_no_name_is_refused(methods):
+    with pytest.raises(deblur.InputError, match="given by name"):
+        deblur.compare(SCENE, methods)
+
+
 def test_a_measured_kernels_error_is_allowed_for_only_when_it_shows():
     rng = np.random.default_rng(0)
     path = np.pad(deblur.make_psf("motion:13:20"), 2)

@@ -96,7 +96,10 @@ def parse(text: str) -> tuple[str, str, Parameters]:
 
 def split(choices: str | Iterable[str]) -> list[str]:
     """The methods in a list with commas. A setting after a comma is the last method's."""
-    text = choices if isinstance(choices, str) else ",".join(choices)
+    try:
+        text = choices if isinstance(choices, str) else ",".join(choices)
+    except TypeError:
+        raise InputError(f"methods are given by name, such as 'dr', not as {choices!r}") from None
     pieces = re.split(r",(?![^,:]*=)", text)
     return [piece.strip().lower() for piece in pieces if piece.strip()]
 
