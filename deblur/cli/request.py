@@ -155,11 +155,8 @@ class Request:
                 raise InputError(f"{source} is not a plain file: name the output with -o")
             with open_picture(source) as picture:
                 suffix = output_suffix(picture, self.depth)
-            name = (
-                source.with_suffix(suffix)
-                if by_suffix(source.suffix)
-                else Path(f"{source}{suffix}")
-            )
+            bare = source.with_suffix("") if source.suffix.lower() == ".fz" else source
+            name = bare.with_suffix(suffix) if by_suffix(bare.suffix) else Path(f"{bare}{suffix}")
             place = folder / subfolder / name.name if folder else name
             output, blurred = _marked(place, _RESTORED), _marked(place, _BLURRED)
         return Task(source, output, blurred if self.simulate else None)

@@ -17,6 +17,7 @@ import numpy as np
 from astropy.io import fits
 
 from deblur.arrays import Array
+from deblur.errors import InputError
 from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane, plain
 from deblur.files.pictures.source import Source
@@ -26,10 +27,15 @@ from deblur.imaging.picture.units import Units
 _TOP_DOWN, _BOTTOM_UP = 1, 4
 # Extensions that describe the picture's pixels, and are no pictures themselves.
 _COMPANIONS = re.compile(
-    r"ERR(OR|S)?|DQ|QUAL(ITY)?|.*MASK|BPM|FLAGS?|WHT|WEIGHTS?|I?VAR.*|STAT|UNC(ERT.*)?|RMS|SIGMA"
-    r"|NOISE|CON|CTX|PSF|KERNEL|SAMP|TIME|AREA|EXP(MAP|OSURE)|COVERAGE|D2IMARR|WCSDVARR|D[XY]"
-    r"|THUMBNAIL|.*REJECTION.*"
+    r"(.*[-_. ])?(ERR(OR)?S?|DQ|QUAL(ITY)?|.*MASK|BPM|FLAGS?|WHT|WGT|WEIGHTS?|I?VAR.*|STAT|STD.*"
+    r"|UNC(ERT.*)?|RMS|SIGMA|NOISE|CON|CTX|PSF|KERNEL|SAMP|TIME|AREA|EXP|EXPOSURE|COVERAGE|D2IMARR"
+    r"|WCSDVARR|D[XY]|THUMBNAIL|.*REJECTION.*|W(EIGHT)?MAP|SEG(M.*)?|BKGD?|BACKGROUND|SKY|WAVE.*"
+    r"|BIAS|DARK|FLAT)_?(MAP|IMAGE|\d+)?"
 )
+# Capture programs name a colour filter by these, with its pattern, a code or a yes.
+_FILTER_KEYS = ("BAYERPAT", "COLORTYP", "BAYER", "CFAPAT")
+_BAYER_WORDS = re.compile(r"[RGBCMY]{4}|VALID|TRUE|YES|[2-9]")
+_WIDER_PATTERN = re.compile(r"[RGBCMYW]{5,}|X-?TRANS.*")
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM")
 _MOST_ELECTRONS = 20
 
@@ -50,9 +56,12 @@ def read(source: Source) -> Contents:
         source.check_size(*units[index].shape[-2:])
     source.check_pages(sum(math.prod(units[index].shape[:-2]) for index in pictures))
     last = units.fileinfo(len(units) - 1)
-    end = last["datLoc"] + last["datSpan"]
-    # Some programs leave out the padding of the last 2880-byte block.
-    source.require(end - 2879)
+    start, end = last["datLoc"], last["datLoc"] + last["datSpan"]
+    # Some programs leave out the padding of the last block. Only the stored header tells its size.
+    stored = fits.Header.fromstring(source.read(last["hdrLoc"], start - last["hdrLoc"]))
+    source.require(start + stored.data_size)
+    if end > source.size and len(units) - 1 not in pictures:
+        units[-1] = units[-1].copy()  # Else astropy would copy the padding too.
     if end + 8 <= source.size and source.read(end, 8) == b"XTENSION":
         raise source.cut_short()
     cache = Cache(source)
@@ -68,7 +77,7 @@ def read(source: Source) -> Contents:
         metadata = Metadata(
             native=_Native(units, index),
             native_names=("FITS headers and tables",),
-            declared=_declared(unit, units[0].header, blank),
+            declared=_declared(unit, units[0].header, blank, source.name),
             holds_counts=True,
         )
         leading, channels = ((), 3) if _is_colour(unit) else (unit.shape[:-2], 1)
@@ -134,7 +143,7 @@ def _row_order(units: Any, index: int) -> int:
     return _TOP_DOWN if str(order).strip().upper() == "TOP-DOWN" else _BOTTOM_UP
 
 
-def _declared(unit: Any, primary: Any, blank: int | None) -> Declared:
+def _declared(unit: Any, primary: Any, blank: int | None, name: str) -> Declared:
     def stated(*keywords: str) -> float | None:
         values = (header.get(key) for key in keywords for header in (unit.header, primary))
         return next((float(v) for v in values if type(v) in (int, float) and v > 0), None)
@@ -142,7 +151,10 @@ def _declared(unit: Any, primary: Any, blank: int | None) -> Declared:
     # Observatories write electrons for each unit as GAIN, and amateurs' cameras a setting.
     electrons, gain = stated("EGAIN"), stated("GAIN")
     electrons = electrons or (gain if gain and gain <= _MOST_ELECTRONS else None)
-    pattern = str(unit.header.get("BAYERPAT", primary.get("BAYERPAT", ""))).strip().upper()
+    words = (str(unit.header.get(key, primary.get(key))) for key in _FILTER_KEYS)
+    filters = [] if _is_colour(unit) else [word.replace(" ", "").upper() for word in words]
+    if any(map(_WIDER_PATTERN.fullmatch, filters)):
+        raise InputError(f"{name} is a mosaic that is not Bayer's, of 2×2: debayer it first")
     return Declared(
         no_data=blank,
         gain=electrons and 1 / electrons,
@@ -150,7 +162,7 @@ def _declared(unit: Any, primary: Any, blank: int | None) -> Declared:
         saturation=stated("SATURATE", "SATLEVEL"),
         is_measured=True,
         is_astronomical=True,
-        is_mosaic=sorted(pattern) == list("BGGR") and not _is_colour(unit),
+        is_mosaic=any(map(_BAYER_WORDS.fullmatch, filters)),
     )
 
 

@@ -5,6 +5,7 @@ import pytest
 from astropy.io import fits
 from PIL import Image
 
+from deblur.errors import InputError
 from deblur.files.pictures.reading import open_picture
 from tests.files.pictures.tools import copy, noise, scene
 
@@ -47,7 +48,11 @@ def test_scaled_and_compressed_fits_keep_their_physical_values(tmp_path):
 
 @pytest.mark.parametrize(
     ("main", "others"),
-    [("SCI", ["D2IMARR", "WCSDVARR", "ANYTHING"]), ("", ["D2IMARR", "THUMBNAIL"])],
+    [
+        ("SCI", ["D2IMARR", "WCSDVARR", "ANYTHING"]),
+        ("", ["D2IMARR", "THUMBNAIL"]),
+        ("SKYSUB", ["STDEV", "WMAP", "SEGMAP", "BKG", "CCD1.ERR", "RMS_MAP"]),
+    ],
 )
 def test_tables_of_distortion_are_no_pictures(tmp_path, main, others):
     units = [fits.ImageHDU(noise((6, 7), "f4"), name=name) for name in (main, *others)]
@@ -84,3 +89,48 @@ def test_floats_keep_their_units_in_sixteen_bits(tmp_path):
     copy(tmp_path / "a.fits", tmp_path / "b.fits", "16")
     assert fits.getval(tmp_path / "b.fits", "BITPIX") == 16
     np.testing.assert_allclose(fits.getdata(tmp_path / "b.fits"), values, atol=1e-6)
+
+
+@pytest.mark.parametrize("is_table", [True, False])
+def test_a_last_unit_may_lack_its_padding_but_none_of_its_data(tmp_path, is_table):
+    values = np.arange(400.0)
+    last = fits.BinTableHDU.from_columns([fits.Column("flux", "D", array=values)])
+    last = last if is_table else fits.ImageHDU(values.reshape(20, 20), name="ERR")
+    fits.HDUList([fits.PrimaryHDU(noise((6, 7))), last]).writeto(tmp_path / "a.fits")
+    unpadded = (tmp_path / "a.fits").read_bytes()[: values.nbytes - 2 * 2880]
+    (tmp_path / "a.fits").write_bytes(unpadded)
+    copy(tmp_path / "a.fits", tmp_path / "b.fits")
+    assert np.array_equal(fits.getdata(tmp_path / "b.fits", 1), last.data)
+    (tmp_path / "a.fits").write_bytes(unpadded[:-1])
+    with pytest.raises(InputError, match="truncated"):
+        open_picture(tmp_path / "a.fits")
+
+
+@pytest.mark.parametrize(
+    ("header", "is_mosaic"),
+    [
+        ({"BAYERPAT": "VALID"}, True),
+        ({"COLORTYP": "GRBG"}, True),
+        ({"COLORTYP": 2}, True),
+        ({"BAYERPAT": "INVALID", "COLORTYP": 0}, False),
+        ({"COLORTYP": "RGB"}, False),
+    ],
+)
+def test_a_mosaic_is_known_by_any_program_s_keyword(tmp_path, header, is_mosaic):
+    fits.writeto(tmp_path / "a.fits", noise((6, 6)), fits.Header(header))
+    with open_picture(tmp_path / "a.fits") as picture:
+        assert picture.planes[0].metadata.declared.is_mosaic == is_mosaic
+
+
+def test_x_trans_is_refused(tmp_path):
+    header = fits.Header({"BAYERPAT": "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"})
+    fits.writeto(tmp_path / "a.fits", noise((6, 6)), header)
+    with pytest.raises(InputError, match="debayer it first"):
+        open_picture(tmp_path / "a.fits")
+
+
+def test_a_packed_file_s_result_has_a_plain_name(cli):
+    fits.CompImageHDU(noise((8, 9), "i2")).writeto("a.fits.fz")
+    cli("a.fits.fz", "--psf", "none", "--noise", 0)
+    with fits.open("a_deblurred.fits") as units:
+        assert np.array_equal(units[1].data, noise((8, 9), "i2"))
