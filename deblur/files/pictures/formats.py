@@ -184,9 +184,14 @@ FORMATS = (
         longest_side=65_535,
         copies=12,
     ),
-    Format("PPM", "netpbm", (".ppm", ".pnm"), rb"P[36]\s+[\d#]", ("u1", "u2"), set()),
+    Format("PPM", "netpbm", (".ppm", ".pnm"), rb"P[36](\s+\d|\s*#)", ("u1", "u2"), set()),
     Format(
-        "PGM", "netpbm", (".pgm", ".pnm"), rb"P[25]\s+[\d#]", ("u1", "u2"), {"grey", "grey only"}
+        "PGM",
+        "netpbm",
+        (".pgm", ".pnm"),
+        rb"P[25](\s+\d|\s*#)",
+        ("u1", "u2"),
+        {"grey", "grey only"},
     ),
     # Targa has no signature, so it comes last, and its header's fields must all make sense.
     Format(
@@ -206,7 +211,7 @@ FORMATS = (
 _UNSUPPORTED = {
     "a camera raw": rb"....ftypcrx|FUJIFILM|IIR[OS]|IIU\0",
     "a video": rb"....ftyp|RIFF....AVI |\x1aE\xdf\xa3",
-    "a PBM or PAM": rb"P[147]\s+[\d#]",
+    "a PBM or PAM": rb"P[147](\s+\d|\s*#)",
     "an OpenEXR": rb"v/1\x01",
     "a Photoshop": rb"8BPS",
     "a PDF": rb"%PDF-",

@@ -24,3 +24,8 @@ def test_counts_and_comments_come_back(tmp_path, channels, white, as_text):
 def test_further_pictures_are_told(tmp_path):
     (tmp_path / "a.pgm").write_bytes(b"P5 1 1 255 x" * 2)
     assert "only the first" in copy(tmp_path / "a.pgm", tmp_path / "b.pgm")
+
+
+def test_a_comment_may_touch_the_signature(tmp_path):
+    (tmp_path / "a.pgm").write_bytes(b"P5#camera\n2 1#rows\n255 xy")
+    assert decoded(tmp_path / "a.pgm").tobytes() == b"xy"
