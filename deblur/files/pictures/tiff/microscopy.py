@@ -16,16 +16,20 @@ from deblur.imaging.blur.optics import Optics
 #: For each plane that is described, by its number in the file.
 Descriptions = dict[int, tuple[Place | None, Optics]]
 
+IMAGEJ_AXES = {"C": "channels", "Z": "slices", "T": "frames"}
 _MICROMETRES = {"pm": 1e-6, "å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
 _MICROMETRES |= dict.fromkeys(("µm", "μm", "um", "micron", "microns", r"\u00b5m"), 1.0)
 _IMMERSIONS = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
-# Lines that Bio-Formats and microscopes' own programs leave in ImageJ's description of a picture.
+# Lines that Bio-Formats and microscopes' own programs leave in ImageJ's description of a picture,
+# with the values that make sense.
 _INFO_KEYS = {
-    "aperture": r"Lens ?NA|Numerical ?Aperture",
-    "emission": r"Emission ?Wavelength",
-    "excitation": r"Excitation ?Wavelength",
-    "index": r"Refracti(?:ve|on) ?Index",
+    "aperture": (r"Lens ?NA|Numerical ?Aperture", 0.01, 2),
+    "emission": (r"Emission ?Wavelength", 100, 3000),
+    "excitation": (r"Excitation ?Wavelength", 100, 3000),
+    "index": (r"Refracti(?:ve|on) ?Index", 1, 3),
 }
+# With a decimal point or comma, and no list such as 450,600.
+_NUMBER = r"(?!\d{3},\d{3})\d*[.,]?\d++(?:e[-+]?\d+)?(?![.,]\d)"
 
 
 def described(tiff: TiffFile, stack: tuple[int, ...], count: int) -> Descriptions:
@@ -48,10 +52,20 @@ def _positive(value: Any, scale: float | None = 1.0) -> float | None:
     return None
 
 
+def _within(text: str, least: float, most: float) -> float | None:
+    """A wavelength may come in micrometres or in metres."""
+    scales = (1, 1e3, 1e9) if least >= 100 else (1,)
+    values = (float(text.replace(",", ".")) * scale for scale in scales)
+    return next((value for value in values if least <= value <= most), None)
+
+
 def _from_imagej(tiff: TiffFile, count: int) -> Descriptions:
     stated, tags = tiff.imagej_metadata or {}, tiff.pages.first.tags
-    shape = tuple(int(stated.get(axis, 1)) for axis in ("frames", "slices", "channels"))
-    found = list(places(shape, "TZC")) if math.prod(shape) == count else [None] * count
+    sizes = {axis: int(stated.get(name, 1)) for axis, name in IMAGEJ_AXES.items()}
+    order = str(stated.get("order")).upper().removeprefix("XY")
+    axes = order[::-1] if sorted(order) == sorted(sizes) else "TZC"
+    shape = tuple(sizes[axis] for axis in axes)
+    found = list(places(shape, axes)) if math.prod(shape) == count else [None] * count
 
     def size(value: Any, unit: str) -> float | None:
         name = str(stated.get(unit, stated.get("unit"))).lower()
@@ -64,17 +78,21 @@ def _from_imagej(tiff: TiffFile, count: int) -> Descriptions:
     y, x = pitch("YResolution", "yunit"), pitch("XResolution", "unit")
     text = f"{tiff.pages.first.description}\n{stated.get('Info', '')}"
     listed = {
-        name: re.findall(rf"(?im)(?:{key})(?: #\d+)?\s*[=:]\s*([\d.]+)", text)
-        for name, key in _INFO_KEYS.items()
+        name: [
+            _within(each, *limits)
+            for each in re.findall(rf"(?i)(?:{key})(?: #\d+)?\s*[=:]\s*({_NUMBER})", text)
+        ]
+        for name, (key, *limits) in _INFO_KEYS.items()
     }
 
     def optics(channel: int) -> Optics:
         values = {
-            name: _positive(each[channel if len(each) == shape[2] else 0])
+            name: each[channel if len(each) == sizes["C"] else 0]
             for name, each in listed.items()
-            if len(each) == shape[2] or len(set(each)) == 1
+            if len(each) == sizes["C"] or len(set(each)) == 1
         }
-        spacing = size(stated.get("spacing"), "zunit")
+        # ImageJ leaves out a spacing of one unit.
+        spacing = size(stated.get("spacing", 1 if sizes["Z"] > 1 else None), "zunit")
         return Optics(pixel=(y, x) if y and x else None, spacing=spacing, **values)
 
     return {n: (place, optics(place.channel if place else 0)) for n, place in enumerate(found)}
