@@ -32,7 +32,7 @@ def restore_all(request: Request) -> int:
         keep_freed_memory()
     with (
         _workers(request) as workers,
-        output_folder(request.folder),
+        output_folder(request.folder, [each for each in request.inputs if os.path.isdir(each)]),
         output_folder(request.alternatives),
     ):
         if workers.is_local:
@@ -124,8 +124,10 @@ class _Batch:
                 report.skipped(self._request, task)
                 return False
             for path in outputs:
-                subfolders.enter_context(output_folder(path.parent))
-                check_output(path, force=self._request.force)
+                mirrors = zip(path.parents, task.source.parents, strict=False)
+                for folder, mirrored in reversed(list(mirrors)):
+                    subfolders.enter_context(output_folder(folder, [mirrored]))
+                check_output(path, force=self._request.force, inputs=[task.source])
         except InputError as error:
             self._fail(task, error)
             return False

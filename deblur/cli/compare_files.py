@@ -32,7 +32,7 @@ def check(folder: Path, methods: Sequence[str], source: Path, *, force: bool) ->
     for name in (*pictures, _SHEET, _HISTORY, _OBJECTIVE, _PSNR):
         if (folder / name).resolve() == source.resolve():
             raise InputError(f"{source} is the input, and would be replaced: name another folder")
-        check_output(folder / name, force=force)
+        check_output(folder / name, force=force, inputs=[source])
 
 
 def save(folder: Path, found: Comparison, colour: str) -> None:

@@ -6,7 +6,7 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,6 +17,8 @@ STANDARD_STREAM = Path("-")
 _PRIVATE, _ORDINARY = 0o600, 0o666
 # The places that `check_output` found free, with no leave to replace what may appear there.
 _must_be_new: set[Path] = set()
+# For each place that it checked, the inputs that not everyone may read.
+_private_inputs: dict[Path, list[os.stat_result]] = {}
 
 
 def is_standard_output(path: Path) -> bool:
@@ -29,10 +31,11 @@ def is_standard_output(path: Path) -> bool:
         return False
 
 
-def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
+def check_output(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
     """Refuse a `path` that cannot be written, or whose file would be lost without `force`.
 
     The verdict lasts: without `force`, `replacing` also keeps a file that appears there later.
+    And it lets nobody read the file who may not read the `inputs`.
     """
     try:
         if is_stream(path):
@@ -54,19 +57,24 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
         with _scratch_file(target.parent, path.suffix, _PRIVATE):
             pass
         (_must_be_new.discard if force else _must_be_new.add)(target)
+        _private_inputs[target] = _private(inputs)
     except OSError as error:
         raise _unwritable(path, error) from None
 
 
 @contextmanager
-def output_folder(path: Path | None) -> Iterator[None]:
-    """Make a folder unless it is there, and take a new one away again if it stays empty."""
+def output_folder(path: Path | None, mirrored: Sequence[Path] = ()) -> Iterator[None]:
+    """Make a folder unless it is there, and take a new one away again if it stays empty.
+
+    A new one is as private as the `mirrored` folders.
+    """
     if path is None or os.path.isdir(path):
         yield
         return
     with output_folder(None if path.parent == path else path.parent):
         try:
             path.mkdir(exist_ok=True)
+            _restrict(path, path.stat().st_mode, _private(mirrored))
         except FileExistsError:
             raise InputError(f"cannot write into {path}: it is a file, not a folder") from None
         except OSError as error:
@@ -91,7 +99,7 @@ def replacing(path: Path) -> Iterator[Path]:
                 _pour(temporary, path)
         else:
             target = Path(os.path.realpath(path))
-            mode = _PRIVATE if target.exists() else _ORDINARY
+            mode = _PRIVATE if target.exists() or _private_inputs.get(target) else _ORDINARY
             with _scratch_file(target.parent, path.suffix, mode) as temporary:
                 yield temporary
                 _commit(temporary, target)
@@ -121,17 +129,39 @@ def _commit(temporary: Path, target: Path) -> None:
     # A file under its final name counts as finished, so it must be whole even after a power cut.
     with temporary.open("rb+") as file:
         os.fsync(file.fileno())
+    private = _private_inputs.pop(target, [])
+    if target.exists():
+        _give_group(temporary, target.stat().st_gid)
+        _restrict(temporary, target.stat().st_mode, private)
+    elif private:
+        _restrict(temporary, _PRIVATE | stat.S_IRGRP, private)
     if target in _must_be_new:
         _must_be_new.discard(target)
         _rename_to_free_name(temporary, target)
-        return
-    with suppress(OSError):  # There may be no old file, and some disks have no permissions.
-        old = target.stat()
-        if hasattr(os, "chown"):
-            with suppress(PermissionError):
-                os.chown(temporary, -1, old.st_gid)
-        temporary.chmod(stat.S_IMODE(old.st_mode))
-    temporary.replace(target)
+    else:
+        temporary.replace(target)
+
+
+def _private(inputs: Sequence[Path]) -> list[os.stat_result]:
+    found = (each.stat() for each in inputs if os.path.isfile(each) or os.path.isdir(each))
+    return [each for each in found if not each.st_mode & stat.S_IROTH]
+
+
+def _restrict(path: Path, mode: int, private: list[os.stat_result]) -> None:
+    """Give `path` this mode, less the rights of those who may not read the `private` inputs."""
+    if private:
+        _give_group(path, private[0].st_gid)
+        group = path.stat().st_gid
+        is_shared = all(each.st_gid == group and each.st_mode & stat.S_IRGRP for each in private)
+        mode &= ~(stat.S_IRWXO if is_shared else stat.S_IRWXO | stat.S_IRWXG)
+    with suppress(OSError):  # Some disks have no permissions.
+        path.chmod(stat.S_IMODE(mode))
+
+
+def _give_group(path: Path, group: int) -> None:
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(path, -1, group)
 
 
 def _rename_to_free_name(temporary: Path, target: Path) -> None:

@@ -1,4 +1,5 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,22 @@ def test_the_summary(cli):
     assert (
         "3 done, 0 skipped, 0 failed, 1 passed over" in cli("in", "--psf", "none", "--noise", 0).out
     )
+
+
+@pytest.mark.parametrize(("mode", "folder_mode"), [(0o600, 0o700), (0o640, 0o750), (0o644, 0o755)])
+def test_results_and_their_folders_are_as_private_as_the_inputs(cli, request, mode, folder_mode):
+    request.addfinalizer(partial(os.umask, os.umask(0o022)))
+    os.renames("d.png", "home/diary/d.png")
+    Path("old.png").touch()
+    for name, bits in (
+        ("home/diary/d.png", mode),
+        ("home/diary", folder_mode),
+        ("home", folder_mode),
+    ):
+        os.chmod(name, bits)
+    cli("home", "-r", "-o", "out", *OPTIONS)
+    cli("home/diary/d.png", "-o", "old.png", "--force", "--preview", "sheet.png", *OPTIONS)
+    files, folders = ["out/diary/d_deblurred.png", "old.png", "sheet.png"], ["out", "out/diary"]
+    assert [os.stat(name).st_mode & 0o777 for name in files + folders] == [mode] * 3 + [
+        folder_mode
+    ] * 2
