@@ -5,7 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from time import perf_counter
 
@@ -18,6 +18,7 @@ from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
+from deblur.files.pictures.lineage import is_result
 from deblur.imaging.picture import colour
 from deblur.imaging.tiling.cluster import Cluster, ClusterError
 from deblur.imaging.tiling.memory import Budget, keep_freed_memory
@@ -114,22 +115,16 @@ class _Batch:
         return 2 if counts["refused"] == len(self._tasks) else 1
 
     def _can_start(self, task: Task, subfolders: ExitStack) -> bool:
-        outputs = [path for path in (task.output, task.blurred) if path]
         try:
             if task.refusal:
                 raise task.refusal
-            # Outputs appear whole or not at all, so one that is there is finished.
-            if not self._request.force and all(map(os.path.isfile, outputs)):
-                self._counts["skipped"] += 1
-                report.skipped(self._request, task)
-                return False
-            for path in outputs:
+            for path in task.outputs:
                 mirrors = zip(path.parents, task.source.parents, strict=False)
                 for folder, mirrored in reversed(list(mirrors)):
                     subfolders.enter_context(output_folder(folder, [mirrored]))
                 check_output(path, force=self._request.force, inputs=[task.source])
         except InputError as error:
-            self._fail(task, error)
+            self._not_done(task, error)
             return False
         return True
 
@@ -137,6 +132,8 @@ class _Batch:
         def advance(share: float, stage: str | None) -> None:
             tally.advance(task, share, None)
 
+        if not self._request.force and any(map(os.path.exists, task.outputs)):
+            raise InputError(f"the output of {task.source} appeared during the run")
         return Job(self._request, task, self._workers, self._budget, advance).run()
 
     def _finish(self, task: Task, future: Future[Report], tally: _Tally, position: str) -> None:
@@ -146,12 +143,24 @@ class _Batch:
         except ClusterError:
             raise
         except Exception as error:  # Even a fault of ours on one file must not cost the others.
-            self._fail(task, error)
+            self._not_done(task, error)
         else:
             self._counts["done"] += 1
             report.done(self._request, task, finished)
 
-    def _fail(self, task: Task, error: Exception) -> None:
+    def _not_done(self, task: Task, error: Exception) -> None:
+        """A failure, unless an earlier batch or one beside this has left the very result."""
+        if task.outputs and all(map(os.path.isfile, task.outputs)) and not self._request.force:
+            # Outputs appear whole or not at all, so one that is there is finished.
+            with suppress(InputError):
+                if all(is_result(path, task.source) for path in task.outputs):
+                    self._counts["skipped"] += 1
+                    report.skipped(self._request, task)
+                    return
+            error = InputError(
+                f"{task.output} exists, and is not the result of {task.source}: "
+                "name another folder with -o, or use --force to replace it"
+            )
         refused = isinstance(error, InputError)
         self._counts.update(failed=1, refused=refused)
         report.failed(self._request, task, str(error) if refused else repr(error))

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.cli.history import history
 from deblur.cli.parts import Division, Part, at_full_size
 from deblur.cli.request import ALTERNATIVE_NAMES, SHEET_NAME, Request, Task
 from deblur.files import field as field_files
 from deblur.files.atomic import is_stream
+from deblur.files.pictures.lineage import fingerprint
 from deblur.files.pictures.model import Page, Plane
 from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.spool import Spool, bands_beside, finished
@@ -97,11 +99,11 @@ class Job:
             self._part_share, self._size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
             with self._budget.holding(self._share_out_memory(picture, parts, output)):
                 began = perf_counter()
-                self._write(picture, parts, output, renames)
+                self._write(picture, division, output, renames)
                 if task.blurred:
                     blurred = self._output(picture, task.blurred)
                     planes = (self._blurred(p, blurred.dtype(p)) for p in picture.planes)
-                    blurred.write(planes, renames)
+                    blurred.write(planes, renames, **self._stated(picture, division))
         efforts = [plane.effort for plane in report.planes]
         total = Effort(0, rejected=sum(each.rejected for each in efforts))
         total.overflow = sum(each.overflow for each in efforts)
@@ -139,9 +141,9 @@ class Job:
         return fixed + max(self._room, scratch)
 
     def _write(
-        self, picture: Picture, parts: list[Part], output: Output, renames: ExitStack
+        self, picture: Picture, division: Division, output: Output, renames: ExitStack
     ) -> None:
-        report, path = self._report, self._task.output
+        report, path, parts = self._report, self._task.output, division.parts
         assert path
         with ExitStack() as stack:
             source = stack.enter_context(closing(self._planes(picture, parts, output)))
@@ -149,18 +151,27 @@ class Job:
             if self._must_wait(picture, parts, output):
                 folder = None if is_stream(path) else path.parent
                 planes = stack.enter_context(finished(planes, folder))
-            if output.may_copy and self._is_unchanged():
+            gains_voxel = self._request.voxel.pixel and picture.format == "TIFF"
+            if output.may_copy and self._is_unchanged() and not gains_voxel:
                 # Decoding it all refuses a damaged file, and feeds the preview.
                 deque(chain.from_iterable(planes), maxlen=0)
                 output.copy(picture, renames)
                 return
             output = self._output(picture, path, may_grow=output.may_grow)
             report.notes += [*picture.notes, *output.notes]
-            output.write(planes, renames)
+            output.write(planes, renames, **self._stated(picture, division))
         report.retyped = next((p for p in output.pages if p.dtype != p.source_dtype), None)
         if all(page.has_headroom for page in output.pages):
             for plane in report.planes:
                 plane.effort.overflow = 0
+
+    def _stated(self, picture: Picture, division: Division) -> dict[str, Any]:
+        """What the output says that the input did not."""
+        first = max(self._report.planes, key=lambda plane: plane.plan.prior is not None)
+        text = history(self._request, first.plan, first.scale, fingerprint(picture))
+        is_stack = len({plane.pixels.shape for plane in picture.planes}) == 1
+        places = division.places if is_stack else division.places[:1]
+        return {"history": text, "voxel": self._request.voxel, "places": places}
 
     def _is_unchanged(self) -> bool:
         return not (self._request.simulate or any(p.plan.prior for p in self._report.planes))

@@ -91,6 +91,7 @@ class Division:
         self._is_stated = None not in stated
         found = list(filter(None, stated)) if self._is_stated else self._guessed(picture.stack)
         self._check_count(found)
+        self.places = found
         volumes: dict[object, list[int]] = defaultdict(list)
         for number, place in enumerate(found):
             pixels = self._planes[number].pixels

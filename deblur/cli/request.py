@@ -35,6 +35,10 @@ class Task:
     blurred: Path | None = None
     refusal: InputError | None = None
 
+    @property
+    def outputs(self) -> list[Path]:
+        return [path for path in (self.output, self.blurred) if path]
+
 
 @dataclass(frozen=True)
 class Request:
@@ -124,7 +128,7 @@ class Request:
 
     def check_places(self, task: Task) -> None:
         """Refuse a single input's outputs, if they cannot be written or would cost a file."""
-        for path in filter(None, (task.output, task.blurred, *(path for path, _ in self.extras))):
+        for path in (*task.outputs, *(path for path, _ in self.extras)):
             if path is not task.output and _identity(path) == _identity(task.source):
                 raise InputError(f"{path} is the input: only -o can replace it")
             check_output(path, force=self.force, inputs=self.inputs)
@@ -173,10 +177,10 @@ def _identity(path: Path) -> str:
 
 
 def _check_distinct(tasks: list[Task], extras: list[tuple[Path, str]]) -> None:
-    claims = [(path, str(task.source)) for task in tasks for path in (task.output, task.blurred)]
+    claims = [(path, str(task.source)) for task in tasks for path in task.outputs]
     owners: dict[str, str] = {}
     for path, owner in [*claims, *extras]:
-        if path and owners.setdefault(_identity(path), owner) != owner:
+        if owners.setdefault(_identity(path), owner) != owner:
             raise InputError(f"{owners[_identity(path)]} and {owner} would both write {path}")
 
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 from functools import partial
 from pathlib import Path
 
@@ -6,6 +7,8 @@ import numpy as np
 import pytest
 from PIL import Image
 from skimage import data
+
+from deblur.cli.job import Job
 
 OPTIONS = ("--psf", "disk:2", "--json")
 
@@ -84,3 +87,31 @@ def test_results_and_their_folders_are_as_private_as_the_inputs(cli, request, mo
     assert [os.stat(name).st_mode & 0o777 for name in files + folders] == [mode] * 3 + [
         folder_mode
     ] * 2
+
+
+@pytest.mark.parametrize(("suffix", "shift"), [(".png", 1), (".tif", 1), (".bmp", 200)])
+@pytest.mark.parametrize("options", [OPTIONS, ("--psf", "none", "--noise", 0, "--json")])
+def test_another_picture_s_result_is_a_clash(cli, suffix, shift, options):
+    for card, left in (("one", 200), ("two", 200 + shift)):
+        os.mkdir(card)
+        Image.fromarray(data.camera()[100:164, left : left + 64]).save(f"{card}/IMG{suffix}")
+    cli("one", "-o", "out", *options)
+    first = Path(f"out/IMG_deblurred{suffix}").read_bytes()
+    clash = cli("two", "-o", "out", *options)
+    assert clash.status and "is not the result of" in clash.records[0]["error"]
+    assert Path(f"out/IMG_deblurred{suffix}").read_bytes() == first
+    os.rename("one", "moved")
+    assert cli("moved", "-o", "out", *options).records[0]["status"] == "skipped"
+
+
+def test_what_another_batch_finishes_first_is_skipped(cli, monkeypatch):
+    done = cli("in", "-o", "theirs", *OPTIONS).records[0]
+
+    def run(job, run=Job.run):
+        shutil.copytree("theirs", "out", dirs_exist_ok=True)
+        return run(job)
+
+    monkeypatch.setattr(Job, "run", run)
+    second = cli("in", "-o", "out", "--jobs", 1, *OPTIONS)
+    assert second.status == 0 and set(statuses(second).values()) == {"skipped"}
+    assert second.records[0].keys() == done.keys() and second.records[0]["notes"] is None

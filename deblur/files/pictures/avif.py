@@ -11,7 +11,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.files.pictures import eight_bit, exif
-from deblur.files.pictures.boxes import boxes, by_kind
+from deblur.files.pictures.boxes import boxes, by_kind, packed
 from deblur.files.pictures.coding import PLAIN_COLOUR_CODES, Coding
 from deblur.files.pictures.lazy import Cache, mapped
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane
@@ -89,6 +89,8 @@ def write(file: IO[bytes], document: Document) -> None:
             transfer=transfer,
         )
         file.write(encoded)
+        if document.history:  # imagecodecs writes no XMP.
+            file.write(packed(b"free", document.history.encode()))
     else:
         tags = {"icc_profile": metadata.icc, "exif": metadata.exif, "xmp": metadata.xmp}
         colour = "4:0:0" if page.colour == "grey" else "4:4:4"

@@ -103,6 +103,8 @@ def write(file: IO[bytes], document: Document) -> None:
             units[index] = _replaced(units[index], list(group))
     else:
         units, summed = list(_new_units([samples for _, samples in pages], document.stack)), False
+    for line in document.history.splitlines():
+        units[0].header.add_history(line)
     # astropy closes a real file that it is given, and words a full disk in its own way.
     encoded = io.BytesIO()
     fits.HDUList(units).writeto(encoded, output_verify="silentfix+ignore", checksum=summed)

@@ -35,7 +35,7 @@ def check(page: Page) -> Iterator[str]:
 
 def write(file: IO[bytes], document: Document) -> None:
     page, samples = document.only_page()
-    comment = page.metadata.native or b""
+    comment = b"\n".join(filter(None, [page.metadata.native, document.history.encode()]))
     if not page.has_alpha:
         eight_bit.write(file, samples, ".gif", comment=comment)
         return

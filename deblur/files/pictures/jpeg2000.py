@@ -22,7 +22,7 @@ from deblur.files.pictures.source import Source
 
 _SIGNATURE = packed(b"jP  ", b"\r\n\x87\n") + packed(b"ftyp", b"jp2 \0\0\0\0jp2 ")
 _UNSTATED, _SRGB, _GREY, _SYCC = 0, 16, 17, 18
-_SIGNED, _OPACITY, _PREMULTIPLIED = 0x80, 1, 2
+_SIGNED, _OPACITY, _PREMULTIPLIED, _COMMENT = 0x80, 1, 2, 0xFF64
 _TAGS = {b"JpgTiffExif->JP2": "exif", bytes.fromhex("be7acfcb97a942e89c71999491e3afac"): "xmp"}
 # Boxes that stay true of a restored picture. Georeferencing comes in any of them.
 _KEPT = (b"uuid", b"xml ", b"asoc", b"jp2i")
@@ -91,6 +91,10 @@ def write(file: IO[bytes], document: Document) -> None:
             if block := getattr(page.metadata, key):
                 file.write(packed(b"uuid", label + block))
         file.write(struct.pack(">I4s", 0, b"jp2c"))  # A size of 0 runs to the end of the file.
+    elif text := document.history.encode():
+        end = 4 + int.from_bytes(encoded[4:6])  # A comment may follow the segment of sizes.
+        comment = struct.pack(">3H", _COMMENT, len(text) + 4, 1) + text
+        encoded = bytes(encoded[:end]) + comment + encoded[end:]
     file.write(encoded)
 
 

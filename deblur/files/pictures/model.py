@@ -202,6 +202,11 @@ class Document:
     stack: tuple[int, ...]
     name: str
     source_name: str = ""
+    #: How it was made, in lines of ASCII, for a format that does not hold that in XMP.
+    history: str = ""
+    #: The size of a voxel that the user gave, and where the pages were taken to lie.
+    voxel: Optics = field(default_factory=Optics)
+    places: Sequence[Place] = ()
 
     def only_page(self) -> tuple[Page, Array]:
         ((page, samples),) = ((page, page.gathered()) for page in self.pages)

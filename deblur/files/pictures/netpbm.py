@@ -57,6 +57,7 @@ def write(file: IO[bytes], document: Document) -> None:
         (height, width, channels), top = page.shape, np.iinfo(page.dtype).max
         white, comments = page.metadata.native or (top, [])
         white = top if page.is_rescaled else white
+        comments = [*comments, *(b"# " + line for line in document.history.encode().splitlines())]
         magic = b"P5" if channels == 1 else b"P6"
         file.write(b"\n".join([magic, *comments, b"%d %d\n%d\n" % (width, height, white)]))
         for strip in page.strips(max(1, _STRIP_BYTES * height // page.nbytes)):

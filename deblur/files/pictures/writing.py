@@ -14,6 +14,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.atomic import is_standard_output, replacing
+from deblur.files.pictures import xmp
 from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
 from deblur.files.pictures.formats import FORMATS, Checking, Format, by_suffix
 from deblur.files.pictures.model import Document, Metadata, Plane
@@ -41,7 +42,7 @@ class Output:
         counts: bool = False,
     ) -> None:
         self._planes = planes
-        self._destination = destination
+        self._destination, self._holds = destination, target.holds
         self._source_name = picture.path.name if picture else ""
         self._stack = picture.stack if picture else stack
         self._codec = target.codec(str(destination))
@@ -83,19 +84,25 @@ class Output:
         is_own = page.dtype == own and not self.may_grow
         return own if is_own else np.result_type(own, np.float32)
 
-    def write(self, planes: Iterable[Iterable[Array]], renames: ExitStack | None = None) -> None:
+    def write(
+        self, planes: Iterable[Iterable[Array]], renames: ExitStack | None = None, **stated: Any
+    ) -> None:
         """Write each plane from its full-width bands of colour channels, top to bottom.
 
-        With `renames`, the file takes its name only when that stack closes.
+        With `renames`, the file takes its name only when that stack closes. `stated` are further
+        fields of the `Document`.
         """
+        document = Document((), self._stack, self._destination.name, self._source_name, **stated)
+        first, *others = self.pages
+        if document.history and "xmp" in self._holds and "comment" not in self._holds:
+            packet = xmp.with_event(first.metadata.xmp, document.history)
+            first = replace(first, metadata=replace(first.metadata, xmp=packet))
         pages = (
             replace(page, bands=converted_bands(plane, page, bands))
-            for plane, page, bands in zip(self._planes, self.pages, planes, strict=True)
+            for plane, page, bands in zip(self._planes, [first, *others], planes, strict=True)
         )
-        name = self._destination.name
-        document = Document(pages, self._stack, name, self._source_name)
         with self._opened(renames) as file:
-            self._codec.write(file, document)
+            self._codec.write(file, replace(document, pages=pages))
 
     def copy(self, picture: Picture, renames: ExitStack | None = None) -> None:
         """Write the input's own bytes."""

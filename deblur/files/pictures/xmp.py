@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from html import escape
 
 from deblur.files.pictures.orientation import Orientation
 
@@ -19,6 +20,29 @@ _TURNING_PAIRS = (
 _OTHER_REGIONS = rb"Iptc4xmpExt:ImageRegion|acdsee-rs:Regions"
 # What says that a gain map, a depth map or a video follows the picture in its file.
 _ATTACHMENTS = rb"G?Container:Directory|hdrgm:\w+|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
+_EMPTY = (
+    b'<?xpacket begin="\xef\xbb\xbf" id="W5M0MpCehiHzreSzNTczkc9d"?>'
+    b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF>'
+    b'</x:xmpmeta><?xpacket end="w"?>'
+)
+_HISTORY = (
+    b'<rdf:Description rdf:about="" xmlns:xmpMM="http://ns.adobe.com/xap/1.0/mm/">'
+    b"<xmpMM:History><rdf:Seq>%b</rdf:Seq></xmpMM:History></rdf:Description></rdf:RDF>"
+)
+_EVENT = (
+    '<rdf:li xmlns:stEvt="http://ns.adobe.com/xap/1.0/sType/ResourceEvent#" '
+    'stEvt:action="filtered" stEvt:softwareAgent="{}" stEvt:parameters="{}"/>'
+)
+
+
+def with_event(packet: bytes, history: str) -> bytes:
+    """With one more step in its history. The first line of `history` names the program."""
+    program, *lines = escape(history).splitlines()
+    event = _EVENT.format(program, "; ".join(lines)).encode()
+    if found := re.search(rb"(?s)<xmpMM:History\b[^>/]*>.*?(?=</rdf:Seq>\s*</xmpMM:Hi)", packet):
+        return packet[: found.end()] + event + packet[found.end() :]
+    return (packet or _EMPTY).replace(b"</rdf:RDF>", _HISTORY % event, 1)
 
 
 def orientation(packet: bytes) -> int:

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO
 
 import imagecodecs
@@ -41,6 +41,9 @@ def write(file: IO[bytes], document: Document) -> None:
         )
     else:
         encoded = imagecodecs.jpeg8_encode(samples, quality, subsampling="444", optimize=False)
+    if document.history:  # Of several comments, readers show the last.
+        own = Segment(jpeg.COMMENT, document.history.encode())
+        native = replace(native, segments=[own, *native.segments])
     segments = _metadata_segments(page.metadata, native, jfif=page.colour != "cmyk")
     head, body = jpeg.START + b"".join(map(Segment.packed, segments)), jpeg.coded_part(encoded)
     if native.gain_map:

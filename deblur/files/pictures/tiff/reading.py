@@ -18,7 +18,7 @@ from deblur.files.pictures.lazy import Cache, LazyArray, mapped, upright
 from deblur.files.pictures.model import Colour, Contents, Plane
 from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
-from deblur.files.pictures.tiff import descriptions, microscopy, tags
+from deblur.files.pictures.tiff import descriptions, microscopy, ome, tags
 from deblur.files.pictures.tiff.samples import (
     check_samples,
     chunk_shape,
@@ -82,7 +82,7 @@ def read(source: Source) -> Contents:
     notes = [note for page in pages for note in _notes(page)]
     if len(pages) + len(masks) < len(directories):
         notes.append(_REDUCED)
-    is_part_of_set = descriptions.is_part_of_set(pages[0].description.encode())
+    is_part_of_set = ome.is_part_of_set(pages[0].description.encode())
     # Beside the cache stand one chunk's compressed, decompressed and unpacked forms.
     scratch = source.size if any(map(is_ycbcr, pages)) else 0
     return Contents(planes, cache.budget + 3 * chunk, notes, stack, scratch, is_part_of_set)
@@ -139,7 +139,7 @@ def _stack(tiff: TiffFile, pages: list[TiffPage]) -> tuple[tuple[int, ...], int]
     """The shape of the stack if it states one, and how many planes each directory stands for."""
     first = pages[0]
     # An OME file has a directory for each of its own planes, and may count those of other files.
-    if descriptions.is_part_of_set(first.description.encode()):
+    if ome.is_part_of_set(first.description.encode()):
         return (), 1
     if not (tiff.is_imagej or tiff.is_stk or first.is_shaped) or len(tiff.series) > 1:
         return (), 1

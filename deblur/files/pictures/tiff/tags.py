@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from deblur.errors import InputError
 from deblur.files.pictures import exif
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.directory import (
@@ -14,7 +14,6 @@ from deblur.files.pictures.directory import (
     BYTE,
     EXIF,
     GPS,
-    RATIONAL,
     SHORT,
     UNDEFINED,
     Dialect,
@@ -24,7 +23,7 @@ from deblur.files.pictures.directory import (
 )
 from deblur.files.pictures.model import Metadata, Page, is_unlike_photograph
 from deblur.files.pictures.orientation import Orientation
-from deblur.files.pictures.tiff import descriptions
+from deblur.files.pictures.tiff import descriptions, ome
 from deblur.imaging.picture.declared import Declared
 from deblur.imaging.picture.raster import Sliceable
 
@@ -114,7 +113,7 @@ def page_metadata(native: Native, *, is_described: bool) -> Metadata:
         dpi=exif.dots_per_inch(fields),
         native=native,
         native_names=tuple(names),
-        notes=tuple(descriptions.notes(content(fields, DESCRIPTION))),
+        notes=tuple(ome.notes(content(fields, DESCRIPTION).rstrip(b"\0"))),
         declared=Declared(no_data=no_data, is_measured=is_measured),
         holds_counts=is_measured or (is_grey and is_deep and not is_photograph),
         step=native.coding.step,
@@ -152,25 +151,27 @@ def shape_description(shape: tuple[int, ...]) -> Field:
     return Field.of(ASCII, json.dumps({"shape": shape}).encode())
 
 
-def output_fields(page: Page, source_name: str, name: str) -> tuple[Directory, list[str]]:
+def output_fields(page: Page) -> tuple[Directory, list[str]]:
     """Every tag of an output page but those of its layout, and notes on those left out."""
     metadata, notes = page.metadata, []
     native: Native | None = metadata.native
     if native:
         fields = dict(native.fields)
-        notes += descriptions.update(fields, page, source_name, name)
+        if page.is_rescaled and metadata.declared.is_measured:
+            raise InputError(
+                f"{page.dtype} would change the units of these measurements, and make their "
+                "calibration false: leave out --depth"
+            )
+        if descriptions.update_gdal(fields, page):
+            notes.append("GDAL's statistics are of the blurred picture, and are left out")
     else:
         fields = {
             code: field
             for code, field in exif.unpack(metadata.exif).items()
             if code not in _NOT_FROM_EXIF
         }
-        for code, dpi in zip((282, 283), metadata.dpi or (1, 1), strict=True):
-            ratio = Fraction(min(dpi, 2**31)).limit_denominator(
-                max(1, min(10**4, int(2**31 / (dpi + 1))))
-            )
-            fields[code] = Field.of(RATIONAL, [ratio.numerator, ratio.denominator])
-        fields[exif.RESOLUTION_UNIT] = Field.of(SHORT, [2 if metadata.dpi else 1])
+        x, y = metadata.dpi or (1, 1)
+        fields |= descriptions.resolution(x, y, 2 if metadata.dpi else 1)
     # The table has an entry for each level, for one channel or for three.
     is_as_it_came = native and page.dtype == native.dtype and (native.coding.bits or 8) >= 8
     levels = len(content(fields, _TRANSFER_FUNCTION)) / 2 / 256**page.dtype.itemsize

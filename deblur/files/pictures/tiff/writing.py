@@ -15,7 +15,7 @@ from deblur.arrays import Array
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.directory import LONG, LONG8, SHORT, Dialect, Directory, Field
 from deblur.files.pictures.model import Document, Page, plain
-from deblur.files.pictures.tiff import tags
+from deblur.files.pictures.tiff import descriptions, tags
 from deblur.files.pictures.tiff.tags import Native
 
 # Small strips let a reader decode little; plain ones need no decoding, and write faster if large.
@@ -32,7 +32,7 @@ _PHOTOMETRICS = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED}
 
 
 def check(page: Page) -> Iterator[str]:
-    yield from tags.output_fields(page, "", "")[1]
+    yield from tags.output_fields(page)[1]
 
 
 def write(file: IO[bytes], document: Document) -> None:
@@ -40,12 +40,13 @@ def write(file: IO[bytes], document: Document) -> None:
     written: list[tuple[Directory, int, list[int]]] = []
     for page in document.pages:
         layout = _layout(page)
-        fields = tags.output_fields(page, document.source_name, document.name)[0]
+        fields = tags.output_fields(page)[0]
         if not written:
             dialect = layout.dialect
             if not page.metadata.native and len(document.stack) > 1:
                 sides = page.shape if page.shape[2] > 1 else page.shape[:2]
                 fields[tags.DESCRIPTION] = tags.shape_description(document.stack + sides)
+        descriptions.update(fields, page, document, is_first=not written)
         for part, own_layout, own_fields in _with_mask(page, layout, fields):
             structure, offsets = _write_samples(file, part, replace(own_layout, dialect=dialect))
             written.append((own_fields | structure, 324 if own_layout.tile else 273, offsets))
