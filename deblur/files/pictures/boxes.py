@@ -1,10 +1,13 @@
 """The boxes that HEIC, AVIF, JPEG 2000 and JPEG XL files are made of."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from deblur.files.pictures.source import Source
+
+# C2PA's UUID.
+_CREDENTIALS = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
 
 
 class Box(NamedTuple):
@@ -38,6 +41,21 @@ def boxes(source: Source, parent: Box | None = None, skip: int = 0) -> Iterator[
 def by_kind(source: Source, parent: Box | None = None, skip: int = 0) -> dict[bytes, Box]:
     """The first box of each kind."""
     return {box.kind: box for box in reversed(list(boxes(source, parent, skip)))}
+
+
+def is_signature(source: Source, box: Box) -> bool:
+    return box.kind == b"jumb" or (box.kind == b"uuid" and box.content(source, 16) == _CREDENTIALS)
+
+
+def left_out(source: Source, kept: Sequence[bytes]) -> list[str]:
+    """Notes on the file's boxes of other kinds, and on its signature."""
+    return [
+        "the input's content credentials no longer hold, and are left out"
+        if is_signature(source, box)
+        else f"the input's {box.kind.decode().strip()} box is left out"
+        for box in boxes(source)
+        if is_signature(source, box) or box.kind not in (*kept, b"ftyp", b"free", b"skip")
+    ]
 
 
 def packed(kind: bytes, content: bytes) -> bytes:

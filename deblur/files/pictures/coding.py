@@ -7,9 +7,6 @@ import numpy as np
 
 from deblur.arrays import Array
 
-# H.273's numbers for BT.709, unspecified and sRGB: what a file with no profile is taken to be.
-PLAIN_COLOUR_CODES = {1, 2, 13}
-
 
 @dataclass(frozen=True)
 class Coding:

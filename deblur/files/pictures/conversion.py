@@ -9,7 +9,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.pictures import exif
+from deblur.files.pictures import exif, xmp
 from deblur.files.pictures.formats import Format
 from deblur.files.pictures.model import Metadata, Page, Plane, rescaled
 from deblur.imaging.picture.declared import avoid_no_data
@@ -18,7 +18,13 @@ from deblur.imaging.picture.units import Units
 #: None is the input's type, unless the result outgrows it.
 Depth: TypeAlias = Literal["same", "16", "float"] | None
 
-_NAMES = {"icc": "colour profile", "exif": "EXIF tags", "xmp": "XMP tags", "dpi": "resolution"}
+_NAMES = {
+    "icc": "colour profile",
+    "exif": "EXIF tags",
+    "xmp": "XMP tags",
+    "dpi": "resolution",
+    "codes": "linear, wide-gamut or HDR colour coding",
+}
 _BYTE = np.dtype(np.uint8)
 # A JPEG segment, less its length and its label.
 _JPEG_ROOM = {"xmp": 65_504, "icc": 255 * 65_519}
@@ -70,6 +76,11 @@ def converted_page(
         notes.append(f"{target.name} cannot hold {stored} samples: they are scaled to {dtype}")
     if colour != plane.colour and metadata.icc[16:20] != b"RGB ":
         metadata = replace(metadata, icc=b"")
+    if not (native and metadata.attachments):
+        packet = xmp.without_attachments(metadata.xmp)
+        if packet != metadata.xmp and not metadata.attachments:
+            notes.append("the XMP's gain map, depth map or video is not there, or cannot be kept")
+        metadata = replace(metadata, xmp=packet)
     metadata, lost = _held_metadata(metadata, target, native=native)
     if lost:
         notes.append(f"{target.name} cannot hold the input's {', '.join(lost)}")
@@ -137,7 +148,7 @@ def _held_metadata(
         value = getattr(metadata, key)
         too_long = target.name == "JPEG" and key in _JPEG_ROOM and len(value) > _JPEG_ROOM[key]
         if value and (too_long or key not in target.holds):
-            dropped[key] = None if key == "dpi" else b""
+            dropped[key] = b"" if isinstance(value, bytes) else None
     if metadata.dpi and "dpi" in dropped and "exif" not in dropped:
         in_exif = exif.dots_per_inch(exif.unpack(metadata.exif)) or (0, 0)
         if np.allclose(in_exif, metadata.dpi, rtol=1e-3):
@@ -145,8 +156,10 @@ def _held_metadata(
     lost = [_NAMES[key] for key in dropped]
     if not native:
         lost += metadata.native_names
-        dropped |= {"native": None, "native_names": ()}
-    return replace(metadata, **dropped), lost
+        if metadata.attachments:
+            lost.append("video" if b"ftyp" in metadata.attachments else "attached data")
+        dropped |= {"native": None, "native_names": (), "attachments": b""}
+    return replace(metadata, **dropped), list(dict.fromkeys(lost))
 
 
 def _with_alpha(rows: Array, alpha: Array, page: Page) -> Array:

@@ -1,6 +1,7 @@
 """HEIC, through pillow-heif. That turns the pixels, so orientation tags are only reset."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
@@ -9,25 +10,24 @@ import pillow_heif
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.pictures import exif
+from deblur.files.pictures import codes, exif, heif
 from deblur.files.pictures.boxes import by_kind
-from deblur.files.pictures.coding import PLAIN_COLOUR_CODES, Coding
+from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.lazy import Cache, mapped
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane
 from deblur.files.pictures.source import Source
+from deblur.imaging.picture.declared import Declared
 
 _QUALITY = 90
 # A longer picture needs a level of HEVC whose blocks have 32 pixels a side, and x265 must fit one.
 _LONGEST_STRIP, _BLOCK = 4208, 32
-_KEPT = (
-    "primary",
-    "bit_depth",
-    "chroma",
-    "pixel_aspect_ratio",
+_LIGHT_LEVELS = (
     "content_light_level",
     "mastering_display_colour_volume",
     "ambient_viewing_environment",
+    "nominal_diffuse_white_luminance",
 )
+_KEPT = ("primary", "bit_depth", "chroma", "pixel_aspect_ratio", *_LIGHT_LEVELS)
 _COLOUR_CODES = ("color_primaries", "transfer_characteristics")
 
 
@@ -47,6 +47,8 @@ def read(source: Source) -> Contents:
     source.check_pages(len(found))
     planes, largest = [], 0
     notes = ["only the still picture is kept, not its image sequence"] * (b"moov" in parts)
+    notes += heif.notes(source)
+    has_gain_map = b"tmap" in parts[b"ftyp"].content(source)
     for index, image in enumerate(found):
         (width, height), bits = image.size, image.info["bit_depth"]
         source.check_size(height, width)
@@ -56,9 +58,15 @@ def read(source: Source) -> Contents:
         coding = Coding(bits if bits > 8 else None, premultiplied=image.premultiplied_alpha)
         samples = mapped(stored, coding.displayed)
         metadata = _metadata(image.info, (height, width))
+        if image.info["primary"]:
+            # Beside a profile, pillow-heif shows no codes.
+            stated = heif.colour_codes(heif.properties(source), metadata.icc) or metadata.codes
+            metadata = replace(metadata, codes=stated, attachments=heif.attachments(source))
+        if has_gain_map or "hdrgainmap" in str(image.info.get("aux")):
+            metadata = replace(metadata, declared=Declared(has_tone_curve=True))
         planes.append(Plane.of(samples, metadata, has_alpha=image.has_alpha))
         largest = max(largest, height * width * channels * dtype.itemsize)
-        if image.info.get("depth_images") or image.info.get("aux"):
+        if image.info.get("depth_images") or image.info.get("aux") or has_gain_map:
             notes.append("only the picture is kept, not its depth map, gain map or mattes")
     return Contents(planes, 2 * source.size + 4 * largest, notes)
 
@@ -70,21 +78,26 @@ def check(page: Page) -> Iterator[str]:
             f"HEIC cannot hold {width}×{height} pixels: over {_LONGEST_STRIP:,} on one side "
             f"needs {_BLOCK} on the other. Write a .png"
         )
+    if page.metadata.codes and page.metadata.icc:
+        yield "HEIC is written with the input's HDR colour coding, in place of its colour profile"
     if page.dtype.itemsize > 1:
         yield "HEIC cannot hold 16 bits a sample: it keeps 10, or 12 if the input had them"
 
 
 def write(file: IO[bytes], document: Document) -> None:
-    container = pillow_heif.HeifFile()
+    container, attached = pillow_heif.HeifFile(), b""
     for page in document.pages:
         metadata, (height, width, channels) = page.metadata, page.shape
         samples, info = page.gathered(), dict(metadata.native or {})
+        info.update(zip(_COLOUR_CODES, metadata.codes or (), strict=False))
+        attached += metadata.attachments
         mode = {1: "L", 3: "RGB", 4: "RGBA"}[channels]
         bits = 12 if info.pop("bit_depth", 8) > 10 else 10
         if page.dtype == np.uint16:
             samples, mode = Coding(bits).stored(samples), f"{mode};{bits}"
         block = metadata.exif and exif.PREFIX + metadata.exif
-        tags = {"icc_profile": metadata.icc, "exif": block, "xmp": metadata.xmp}
+        profile = b"" if metadata.codes else metadata.icc  # libheif writes only one of them.
+        tags = {"icc_profile": profile, "exif": block, "xmp": metadata.xmp}
         image = container.add_frombytes(mode, (width, height), samples.tobytes())
         image.info.update(info, **{key: value for key, value in tags.items() if value})
     # At this quality, x265's default preset takes several times as long, for little gain.
@@ -95,21 +108,23 @@ def write(file: IO[bytes], document: Document) -> None:
         container.save(file, quality=_QUALITY, chroma=chroma, enc_params=effort)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"cannot write {document.name} as HEIC: {error}") from None
+    heif.attach(file, attached)
 
 
 def _metadata(info: dict[str, Any], size: tuple[int, int]) -> Metadata:
     block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
     fields = exif.unpack(block)
-    codes = {key: info["nclx_profile"][key] for key in _COLOUR_CODES if "nclx_profile" in info}
+    stated = {key: info["nclx_profile"][key] for key in _COLOUR_CODES if "nclx_profile" in info}
     icc = info.get("icc_profile") or b""
-    plain = icc or PLAIN_COLOUR_CODES.issuperset(codes.values())
+    primaries, transfer = stated.values() or (codes.UNSPECIFIED,) * 2
     metadata = Metadata(
         icc=icc,
         exif=block,
         dpi=exif.dots_per_inch(fields),
         xmp=info.get("xmp") or b"",
-        native={key: info[key] for key in _KEPT if key in info} | codes,
-        native_names=() if plain else ("wide-gamut or HDR colour coding",),
+        codes=codes.unless_plain(primaries, transfer, icc),
+        native={key: info[key] for key in _KEPT if key in info} | stated,
+        native_names=("HDR light levels",) * any(key in info for key in _LIGHT_LEVELS),
     )
     turn = metadata.orientation()
     return metadata.made_upright(turn, size[::-1] if turn.swaps_axes else size)

@@ -14,7 +14,7 @@ import numpy as np
 
 from deblur.errors import InputError
 from deblur.files.pictures import exif
-from deblur.files.pictures.boxes import Box, boxes, by_kind, packed
+from deblur.files.pictures.boxes import Box, boxes, by_kind, is_signature, left_out, packed
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.lazy import Cache, mapped
 from deblur.files.pictures.model import METRES_PER_INCH, Contents, Document, Metadata, Page, Plane
@@ -74,7 +74,9 @@ def read(source: Source) -> Contents:
         **tags,
     )
     count, plane = math.prod(shape), Plane.of(samples, metadata, has_alpha=has_alpha)
-    return Contents([plane], count * dtype.itemsize, scratch=source.size + _DECODER_BYTES * count)
+    notes = [] if is_bare else left_out(source, (*_KEPT, b"jP  ", b"rreq", b"jp2h", b"jp2c"))
+    scratch = source.size + _DECODER_BYTES * count
+    return Contents([plane], count * dtype.itemsize, notes, scratch=scratch)
 
 
 def write(file: IO[bytes], document: Document) -> None:
@@ -102,7 +104,7 @@ def _tags(source: Source) -> tuple[dict[str, Any], bytes]:
     """EXIF and XMP, and the other boxes to keep."""
     tags, kept = {}, b""
     for box in boxes(source):
-        if box.kind in _KEPT:
+        if box.kind in _KEPT and not is_signature(source, box):
             data = box.content(source)
             if key := _TAGS.get(data[:16]):
                 tags[key] = data[16:].removeprefix(exif.PREFIX)

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.files.pictures import exif, xmp
+from deblur.files.pictures import codes, exif, xmp
 from deblur.files.pictures.axes import Place
 from deblur.files.pictures.lazy import mapped, upright
 from deblur.files.pictures.orientation import Orientation
@@ -49,6 +49,10 @@ class Metadata:
     exif: bytes = b""
     xmp: bytes = b""
     dpi: tuple[float, float] | None = None
+    #: H.273's numbers for the primaries and the transfer curve, unless they are sRGB's.
+    codes: tuple[int, int] | None = None
+    #: What follows the picture in its file, such as a video. It suits its own format alone.
+    attachments: bytes = b""
     native: Any = None
     native_names: tuple[str, ...] = ()
     #: What was lost on reading, whatever the output.
@@ -103,13 +107,13 @@ class Plane:
             pixels = mapped(pixels, lambda block: block[..., :-1])
         usual: dict[int, Colour] = {1: "grey", 3: "rgb"}
         colour = colour or usual.get(pixels.shape[2], "other")
-        # A writer that keeps an attachment declares it anew.
-        metadata = replace(metadata, xmp=xmp.without_attachments(metadata.xmp))
         return cls(pixels, alpha, colour, metadata.made_upright(turn, samples.shape))
 
     def raster(self) -> Raster:
         is_photograph = exif.states_exposure(exif.unpack(self.metadata.exif))
         declared = replace(self.metadata.declared, is_photograph=is_photograph)
+        if (has_curve := codes.has_tone_curve(self.metadata.codes, self.metadata.icc)) is not None:
+            declared = replace(declared, has_tone_curve=has_curve)
         return Raster(self.pixels, self.alpha, declared=declared)
 
 

@@ -4,13 +4,13 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 import imagecodecs
 import numpy as np
 
-from deblur.files.pictures import exif
+from deblur.files.pictures import codes, exif
 from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import METRES_PER_INCH, Contents, Document, Metadata, Plane
 from deblur.files.pictures.source import Source
@@ -28,12 +28,12 @@ _BEST_DEFLATE_RATIO = 1032
 # The chunks that stay true of a restored picture, and what a note calls them.
 _KEPT = {
     **dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "text"),
-    **dict.fromkeys((b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI"), "gamma and primaries"),
+    **dict.fromkeys((b"gAMA", b"cHRM", b"mDCV", b"cLLI"), "gamma and primaries"),
     **dict.fromkeys((b"sCAL", b"oFFs"), "scale and offset"),
-    b"pHYs": "",
-    b"sRGB": "",
-    b"tIME": "",
+    **dict.fromkeys((b"cICP", b"pHYs", b"sRGB", b"tIME"), ""),
 }
+# The chunks that say how the old samples were stored.
+_OF_CODING = b"IHDR PLTE tRNS bKGD sBIT hIST sPLT iDOT acTL fcTL fdAT".split()
 
 
 @dataclass
@@ -44,7 +44,7 @@ class _Native:
 
 
 def read(source: Source) -> Contents:
-    chunks = list(_chunks(source))
+    *chunks, (_, attached) = _chunks(source)
     named = dict(chunks)
     if b"acTL" in named and int.from_bytes(named[b"acTL"][:4]) > 1:
         raise source.animated()
@@ -57,7 +57,7 @@ def read(source: Source) -> Contents:
     )
     notes: list[str] = []
     metadata = _metadata(chunks, _background(named, bits, kind), notes)
-    plane = Plane.of(samples, metadata, has_alpha=channels in (2, 4))
+    plane = Plane.of(samples, replace(metadata, attachments=attached), has_alpha=channels in (2, 4))
     return Contents([plane], height * width * channels * dtype.itemsize, notes, scratch=source.size)
 
 
@@ -70,16 +70,20 @@ def write(file: IO[bytes], document: Document) -> None:
     for name, data in _metadata_chunks(page.metadata, np.iinfo(page.dtype).max):
         file.write(len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4))
     file.write(encoded[_HEADER_END:])
+    file.write(page.metadata.attachments)
 
 
 def _chunks(source: Source) -> Iterator[tuple[bytes, bytes]]:
-    """Every chunk but the pixels, up to the closing one."""
+    """Every chunk but the pixels, and for the closing one what follows it."""
     source.check_size(*struct.unpack(">II", source.read(16, 8))[::-1])
-    offset, name = 8, b""
-    while name != b"IEND":
+    offset = 8
+    while True:
         length, name = struct.unpack(">I4s", source.read(offset, 8))
         if not name.isalpha():
             raise ValueError("a chunk has no name")
+        if name == b"IEND":
+            yield name, source.read(offset + 8, source.size - offset - 8)[4:]
+            return
         if name != b"IDAT":
             yield name, source.read(offset + 8, length)
         offset += length + 12
@@ -105,11 +109,16 @@ def _metadata(
             elif name == b"pHYs" and data[8] == 1:
                 x, y = struct.unpack_from(">II", data)
                 found["dpi"] = (x * METRES_PER_INCH, y * METRES_PER_INCH) if x and y else None
-            elif name in _KEPT:
+            elif name in _KEPT or name[3:].islower():  # A small last letter means safe to copy.
                 native.chunks.append((name, data))
+            elif name not in _OF_CODING:
+                what = "content credentials" if name == b"caBX" else f"{name.decode()} chunk"
+                notes.append(f"the input's {what} may not hold of new pixels, so that is left out")
         except (ValueError, IndexError, zlib.error):
             notes.append(f"the input's {name.decode()} chunk is damaged, and is left out")
-    names = dict.fromkeys(_KEPT[name] for name, _ in native.chunks if _KEPT[name])
+    if len(stated := dict(chunks).get(b"cICP", b"")) == 4:
+        found["codes"] = codes.unless_plain(stated[0], stated[1], found.get("icc", b""))
+    names = filter(None, (_KEPT.get(name, "vendor's chunks") for name, _ in native.chunks))
     return Metadata(**found, native=native, native_names=tuple(names))
 
 
@@ -143,6 +152,8 @@ def _metadata_chunks(metadata: Metadata, white: int) -> Iterator[tuple[bytes, by
     native = metadata.native or _Native()
     if metadata.icc:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
+    if metadata.codes and not metadata.native:
+        yield b"cICP", bytes([*metadata.codes, 0, 1])  # RGB, over the whole range.
     if metadata.dpi:
         yield b"pHYs", struct.pack(">IIB", *metadata.dots_per_metre(), 1)
     if metadata.exif:

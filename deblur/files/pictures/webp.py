@@ -12,6 +12,7 @@ from deblur.files.pictures.model import Contents, Document, Metadata, Plane
 from deblur.files.pictures.source import Source
 
 _QUALITY = 95
+_KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ICCP", b"EXIF", b"XMP ")
 
 
 def read(source: Source) -> Contents:
@@ -41,7 +42,9 @@ def read(source: Source) -> Contents:
         native=lossy,
     )
     plane = Plane.of(samples, metadata, has_alpha=has_alpha)
-    return Contents([plane], source.size + 8 * height * width)
+    others = ", ".join(name.decode("latin-1") for name in chunks if name not in _KNOWN)
+    notes = [f"the input's {others} chunks are left out"] * bool(others)
+    return Contents([plane], source.size + 8 * height * width, notes)
 
 
 def write(file: IO[bytes], document: Document) -> None:

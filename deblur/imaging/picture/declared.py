@@ -27,6 +27,8 @@ class Declared:
     is_photograph: bool = False
     #: Whether neighbouring pixels lie behind different colours of a Bayer filter.
     is_mosaic: bool = False
+    #: Whether a curve lies between the light and the samples, if the file leaves no doubt.
+    has_tone_curve: bool | None = None
 
     def is_no_data(self, samples: Array) -> Array:
         """The mask of the samples that hold `no_data`."""

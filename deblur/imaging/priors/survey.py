@@ -58,6 +58,7 @@ class Survey:
     notes: tuple[str, ...] = ()
     #: Whether the file says that a camera took it.
     is_photograph: bool = False
+    has_tone_curve: bool | None = None
     #: Whether a trial has rippled, which `psf_error` then allows for.
     ripples: bool = False
     psf_pitch: int = 1
@@ -85,6 +86,7 @@ class Survey:
             strength * seen.confidence,
             notes=sensor.cautions(seen.raster),
             is_photograph=seen.raster.declared.is_photograph,
+            has_tone_curve=seen.raster.declared.has_tone_curve,
             psf_pitch=seen.psf_pitch,
             pixels=math.prod(seen.raster.size),
             fine_jpeg=fine_jpeg,
@@ -120,6 +122,8 @@ class Survey:
     @property
     def odds_of_light(self) -> float:
         """The log-odds that the blur acted on light, before its bend is measured."""
+        if self.has_tone_curve is not None:
+            return math.inf if self.has_tone_curve else -math.inf
         if self.has_plain_noise:
             return _ODDS_IF_PLAIN
         # A camera's deeper files may be linear.

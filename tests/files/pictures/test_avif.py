@@ -21,7 +21,7 @@ def test_deep_samples_keep_their_depth_and_colour_coding(tmp_path, bits, channel
     result = (tmp_path / "b.avif").read_bytes()
     assert distance(imagecodecs.avif_decode(result), counts) < 2**bits / 200
     assert b"nclx" + struct.pack(">HH", 9, 16) in result
-    assert "HDR colour coding" in copy(tmp_path / "a.avif", tmp_path / "c.png")
+    assert "HDR colour coding" in copy(tmp_path / "a.avif", tmp_path / "c.tif")
 
 
 def test_sixteen_bits_become_twelve_and_lost_tags_are_told(tmp_path):

@@ -72,25 +72,39 @@ def test_a_gain_map_is_kept_and_turns_with_the_picture(tmp_path, orientation, tu
     assert "gain map" in copy(tmp_path / "a.jpg", tmp_path / "c.png")
 
 
-def test_xmp_declares_what_follows_the_picture_and_nothing_else(tmp_path):
-    packet = (
-        b'<rdf:RDF><rdf:Description xmlns:hdrgm="x" hdrgm:Version="1.0" GCamera:MotionPhoto="1" '
-        b'dc:title="Harbour"><Container:Directory><Container:Item Item:Semantic="GainMap"/>'
-        b'<Container:Item Item:Semantic="MotionPhoto"/></Container:Directory></rdf:Description>'
-        b"</rdf:RDF>"
-    )
-    picture, gain = Image.fromarray(scene()), Image.fromarray(scene()[::4, ::4, 1])
-    picture.save(tmp_path / "a.jpg", "MPO", save_all=True, append_images=[gain], xmp=packet)
-    picture.save(tmp_path / "lost.jpg", xmp=packet)
-    assert "video" in copy(tmp_path / "a.jpg", tmp_path / "b.jpg")
+@pytest.mark.parametrize("orientation", [1, 6])
+def test_what_follows_the_picture_is_kept_and_found(tmp_path, orientation):
+    ultra_hdr(tmp_path / "a.jpg", orientation)
+    video = b"\0\0\0\x10ftypmp42" + noise(999).tobytes()
+    (tmp_path / "a.jpg").write_bytes((tmp_path / "a.jpg").read_bytes() + video)
+    assert copy(tmp_path / "a.jpg", tmp_path / "b.jpg") == ""
     result, data = Image.open(tmp_path / "b.jpg"), (tmp_path / "b.jpg").read_bytes()
     main, second = result._getmp()[0xB002]
-    assert b'Item:Length="%d"' % second["Size"] in result.info["xmp"]
-    assert b"Motion" not in result.info["xmp"]
-    assert (
-        main["Size"] == result.info["mpoffset"] + second["DataOffset"] == len(data) - second["Size"]
-    )
-    assert distance(Image.open(io.BytesIO(data[main["Size"] :])), gain) < 3
+    assert main["Size"] == data.index(b"MPF\0") + 4 + second["DataOffset"]
+    assert data[main["Size"] + second["Size"] :] == video
+    assert "video" in copy(tmp_path / "a.jpg", tmp_path / "c.png")
+
+
+def test_xmp_declares_what_follows_the_picture_and_nothing_else(tmp_path):
+    picture, gain = Image.fromarray(scene()), Image.fromarray(scene()[::4, ::4, 1])
+
+    def save(name, length, **options):
+        packet = (
+            b'<rdf:RDF><rdf:Description xmlns:hdrgm="x" hdrgm:Version="1.0" dc:title="Harbour">'
+            b'<Container:Directory><Container:Item Item:Length="%d"/></Container:Directory>'
+            b"</rdf:Description></rdf:RDF>"
+        )
+        picture.save(tmp_path / name, xmp=packet % length, exif=camera_tags(6), **options)
+
+    def length(name):
+        return Image.open(tmp_path / name)._getmp()[0xB002][1]["Size"]
+
+    both = {"format": "MPO", "save_all": True, "append_images": [gain]}
+    save("a.jpg", 999, **both)
+    save("a.jpg", length("a.jpg"), **both)
+    save("lost.jpg", 999)
+    copy(tmp_path / "a.jpg", tmp_path / "b.jpg")
+    assert b'Item:Length="%d"' % length("b.jpg") in Image.open(tmp_path / "b.jpg").info["xmp"]
     for source, name in (("a.jpg", "c.png"), ("lost.jpg", "c.jpg")):
         assert "gain map" in copy(tmp_path / source, tmp_path / name)
         left = Image.open(tmp_path / name).info["xmp"]

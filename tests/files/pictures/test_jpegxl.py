@@ -46,8 +46,7 @@ def test_counts_of_any_depth_come_back(tmp_path, shape, dtype, bits):
 def test_sixteen_bits_are_linear_only_if_they_came_so(tmp_path, channels):
     def coding(name):
         with open_picture(tmp_path / name) as picture:
-            header = picture.planes[0].metadata.native
-            return header.colour_coding, header.is_srgb
+            return picture.planes[0].metadata.native.codes
 
     # libjxl labels these two itself: 8 bits as sRGB, and 16 as linear.
     for name, dtype in (("srgb.jxl", "u1"), ("linear.jxl", "u2")):
@@ -55,8 +54,9 @@ def test_sixteen_bits_are_linear_only_if_they_came_so(tmp_path, channels):
         (tmp_path / name).write_bytes(imagecodecs.jpegxl_encode(samples, lossless=True))
     write_array(tmp_path / "new.jxl", samples)
     copy(tmp_path / "linear.jxl", tmp_path / "copy.jxl")
-    assert coding("new.jxl") == coding("srgb.jxl") != coding("linear.jxl") == coding("copy.jxl")
-    assert coding("new.jxl")[1] and "linear" in copy(tmp_path / "linear.jxl", tmp_path / "a.png")
+    assert coding("new.jxl") == coding("srgb.jxl") == (1, 13)
+    assert coding("linear.jxl") == coding("copy.jxl") == (1, 8)
+    assert "linear" in copy(tmp_path / "linear.jxl", tmp_path / "a.tif")
 
 
 def test_a_recompressed_jpeg_is_upright_and_keeps_its_tags(tmp_path):

@@ -1,4 +1,4 @@
-"""Reading JPEG: its tags, its gain map, and whether a file without an end marker is whole."""
+"""Reading JPEG: its tags, its attachments, and whether a file without an end marker is whole."""
 
 import re
 import struct
@@ -11,23 +11,36 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.pictures import exif
-from deblur.files.pictures.jpeg import gain_map
+from deblur.files.pictures.jpeg import attachments
 from deblur.files.pictures.jpeg import segments as jpeg
 from deblur.files.pictures.jpeg.segments import Segment, labelled
 from deblur.files.pictures.jpeg.writing import Native, coarseness
 from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import Contents, Metadata, Plane
 from deblur.files.pictures.source import Source
+from deblur.imaging.picture.declared import Declared
 
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _PROGRESSIVE = (0xC2, 0xCA)
-# Segments that stay true of a restored picture, and what a note calls them.
-_KEPT = {
-    (jpeg.APP1, b"http://ns.adobe.com/xmp/extension/\0"): "extended XMP",
-    (jpeg.APP13, b"Photoshop 3.0\0"): "IPTC tags",
-    (jpeg.COMMENT, b""): "comment",
+# Segments that the writer makes anew, or that sign or refine the old pixels.
+_NOT_KEPT = (
+    (jpeg.APP0, jpeg.JFIF),
+    (jpeg.APP1, exif.PREFIX),
+    (jpeg.APP1, jpeg.XMP),
+    (jpeg.APP2, jpeg.ICC),
+    (jpeg.APP2, attachments.INDEX),
+    (jpeg.APP11, b""),
+    (jpeg.APP14, b"Adobe"),
+)
+_ISO_GAIN_MAP = b"urn:iso:std:iso:ts:21496:-1\0"
+_GAIN_MAP = re.compile(_ISO_GAIN_MAP + rb"|hdr-gain-map|HDRGainMap")
+# What a note calls the segments that are kept, by their label or else their marker.
+_NAMES = {
+    b"http://ns.adobe.com/xmp/extension/": "extended XMP",
+    _ISO_GAIN_MAP[:-1]: "HDR gain map",
+    jpeg.APP13: "IPTC tags",
+    jpeg.COMMENT: "comment",
 }
-_OTHER_ATTACHMENT = re.compile(rb"""(MotionPhoto|MicroVideo)(\s*=\s*["']|>)1|["'>]Depth["'<]""")
 
 
 def read(source: Source) -> Contents:
@@ -41,31 +54,25 @@ def read(source: Source) -> Contents:
         source.require(height * width / 512)
     if bits != 8 or channels not in (1, 3, 4):
         raise InputError(f"{source.name} is a {bits}-bit, {channels}-channel JPEG: save it as TIFF")
-    has_end = source.read(source.size - 2, 2) == jpeg.END or jpeg.END in source.read(
-        scan, source.size - scan
-    )
+    _, has_end, attached = source.read(scan, source.size - scan).partition(jpeg.END)
 
     def decode() -> Array:
         if has_end:
             return _decoded(source.read_all(), channels)
         return _decoded_without_end(source, scan, channels)
 
-    metadata = _metadata(source, segments)
+    metadata = _with_attachments(_metadata(segments), segments, attached, source.size)
     samples = Cache(source).whole((height, width, channels), np.dtype(np.uint8), decode)
     plane = Plane.of(samples, metadata, colour="cmyk" if channels == 4 else None)
     notes = [] if has_end else ["the input has no end marker, but all of its picture is there"]
-    is_kept = metadata.native.gain_map is not None
-    if (
-        len(gain_map.attached_pictures(segments)) > is_kept
-        or _OTHER_ATTACHMENT.search(metadata.xmp)
-        or (b"hdrgm:Version" in metadata.xmp and not is_kept)
-    ):
-        lost = "preview, depth map or video" if is_kept else "preview, gain map, depth map or video"
-        notes.append(f"only the main picture is kept, not its {lost}")
+    if labelled(segments, jpeg.APP11, b""):
+        notes.append(
+            "the input's content credentials or JPEG XT layers no longer hold, and are left out"
+        )
     # A progressive file is decoded through 16-bit coefficients.
     copies = 2 * (frame.marker in _PROGRESSIVE) + 2 * (not has_end)
     size = height * width * channels
-    return Contents([plane], size, notes, scratch=source.size + copies * size)
+    return Contents([plane], size + len(attached), notes, scratch=source.size + copies * size)
 
 
 def _decoded(data: bytes, channels: int) -> Array:
@@ -104,7 +111,7 @@ def _exif_block(segments: list[Segment]) -> bytes:
     return b"".join(parts[:1] + sequels)
 
 
-def _metadata(source: Source, segments: list[Segment]) -> Metadata:
+def _metadata(segments: list[Segment]) -> Metadata:
     def first(marker: int, label: bytes) -> bytes:
         return next(iter(labelled(segments, marker, label)), b"")
 
@@ -121,11 +128,41 @@ def _metadata(source: Source, segments: list[Segment]) -> Metadata:
     if turn.swaps_axes:
         density = struct.pack(">BHH", unit, y, x)
     kept = [
-        (name, Segment(marker, label + data))
-        for (marker, label), name in _KEPT.items()
-        for data in labelled(segments, marker, label)
+        each
+        for each in segments
+        if (jpeg.APP0 <= each.marker <= jpeg.APP15 or each.marker == jpeg.COMMENT)
+        and not any(labelled([each], *kind) for kind in _NOT_KEPT)
     ]
-    gain = gain_map.find(source, segments, turn)
-    names = [name for name, _ in kept] + ["HDR gain map"] * (gain is not None)
-    native = Native([each for _, each in kept], coarseness(segments), density * bool(x * y), gain)
-    return replace(metadata, native=native, native_names=tuple(dict.fromkeys(names)))
+    names = (
+        _NAMES.get(data.partition(b"\0")[0], _NAMES.get(marker, "vendor's segments"))
+        for marker, data, _ in kept
+    )
+    native = Native(kept, coarseness(segments), density * bool(x * y))
+    return replace(metadata, native=native, native_names=tuple(names))
+
+
+def _with_attachments(
+    metadata: Metadata, segments: list[Segment], attached: bytes, end: int
+) -> Metadata:
+    if not attached.strip(b"\0\xff"):
+        return metadata
+    index, turn = (
+        attachments.find_index(segments, end - len(attached), attached),
+        metadata.orientation(),
+    )
+    pictures = [attached[at : at + size] for at, size in index.places] if index else []
+    is_declared = b"hdrgm:Version" in metadata.xmp and bool(pictures)
+    has_gain_map = is_declared or any(map(_GAIN_MAP.search, pictures))
+    notes = ["the input's further pictures are not sharpened"] * (len(pictures) > has_gain_map)
+    metadata = replace(metadata, attachments=attached)
+    if turn != 1 and re.search(rb"""["'>]Depth["'<]|GDepth:""", metadata.xmp):
+        notes.append("the picture is turned, and its depth map may not be")
+    if turn != 1 and index:
+        metadata, index = attachments.made_upright(metadata, index, turn)
+    return replace(
+        metadata,
+        native=replace(metadata.native, index=index),
+        native_names=metadata.native_names + ("HDR gain map",) * has_gain_map,
+        notes=tuple(notes),
+        declared=Declared(has_tone_curve=has_gain_map or None),
+    )

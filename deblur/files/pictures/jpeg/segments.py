@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from deblur.files.pictures.source import Source
 
-APP0, APP1, APP2, APP13, COMMENT, TABLES, SCAN = 0xE0, 0xE1, 0xE2, 0xED, 0xFE, 0xDB, 0xDA
+APP0, APP1, APP2, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xEF
+COMMENT, TABLES, SCAN = 0xFE, 0xDB, 0xDA
 JFIF, ICC, XMP = b"JFIF\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0"
 START, END = b"\xff\xd8", b"\xff\xd9"
 ROOM = 65_533

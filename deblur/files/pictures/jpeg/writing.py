@@ -10,7 +10,7 @@ import numpy as np
 
 from deblur.files.pictures import exif
 from deblur.files.pictures.jpeg import segments as jpeg
-from deblur.files.pictures.jpeg.gain_map import GainMap
+from deblur.files.pictures.jpeg.attachments import Index
 from deblur.files.pictures.jpeg.segments import Segment
 from deblur.files.pictures.model import Document, Metadata
 
@@ -24,7 +24,7 @@ class Native:
     coarseness: float = np.inf
     # JFIF's unit and densities, which may state a pixel's shape alone.
     density: bytes = b""
-    gain_map: GainMap | None = None
+    index: Index | None = None
 
 
 def coarseness(segments: list[Segment]) -> float:
@@ -46,9 +46,8 @@ def write(file: IO[bytes], document: Document) -> None:
         native = replace(native, segments=[own, *native.segments])
     segments = _metadata_segments(page.metadata, native, jfif=page.colour != "cmyk")
     head, body = jpeg.START + b"".join(map(Segment.packed, segments)), jpeg.coded_part(encoded)
-    if native.gain_map:
-        head += native.gain_map.index(len(head), len(body)).packed()
-    file.writelines([head, body, native.gain_map.encoded if native.gain_map else b""])
+    index = native.index.packed(len(head), len(body)) if native.index else b""
+    file.writelines([head, index, body, page.metadata.attachments])
 
 
 def _quality(most_coarseness: float) -> int:
@@ -77,11 +76,8 @@ def _metadata_segments(metadata: Metadata, native: Native, *, jfif: bool) -> Ite
     for part in _parts(metadata.exif, len(exif.PREFIX)):
         yield Segment(jpeg.APP1, exif.PREFIX + part)
     if metadata.xmp:
-        packet = native.gain_map.declared_in(metadata.xmp) if native.gain_map else metadata.xmp
-        yield Segment(jpeg.APP1, jpeg.XMP + packet)
+        yield Segment(jpeg.APP1, jpeg.XMP + metadata.xmp)
     parts = _parts(metadata.icc, len(jpeg.ICC) + 2)
     for index, part in enumerate(parts, 1):
         yield Segment(jpeg.APP2, jpeg.ICC + bytes([index, len(parts)]) + part)
     yield from native.segments
-    if native.gain_map:
-        yield from native.gain_map.announcements

@@ -9,15 +9,16 @@ import imagecodecs
 import numpy as np
 
 from deblur.errors import InputError
-from deblur.files.pictures import exif
-from deblur.files.pictures.boxes import boxes, packed
+from deblur.files.pictures import codes, exif
+from deblur.files.pictures.boxes import boxes, left_out, packed
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.jpeg import segments as jpeg
 from deblur.files.pictures.jpegxl import header as headers
 from deblur.files.pictures.jpegxl.header import Header
 from deblur.files.pictures.lazy import Cache, mapped
-from deblur.files.pictures.model import Contents, Document, Metadata, Plane
+from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane
 from deblur.files.pictures.source import Source
+from deblur.imaging.picture.declared import Declared
 
 _SIGNATURE = packed(b"JXL ", b"\r\n\x87\n") + packed(b"ftyp", b"jxl \0\0\0\0jxl ")
 # Half of the distance that libjxl calls visually lossless. More effort gains little on photographs.
@@ -26,6 +27,7 @@ _DISTANCE, _EFFORT = 0.5, 3
 _FLOAT_EFFORT = 4
 _LARGEST_BOX = 16 * 2**20
 _DECODER_BYTES = 10
+_KNOWN = b"JXL ,jxll,jxlc,jxlp,jxli,jbrd,jhgm,brob,Exif,xml ".split(b",")
 
 
 def read(source: Source) -> Contents:
@@ -46,16 +48,20 @@ def read(source: Source) -> Contents:
     header.is_lossy |= is_from_jpeg
     icc = _jpeg_profile(source) if is_from_jpeg and header.has_profile else b""
     notes = ["only the picture is kept, not its gain map"] * (b"jhgm" in found)
+    notes += [] if _is_bare(source) else left_out(source, _KNOWN)
     if header.has_profile and not icc:
         notes.append("the input's colour profile cannot be read, so its colours pass for sRGB")
-    is_plain = header.is_srgb or header.has_profile
+    names = ("custom colour coding",) * (not (header.codes or header.has_profile))
+    names += ("intensity target",) * (header.tone_mapping != headers.DEFAULT)
     metadata = Metadata(
         icc=icc,
         exif=block,
         xmp=found.get(b"xml ", b""),
         dpi=exif.dots_per_inch(exif.unpack(block)),
         native=header,
-        native_names=() if is_plain else ("linear, wide-gamut or HDR colour coding",),
+        native_names=names,
+        codes=header.codes and codes.unless_plain(*header.codes, icc),
+        declared=Declared(has_tone_curve=b"jhgm" in found or None),
     )
     samples = mapped(stored, coding.displayed)
     plane = Plane.of(samples, metadata, has_alpha=header.has_alpha, orientation=header.orientation)
@@ -65,11 +71,17 @@ def read(source: Source) -> Contents:
     )
 
 
+def check(page: Page) -> Iterator[str]:
+    if not headers.can_state(page.metadata.codes or headers.SRGB):
+        yield "JPEG XL cannot hold the input's colour coding"
+
+
 def write(file: IO[bytes], document: Document) -> None:
     page, samples = document.only_page()
     metadata = page.metadata
     native: Header | None = metadata.native
-    if native and native.is_lossy and native.is_srgb and page.dtype == np.uint8:
+    is_plain = native and (native.codes, native.tone_mapping) == (headers.SRGB, headers.DEFAULT)
+    if native and native.is_lossy and is_plain and page.dtype == np.uint8:
         encoded = imagecodecs.jpegxl_encode(
             samples, distance=_DISTANCE, effort=_EFFORT, planar=False
         )
@@ -83,10 +95,13 @@ def write(file: IO[bytes], document: Document) -> None:
             bitspersample=bits,
             planar=False,
         )
-        srgb = headers.SRGB_GREY if page.colour == "grey" else headers.SRGB
-        colour = native.colour_coding if native and not native.has_profile else srgb
+        stated = metadata.codes if metadata.codes and headers.can_state(metadata.codes) else None
+        colour, tones = headers.codings(stated or headers.SRGB, is_grey=page.colour == "grey")
+        if native:
+            colour = colour if native.has_profile else native.colour_coding
+            tones = native.tone_mapping
         level, codestream = _unboxed(encoded)
-        codestream = headers.with_colour(codestream, colour)
+        codestream = headers.with_colour(codestream, colour, tones)
     tags = {
         b"jxll": level,
         b"Exif": metadata.exif and bytes(4) + metadata.exif,

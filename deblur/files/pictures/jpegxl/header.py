@@ -4,7 +4,10 @@ It is packed in bits, least significant first (ISO/IEC 18181-1). Most numbers st
 that choose among four forms, written here as (further bits, offset).
 """
 
+import struct
 from dataclasses import dataclass
+
+from deblur.files.pictures import codes
 
 # The longest header has 256 channels with names of a kilobyte; no usual one is over 30 bytes.
 LONGEST = 4096
@@ -21,14 +24,19 @@ _NAME_BYTES = ((0, 0), (4, 0), (5, 16), (10, 48))
 _CHOICE = ((0, 0), (0, 1), (4, 2), (6, 18))
 _COORDINATE = ((19, 0), (19, 2**19), (20, 2**20), (21, 2**21))
 _ASPECT_RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
-_GREY, _CUSTOM, _D65, _SRGB_PRIMARIES, _SRGB_CURVE = 1, 2, 1, 1, 13
-# The colour coding of sRGB and of its grey, in the order of the stream.
-SRGB, SRGB_GREY = "1", "00" + "10" + "10" + "0" + "011101" + "10"
+_GREY, _CUSTOM, _D65, _SRGB_PRIMARIES, _RELATIVE = 1, 2, 1, 1, 1
+# The white point and primaries for H.273's code, and the curves that keep their codes.
+_GAMUTS = {1: (_D65, 1), 9: (_D65, 9), 11: (11, 11), 12: (_D65, 11)}
+_CURVES = (codes.BT709, codes.LINEAR, codes.SRGB, codes.PQ, 17, codes.HLG)
+_NITS = {codes.PQ: 10_000, codes.HLG: 1000}
+SRGB = (codes.BT709, codes.SRGB)
+# One bit says that a group of fields is as by default.
+DEFAULT = "1"
 
 
 @dataclass
 class Header:
-    """The sides are those of the stored pixels. `colour_bits` is where the colour coding stands."""
+    """The sides are those of the stored pixels. Codings are bits, in the order of the stream."""
 
     height: int
     width: int
@@ -42,9 +50,14 @@ class Header:
     is_lossy: bool = True
     is_grey: bool = False
     has_profile: bool = False
-    is_srgb: bool = True
-    colour_bits: slice | None = None
-    colour_coding: str = SRGB
+    #: H.273's numbers, if they can state the colour coding.
+    codes: tuple[int, int] | None = SRGB
+    colour_coding: str = DEFAULT
+    #: It holds the intensity target.
+    tone_mapping: str = DEFAULT
+    #: Where the switch for the optional fields stands, and the colour coding.
+    switch_at: int = 0
+    colour_at: int = 0
 
 
 class _Bits:
@@ -86,7 +99,8 @@ def parse(codestream: bytes) -> Header:
     header = Header(*bits.size())
     if bits.take():  # All is as by default.
         return header
-    if bits.take():
+    header.switch_at = bits.at
+    if has_options := bits.take():
         header.orientation = bits.take(3) + 1
         for preview in (False, True):
             if bits.take():
@@ -107,18 +121,19 @@ def parse(codestream: bytes) -> Header:
     if extras and not header.has_alpha:
         header.has_other_channels = True
         return header
-    header.is_lossy, start = bool(bits.take()), bits.at
+    header.is_lossy, header.colour_at = bool(bits.take()), bits.at
     if not bits.take():
         _read_colour(bits, header)
-    header.colour_bits = slice(start, bits.at)
-    header.colour_coding = bits.text[header.colour_bits]
+    header.colour_coding = bits.text[header.colour_at : bits.at]
+    if has_options and not bits.take():
+        header.tone_mapping = bits.text[bits.at - 1 : bits.at + 49]
     return header
 
 
 def _read_colour(bits: _Bits, header: Header) -> None:
     header.has_profile, header.is_grey = bool(bits.take()), bits.number(_CHOICE) == _GREY
     if header.has_profile:
-        header.is_srgb = False
+        header.codes = None
         return
 
     def named(coordinates: int) -> int:
@@ -130,15 +145,37 @@ def _read_colour(bits: _Bits, header: Header) -> None:
     white, primaries = named(2), _SRGB_PRIMARIES if header.is_grey else named(6)
     curve = -bits.take(24) if bits.take() else bits.number(_CHOICE)  # A gamma, or a named curve.
     bits.number(_CHOICE)  # The rendering intent.
-    header.is_srgb = (white, primaries, curve) == (_D65, _SRGB_PRIMARIES, _SRGB_CURVE)
+    gamut = next((code for code, pair in _GAMUTS.items() if pair == (white, primaries)), None)
+    header.codes = (gamut, curve) if gamut and curve in _CURVES else None
 
 
-def with_colour(codestream: bytes, coding: str) -> bytes:
+def can_state(stated: tuple[int, int]) -> bool:
+    return stated[0] in _GAMUTS and stated[1] in _CURVES
+
+
+def codings(stated: tuple[int, int], *, is_grey: bool) -> tuple[str, str]:
+    """The colour coding and the tone mapping for H.273's numbers."""
+    (white, primaries), curve = _GAMUTS[stated[0]], stated[1]
+    named = (_GREY, white) if is_grey else (0, white, primaries)
+    colour = "00" + "".join(map(_choice, named)) + "0" + _choice(curve) + _choice(_RELATIVE)
+    if curve not in _NITS:
+        return colour, DEFAULT
+    return colour, "0" + f"{int.from_bytes(struct.pack('>e', _NITS[curve])):049b}"[::-1]
+
+
+def _choice(value: int) -> str:
+    form = max(index for index, (_, offset) in enumerate(_CHOICE) if offset <= value)
+    count, offset = _CHOICE[form]
+    return f"{(value - offset) << 2 | form:0{count + 2}b}"[::-1]
+
+
+def with_colour(codestream: bytes, coding: str, tone_mapping: str) -> bytes:
     """A lossless stream from imagecodecs, which calls all deep samples linear, labelled anew."""
-    place, text = parse(codestream).colour_bits, _Bits(codestream).text
-    assert place
+    old, text = parse(codestream), _Bits(codestream).text
     # Three bits follow, for no extensions and the default transform. The frame starts on a byte.
-    end = place.stop + 3
-    assert text[place.stop : end] == "001"
-    text = text[: place.start] + coding + text[place.stop : end]
+    end = old.colour_at + len(old.colour_coding) + 3
+    assert text[old.switch_at] + text[end - 3 : end] == "0001"
+    # The optional fields are switched on: upright, and with no other size, preview or animation.
+    start = text[: old.switch_at] + "1000000" + text[old.switch_at + 1 : old.colour_at]
+    text = start + coding + tone_mapping + "001"
     return int(text[::-1], 2).to_bytes(-(-len(text) // 8), "little") + codestream[-(-end // 8) :]

@@ -38,6 +38,7 @@ UNMOVABLE = {
     **dict.fromkeys(range(33628, 33632), "MetaMorph tags"),
     34412: "Zeiss LSM tags",
     37724: "Photoshop layers",
+    52545: "content credentials",
     65426: "NDPI tags",
 }
 
@@ -60,6 +61,9 @@ _NATIVE_NAMES = {
     COLOUR_MAP: "look-up table",
     descriptions.NO_DATA: "no-data value",
 }
+_MAKER_NOTE = 37500
+# Maker notes that count their offsets from their own start.
+_MOVABLE_NOTES = (b"Nikon\0\2", b"OLYMPUS\0", b"OM SYSTEM", b"FUJIFILM", b"Apple iOS", b"PENTAX ")
 # Three tables of 256 shorts.
 _EXIF_TRANSFER_BYTES = 1536
 
@@ -113,11 +117,23 @@ def page_metadata(native: Native, *, is_described: bool) -> Metadata:
         dpi=exif.dots_per_inch(fields),
         native=native,
         native_names=tuple(names),
-        notes=tuple(ome.notes(content(fields, DESCRIPTION).rstrip(b"\0"))),
+        notes=(
+            *ome.notes(content(fields, DESCRIPTION).rstrip(b"\0")),
+            *_maker_note_warnings(fields),
+        ),
         declared=Declared(no_data=no_data, is_measured=is_measured),
         holds_counts=is_measured or (is_grey and is_deep and not is_photograph),
         step=native.coding.step,
     )
+
+
+def _maker_note_warnings(fields: Directory) -> list[str]:
+    inner = fields.get(EXIF)
+    note = content(inner, _MAKER_NOTE) if isinstance(inner, dict) else b""
+    is_tied = bool(note) and not note.startswith(_MOVABLE_NOTES)
+    return [
+        "the camera's maker note moves within the file, so some programs may misread it"
+    ] * is_tied
 
 
 def inheritable(fields: Directory) -> Directory:
@@ -170,6 +186,7 @@ def output_fields(page: Page) -> tuple[Directory, list[str]]:
             for code, field in exif.unpack(metadata.exif).items()
             if code not in _NOT_FROM_EXIF
         }
+        notes += _maker_note_warnings(fields)
         x, y = metadata.dpi or (1, 1)
         fields |= descriptions.resolution(x, y, 2 if metadata.dpi else 1)
     # The table has an entry for each level, for one channel or for three.
