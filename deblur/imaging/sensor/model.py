@@ -10,6 +10,7 @@ from deblur.arrays import Array
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.picture.raster import Raster, Window, nearest_known
 from deblur.imaging.sensor import captions, spikes
+from deblur.imaging.sensor.banding import banding_of, without_banding
 from deblur.imaging.sensor.blanks import Colour, blank_colours, blank_mask
 from deblur.imaging.sensor.clipping import ceiling, clipped
 from deblur.imaging.sensor.jpeg import coarseness_on_any_grid
@@ -38,6 +39,8 @@ class Sensor:
     #: The colours of bars and frames, and the least height of a hot or dead pixel.
     blanks: tuple[Colour, ...] = ()
     least_spike: float = math.inf
+    #: The deviation of the offsets of rows and of columns, for each channel.
+    banding: Array | None = None
     #: Captions are sought once the blur is known, and has this footprint.
     footprint: Array | None = None
 
@@ -59,6 +62,7 @@ class Sensor:
             blanks=blank_colours(raster, sensor._blank_tolerance),
             # A JPEG has spread any that there were.
             least_spike=math.inf if sensor.jpeg else spikes.least_spike(windows, raster.rounding),
+            banding=banding_of(windows, raster.rounding),
         )
 
     @property
@@ -95,6 +99,9 @@ class Sensor:
             if mask is not None and mask.any():
                 known = ~mask if known is None else known & ~mask
                 planes = nearest_known(planes, known)
+        if self.banding is not None:
+            is_data = (planes > self.black) & ~self.clipped(planes) & (known is None or known)
+            planes = without_banding(planes, self.banding, is_data)
         return spikes.without_spikes(planes, self.least_spike), known
 
     def behind(self, psf: Array) -> Self:
@@ -107,9 +114,12 @@ class Sensor:
     def cautions(self, raster: Raster) -> tuple[str, ...]:
         """What a user should know of the values that are not believed, from a sample of them."""
         parts = replace(self, least_spike=math.inf).windows(raster)
+        notes = []
         if any(spikes.without_spikes(part, self.least_spike) is not part for part in parts):
-            return ("single hot or dead pixels are replaced by the value of their neighbours",)
-        return ()
+            notes.append("single hot or dead pixels are replaced by the value of their neighbours")
+        if self.banding is not None:
+            notes.append("the rows or columns have offsets of their own, which are taken out")
+        return tuple(notes)
 
     @property
     def _blank_tolerance(self) -> float:
