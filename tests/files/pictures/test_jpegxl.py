@@ -84,3 +84,9 @@ def test_further_channels_are_refused_by_name(tmp_path):
     (tmp_path / "a.jxl").write_bytes(encoded)
     with pytest.raises(InputError, match="channels other than"):
         open_picture(tmp_path / "a.jxl")
+
+
+@pytest.mark.parametrize("samples", [noise((32, 32, 3), "f4"), scene().astype("f4") / 255 - 0.3])
+def test_floats_of_both_signs_come_back(tmp_path, samples):
+    write_array(tmp_path / "a.jxl", samples)
+    assert np.array_equal(imagecodecs.jpegxl_decode((tmp_path / "a.jxl").read_bytes()), samples)

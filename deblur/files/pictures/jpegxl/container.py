@@ -3,11 +3,13 @@
 import io
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
 
 import imagecodecs
 import numpy as np
 
+from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.pictures import codes, exif
 from deblur.files.pictures.boxes import boxes, left_out, packed
@@ -23,8 +25,8 @@ from deblur.imaging.picture.declared import Declared
 _SIGNATURE = packed(b"JXL ", b"\r\n\x87\n") + packed(b"ftyp", b"jxl \0\0\0\0jxl ")
 # Half of the distance that libjxl calls visually lossless. More effort gains little on photographs.
 _DISTANCE, _EFFORT = 0.5, 3
-# Below this, libjxl fails on floats of both signs.
-_FLOAT_EFFORT = 4
+# Between floats of unlike signs, libjxl's predictions overflow. More effort tries other predictors.
+_LOSSLESS_EFFORTS = (_EFFORT, 4, 8, 10)
 _LARGEST_BOX = 16 * 2**20
 _DECODER_BYTES = 10
 _KNOWN = b"JXL ,jxll,jxlc,jxlp,jxli,jbrd,jhgm,brob,Exif,xml ".split(b",")
@@ -88,13 +90,7 @@ def write(file: IO[bytes], document: Document) -> None:
         level, codestream = _unboxed(encoded)
     else:
         bits = _odd_bits(native) if native and not page.is_rescaled else None
-        encoded = imagecodecs.jpegxl_encode(
-            Coding(bits).stored(samples),
-            lossless=True,
-            effort=_FLOAT_EFFORT if page.dtype.kind == "f" else _EFFORT,
-            bitspersample=bits,
-            planar=False,
-        )
+        encoded = _lossless(Coding(bits).stored(samples), bits)
         stated = metadata.codes if metadata.codes and headers.can_state(metadata.codes) else None
         colour, tones = headers.codings(stated or headers.SRGB, is_grey=page.colour == "grey")
         if native:
@@ -109,6 +105,15 @@ def write(file: IO[bytes], document: Document) -> None:
     }
     file.write(_SIGNATURE + b"".join(packed(kind, data) for kind, data in tags.items() if data))
     file.write(packed(b"jxlc", codestream))
+
+
+def _lossless(samples: Array, bits: int | None) -> bytes | bytearray:
+    for effort in _LOSSLESS_EFFORTS:
+        with suppress(imagecodecs.JpegxlError):
+            return imagecodecs.jpegxl_encode(
+                samples, lossless=True, effort=effort, bitspersample=bits, planar=False
+            )
+    raise InputError("libjxl cannot code these samples without loss: write a .tif")
 
 
 def _check_readable(source: Source, header: Header) -> None:
