@@ -1,8 +1,9 @@
 """What users' programs can see of deblur. Run as a script, it records a release's:
 
-    PYTHONPATH=RELEASE:RELEASE/kernels python tests/promises/surface.py tests/promises/VERSION
+    PYTHONPATH=RELEASE:RELEASE/kernels python tests/promises/surface.py tests/promises/NAME
 
-The folder's problem files are solved, and named for their command. A record is never made again.
+Every release's problem files are solved. They are named for their command. The new record takes
+the place of the last, whose other files stay.
 """
 
 import contextlib
@@ -23,9 +24,17 @@ import deblur
 from deblur.cli.app import run
 
 KERNEL = np.array([[1, 0, 0, 0], [2, 0, 1, 0], [3, 4, 2, 1]]) / 14
+FIELD = {
+    "version": 1,
+    "size": (24, 28),
+    "kernels": np.array([[KERNEL, KERNEL[::-1]], [KERNEL[:, ::-1], KERNEL[::-1, ::-1]]]),
+    "mask": np.linspace(0, 1, 42).reshape(6, 7),
+    "error": 0.125,
+}
 PSF_SUFFIXES = ("npy", "txt", "csv", "tsv", "png", "tif", "fits")
 PSF_SPECS = (
-    "gaussian:0.5 gaussian:1:4 elliptical:0.7:0.4:30 disk:1.5 disk:2:0 motion:4:30 box:2 none"
+    "gaussian:0.5 gaussian:1:4 elliptical:0.7:0.4:30 disk:1.5 disk:2:0 motion:4:30 box:2 none "
+    "moffat:1:4 airy:1"
 )
 BRIEFLY = "--prior wavelet --noise 0.01 --iterations 2 --force"
 #: Each kind of JSON record. They run in turn, in a folder that `write_inputs` has filled.
@@ -116,9 +125,14 @@ def record(folder):
     for suffix in PSF_SUFFIXES:
         saved = folder / f"psf.{suffix}"
         records("picture.npy", "--psf", "kernel.npy", "--save-psf", saved, *BRIEFLY.split())
+    np.savez("field.npz", **FIELD)
+    records("picture.npy", "--psf", "field.npz", "--save-psf", folder / "field.npz", "--force")
     Path("picture_deblurred.npy").unlink()
     functions = {name: getattr(deblur, name) for name in deblur.__all__ if name.islower()}
-    answers = {path.name: solved(path) for path in sorted(folder.glob("*.toml"))}
+    answers = {
+        f"{path.parent.name}/{path.name}": solved(path)
+        for path in sorted(folder.parent.glob("*/*.toml"))
+    }
     return {
         "names": deblur.__all__,
         "arguments": {name: arguments(function) for name, function in functions.items()},

@@ -12,12 +12,12 @@ import pytest
 import deblur
 from tests.promises import surface
 
-RELEASE = Path(__file__).parent / "0.1.0"
-RECORD = json.loads((RELEASE / "record.json").read_text())
+HERE, RELEASES = Path(__file__).parent, ("0.1.0", "d2eb1b5")
+RECORD = json.loads((HERE / RELEASES[-1] / "record.json").read_text())
 WORDS = {
     ("", "--quality"): "fast default best",
     ("", "--boundary"): "unknown reflect periodic",
-    ("", "--prior"): "auto tv wavelet",
+    ("", "--prior"): "auto tv wavelet photons anscombe richardson-lucy",
     ("", "--depth"): "same 16 float",
     ("compare", "--boundary"): "unknown reflect periodic",
     ("solve links", "--operator"): "hadamard average l1 l2",
@@ -63,15 +63,25 @@ def test_json_keys(inputs):
 
 @pytest.mark.parametrize("name", RECORD["problems"])
 def test_a_problem_file_has_the_answer_that_it_had(name):
-    released, answer = RECORD["problems"][name], surface.solved(RELEASE / name)
+    released, answer = RECORD["problems"][name], surface.solved(HERE / name)
     assert answer["stop_reason"] == "converged"
     assert set(released["keys"]) <= surface.keys(answer)
     assert answer["objective"] == pytest.approx(released["objective"], rel=1e-6, abs=1e-6)
     np.testing.assert_allclose(answer["solution"], released["solution"], atol=1e-4)
 
 
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("suffix", surface.PSF_SUFFIXES)
-def test_a_saved_psf_opens_whole(inputs, suffix):
-    saved = RELEASE / f"psf.{suffix}"
+def test_a_saved_psf_opens_whole(inputs, release, suffix):
+    saved = HERE / release / f"psf.{suffix}"
     surface.records("picture.npy", "--psf", saved, "--save-psf", "k.npy", *surface.BRIEFLY.split())
     np.testing.assert_allclose(np.load("k.npy"), surface.KERNEL, atol=1e-5)
+
+
+def test_a_saved_field_opens_whole(inputs):
+    saved = HERE / "d2eb1b5" / "field.npz"
+    (record,) = surface.records("picture.npy", "--psf", saved, "--save-psf", "again.npz")
+    assert record["varies"]
+    with np.load("again.npz") as again:
+        for name in ("size", "kernels", "mask", "error"):
+            np.testing.assert_allclose(again[name], surface.FIELD[name], atol=1e-6, err_msg=name)
