@@ -1,16 +1,16 @@
-"""Bars, frames and filled corners: areas of one colour that were added after the blur.
+"""Masks, bars and frames: areas of one colour, and of any shape, that were added after the blur.
 
-They reach the picture's border, and end in a straight step with calm picture beyond it. A clipped
-sky ends in a slope, and print in a ragged line.
+They end in a step, with calm picture beyond it. A clipped sky ends in a slope.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.clipping import clipped
 from deblur.imaging.sensor.spikes import beyond_chance
 
 Colour = tuple[float, ...]
@@ -19,38 +19,49 @@ _STRIP, _STRIPS, _DEPTH = 32, 5, 1024
 #: A step is this high, and each pixel beyond it differs from the first by less than this share.
 _LEAST_STEP, _BEYOND = 0.04, 8
 _CALM = 0.1 + 0.09 * np.arange(_BEYOND)
-#: The share of a strip that must agree.
-_MOST = 0.75
+#: A line counts if it then stays off the colour for so long. This share of those end in a step.
+_CLEAR, _MOST = 24, 0.75
 _LEAST_AREA = 64
 #: A hole in a bar that is no larger than this is a caption on it.
 _LARGEST_CAPTION = 2500
 
 
-def blank_colours(raster: Raster, tolerance: float) -> tuple[Colour, ...]:
-    """The colours of the picture's bars. A value within `tolerance` has that colour."""
-    found: list[Colour] = []
-    for side in _sides(raster):
-        steps = [(start, *step) for start, strip in side if (step := _step(strip, tolerance))]
-        for (start, colour, ends), (other, its_colour, its_ends) in pairwise(steps):
-            lines = np.concatenate([first + np.arange(_STRIP) for first in (start, other)])
-            is_one = np.abs(colour - its_colour).max() <= tolerance
-            is_new = all(np.abs(colour - each).max() > tolerance for each in found)
-            if is_one and is_new and _on_a_line(lines, np.append(ends, its_ends)).mean() > _MOST:
-                found.append(tuple(colour.tolist()))
-    return tuple(found)
+def blank_colours(raster: Raster, tolerance: float, white: float) -> tuple[Colour, ...]:
+    """The colours of the picture's masks. A value within `tolerance` has that colour."""
+    # Each side votes alone, since a bar at one may have the colour of a clipped sky at another.
+    votes: dict[tuple[Colour, int | None], list[bool]] = defaultdict(list)
+    for side, strip in _strips(raster):
+        is_flat = (strip[:, 1:, 1:] == strip[:, :-1, :-1]).all(axis=0)
+        at_border = strip[:, 1:, 0][:, ~np.diff(strip[:, :, 0]).any(axis=0)]
+        for flat, voter in ((at_border, side), (strip[:, 1::4, 1::4][:, is_flat[::4, ::4]], None)):
+            if flat.shape[1] < _STRIP // 2:
+                continue
+            colour = np.quantile(flat, 0.5, axis=1, method="lower")
+            lines, _, is_step = _ends(_distance(strip, colour), tolerance)
+            if voter is not None:
+                is_step = is_step[np.unique(lines, return_index=True)[1]]
+            elif clipped(colour, white).any():  # Lamps out of focus end in a step too.
+                continue
+            votes[tuple(colour.tolist()), voter] += is_step.tolist()
+    found = (key[0] for key, v in votes.items() if sum(v) > max(_MOST * len(v), _STRIP))
+    return tuple(dict.fromkeys(found))
 
 
 def blank_mask(planes: Array, colours: tuple[Colour, ...], tolerance: float, rim: int) -> Array:
     """The blank pixels of any window, and a `rim` of those that are mixed with them."""
-    from scipy import ndimage  # It is slow to import, and few pictures have bars.
+    from scipy import ndimage  # It is slow to import, and few pictures have masks.
 
-    matches = np.zeros(planes.shape[1:], bool)
-    for colour in colours:
-        matches |= np.abs(planes - np.reshape(colour, (-1, 1, 1))).max(axis=0) <= tolerance
+    distance = np.min([_distance(planes, colour) for colour in colours], axis=0)
+    matches = distance <= tolerance
     if not matches.any():
         return matches
     labels, is_outer, areas = _regions(matches)
-    blank = (is_outer & (areas >= _LEAST_AREA))[labels] & matches
+    # An area within the picture that ends in slopes is a black shadow or a lamp.
+    lead = np.zeros(len(areas))
+    for turn in range(4):
+        lines, places, is_step = _ends(np.rot90(distance, turn), tolerance)
+        np.add.at(lead, np.rot90(labels, turn)[lines, places], is_step - _MOST)
+    blank = ((is_outer | (lead >= 0)) & (areas >= _LEAST_AREA))[labels] & matches
     labels, _, areas = _regions(~blank)
     blank |= (areas <= min(_LARGEST_CAPTION, blank.size / 50))[labels]
     return ndimage.maximum_filter(blank, 2 * rim + 1)
@@ -85,42 +96,36 @@ def _regions(mask: Array) -> tuple[Array, Array, Array]:
     return labels, is_outer, np.bincount(labels.ravel(), minlength=count + 1)
 
 
-def _sides(raster: Raster) -> Iterator[list[tuple[int, Array]]]:
-    """For each side, its strips (channels, lines, depth) from the border in, and their places."""
+def _strips(raster: Raster) -> Iterator[tuple[int, Array]]:
+    """The number of a side, and a strip (channels, lines, depth) from that border in."""
     height, width = raster.shape[:2]
     if min(height, width) < 2 * _STRIP:
         return
-    for along, across, is_turned in ((height, width, False), (width, height, True)):
-        depth = min(across // 2, _DEPTH)
-        starts = np.linspace(0, along - _STRIP, _STRIPS + 2).astype(int)[1:-1].tolist()
-        for part, step in ((slice(0, depth), 1), (slice(across - depth, across), -1)):
-            windows = ((slice(start, start + _STRIP), part) for start in starts)
-            strips = (
-                raster.read((inward, lines)).swapaxes(1, 2)
-                if is_turned
-                else raster.read((lines, inward))
-                for lines, inward in windows
-            )
-            yield [(start, strip[..., ::step]) for start, strip in zip(starts, strips, strict=True)]
+    for side in range(4):
+        along, across = (height, width) if side < 2 else (width, height)
+        depth, step = min(across, _DEPTH), (-1) ** side
+        inward = slice(0, depth) if step > 0 else slice(across - depth, across)
+        for start in np.linspace(0, along - _STRIP, _STRIPS + 2).astype(int)[1:-1].tolist():
+            lines = slice(start, start + _STRIP)
+            strip = raster.read((lines, inward) if side < 2 else (inward, lines))
+            yield side, (strip if side < 2 else strip.swapaxes(1, 2))[..., ::step]
 
 
-def _step(strip: Array, tolerance: float) -> tuple[Array, Array] | None:
-    """The colour with which a strip begins, and where each line ends, if that is in a step."""
-    colour = np.median(strip[:, :, 0], axis=1)
-    if np.abs(strip[:, :, 0] - colour[:, None]).max() > tolerance:
-        return None
-    distance = np.abs(strip - colour[:, None, None]).max(axis=0)
+def _distance(planes: Array, colour: Array | Colour) -> Array:
+    return np.abs(planes - np.array(colour, np.float32)[:, None, None]).max(axis=0)
+
+
+def _ends(distance: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """Where rows leave a colour for the picture: the row, a place before, and if it is a step."""
     # The end is sought well above the tolerance, since a JPEG rings before it.
-    ends = np.argmax(distance > max(3 * tolerance, _LEAST_STEP / 2), axis=1)
-    if ends.min() == 0 or ends.max() + _BEYOND + 1 > distance.shape[1]:
-        return None
-    is_flat = distance[np.arange(distance.shape[1]) < ends[:, None]] <= tolerance
-    beyond = distance[np.arange(_STRIP)[:, None], ends[:, None] + np.arange(_BEYOND) + 1]
-    height = beyond[:, 0]
-    is_calm = (np.abs(beyond - height[:, None]) < np.outer(height, _CALM)).all(axis=1)
-    is_step = (height > _LEAST_STEP) & is_calm
-    return (colour, ends) if min(is_flat.mean(), is_step.mean()) > _MOST else None
-
-
-def _on_a_line(lines: Array, ends: Array) -> Array:
-    return np.abs(ends - np.polyval(np.polyfit(lines, ends, 1), lines)) < 0.8
+    is_off = distance > max(3 * tolerance, _LEAST_STEP / 2)
+    lines, last = np.nonzero(is_off[:, 1:-_CLEAR] & ~is_off[:, : -_CLEAR - 1])
+    before = distance[lines[:, None], (last[:, None] - np.arange(_BEYOND)).clip(0)] <= tolerance
+    after = distance[lines[:, None], last[:, None] + 2 + np.arange(_CLEAR - 1)]
+    height, beyond = after[:, :1], after[:, :_BEYOND]
+    is_step = (np.abs(beyond - height) < height * _CALM).all(axis=1) & (height[:, 0] > _LEAST_STEP)
+    is_step |= distance[lines, last + 1] > after.max(axis=1) + _LEAST_STEP  # A ruled edge.
+    # A drawing goes on in another flat colour, and says nothing.
+    counts = (before.mean(axis=1) >= 0.5) & (after.min(axis=1) > tolerance)
+    counts &= (after.max(axis=1) > _LEAST_STEP) & (after != height).any(axis=1)
+    return lines[counts], (last - before.argmax(axis=1))[counts], is_step[counts]

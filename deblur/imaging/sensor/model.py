@@ -59,7 +59,7 @@ class Sensor:
             sensor = replace(sensor, black=0.0 if starts_at_black else sensor.black, white=top)
         return replace(
             sensor,
-            blanks=blank_colours(raster, sensor._blank_tolerance),
+            blanks=blank_colours(raster, sensor._blank_tolerance, sensor.white),
             # A JPEG has spread any that there were.
             least_spike=math.inf if sensor.jpeg else spikes.least_spike(windows, raster.rounding),
             banding=banding_of(windows, raster.rounding),
