@@ -96,6 +96,7 @@ def make_plan(raster: Raster, settings: Settings) -> Plan:
     seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting, found.pitch)
     prior = kind(seen, settings)
     notes = (*plan.notes, *prior.cautions())
+    notes += tuple(f"band {n + 1} holds class numbers, and is kept" for n in raster.class_bands)
     # What a prior allows for a JPEG's steps is not the picture's noise.
     noise = sensor.noise(raster, psf) if sensor.jpeg and not counting else prior.noise
     plan = replace(plan, noise=noise, prior=prior, notes=notes, prior_name=name)

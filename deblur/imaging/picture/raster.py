@@ -5,6 +5,7 @@ width), or (depth, height, width).
 """
 
 import math
+from functools import cached_property
 from itertools import cycle
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
+from deblur.imaging.picture.classes import class_bands
 from deblur.imaging.picture.declared import Declared, avoid_no_data
 from deblur.imaging.picture.units import Units
 
@@ -80,6 +82,13 @@ class Raster:
         """One working unit in the user's: integers span 0 to 1, and floats keep their own units."""
         return self.units.span / self._own.span
 
+    @cached_property
+    def class_bands(self) -> list[int]:
+        """The channels that are no picture. They read as the mean of the rest, and never change."""
+        if self.shape[-1] == 1 or (self.shape[-1] == 3 and self.pixels.dtype == np.uint8):
+            return []
+        return class_bands([self.pixels[window] for window in self.windows(128, 9, depth=1)])
+
     def stored(self, window: Window, dtype: np.dtype[Any]) -> Array:
         """The samples, as their own type or as floats of the same values."""
         return self.pixels[window].astype(dtype, copy=False)
@@ -93,6 +102,8 @@ class Raster:
         avoid_no_data(samples, self.declared.no_data)
         if known is not None:
             samples[~known] = self.stored(window, dtype)[~known]
+        if bands := self.class_bands:
+            samples[..., bands] = self.stored(window, dtype)[..., bands]
         return samples
 
     def working_amount(self, name: str, amount: float | None) -> float | None:
@@ -127,6 +138,8 @@ class Raster:
             values = self.units.to_working(samples)
         if self.declared.no_data is not None:
             values[self.declared.is_no_data(samples)] = np.nan
+        if bands := self.class_bands:
+            values[bands] = np.delete(values, bands, axis=0).mean(axis=0)
         known = None
         is_finite = self.is_bounded and self.declared.no_data is None
         if not is_finite and not np.isfinite(values).all():

@@ -23,6 +23,9 @@ ADDED = {
     "bars": (abs(ROWS - 96) > 70, 0),
     "frame": ((abs(ROWS - 96) > 84) | (abs(COLUMNS - 120) > 108), 1),
     "wedge": (COLUMNS > 190 + ROWS / 5, 0),
+    "round": (np.hypot(ROWS - 96, COLUMNS - 120) > 92, 0),
+    "petals": (np.hypot(ROWS - 96, COLUMNS - 120) > 90 + 8 * np.sin(ROWS / 9), 1),
+    "box": ((abs(ROWS - 110) < 30) & (abs(COLUMNS - 180) < 25), 0),
 }
 
 
@@ -39,14 +42,46 @@ def sensor_of(pixels):
 
 
 @pytest.mark.parametrize(
-    ("name", "psf"),
-    [("bars", "disk:4"), ("frame", "disk:4"), ("wedge", "disk:4"), ("wedge", "auto")],
+    ("name", "psf"), [*((name, "disk:4") for name in ADDED), ("wedge", "auto"), ("round", "auto")]
 )
 def test_what_was_added_stays_and_does_not_ring(name, psf):
     blank, level = ADDED[name]
     result = deblur.restore(rounded(np.where(blank, level, BLURRED)), psf) / 255
     assert (result[blank] == level).all()
     assert gain(result, BLURRED, ~blank) > 6
+
+
+def test_a_round_mask_with_a_smooth_edge_is_found_in_a_jpeg():
+    cover = (92 - np.hypot(ROWS - 96, COLUMNS - 120)).clip(0, 1)
+    Image.fromarray(rounded(cover * BLURRED)).save(file := io.BytesIO(), "JPEG", quality=90)
+    assert sensor_of(np.asarray(Image.open(file))).blanks == ((0,),)
+
+
+def test_a_data_bar_stays_with_its_print_and_rules():
+    bar = Image.new("L", (240, 36))
+    for left in range(0, 240, 80):
+        ImageDraw.Draw(bar).rectangle((left, 0, left + 80, 35), outline=255)
+        ImageDraw.Draw(bar).text((left + 6, 10), "15.0 kV", 255, font_size=16)
+    result = deblur.restore(np.vstack([rounded(BLURRED), bar]), "disk:4")
+    assert np.array_equal(result[192:], bar)
+    assert gain(result[:192] / 255, BLURRED, ROWS >= 0) > 6
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+def test_a_band_of_classes_stays_and_does_not_hide_the_blur(dtype):
+    classes = np.choose((ROWS // 40 + COLUMNS // 55) % 3, [0, 21824, 55052])
+    bands = np.dstack([30_000 * BLURRED + 99, classes, 20_000 * BLURRED + 99]).astype(dtype)
+    with pytest.warns(UserWarning, match="band 2 holds class numbers"):
+        result = deblur.restore(bands)
+    assert np.array_equal(result[..., 1], classes)
+    assert gain((result[..., 0] - 99.0) / 30_000, BLURRED, ROWS >= 0) > 5
+
+
+def test_dim_sparse_and_clipped_bands_are_no_classes():
+    counts = np.random.default_rng(0).poisson(BLURRED * [[[0.05]], [[5]], [[500]]])
+    bands = np.dstack([*counts, rounded(3 * BLURRED)]).astype(np.uint16)
+    assert not Raster(bands).class_bands
+    assert not Raster(np.dstack([rounded(BLURRED, 12)] * 2)).class_bands
 
 
 def test_bars_are_found_in_a_jpeg_and_keep_their_caption():
