@@ -17,6 +17,7 @@ from deblur.imaging.priors.protocol import OnStep, Prior, Restored, Tuning, no_s
 from deblur.imaging.priors.self_check import without_waves
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.gaussian import seam_errors
+from deblur.imaging.sensor.glare import lamps_in
 from deblur.imaging.sensor.tile_data import Filling, TileData
 
 FILLINGS: dict[Quality, Filling] = {
@@ -54,6 +55,10 @@ class CanvasPrior(Prior):
     def restore(
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
     ) -> Restored:
+        if planes.max() > np.float32(self._sensor.glare):
+            lamps = lamps_in(planes, known, self._psf, self._sensor.glare)
+            rest = self.restore(lamps.rest, lamps.known, on_step)
+            return replace(rest, planes=lamps.on(rest.planes))
         stored, sizes = planes, []
         planes, believed = self._sensor.screened(planes, known)
         added = None if believed is None else ~believed & (known is None or known)
@@ -76,6 +81,7 @@ class CanvasPrior(Prior):
 
     def under(self, psf: Array) -> Self:
         other, psf = copy(self), psfs.trimmed(psf)
+        other._psf = psf
         for _ in range(self.halvings):
             psf = psfs.halved(psf)
         other.model = replace(self.model, psf=psf)
@@ -99,7 +105,7 @@ class CanvasPrior(Prior):
         An exact prior states a problem on the picture's own pixels, and so takes no short cuts.
         """
         self.noise, self.boundary = survey.noise, tuning.boundary or "unknown"
-        self._sensor, self._notes = survey.sensor, survey.notes
+        self._sensor, self._psf, self._notes = survey.sensor, survey.psf, survey.notes
         self.margin = self._needed_margin(survey)
         filling = FILLINGS[tuning.quality]
         if self.margin > 16 * survey.spread and not psfs.is_mirror_symmetric(survey.psf):

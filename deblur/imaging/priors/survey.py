@@ -154,9 +154,8 @@ class Survey:
         models = []
         for samples, measured in zip(mixed, self._allowed_noises(), strict=True):
             deviation = float(samples.std(axis=(1, 2)).mean())
-            noise = measured.at_least(
-                max(_LEAST_NOISE_SHARE * deviation, self.least_noise, _LEAST_NOISE)
-            )
+            floor = max(self.least_noise, _LEAST_NOISE * min(self.sensor.glare, 1))
+            noise = measured.at_least(max(_LEAST_NOISE_SHARE * deviation, floor))
             contrast = max(fitted_contrast(samples, windows, self.psf, noise), least)
             models.append(self.plane(noise, contrast, self.strength))
             least = _LEAST_COLOUR * models[0].contrast

@@ -13,6 +13,7 @@ from deblur.imaging.sensor import captions, spikes
 from deblur.imaging.sensor.banding import banding_of, without_banding
 from deblur.imaging.sensor.blanks import Colour, blank_colours, blank_mask
 from deblur.imaging.sensor.clipping import ceiling, clipped
+from deblur.imaging.sensor.glare import glare_level
 from deblur.imaging.sensor.jpeg import coarseness_on_any_grid
 from deblur.imaging.sensor.noise import Noise, NoiseMeter
 from deblur.solver.sets import Box
@@ -22,6 +23,8 @@ _WINDOW_SIDE, _WINDOWS = 192, 16
 _CONTOUR_FACTOR = 1.4
 #: The noise that restores a JPEG best: a floor, and what the steps of quality 50 add to it.
 _JPEG_FLOOR, _JPEG_NOISE = 0.003, 0.0145
+#: Even noise seldom reads this many times as strong in the highlights as in the shadows.
+_FOLLOWS_LIGHT = 1.3
 #: How many pixels beside a bar a JPEG spoils.
 _JPEG_RIM = 3
 
@@ -41,6 +44,8 @@ class Sensor:
     least_spike: float = math.inf
     #: The deviation of the offsets of rows and of columns, for each channel.
     banding: Array | None = None
+    #: Unclipped lamps lie above this. They are restored apart, so it is white behind the blur.
+    glare: float = math.inf
     #: Captions are sought once the blur is known, and has this footprint.
     footprint: Array | None = None
 
@@ -54,6 +59,9 @@ class Sensor:
         windows = sensor.windows(raster)
         if raster.pixels.dtype == np.uint8 and raster.shape[2] in (1, 3):
             sensor = replace(sensor, jpeg=coarseness_on_any_grid([luma(each) for each in windows]))
+        if not raster.is_bounded:
+            sensor = replace(sensor, glare=glare_level(windows))
+            windows = [np.minimum(each, sensor.glare) for each in windows]
         if not sensor.jpeg and (top := ceiling(raster)):
             starts_at_black = raster.units.zero == 0 and not any((w < 0).any() for w in windows)
             sensor = replace(sensor, black=0.0 if starts_at_black else sensor.black, white=top)
@@ -67,7 +75,7 @@ class Sensor:
 
     @property
     def limits(self) -> tuple[float, float]:
-        return self.black, self.white
+        return self.black, math.inf if self.white == self.glare else self.white
 
     def halved(self) -> Self:
         """The sensor of the means of 2×2 pixels. A JPEG's errors lie mostly in finer detail."""
@@ -89,6 +97,8 @@ class Sensor:
 
     def screened(self, planes: Array, known: Array | None) -> tuple[Array, Array | None]:
         """Without what does not obey the blur: spikes are healed, and what was added is unknown."""
+        if self.white == self.glare < math.inf:
+            planes = np.minimum(planes, self.glare)
         rim = _JPEG_RIM if self.jpeg else 1
         added: list[Array | None] = []
         if self.blanks:
@@ -109,7 +119,8 @@ class Sensor:
         least_spike = math.inf if spikes.leaves_spikes(psf) else self.least_spike
         may_be_captioned = self.white < math.inf and self.stated_noise != 0
         footprint = captions.footprint(psf) if may_be_captioned else None
-        return replace(self, least_spike=least_spike, footprint=footprint)
+        white = min(self.white, self.glare)
+        return replace(self, white=white, least_spike=least_spike, footprint=footprint)
 
     def cautions(self, raster: Raster) -> tuple[str, ...]:
         """What a user should know of the values that are not believed, from a sample of them."""
@@ -171,6 +182,10 @@ class Sensor:
         noise = meter.along(direction)
         if noise.grain:  # A camera smooths some tones more than others, and those are the quietest.
             noise = noise.times(max(meter.excess(direction), 1))
+        elif not self.rounding:  # In floats it may follow the light, and too little costs most.
+            by_shade = meter.by_brightness(direction)[1]
+            if by_shade[-1] > _FOLLOWS_LIGHT * by_shade[0]:
+                noise = noise.times(max(float(by_shade[-1]), 1))
         return noise.at_least(self.rounding / math.sqrt(12))
 
 

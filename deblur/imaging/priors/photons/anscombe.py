@@ -49,7 +49,8 @@ class AnscombePrior(Prior):
         shape = (*(length // side for length in raster.shape[:2]), raster.shape[2])
         roots = Raster(Computed(shape, np.dtype(np.float32), read))
         psf = psfs.halved(seen.psf) if is_binned else seen.psf
-        inner = replace(seen, raster=roots, psf=psf, sensor=Sensor.of(roots, 1.0), counting=None)
+        sensor = replace(Sensor.of(roots, 1.0), glare=np.inf)  # The root has tamed it.
+        inner = replace(seen, raster=roots, psf=psf, sensor=sensor, counting=None)
         self._units, self._inner = roots.units, AutoPrior(inner, replace(tuning, linear=False))
         self.noise, self.weight = self._counters[0].noise, None
         self.method, self.boundary = self._inner.method, self._inner.boundary
