@@ -37,9 +37,13 @@ def blank_colours(raster: Raster, tolerance: float, white: float) -> tuple[Colou
             if flat.shape[1] < _STRIP // 2:
                 continue
             colour = np.quantile(flat, 0.5, axis=1, method="lower")
-            lines, _, is_step = _ends(_distance(strip, colour), tolerance)
+            lines, _, is_step = _ends(distance := _distance(strip, colour), tolerance)
             if voter is not None:
                 is_step = is_step[np.unique(lines, return_index=True)[1]]
+                # Beside another flat colour, such as a burnt-out sky, only a straight bar counts.
+                beyond = distance[:, distance.any(axis=0).argmax() :][:, :_BEYOND]
+                if beyond.min() == beyond.max() > _LEAST_STEP:
+                    is_step = np.ones(_STRIP, bool)
             elif clipped(colour, white).any():  # Lamps out of focus end in a step too.
                 continue
             votes[tuple(colour.tolist()), voter] += is_step.tolist()

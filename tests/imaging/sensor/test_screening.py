@@ -51,6 +51,11 @@ def test_what_was_added_stays_and_does_not_ring(name, psf):
     assert gain(result, BLURRED, ~blank) > 6
 
 
+def test_a_bar_is_found_above_a_burnt_out_sky():
+    photo = rounded(np.select([ROWS < 20, ROWS < 60], [0, 1], BLURRED))
+    assert (0,) in sensor_of(photo).blanks
+
+
 def test_a_round_mask_with_a_smooth_edge_is_found_in_a_jpeg():
     cover = (92 - np.hypot(ROWS - 96, COLUMNS - 120)).clip(0, 1)
     Image.fromarray(rounded(cover * BLURRED)).save(file := io.BytesIO(), "JPEG", quality=90)
