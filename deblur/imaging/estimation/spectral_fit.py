@@ -37,6 +37,8 @@ _PRIOR_MEAN, _PRIOR_SPREAD = np.array(
         (0, 0.1),  # Its difference between axes and diagonals.
     ]
 ).T
+#: Thin strokes have a far flatter spectrum than a photograph, which would pass for less blur.
+_PRINT_SLOPE_SPREAD = 0.4
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Fitter:
         self._scene, self._noise = _smooth_terms(spectrum.down, spectrum.across)
         self._weight = _INDEPENDENCE * spectrum.weight
         radius = np.hypot(spectrum.down, spectrum.across)
-        self.start = _PRIOR_MEAN.copy()
+        self.start, self._spread = _PRIOR_MEAN.copy(), _PRIOR_SPREAD.copy()
+        if spectrum.may_be_print:
+            self._spread[1] = _PRINT_SLOPE_SPREAD
         self.start[0] = np.median(spectrum.log_power[radius <= np.quantile(radius, 0.05)]) - 0.5
         self.start[_SCENE_TERMS] = np.quantile(spectrum.log_power - np.log(spectrum.noise), 0.1)
 
@@ -100,7 +104,7 @@ class Fitter:
             [self._scene @ (pull * shares[0]), self._noise @ (pull * shares[1])]
         )
         by_tap = self.spectrum.kernel_slope(kernel, pull * shares[0] / power)
-        return fit.cost, by_tap, by_smooth + (smooth - _PRIOR_MEAN) / _PRIOR_SPREAD**2
+        return fit.cost, by_tap, by_smooth + (smooth - _PRIOR_MEAN) / self._spread**2
 
     def error_of(self, kernel: Array, smooth: Array) -> float:
         """How far the true blur is from `kernel`, over its norm: the difference fills its zeros."""
@@ -131,7 +135,7 @@ class Fitter:
         values = np.array(numbers, dtype=float)
         power = transfer(values)
         best, share = self._evaluate(values, smooth, power)
-        precision = np.concatenate([_PRIOR_SPREAD**-2.0, np.zeros(moving)])
+        precision = np.concatenate([self._spread**-2.0, np.zeros(moving)])
         for _ in range(steps):
             slopes = [
                 (np.log(transfer(best.numbers + nudge) / power)) * share[0]
@@ -170,7 +174,7 @@ class Fitter:
         total = scene + noise + self.spectrum.floor
         residual = self.spectrum.log_power - np.log(total)
         misfit = _OUTLIER**2 * self._weight @ (np.sqrt(1 + (residual / _OUTLIER) ** 2) - 1)
-        prior = np.sum(((smooth - _PRIOR_MEAN) / _PRIOR_SPREAD) ** 2) / 2
+        prior = np.sum(((smooth - _PRIOR_MEAN) / self._spread) ** 2) / 2
         return Fit(numbers, smooth, float(misfit + prior), residual), np.array(
             [scene, noise]
         ) / total

@@ -18,6 +18,8 @@ from deblur.imaging.sensor.noise import Noise
 _COARSEST_GRID = 64
 _FINEST_GRID = 512
 _LEAST_NOISE = 3e-4
+#: Half of a page is paper, and lies this far up its range.
+_PAPER = 0.75
 #: Where grain has no power, clipping and rounding leave up to this share of its size.
 _UNDER_GRAIN = 0.25
 # The variance of log power that no smooth model of a scene explains, however large the picture.
@@ -56,6 +58,7 @@ class Spectrum:
     def __init__(self, patches: Sequence[Array], jpeg: float, grain: Noise | None = None) -> None:
         """`patches` have one shape and a contrast of about one; the rest is in their units."""
         self.side = min(patches[0].shape)
+        self.may_be_print = bool(np.median(patches[0][::4, ::4]) > _PAPER)
         self._rings: list[_Ring] = []
         columns = []
         grid, top = min(_COARSEST_GRID, self.side // 2), 1.0
