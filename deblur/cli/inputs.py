@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from deblur.errors import InputError
-from deblur.files.pictures.formats import by_suffix, split_name
+from deblur.files.pictures.formats import by_suffix, has_raw_name, split_name
 from deblur.files.pictures.reading import is_picture
 from deblur.files.text import unreadable
 
@@ -115,7 +115,7 @@ class Search:
 
     def _file(self, path: Path, subfolder: Path) -> Iterator[Input]:
         # A file with a picture's extension and other content is a failure, not a bystander.
-        if by_suffix(path.suffix) or is_picture(path):
+        if by_suffix(path.suffix) or has_raw_name(path) or is_picture(path):
             yield Input(path, subfolder)
         else:
             self._pass_over("other", path)

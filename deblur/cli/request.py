@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -11,7 +12,7 @@ from deblur.cli.inputs import Search, is_pattern
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, check_output, is_standard_output
 from deblur.files.pictures.conversion import Depth
-from deblur.files.pictures.formats import by_suffix, split_name
+from deblur.files.pictures.formats import by_suffix, has_raw_name, split_name
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import output_suffix
 from deblur.files.psf import check_psf_name
@@ -145,6 +146,12 @@ class Request:
         if not tasks:
             names = ", ".join(map(str, self.inputs))
             raise InputError("; ".join([f"there are no pictures in {names}", *self.search.notes()]))
+        # A raw file whose result would clash with its twin's keeps its extension in the name.
+        claims = Counter(_identity(task.output) for task in tasks if task.output)
+        for index, task in enumerate(tasks):
+            if task.output and has_raw_name(task.source) and claims[_identity(task.output)] > 1:
+                place = task.output.with_name(task.source.name + task.output.suffix)
+                tasks[index] = self._task_at(task.source, place)
         return tasks
 
     def _task(self, source: Path, subfolder: Path = Path()) -> Task:
@@ -153,17 +160,20 @@ class Request:
             raise InputError("standard input has no name: give -o a file, not a folder")
         if source == STANDARD_STREAM or (self.output and not folder):
             output = Path(self.output or "-")
-            blurred = None if is_standard_output(output) else _marked(output, _BLURRED)
-        else:
-            if os.path.exists(source) and not os.path.isfile(source):
-                raise InputError(f"{source} is not a plain file: name the output with -o")
-            with open_picture(source) as picture:
-                suffix = output_suffix(picture, self.depth)
-            bare = source.with_suffix("") if source.suffix.lower() == ".fz" else source
-            name = bare.with_suffix(suffix) if by_suffix(bare.suffix) else Path(f"{bare}{suffix}")
-            place = folder / subfolder / name.name if folder else name
-            output, blurred = _marked(place, _RESTORED), _marked(place, _BLURRED)
-        return Task(source, output, blurred if self.simulate else None)
+            saves_blurred = self.simulate and not is_standard_output(output)
+            return Task(source, output, _marked(output, _BLURRED) if saves_blurred else None)
+        if os.path.exists(source) and not os.path.isfile(source):
+            raise InputError(f"{source} is not a plain file: name the output with -o")
+        with open_picture(source) as picture:
+            suffix = output_suffix(picture, self.depth)
+        bare = source.with_suffix("") if source.suffix.lower() == ".fz" else source
+        has_extension = by_suffix(bare.suffix) or has_raw_name(bare)
+        name = bare.with_suffix(suffix) if has_extension else Path(f"{bare}{suffix}")
+        return self._task_at(source, folder / subfolder / name.name if folder else name)
+
+    def _task_at(self, source: Path, place: Path) -> Task:
+        blurred = _marked(place, _BLURRED) if self.simulate else None
+        return Task(source, _marked(place, _RESTORED), blurred)
 
 
 def _marked(path: Path, mark: str) -> Path:

@@ -14,6 +14,7 @@ from deblur.files.pictures.formats import Format
 from deblur.files.pictures.model import Metadata, Page, Plane, rescaled
 from deblur.imaging.picture.declared import avoid_no_data
 from deblur.imaging.picture.units import Units
+from deblur.imaging.sensor.tone import FILM
 
 #: None is the input's type, unless the result outgrows it.
 Depth: TypeAlias = Literal["same", "16", "float"] | None
@@ -25,7 +26,7 @@ _NAMES = {
     "dpi": "resolution",
     "codes": "linear, wide-gamut or HDR colour coding",
 }
-_BYTE = np.dtype(np.uint8)
+_BYTE, _DEEP_WHITE = np.dtype(np.uint8), 65_535
 # A JPEG segment, less its length and its label.
 _JPEG_ROOM = {"xmp": 65_504, "icc": 255 * 65_519}
 
@@ -98,6 +99,7 @@ def converted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterato
         _cmyk_converter(plane.metadata.icc) if plane.colour == "cmyk" != page.colour else None
     )
     converts = plane.alpha is not None or plane.colour != page.colour or page.in_counts
+    converts |= page.metadata.is_film
     top = 0
     for band in bands:
         if list(band.shape[1:]) != row_shape or top + len(band) > height:
@@ -107,6 +109,8 @@ def converted_bands(plane: Plane, page: Page, bands: Iterable[Array]) -> Iterato
         step = max(1, 2**18 // row_shape[0]) if converts or is_retyped else height
         for start in range(0, len(band), step):
             rows = band[start : start + step]
+            if page.metadata.is_film:
+                rows = _srgb_from_film(rows)
             if from_cmyk:
                 rows = rescaled(from_cmyk(rescaled(rows, stored, _BYTE)), _BYTE, stored)
             elif plane.colour != page.colour:
@@ -180,6 +184,12 @@ def _on_white(rows: Array, alpha: Array, page: Page) -> Array:
     white = units.zero + units.span * (page.colour != "cmyk")
     opacity = rescaled(alpha, alpha.dtype, np.dtype(np.float32)).clip(0, 1)[..., None]
     return white + (rows.astype(np.result_type(rows, opacity)) - white) * opacity
+
+
+def _srgb_from_film(rows: Array) -> Array:
+    light = FILM.light(rows / _DEEP_WHITE)
+    coded = np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)
+    return coded * _DEEP_WHITE
 
 
 def _cmyk_converter(profile: bytes) -> Callable[[Array], Array]:

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Protocol, cast, runtime_checkable
 
 from deblur.errors import InputError
@@ -207,9 +208,23 @@ FORMATS = (
     ),
 )
 
+# It is only read. Most cameras' files start as TIFFs do, and are told by their name or their tags.
+RAW = Format(
+    "camera raw",
+    "raw",
+    (
+        ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".kdc",
+        ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2",
+        ".srf", ".srw", ".x3f",
+    ),
+    rb"....ftypcrx|FUJIFILM|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAP|\0MRM|FOVb",
+    (),
+    set(),
+    extra=("raw", "rawpy"),
+)  # fmt: skip
+
 # Files that people will try, so that the refusal can say what they are.
 _UNSUPPORTED = {
-    "a camera raw": rb"....ftypcrx|FUJIFILM|IIR[OS]|IIU\0",
     "a video": rb"....ftyp|RIFF....AVI |\x1aE\xdf\xa3",
     "a PBM or PAM": rb"P[147](\s+\d|\s*#)",
     "an OpenEXR": rb"v/1\x01",
@@ -222,7 +237,12 @@ _UNSUPPORTED = {
 
 def recognise(head: bytes) -> Format | None:
     """The format of the file that starts with `head`."""
-    return next((each for each in FORMATS if re.match(each.signature, head, re.DOTALL)), None)
+    matches = (each for each in (RAW, *FORMATS) if re.match(each.signature, head, re.DOTALL))
+    return next(matches, None)
+
+
+def has_raw_name(path: Path) -> bool:
+    return path.suffix.lower() in RAW.suffixes
 
 
 def by_suffix(suffix: str) -> Format | None:
@@ -238,7 +258,7 @@ def split_name(name: str) -> tuple[str, str]:
 def unrecognised(head: bytes, name: str) -> InputError:
     if not head:
         return InputError(f"{name} is empty")
-    known = ", ".join(each.name for each in FORMATS)
+    known = ", ".join(each.name for each in (*FORMATS, RAW))
     for kind, signature in _UNSUPPORTED.items():
         if re.match(signature, head, re.DOTALL):
             return InputError(f"{name} is {kind} file; deblur reads {known}")

@@ -51,6 +51,8 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     #: H.273's numbers for the primaries and the transfer curve, unless they are sRGB's.
     codes: tuple[int, int] | None = None
+    #: Whether the samples are 16-bit light under the `FILM` curve, to be written under sRGB's.
+    is_film: bool = False
     #: What follows the picture in its file, such as a video. It suits its own format alone.
     attachments: bytes = b""
     native: Any = None
@@ -110,8 +112,9 @@ class Plane:
         return cls(pixels, alpha, colour, metadata.made_upright(turn, samples.shape))
 
     def raster(self) -> Raster:
-        is_photograph = exif.states_exposure(exif.unpack(self.metadata.exif))
-        declared = replace(self.metadata.declared, is_photograph=is_photograph)
+        declared = self.metadata.declared
+        if exif.states_exposure(exif.unpack(self.metadata.exif)):
+            declared = replace(declared, is_photograph=True)
         if (has_curve := codes.has_tone_curve(self.metadata.codes, self.metadata.icc)) is not None:
             declared = replace(declared, has_tone_curve=has_curve)
         return Raster(self.pixels, self.alpha, declared=declared)

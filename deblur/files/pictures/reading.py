@@ -11,8 +11,15 @@ from typing import Self
 
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM
-from deblur.files.pictures.formats import SIGNATURE_BYTES, Format, recognise, unrecognised
-from deblur.files.pictures.source import Source
+from deblur.files.pictures.formats import (
+    RAW,
+    SIGNATURE_BYTES,
+    Format,
+    has_raw_name,
+    recognise,
+    unrecognised,
+)
+from deblur.files.pictures.source import IsRawError, Source
 from deblur.files.text import input_name, unreadable
 
 _NOWHERE = logging.NullHandler()
@@ -26,7 +33,8 @@ class Picture:
         self.path = path
         self.source = source
         self.format = kind.name
-        self.suffix = kind.suffixes[0]
+        #: The extension of its format, or for a raw file that of the one it is developed to.
+        self.suffix = ".tif" if kind is RAW else kind.suffixes[0]
         self.planes = contents.planes
         self.is_part_of_set = contents.is_part_of_set
         self.memory, self.scratch = contents.memory, contents.scratch
@@ -66,6 +74,8 @@ def open_picture(source: Path) -> Picture:
             file = sys.stdin.buffer if piped else files.enter_context(source.open("rb"))
             head = file.read(SIGNATURE_BYTES)
             kind = recognise(head)
+            if head and has_raw_name(source) and (kind is None or kind.name == "TIFF"):
+                kind = RAW
             if kind is None:
                 raise unrecognised(head, name)
             kind.codec(name)  # A missing extra is refused before a pipe is read to its end.
@@ -79,7 +89,10 @@ def open_picture(source: Path) -> Picture:
         except OSError as error:
             raise unreadable(source, error) from None
         with opened.decoding():
-            return Picture(source, opened, kind, files)
+            try:
+                return Picture(source, opened, kind, files)
+            except IsRawError:
+                return Picture(source, opened, RAW, files)
 
 
 def _silence_decoders() -> None:

@@ -15,6 +15,10 @@ MAX_STREAMED_PIXELS = 4_000_000_000
 MAX_PAGES = 100_000
 
 
+class IsRawError(InputError):
+    """What starts as a TIFF is a camera's raw file."""
+
+
 class Source:
     """A seekable file that several threads may read."""
 

@@ -1,6 +1,7 @@
 """Writing a picture: planned and refused before the work, then written whole or not at all."""
 
 import math
+import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +17,7 @@ from deblur.errors import InputError
 from deblur.files.atomic import is_standard_output, replacing
 from deblur.files.pictures import xmp
 from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
-from deblur.files.pictures.formats import FORMATS, Checking, Format, by_suffix
+from deblur.files.pictures.formats import FORMATS, RAW, Checking, Format, by_suffix, has_raw_name
 from deblur.files.pictures.model import Document, Metadata, Plane
 from deblur.files.pictures.reading import Picture
 
@@ -124,6 +125,10 @@ def plan_output(
     """Plan to write `picture` in the format that the extension names, or else in its own."""
     if is_standard_output(destination) and sys.stdout.isatty():
         raise InputError("standard output is a terminal: redirect it, or name an output file")
+    place = Path(os.path.realpath(destination))
+    is_input = os.path.exists(place) and picture.path.exists() and place.samefile(picture.path)
+    if has_raw_name(place) or (is_input and picture.format == RAW.name):
+        raise InputError(f"cannot write {destination}: raw files are only read, so name a new .tif")
     suffix = destination.suffix
     if not suffix or (suffix == picture.path.suffix and not by_suffix(suffix)):
         suffix = output_suffix(picture, depth)

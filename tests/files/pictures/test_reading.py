@@ -78,16 +78,15 @@ def test_what_is_not_a_picture(tmp_path, data, cause):
         open_picture(tmp_path / "a.png")
 
 
-def test_folders_animations_raw_files_and_odd_arrays(tmp_path):
+def test_folders_animations_and_odd_arrays(tmp_path):
     frames = [Image.fromarray(scene()), Image.fromarray(scene()[::-1])]
     for name in ("a.png", "a.webp", "a.gif", "a.avif"):
         frames[0].save(tmp_path / name, save_all=True, append_images=frames[1:])
-    tifffile.imwrite(tmp_path / "a.dng", scene(), extratags=[(50706, "B", 4, (1, 4, 0, 0))])
     (tmp_path / "a.jxl").write_bytes(imagecodecs.jpegxl_encode(np.stack(frames)))
     np.save(tmp_path / "pickled.npy", np.array([[None]]))
     np.save(tmp_path / "complex.npy", np.ones((5, 5), complex))
     np.save(tmp_path / "void.npy", np.ones((0, 5)))
-    causes = {"": "folder", "a.png": "animation", "a.webp": "animation", "a.dng": "camera raw"}
+    causes = {"": "folder", "a.png": "animation", "a.webp": "animation"}
     causes |= {"pickled.npy": "object", "complex.npy": "complex", "void.npy": "no pixels"}
     causes |= dict.fromkeys(("a.gif", "a.avif", "a.jxl"), "animation")
     for name, cause in causes.items():

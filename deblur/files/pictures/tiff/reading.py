@@ -10,14 +10,13 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from deblur.arrays import Array
-from deblur.errors import InputError
 from deblur.files.pictures import exif, xmp
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.directory import Dialect, Directory, content
 from deblur.files.pictures.lazy import Cache, LazyArray, mapped, upright
 from deblur.files.pictures.model import Colour, Contents, Plane
 from deblur.files.pictures.orientation import Orientation
-from deblur.files.pictures.source import MAX_STREAMED_PIXELS, Source
+from deblur.files.pictures.source import MAX_STREAMED_PIXELS, IsRawError, Source
 from deblur.files.pictures.tiff import descriptions, microscopy, ome, tags
 from deblur.files.pictures.tiff.samples import (
     check_samples,
@@ -123,7 +122,7 @@ def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> Non
         or any(page.keyframe.photometric in mosaics for page in (first, *(first.pages or ())))
         or any(page.size > first.size for page in first.pages or ())
     ):
-        raise InputError(f"{source.name} is a camera raw file: develop it to a 16-bit TIFF first")
+        raise IsRawError
     for page in pages:
         source.check_size(page.imagelength, page.imagewidth, MAX_STREAMED_PIXELS)
         if not is_plain(page):
