@@ -150,16 +150,17 @@ class _Batch:
 
     def _not_done(self, task: Task, error: Exception) -> None:
         """A failure, unless an earlier batch or one beside this has left the very result."""
+        strip = self._request.strip
         if task.outputs and all(map(os.path.isfile, task.outputs)) and not self._request.force:
             # Outputs appear whole or not at all, so one that is there is finished.
             with suppress(InputError):
-                if all(is_result(path, task.source) for path in task.outputs):
+                if all(is_result(path, task.source, strip=strip) for path in task.outputs):
                     self._counts["skipped"] += 1
                     report.skipped(self._request, task)
                     return
             error = InputError(
-                f"{task.output} exists, and is not the result of {task.source}: "
-                "name another folder with -o, or use --force to replace it"
+                f"{task.output} exists, and is not the {'stripped ' * strip}result of "
+                f"{task.source}: name another folder with -o, or use --force to replace it"
             )
         refused = isinstance(error, InputError)
         self._counts.update(failed=1, refused=refused)

@@ -91,7 +91,7 @@ class Job:
         assert task.output
         # The input closes before the outputs take their names: Windows replaces no open file.
         with ExitStack() as renames, open_picture(task.source) as picture:
-            output = plan_output(picture, task.output, request.depth)
+            output = plan_output(picture, task.output, request.depth, strip=request.strip)
             division = Division(picture, request.psfs, request.voxel, as_planes=request.simulate)
             parts, report.notes = division.parts, division.notes
             if request.save_psf:
@@ -204,7 +204,8 @@ class Job:
             )
         is_photograph = picture.planes[0].raster().declared.is_photograph
         counts_photons = planes[0].plan.gain is not None and not is_photograph
-        return plan_output(picture, path, depth, counts=counts_photons and depth == "float")
+        counts = counts_photons and depth == "float"
+        return plan_output(picture, path, depth, counts=counts, strip=self._request.strip)
 
     def _planes(
         self, picture: Picture, parts: list[Part], output: Output

@@ -53,6 +53,7 @@ class Request:
     simulate: bool
     seed: int
     depth: Depth
+    strip: bool
     preview: Path | None
     save_psf: Path | None
     alternatives: Path | None

@@ -142,6 +142,9 @@ def restore(
             metavar="DEPTH",
         ),
     ] = None,
+    strip: Annotated[
+        bool, option(OUTPUT, "Write no location, other tags or attached video.", "--strip")
+    ] = False,
     force: options.Force = False,
     quiet: options.Quiet = False,
     json: options.Json = False,
@@ -244,6 +247,7 @@ def restore(
         simulate=simulate,
         seed=seed,
         depth=depth,
+        strip=strip,
         preview=preview,
         save_psf=save_psf,
         alternatives=alternatives,

@@ -64,6 +64,9 @@ def read(source: Source) -> Contents:
     return Contents([plane], size, notes, scratch=size + eight_bit.scratch(source, samples))
 
 
+stripped = heif.stripped
+
+
 def check(page: Page) -> Iterator[str]:
     metadata = page.metadata
     if page.dtype.itemsize > 1:

@@ -8,12 +8,15 @@ import numpy as np
 
 from deblur.files.pictures.directory import (
     EXIF,
+    INTEROPERABILITY,
     LONG,
     SHORT,
     Dialect,
     Directory,
     Entry,
+    Field,
     Read,
+    content,
     number,
 )
 from deblur.files.pictures.orientation import Orientation
@@ -45,6 +48,18 @@ def pack(directory: Directory, order: str) -> bytes:
 def orientation(directory: Directory) -> int | None:
     value = number(directory, ORIENTATION)
     return int(value) if value in range(1, 9) else None
+
+
+def stating(turn: Orientation) -> bytes:
+    """A block that says nothing but the orientation; none if that is upright."""
+    return pack({ORIENTATION: Field.of(SHORT, [turn])} if turn != 1 else {}, "<")
+
+
+def states_adobe_rgb(directory: Directory) -> bool:
+    """Cameras name it by DCF's code, and embed no profile."""
+    inner = directory.get(EXIF)
+    rules = inner.get(INTEROPERABILITY) if isinstance(inner, dict) else None
+    return isinstance(rules, dict) and content(rules, 1).startswith(b"R03")
 
 
 def states_exposure(directory: Directory) -> bool:

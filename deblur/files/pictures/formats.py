@@ -31,6 +31,14 @@ class Checking(Protocol):
         """Before the work: refuse `page`, or yield notes on what it will lose."""
 
 
+@runtime_checkable
+class Stripping(Protocol):
+    """The module of a format whose pixels a second coding may change."""
+
+    def stripped(self, source: Source, icc: bytes) -> bytes:
+        """The file's coded picture with no tags. `icc` is the profile that it needs."""
+
+
 @dataclass(frozen=True)
 class Format:
     name: str

@@ -71,6 +71,9 @@ def read(source: Source) -> Contents:
     return Contents(planes, 2 * source.size + 4 * largest, notes)
 
 
+stripped = heif.stripped
+
+
 def check(page: Page) -> Iterator[str]:
     height, width, _ = page.shape
     if max(height, width) > _LONGEST_STRIP and min(height, width) < _BLOCK:

@@ -1,16 +1,20 @@
 """The container that HEIC and AVIF share: what their libraries do not show, or do not keep."""
 
+import io
 import re
 import struct
 from collections.abc import Iterator
 from typing import IO
 
 from deblur.files.pictures import codes
-from deblur.files.pictures.boxes import boxes, by_kind, left_out
+from deblur.files.pictures.boxes import Box, boxes, by_kind, left_out
 from deblur.files.pictures.source import Source
 
 _VERSION_AND_FLAGS = 4
 _OF_PICTURE, _OF_VIDEO = (b"meta", b"mdat", b"moov"), (b"mpvd", b"sefd")
+# EXIF, XMP, vendors' data, and previews that may have EXIF of their own.
+_TAG_ITEMS = (b"Exif", b"mime", b"uri ", b"jpeg")
+_OF_ITEMS = b"hdlr dinf pitm iloc iinf iref iprp grpl".split()
 
 
 def notes(source: Source) -> list[str]:
@@ -49,6 +53,52 @@ def properties(source: Source) -> dict[bytes, bytes]:
     coding = [box for box in every if box.kind == b"av1C"][:1]
     heads = ((box.kind, box.content(source, 16)) for box in coding + own)
     return dict((data[:4], data[4:]) if kind == b"colr" else (kind, data) for kind, data in heads)
+
+
+def stripped(source: Source, icc: bytes) -> bytes:
+    """All but the pictures is overwritten with zeros, so that no offset changes."""
+    top = by_kind(source)
+    meta = by_kind(source, top[b"meta"], _VERSION_AND_FLAGS)
+    end = max(box.end for box in boxes(source) if box.kind in (b"meta", b"mdat"))
+    data = bytearray(source.read(0, end))
+    wiped = [box for box in boxes(source) if box.end <= end and box.kind not in (b"ftyp", b"meta")]
+    wiped += [box for box in meta.values() if box.kind not in _OF_ITEMS]
+    described = boxes(source, by_kind(source, meta[b"iprp"])[b"ipco"])
+    for box in (*wiped, *(box for box in described if box.kind == b"udes")):
+        data[box.start : box.end] = bytes(box.end - box.start)
+        if box.kind not in (b"mdat", b"idat"):
+            name = data.rindex(box.kind, 0, box.start)
+            data[name : name + 4] = b"free"
+    extents = dict(_extents(meta[b"iloc"].content(source), meta.get(b"idat")))
+    for entry in boxes(source, meta[b"iinf"], 8 if data[meta[b"iinf"].start] else 6):
+        kind = entry.start + (8 if data[entry.start] == 2 else 10)
+        if data[kind : kind + 4] in _TAG_ITEMS:
+            data[kind : entry.end] = b"free".ljust(entry.end - kind, b"\0")
+            continue
+        for start, size in extents.get(int.from_bytes(data[entry.start + 4 : kind - 2]), ()):
+            data[start : start + size] = source.read(start, size)
+    brands = slice(top[b"ftyp"].start, top[b"ftyp"].end)
+    data[brands] = re.sub(rb"msf1|avis", b"mif1", data[brands])  # No image sequence is left.
+    return bytes(data)
+
+
+def _extents(table: bytes, inline: Box | None) -> Iterator[tuple[int, list[tuple[int, int]]]]:
+    """Each item of an `iloc` box, and the start and size of its parts in the file."""
+    version, stream = table[0], io.BytesIO(table[6:])
+    offset_bytes, size_bytes = divmod(table[4], 16)
+    base_bytes, index_bytes = divmod(table[5], 16)
+
+    def take(count: int) -> int:
+        return int.from_bytes(stream.read(count))
+
+    item_bytes = 4 if version == 2 else 2
+    for _ in range(take(item_bytes)):
+        item, is_inline, _file = take(item_bytes), take(2 * bool(version)) == 1, take(2)
+        base, parts = take(base_bytes) + (inline.start if inline and is_inline else 0), []
+        for _ in range(take(2)):
+            take(index_bytes * bool(version))
+            parts.append((base + take(offset_bytes), take(size_bytes)))
+        yield item, parts
 
 
 def _associated(table: bytes, item: int) -> Iterator[int]:

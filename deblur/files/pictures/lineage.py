@@ -10,6 +10,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.files.pictures.formats import by_suffix
 from deblur.files.pictures.reading import Picture, open_picture
+from deblur.files.pictures.stripping import is_stripped
 
 _GRID, _WINDOW, _ALIKE = 8, 1024, 0.9
 
@@ -22,9 +23,15 @@ def fingerprint(picture: Picture) -> str:
     return f"input sha256 {digest.hexdigest()[:32]}"
 
 
-def is_result(output: Path, source: Path) -> bool:
-    """It names the input, or is a copy of it, or has no place for a history and looks like it."""
+def is_result(output: Path, source: Path, *, strip: bool = False) -> bool:
+    """It names the input, or is a copy of it, or has no place for a history and looks like it.
+
+    With `strip`, a file that has tags is not the result that is wanted.
+    """
     with open_picture(source) as picture, open_picture(output) as result:
+        if strip:
+            is_bare = all(is_stripped(plane.metadata, result.module) for plane in result.planes)
+            return is_bare and _look_alike(picture, result)
         kind = by_suffix(result.suffix)
         if kind and not kind.holds & {"xmp", "comment"}:
             return _look_alike(picture, result)

@@ -32,7 +32,7 @@ class Picture:
         contents = kind.codec(source.name).read(source)
         self.path = path
         self.source = source
-        self.format = kind.name
+        self.format, self.module = kind.name, kind.module
         #: The extension of its format, or for a raw file that of the one it is developed to.
         self.suffix = ".tif" if kind is RAW else kind.suffixes[0]
         self.planes = contents.planes

@@ -12,7 +12,9 @@ from deblur.files.pictures.model import Contents, Document, Metadata, Plane
 from deblur.files.pictures.source import Source
 
 _QUALITY = 95
-_KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ICCP", b"EXIF", b"XMP ")
+_TAGS = (b"ICCP", b"EXIF", b"XMP ")
+_KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", *_TAGS)
+_HAS_EXIF, _HAS_XMP = 8, 4
 
 
 def read(source: Source) -> Contents:
@@ -66,13 +68,28 @@ def write(file: IO[bytes], document: Document) -> None:
     )
 
 
-def _chunks(source: Source) -> dict[bytes, bytes]:
-    """The metadata chunks whole, and the first bytes of the others."""
+def stripped(source: Source, icc: bytes) -> bytes:
+    chunks = _chunks(source, whole=_KNOWN)
+    block, packet = chunks.pop(b"EXIF", b"").removeprefix(exif.PREFIX), chunks.pop(b"XMP ", b"")
+    if header := chunks.get(b"VP8X"):
+        chunks[b"EXIF"] = exif.stating(Metadata(exif=block, xmp=packet).orientation())
+        flags = header[0] & ~(_HAS_EXIF | _HAS_XMP) | _HAS_EXIF * bool(chunks[b"EXIF"])
+        chunks[b"VP8X"] = bytes([flags]) + header[1:]
+    body = b"WEBP" + b"".join(
+        struct.pack("<4sI", name, len(data)) + data + bytes(len(data) % 2)
+        for name, data in chunks.items()
+        if data and name in _KNOWN
+    )
+    return struct.pack("<4sI", b"RIFF", len(body)) + body
+
+
+def _chunks(source: Source, whole: tuple[bytes, ...] = _TAGS) -> dict[bytes, bytes]:
+    """Some chunks `whole`, and the first bytes of the others."""
     chunks, offset, end = {}, 12, 8 + int.from_bytes(source.read(4, 4), "little")
     source.require(end)
     while offset + 8 <= end:
         name, length = struct.unpack("<4sI", source.read(offset, 8))
-        wanted = length if name in (b"ICCP", b"EXIF", b"XMP ") else min(length, 10)
+        wanted = length if name in whole else min(length, 10)
         chunks[name] = source.read(offset + 8, wanted)
         offset += 8 + length + length % 2
     return chunks

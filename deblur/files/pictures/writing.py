@@ -17,9 +17,18 @@ from deblur.errors import InputError
 from deblur.files.atomic import is_standard_output, replacing
 from deblur.files.pictures import xmp
 from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
-from deblur.files.pictures.formats import FORMATS, RAW, Checking, Format, by_suffix, has_raw_name
+from deblur.files.pictures.formats import (
+    FORMATS,
+    RAW,
+    Checking,
+    Format,
+    Stripping,
+    by_suffix,
+    has_raw_name,
+)
 from deblur.files.pictures.model import Document, Metadata, Plane
 from deblur.files.pictures.reading import Picture
+from deblur.files.pictures.stripping import stripped
 
 # What converting a few rows holds, and a streaming encoder beside it.
 _BAND_BYTES = 24 * 2**20
@@ -29,6 +38,7 @@ class Output:
     """A planned file. `notes` say what it cannot hold.
 
     With `counts`, integers keep their counts even if their file does not say that they are such.
+    With `strip`, it has no tags and no history.
     """
 
     def __init__(
@@ -41,6 +51,7 @@ class Output:
         stack: tuple[int, ...] = (),
         *,
         counts: bool = False,
+        strip: bool = False,
     ) -> None:
         self._planes = planes
         self._destination, self._holds = destination, target.holds
@@ -50,14 +61,18 @@ class Output:
         if len(planes) > 1 and "pages" not in target.holds:
             raise InputError(f"{target.name} holds one page, not {len(planes)}: write a .tif")
         native = picture is not None and picture.format == target.name
+        self._strip, kept = strip, planes
+        if strip and picture:
+            kept = [replace(p, metadata=stripped(p.metadata, picture.module)) for p in planes]
         converted = [
-            converted_page(plane, target, depth, native=native, counts=counts) for plane in planes
+            converted_page(plane, target, depth, native=native, counts=counts) for plane in kept
         ]
         self._pages = {id(plane): page for plane, (page, _) in zip(planes, converted, strict=True)}
         self.pages = pages = list(self._pages.values())
         is_retyped = any(page.dtype != page.source_dtype for page in pages)
         #: Whether `copy` gives what `write` would make of unchanged pixels, and exactly.
         self.may_copy = native and not is_retyped and not (picture and picture.is_part_of_set)
+        self.may_copy &= not strip or isinstance(self._codec, Stripping)
         #: Whether a result that outgrows its integers could be written as floats instead.
         self.may_grow = (
             depth is None
@@ -94,6 +109,8 @@ class Output:
         fields of the `Document`.
         """
         document = Document((), self._stack, self._destination.name, self._source_name, **stated)
+        if self._strip:
+            document = replace(document, history="")
         first, *others = self.pages
         if document.history and "xmp" in self._holds and "comment" not in self._holds:
             packet = xmp.with_event(first.metadata.xmp, document.history)
@@ -106,8 +123,13 @@ class Output:
             self._codec.write(file, replace(document, pages=pages))
 
     def copy(self, picture: Picture, renames: ExitStack | None = None) -> None:
-        """Write the input's own bytes."""
+        """Write the input's own bytes, less any that are stripped."""
         with self._opened(renames) as file:
+            if self._strip and isinstance(self._codec, Stripping):
+                with picture.source.decoding():
+                    data = self._codec.stripped(picture.source, self.pages[0].metadata.icc)
+                file.write(data)
+                return
             picture.source.file.seek(0)
             shutil.copyfileobj(picture.source.file, file)
 
@@ -120,9 +142,12 @@ class Output:
 
 
 def plan_output(
-    picture: Picture, destination: Path, depth: Depth = None, *, counts: bool = False
+    picture: Picture, destination: Path, depth: Depth = None, **options: bool
 ) -> Output:
-    """Plan to write `picture` in the format that the extension names, or else in its own."""
+    """Plan to write `picture` in the format that the extension names, or else in its own.
+
+    The `options` are those of `Output`.
+    """
     if is_standard_output(destination) and sys.stdout.isatty():
         raise InputError("standard output is a terminal: redirect it, or name an output file")
     place = Path(os.path.realpath(destination))
@@ -134,7 +159,7 @@ def plan_output(
         suffix = output_suffix(picture, depth)
     own = _target(picture.path, picture.suffix)
     target = own if suffix.lower() in own.suffixes else _target(destination, suffix)
-    return Output(picture.planes, destination, target, depth, picture, counts=counts)
+    return Output(picture.planes, destination, target, depth, picture, (), **options)
 
 
 def output_suffix(picture: Picture, depth: Depth = None) -> str:

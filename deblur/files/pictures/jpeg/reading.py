@@ -61,7 +61,7 @@ def read(source: Source) -> Contents:
             return _decoded(source.read_all(), channels)
         return _decoded_without_end(source, scan, channels)
 
-    metadata = _with_attachments(_metadata(segments), segments, attached, source.size)
+    metadata = _with_attachments(stored_metadata(segments), segments, attached, source.size)
     samples = Cache(source).whole((height, width, channels), np.dtype(np.uint8), decode)
     plane = Plane.of(samples, metadata, colour="cmyk" if channels == 4 else None)
     notes = [] if has_end else ["the input has no end marker, but all of its picture is there"]
@@ -111,7 +111,7 @@ def _exif_block(segments: list[Segment]) -> bytes:
     return b"".join(parts[:1] + sequels)
 
 
-def _metadata(segments: list[Segment]) -> Metadata:
+def stored_metadata(segments: list[Segment]) -> Metadata:
     def first(marker: int, label: bytes) -> bytes:
         return next(iter(labelled(segments, marker, label)), b"")
 

@@ -56,6 +56,16 @@ def profile(segments: list[Segment]) -> bytes:
     return b"".join(part[2:] for part in sorted(labelled(segments, APP2, ICC)))
 
 
+def parts(data: bytes, label_bytes: int) -> list[bytes]:
+    room = ROOM - label_bytes
+    return [data[start : start + room] for start in range(0, len(data), room)]
+
+
+def profile_segments(icc: bytes) -> list[Segment]:
+    pieces = parts(icc, len(ICC) + 2)
+    return [Segment(APP2, ICC + bytes([n, len(pieces)]) + each) for n, each in enumerate(pieces, 1)]
+
+
 def coded_part(encoded: bytes | bytearray) -> memoryview:
     """An encoder's output, less its start marker and its JFIF segment."""
     jfif = 2 + int.from_bytes(encoded[4:6]) if encoded[3] == APP0 else 0

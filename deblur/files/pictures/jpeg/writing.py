@@ -59,11 +59,6 @@ def _quality(most_coarseness: float) -> int:
     return 100
 
 
-def _parts(data: bytes, label_bytes: int) -> list[bytes]:
-    room = jpeg.ROOM - label_bytes
-    return [data[start : start + room] for start in range(0, len(data), room)]
-
-
 def _metadata_segments(metadata: Metadata, native: Native, *, jfif: bool) -> Iterator[Segment]:
     density = native.density
     if not density and metadata.dpi and 1 <= min(metadata.dpi) <= max(metadata.dpi) < 65_535:
@@ -73,11 +68,9 @@ def _metadata_segments(metadata: Metadata, native: Native, *, jfif: bool) -> Ite
         density = density or struct.pack(">BHH", 0, 1, 1)
         yield Segment(jpeg.APP0, jpeg.JFIF + b"\1\1" + density + bytes(2))
     # The standard allows one segment. ExifTool and Pillow join more, and others read the first.
-    for part in _parts(metadata.exif, len(exif.PREFIX)):
+    for part in jpeg.parts(metadata.exif, len(exif.PREFIX)):
         yield Segment(jpeg.APP1, exif.PREFIX + part)
     if metadata.xmp:
         yield Segment(jpeg.APP1, jpeg.XMP + metadata.xmp)
-    parts = _parts(metadata.icc, len(jpeg.ICC) + 2)
-    for index, part in enumerate(parts, 1):
-        yield Segment(jpeg.APP2, jpeg.ICC + bytes([index, len(parts)]) + part)
+    yield from jpeg.profile_segments(metadata.icc)
     yield from native.segments

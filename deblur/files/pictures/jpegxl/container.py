@@ -107,6 +107,11 @@ def write(file: IO[bytes], document: Document) -> None:
     file.write(packed(b"jxlc", codestream))
 
 
+def stripped(source: Source, icc: bytes) -> bytes:
+    level, codestream = _unboxed(source.read_all())
+    return _SIGNATURE + packed(b"jxll", level) * bool(level) + packed(b"jxlc", codestream)
+
+
 def _lossless(samples: Array, bits: int | None) -> bytes | bytearray:
     for effort in _LOSSLESS_EFFORTS:
         with suppress(imagecodecs.JpegxlError):
