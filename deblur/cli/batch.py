@@ -105,7 +105,9 @@ class _Batch:
             finally:
                 pool.shutdown(cancel_futures=True)
         if not (request.quiet or request.json):
-            summary = ", ".join(f"{counts[kind]} {kind}" for kind in ("done", "skipped", "failed"))
+            left = "left as it was" if counts["left"] == 1 else "left as they were"
+            summary = f"{counts['restored']} restored, {counts['left']} {left}, "
+            summary += f"{counts['skipped']} skipped, {counts['failed']} failed"
             if passed_over := request.search.passed_over:
                 summary += f", {passed_over} passed over"
             hint = "; --force does the skipped ones again" if counts["skipped"] else ""
@@ -145,7 +147,8 @@ class _Batch:
         except Exception as error:  # Even a fault of ours on one file must not cost the others.
             self._not_done(task, error)
         else:
-            self._counts["done"] += 1
+            is_restored = any(plane.plan.prior for plane in finished.planes)
+            self._counts["restored" if is_restored else "left"] += 1
             report.done(self._request, task, finished)
 
     def _not_done(self, task: Task, error: Exception) -> None:

@@ -64,6 +64,8 @@ class Report:
     seconds: float = 0.0
     #: The first page of the output whose sample type is not the input's.
     retyped: Page | None = None
+    #: Of the first plane.
+    size: tuple[int, ...] = ()
 
 
 class Job:
@@ -84,7 +86,6 @@ class Job:
         self._crops: tuple[list[Array], str] = ([], "")  # With the kind of their colour.
         self._room = 0  # Bytes for the part in hand.
         self._part_share = 1.0
-        self._size: tuple[int, ...] = ()  # Of the first plane.
 
     def run(self) -> Report:
         request, task, report = self._request, self._task, self._report
@@ -96,7 +97,7 @@ class Job:
             parts, report.notes = division.parts, division.notes
             if request.save_psf:
                 check_psf_name(request.save_psf, len(parts[0].shape) - 1)
-            self._part_share, self._size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
+            self._part_share, report.size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
             with self._budget.holding(self._share_out_memory(picture, parts, output)):
                 began = perf_counter()
                 self._write(picture, division, output, renames)
@@ -339,7 +340,7 @@ class Job:
     def _save_psf(self, path: Path, plan: Plan, part: Part) -> None:
         if path.suffix.lower() == field_files.SUFFIX:
             field_files.write_field(
-                path, plan.field or Field(plan.psf[None, None], self._size, error=0)
+                path, plan.field or Field(plan.psf[None, None], self._report.size, error=0)
             )
             return
         write_psf(path, plan.psf, part.optics)

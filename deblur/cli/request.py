@@ -59,6 +59,7 @@ class Request:
     alternatives: Path | None
     force: bool
     quiet: bool
+    verbose: bool
     json: bool
     memory: int | None
     tile: int | None

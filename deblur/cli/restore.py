@@ -147,6 +147,9 @@ def restore(
     ] = False,
     force: options.Force = False,
     quiet: options.Quiet = False,
+    verbose: Annotated[
+        bool, option(OUTPUT, "Add the noise, prior, method and iterations.", "-v", "--verbose")
+    ] = False,
     json: options.Json = False,
     prior: Annotated[
         Prior | None,
@@ -253,6 +256,7 @@ def restore(
         alternatives=alternatives,
         force=force,
         quiet=quiet,
+        verbose=verbose,
         json=json,
         memory=None if memory is None else parse_size(memory),
         tile=tile,

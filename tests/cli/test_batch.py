@@ -66,7 +66,8 @@ def test_a_shared_output_name_is_caught_first(cli):
 
 def test_the_summary(cli):
     assert (
-        "3 done, 0 skipped, 0 failed, 1 passed over" in cli("in", "--psf", "none", "--noise", 0).out
+        "0 restored, 3 left as they were, 0 skipped, 0 failed, 1 passed over"
+        in cli("in", "--psf", "none", "--noise", 0).out
     )
 
 

@@ -59,8 +59,7 @@ def test_the_bare_command_finds_a_blur_that_psf_takes_back(cli):
 
 def test_a_sharp_picture_is_left_alone(cli):
     done = cli("sharp.png")
-    assert "--simulate" in done.out
-    assert "compare" in done.out
+    assert "No blur was found" in done.out
     np.testing.assert_array_equal(pixels("sharp_deblurred.png"), SHARP)
 
 

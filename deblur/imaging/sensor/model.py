@@ -126,8 +126,11 @@ class Sensor:
         """What a user should know of the values that are not believed, from a sample of them."""
         parts = replace(self, least_spike=math.inf).windows(raster)
         notes = []
-        if any(spikes.without_spikes(part, self.least_spike) is not part for part in parts):
-            notes.append("single hot or dead pixels are replaced by the value of their neighbours")
+        moved = [np.abs(spikes.without_spikes(p, self.least_spike) - p).max(axis=0) for p in parts]
+        share = sum(np.sum(each > 0) for each in moved) / sum(each.size for each in moved)
+        if count := round(share * math.prod(raster.size)):
+            pixels = "pixel takes its" if count == 1 else "pixels take their"
+            notes.append(f"about {count:,} hot or dead {pixels} neighbours' value")
         if self.banding is not None:
             notes.append("the rows or columns have offsets of their own, which are taken out")
         return tuple(notes)

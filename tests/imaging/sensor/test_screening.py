@@ -132,7 +132,7 @@ def test_hot_and_dead_pixels_are_healed(psf):
     faulty = BLURRED.copy()
     places = tuple(np.random.default_rng(1).integers(0, 192, (2, 20)))
     faulty[places] = faulty[places] < 0.5
-    with pytest.warns(UserWarning, match="hot or dead pixels"):
+    with pytest.warns(UserWarning, match=r"about (1[7-9]|2[0-3]) hot or dead pixels"):
         result = deblur.restore(rounded(faulty), psf) / 255
     assert gain(result, BLURRED, ROWS >= 0) > 6
     assert np.abs(result - SHARP)[places].max() < 0.25
