@@ -1,8 +1,9 @@
-"""Public sets of shaken pictures, restored with no option.
+"""Public sets of blurred pictures, restored with no option.
 
-    python -m benchmarks.blind_sets DATA SET [NAME ...] [--keep FOLDER]
+    python -m benchmarks.blind_sets DATA SET [NAME ...] [--keep FOLDER] [--everywhere] [--mirrored]
 
-SET is `kohler`, `lai` or `real`. The score is the PSNR of the channels' mean against the sharp
+SET is `kohler`, `lai`, `real`, `defocus` or `street`, and a NAME may have wildcards.
+The score is the PSNR of the channels' mean against the sharp
 picture, without a border of a tenth of the shorter side, at the best shift and gain. `real` has no
 sharp pictures, so it is scored against the published results, where there are any.
 """
@@ -23,6 +24,7 @@ from deblur.imaging.tiling.workers import Workers
 
 #: The folder of each set's references, and the gain that counts as a success.
 SETS = {"kohler": ("sharp", 1.0), "lai": ("sharp", 2.0), "real": ("published", 1.5)}
+SETS |= {"defocus": ("sharp", 1.0), "street": ("sharp", 1.0)}
 _QUARTERS = (-0.5, -0.25, 0, 0.25, 0.5)
 
 
@@ -48,6 +50,11 @@ def score(picture: Array, truth: Array) -> float:
     return max(at(down, step) for step in _QUARTERS)
 
 
+def mirrored(picture: Array) -> Array:
+    """About the rising diagonal, which transposes it and flips it both ways."""
+    return np.ascontiguousarray(picture[::-1, ::-1].swapaxes(0, 1))
+
+
 def rgb(path: Path) -> Array:
     return np.asarray(Image.open(path).convert("RGB"))
 
@@ -58,15 +65,21 @@ def main() -> None:
     parser.add_argument("set", choices=SETS)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--keep", type=Path, help="save each result and its kernel here")
+    parser.add_argument("--everywhere", action="store_true")
+    parser.add_argument("--mirrored", action="store_true")
     arguments = parser.parse_args()
     folder, (references, enough) = arguments.data / arguments.set, SETS[arguments.set]
     scores, verdicts = [], []
     for path in sorted((folder / "blurred").iterdir()):
-        if arguments.names and path.stem not in arguments.names:
+        if arguments.names and not any(path.match(f"{name}.*") for name in arguments.names):
             continue
         blurred, began = rgb(path), time.perf_counter()
         with Workers() as workers:
-            plan, restored = Pipeline(Settings(), workers).restored(Raster(blurred))
+            pipeline = Pipeline(Settings(everywhere=arguments.everywhere), workers)
+            plan, restored = pipeline.restored(
+                Raster(mirrored(blurred) if arguments.mirrored else blurred)
+            )
+        restored = mirrored(restored) if arguments.mirrored else restored
         line = (
             f"{path.stem:24} {time.perf_counter() - began:5.1f} s {plan.verdict:8} {plan.spec:20}"
         )

@@ -17,17 +17,16 @@ from deblur.arrays import Array
 from deblur.choices import Boundary, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.field import mask_of
 from deblur.imaging.blur.measured import WIDE_MARGINS, mended
 from deblur.imaging.blur.optics import Microscope, Optics
-from deblur.imaging.estimation.choose import estimate_blur
 from deblur.imaging.experiment.comparison import Comparison as Comparison
 from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.picture.units import Units
 from deblur.imaging.pipeline import Pipeline
-from deblur.imaging.plan import measured_psf
-from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.plan import decided, measured_psf
 from deblur.imaging.settings import (
     FAMILIES,
     POINT_FAMILIES,
@@ -66,6 +65,9 @@ def restore(
     voxel: Sequence[float] | None = None,
     vary: bool | None = None,
     region: Sequence[int] | None = None,
+    everywhere: bool = False,
+    mask: ArrayLike | None = None,
+    grain: float | None = None,
 ) -> Array:
     """`image` with its blur removed, in the same shape and type.
 
@@ -100,6 +102,9 @@ def restore(
         levels=levels,
         vary=vary,
         region=None if region is None else Region.of(region),
+        everywhere=bool(everywhere),
+        mask=None if mask is None else mask_of(np.asarray(mask)),
+        grain=grain,
     )
     with Workers() as workers:
         plan, restored = Pipeline(settings, workers).restored(raster)
@@ -119,7 +124,7 @@ def estimate_psf(image: ArrayLike, family: str = "auto") -> Array:
     raster = _raster(image, sought)
     if isinstance(sought, FromPoints):
         return measured_psf(raster, sought, None).psf
-    return estimate_blur(raster, Sensor.of(raster), sought).psf
+    return decided(raster, Settings(psf=sought, vary=False)).psf
 
 
 def make_psf(spec: str, *, voxel: Sequence[float] | None = None) -> Array:

@@ -33,6 +33,7 @@ IMAGING = [
     "plan",
     "settings",
     "tiling",
+    "decision",
     "estimation",
     "priors",
 ]

@@ -12,7 +12,7 @@ import numpy as np
 from training.simulation.scenes import photographs_in
 
 #: Each is a module of `training.models` with a `RECIPE`. Later ones learn from earlier ones.
-MODELS = ("focus", "search", "error_map", "prior")
+MODELS = ("search", "error_map", "prior", "blur_map", "scorer")
 #: Each is a module of `training.models` and a part of it, whose few numbers lie in the source.
 TABLES = [f"patches.{part}" for part in ("sliding", "groups", "large_groups", "chroma", "fast")]
 TABLES += ["photons.planes", "photons.volumes"]
@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("--rate", type=float)
     parser.add_argument("--jobs", type=int, default=os.cpu_count() - 1, help="for the simulator")
     parser.add_argument("--checkpoint", type=Path, help="continued if it is there; MODEL.pt")
-    parser.add_argument("--start", type=Path, help="a checkpoint whose weights to begin with")
+    parser.add_argument("--start", type=Path, help="a checkpoint or a graph to begin with")
     parser.add_argument("--output", type=Path, help="a folder, in place of the package")
     given = parser.parse_intermixed_args()
     photographs = photographs_in(given.photos)

@@ -18,7 +18,7 @@ from training.simulation.scenes import Scenes, split
 
 _REPORTS, _WARM_UP = 20, 100
 #: So many batches are drawn for validation, and to start the pool with.
-_FIRST_BATCHES = 6
+_FIRST_BATCHES = 20
 _VALIDATION_SEED = 1 << 30
 
 
@@ -97,6 +97,9 @@ def fit(
         if state["step"] >= recipe.steps:
             return network.cpu(), state["validation"]
         optimiser.load_state_dict(state["optimiser"])
+    elif start and start.suffix == ".npz":  # A graph has its weights under PyTorch's names.
+        with np.load(start) as graph:
+            network.load_state_dict({n: torch.from_numpy(graph[n]) for n in network.state_dict()})
     elif start:
         network.load_state_dict(torch.load(start, device)["network"])
 
@@ -105,7 +108,7 @@ def fit(
     validation, pool = _Pool(first, device), _Pool(recipe.pool, device)
     validation.fill(_Draws(recipe, kept_out, _VALIDATION_SEED).from_(0, jobs), first)
     draws = _Draws(recipe, training, seed).from_(int(state["step"] * recipe.draws), jobs)
-    pool.fill(draws, first)
+    pool.fill(draws, max(first, recipe.first))
     began, every = time.monotonic(), max(recipe.steps // _REPORTS, 1)
     for step in range(state["step"] + 1, recipe.steps + 1):
         for examples in islice(draws, int(step * recipe.draws) - int((step - 1) * recipe.draws)):

@@ -32,3 +32,5 @@ class Recipe:
     draws: float
     pool: int
     rate: float
+    #: The examples to draw before the first step, where they are slow to make.
+    first: int = 0

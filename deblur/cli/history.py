@@ -25,6 +25,8 @@ def history(request: Request, plan: Plan, scale: float, fingerprint: str) -> str
         "noise": plan.noise * scale,
         "gain": plan.gain,
         "offset": plan.offset,
+        "everywhere": request.settings.everywhere or None,
+        "mask": None if request.settings.mask is None else "given",
         "simulate": request.simulate or None,
         "seed": request.seed if request.simulate else None,
     }

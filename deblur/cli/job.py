@@ -27,6 +27,7 @@ from deblur.files.psf import check_psf_name, write_psf
 from deblur.files.text import input_name
 from deblur.imaging import alternatives
 from deblur.imaging.blur.field import Field
+from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.experiment import simulation
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.experiment.simulation import Experiment
@@ -44,6 +45,7 @@ from deblur.imaging.tiling.workers import Workers
 _FLOAT = np.dtype(np.float32)
 #: Finding a blur takes about as long as restoring so many pixels.
 _SEARCH_PIXELS = 5_000_000
+_SHARING_FRAMES = 3
 
 
 @dataclass
@@ -86,6 +88,7 @@ class Job:
         self._crops: tuple[list[Array], str] = ([], "")  # With the kind of their colour.
         self._room = 0  # Bytes for the part in hand.
         self._part_share = 1.0
+        self._steady: dict[object, BlurEstimate | None] = {}
 
     def run(self) -> Report:
         request, task, report = self._request, self._task, self._report
@@ -100,6 +103,7 @@ class Job:
             self._part_share, report.size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
             with self._budget.holding(self._share_out_memory(picture, parts, output)):
                 began = perf_counter()
+                self._share_evidence(picture, parts)
                 self._write(picture, division, output, renames)
                 if task.blurred:
                     blurred = self._output(picture, task.blurred)
@@ -117,8 +121,23 @@ class Job:
     def _pipeline(self, part: Part) -> Pipeline:
         request = self._request
         return Pipeline(
-            part.settings(request.settings), self._workers, request.tile, request.simulate
+            part.settings(request.settings),
+            self._workers,
+            request.tile,
+            request.simulate,
+            self._steady.get(part.stack),
         )
+
+    def _share_evidence(self, picture: Picture, parts: list[Part]) -> None:
+        """A few frames of each stack seek its blur together, so a steady one cannot flicker."""
+        stacks = defaultdict(list)
+        for part in parts:
+            stacks[part.stack].append(part)
+        for key, frames in stacks.items():
+            if len(frames) > _SHARING_FRAMES and not self._request.simulate:
+                picks = np.linspace(0, len(frames) - 1, _SHARING_FRAMES).astype(int)
+                rasters = [frames[n].raster(picture) for n in picks]
+                self._steady[key] = self._pipeline(frames[0]).steady_blur(rasters)
 
     def _share_out_memory(self, picture: Picture, parts: list[Part], output: Output) -> int:
         """Refuse what cannot fit, before any pixel is decoded. Returns the bytes to set aside."""

@@ -41,6 +41,8 @@ class Part:
     #: The shape of its raster.
     shape: tuple[int, ...]
     is_mosaic: bool = False
+    #: Equal for the frames of one channel and size, which may share a blur.
+    stack: object = None
 
     @property
     def is_whole_plane(self) -> bool:
@@ -100,7 +102,11 @@ class Division:
         self.parts: list[Part] = []
         for numbers in volumes.values():
             numbers.sort(key=lambda number: found[number].z or 0)
-            self.parts += self._parts_of(numbers, found[numbers[0]].channel)
+            first = found[numbers[0]]
+            self.parts += [
+                replace(part, stack=(first.channel, part.channel, part.shape))
+                for part in self._parts_of(numbers, first.channel)
+            ]
         self.parts.sort(key=lambda part: min(part.planes))
 
     def _guessed(self, stack: tuple[int, ...]) -> list[Place]:

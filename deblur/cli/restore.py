@@ -83,6 +83,19 @@ def restore(
             metavar="X,Y,W,H",
         ),
     ] = None,
+    mask: Annotated[
+        Path | None,
+        option(
+            _COMMON, "Change only where this picture is white, fading through grey.", metavar="FILE"
+        ),
+    ] = None,
+    everywhere: Annotated[
+        bool, option(_COMMON, "Restore every soft place, the background too.", "--everywhere")
+    ] = False,
+    grain: Annotated[
+        float | None,
+        option(_COMMON, "How much of the picture's own fine grain stays (0 to 1).", metavar="X"),
+    ] = None,
     vary: Annotated[
         bool | None,
         option(BLUR, "Whether the blur may change over the frame. Default: by the evidence."),
@@ -208,6 +221,7 @@ def restore(
     options.spare_blas_threads()
     from deblur.cli.batch import restore_all
     from deblur.cli.request import Request
+    from deblur.files.mask import read_mask
     from deblur.imaging.estimation.sought import Sought
     from deblur.imaging.settings import Settings
     from deblur.imaging.tiling.memory import parse_size
@@ -239,6 +253,9 @@ def restore(
         levels=levels,
         vary=vary,
         region=options.chosen_region(region),
+        everywhere=everywhere,
+        mask=None if mask is None else read_mask(mask),
+        grain=grain,
     )
     request = Request(
         inputs=[Path(name) for name in inputs],

@@ -99,9 +99,9 @@ def _next_step(request: Request, plan: Plan, size: tuple[int, ...]) -> str | Non
     if not isinstance(settings.psf, Sought) or min(size) < LEAST_SIDE:
         return None
     again = f"run it {'alone' if request.is_batch else 'again'} with --force"
-    takes_region = not (settings.region or settings.vary)
+    takes_region = not (settings.has_subject or settings.everywhere or settings.vary)
     if plan.verdict == "partial" and takes_region and (box := suggested_region(plan, size)):
-        return f"To restore the largest blurred area, {again} --region {box}"
+        return f"To restore it, {again} --everywhere, or its largest area with --region {box}"
     if plan.verdict in ("partial", "sharp") and takes_region:
         return f"If a subject in it is blurred, {again} and its box as --region X,Y,W,H"
     if plan.verdict == "weak" and plan.prior and settings.strength == 1:

@@ -9,18 +9,23 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.atomic import replacing
+from deblur.imaging.blur.blur_map import SIZES, BlurMap
 from deblur.imaging.blur.field import USUAL_ERROR, Field
 from deblur.imaging.blur.psf import normalised
 
-SUFFIX, VERSION = ".npz", 1
+#: Version 2 added the map. A field with none is written as version 1, which older releases read.
+SUFFIX, VERSIONS = ".npz", (1, 2)
 MAX_FIELD_BYTES = 256_000_000
-_MOST_NODES = 129
-#: The dimensions of each array. The last two may be left out.
-_ARRAYS = {"version": 0, "size": 1, "kernels": 4, "mask": 2, "error": 0}
+_MOST_NODES, _MOST_HALVINGS = 129, 8
+#: The dimensions of each array. All but the first three may be left out.
+_ARRAYS = {"version": 0, "size": 1, "kernels": 4, "mask": 2, "error": 0, "map": 3, "halvings": 0}
 
 
 def write_field(path: Path, field: Field) -> None:
-    named = zip(_ARRAYS, (VERSION, field.size, field.kernels, field.mask, field.error), strict=True)
+    found = field.blur_map
+    own = [VERSIONS[found is not None], field.size, field.kernels, field.mask, field.error]
+    own += [found.planes[:SIZES], found.halvings] if found else []
+    named = zip(_ARRAYS, own, strict=False)
     arrays = {key: np.asarray(values) for key, values in named if values is not None}
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, allow_pickle=False, **arrays)
@@ -30,10 +35,12 @@ def read_field(path: Path, name: str) -> Field:
     """`name` is what a refusal calls the file."""
     arrays = _arrays(path, name)
     version = arrays.get("version")
-    if version is not None and version.tolist() != VERSION:
-        raise InputError(f"{name} is not of version {VERSION}: a newer deblur may read it")
+    if version is not None and version.tolist() not in VERSIONS:
+        raise InputError(f"{name} is not of version 1 or 2: a newer deblur may read it")
     if missing := [key for key in list(_ARRAYS)[:3] if key not in arrays]:
         raise InputError(f"{name} has no array '{missing[0]}': save one kernel as .npy")
+    if version == 1:
+        arrays = {key: values for key, values in arrays.items() if key in list(_ARRAYS)[:5]}
     for key, values in arrays.items():
         is_real = values.dtype.kind in "buif" and values.size and np.isfinite(values).all()
         if not is_real or values.ndim != _ARRAYS[key]:
@@ -52,7 +59,18 @@ def read_field(path: Path, name: str) -> Field:
         [[normalised(each, f"a kernel of {name}") for each in row] for row in stored]
     )
     mask = None if mask is None else mask.astype(np.float32)
-    return Field(kernels, tuple(size.tolist()), mask, error)
+    return Field(kernels, tuple(size.tolist()), mask, error, _blur_map(arrays, name))
+
+
+def _blur_map(arrays: dict[str, Array], name: str) -> BlurMap | None:
+    if "map" not in arrays:
+        return None
+    halvings = float(arrays.get("halvings", 0))
+    if len(arrays["map"]) != SIZES or halvings not in range(_MOST_HALVINGS + 1):
+        raise InputError(
+            f"{name}: 'map' must have {SIZES} planes, and 'halvings' be 0 to {_MOST_HALVINGS}"
+        )
+    return BlurMap(arrays["map"].astype(np.float32), int(halvings))
 
 
 def _arrays(path: Path, name: str) -> dict[str, Array]:

@@ -2,15 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from deblur.arrays import Array
+from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.picture.raster import Raster
-from deblur.imaging.plan import Plan, make_plan
+from deblur.imaging.plan import Plan, make_plan, steady_blur
+from deblur.imaging.priors import local
+from deblur.imaging.priors.by_map import MapPrior
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.settings import GivenPsf, Settings
-from deblur.imaging.tiling import local
 from deblur.imaging.tiling.layout import Costs, Layout, lay_out, least_memory
 from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.tiles import TiledRun
@@ -36,6 +38,8 @@ class Pipeline:
     tile: int | None = None
     #: Tiles agree with the whole only nearly, so an experiment avoids them.
     prefer_whole: bool = False
+    #: The blur that the frames of its stack have in common.
+    steady: BlurEstimate | None = None
 
     def least_memory(self, shape: tuple[int, ...], sample_bytes: int) -> int:
         """The bytes without which a plane cannot be done. It needs no pixels."""
@@ -58,15 +62,23 @@ class Pipeline:
 
         def watched() -> Plan:
             with threads.watched_by(on_pulse):
-                return make_plan(raster, self.settings)
+                return make_plan(raster, self.settings, self.steady)
 
         if self.workers.is_local:
             return self.workers.result(self.workers.submit(watched))
         if math.prod(raster.shape) > _MOST_SAMPLES_SENT:
-            return make_plan(raster, self.settings)
+            return make_plan(raster, self.settings, self.steady)
         alpha = None if raster.alpha is None else raster.alpha[raster.whole]
         raster = Raster(raster.pixels[raster.whole], alpha, raster.units, raster.declared)
-        return self.workers.result(self.workers.submit(make_plan, raster, self.settings))
+        return self.workers.result(
+            self.workers.submit(make_plan, raster, self.settings, self.steady)
+        )
+
+    def steady_blur(self, rasters: Sequence[Raster]) -> BlurEstimate | None:
+        """For some frames of a stack. They stay on this machine."""
+        if self.workers.is_local:
+            return self.workers.result(self.workers.submit(steady_blur, rasters, self.settings))
+        return steady_blur(rasters, self.settings)
 
     def start(
         self,
@@ -77,7 +89,10 @@ class Pipeline:
         advance: Callable[[float], None] = lambda share: None,
     ) -> TiledRun:
         layout = self._lay_out(raster.shape, self._costs(raster.shape, sample_bytes, plan), room)
-        return TiledRun(raster, plan.psf, plan.prior, layout, self.workers, advance, plan.field)
+        keep = plan.scorer.kept if plan.scorer else None
+        return TiledRun(
+            raster, plan.psf, plan.prior, layout, self.workers, advance, plan.field, keep
+        )
 
     def restored(self, raster: Raster) -> tuple[Plan, Array]:
         """Every step in turn, for a result that is wanted in memory and in the raster's type."""
@@ -98,6 +113,8 @@ class Pipeline:
         """The costs of `plan`, or without one the greatest that a plan could have."""
         settings, dimensions, channels = self.settings, len(shape) - 1, shape[-1]
         kinds = [PRIORS[name] for name in settings.possible_priors(dimensions)]
+        field = settings.psf.field if isinstance(settings.psf, GivenPsf) else None
+        kinds += [MapPrior] * bool(settings.everywhere or (field and field.blur_map))
         if plan:
             psf_shape, margin = plan.psf.shape, plan.prior.margin if plan.prior else 0
             kinds = [type(plan.prior)] if plan.prior else kinds[:1]
@@ -111,7 +128,7 @@ class Pipeline:
         if dimensions == 2:
             padding = (max(psf_shape) + 32,) * 2
             costs = Costs(margin, padding, working, channels * sample_bytes, goes_on)
-            if plan and plan.prior and plan.field and plan.field.varies:
+            if plan and plan.prior and plan.field and plan.field.has_grid:
                 margin = local.overlap(plan.field, plan.prior)
                 return replace(costs, margin=margin, longest=local.longest_side(plan.field, margin))
             return costs

@@ -1,5 +1,7 @@
 """A plan holds all that is decided once for a plane or volume: its blur, its noise, its prior."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from deblur import choices
@@ -7,17 +9,19 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import Alternative, BlurEstimate, estimate_blur
-from deblur.imaging.estimation.kernel_error import evident_error
+from deblur.imaging.decision.decide import Question, decide, doubted, serves, shared
+from deblur.imaging.decision.scorer import Scorer
+from deblur.imaging.decision.trial import Trial, prior_for, scorer_for
+from deblur.imaging.estimation.choose import Alternative, BlurEstimate
 from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.estimation.stars import nearest_formula, point_spread
 from deblur.imaging.estimation.varying import subject
-from deblur.imaging.estimation.varying.choose import varied
-from deblur.imaging.estimation.varying.outline import softest_box
+from deblur.imaging.estimation.varying.outline import outline, softest_box
 from deblur.imaging.estimation.varying.star_field import star_field
 from deblur.imaging.picture.raster import Raster
-from deblur.imaging.picture.views import middle_plane, part_of
-from deblur.imaging.priors.protocol import Observation, Prior
+from deblur.imaging.picture.views import middle_plane
+from deblur.imaging.priors.learned import iteration
+from deblur.imaging.priors.protocol import Observation, Prior, Tuning
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.photons.counter import Counting, may_count
@@ -28,6 +32,12 @@ _NAME_THE_OPTICS = (
     "airy:FWHM, widefield, confocal, or a file with a star or a bead"
 )
 _TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
+#: The share of its grain that a camera's picture keeps, unless the user says.
+_GRAIN = 0.25
+#: The scorer takes back so many times less under a path whose echoes show, which it cannot see.
+_CONFIRMED = 4
+_ONLY_AUTO = "which only the default prior undoes: --no-vary uses its typical kernel"
+_NOWHERE = "no part of the region has the blur that was tried"
 _ONE_PSF = (
     "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
     "point sources all over it"
@@ -57,54 +67,69 @@ class Plan:
     field: Field | None = None
     #: The largest blurred area of a picture that is partly sharp.
     suggested: Region | None = None
+    #: What goes over the prior's result, unless the user asked for that very result.
+    scorer: Scorer | None = None
 
 
-def make_plan(raster: Raster, settings: Settings) -> Plan:
-    """Decide from a bounded sample of `raster`, however large it is. An outline takes all of it."""
+def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = None) -> Plan:
+    """Decide from a bounded sample of `raster`, however large it is.
+
+    `steady` is what other frames of its stack have in common.
+    """
     name, counting = _prior_for(raster, settings)
-    kind = PRIORS[name]
-    sensor = Sensor.of(middle_plane(raster), settings.noise)
-    box = settings.region and settings.region.window(raster.size)
-    if isinstance(settings.psf, GivenPsf):
-        found = _given(raster, sensor, settings, kind)
+    trial = _trial(raster, settings)
+    if steady and serves(steady, trial):
+        found = steady
     else:
-        core = part_of(raster, subject.core_of(raster, sensor, box)) if box else raster
-        sensor = sensor.within(core) if box else sensor
-        found = _estimated(core, sensor, counting, settings)
-    if box:
-        found = subject.outlined(raster, sensor, found, box)
-    psf, verdict, field = found.psf, found.verdict, found.field
-    plan = Plan(psf, found.spec, verdict, 0, None, found.notes, found.alternatives, field=field)
+        found = _for_subject(trial, settings, PRIORS[name], counting)
+    sensor = trial.sensor
+    plan = Plan(found.psf, found.spec, found.verdict, 0, None, found.notes, found.alternatives)
+    plan = replace(plan, field=found.field)
 
     # A PSF of one pixel that was given asks for denoising alone.
-    denoises = verdict == "given" and (settings.noise != 0 or settings.weight)
-    if psf.size == 1 and not denoises and not field:
-        if counting and counting.is_sparse and verdict != "given":
+    denoises = plan.verdict == "given" and (settings.noise != 0 or settings.weight)
+    if found.psf.size == 1 and not denoises and not found.field:
+        if counting and counting.is_sparse and plan.verdict != "given":
             plan = replace(plan, notes=(*plan.notes, _NAME_THE_OPTICS))
-        if verdict == "partial":
-            softest = softest_box(raster, sensor, box or tuple(slice(0, n) for n in raster.size))
+        if plan.verdict == "partial":
+            softest = softest_box(raster, sensor, tuple(slice(0, side) for side in raster.size))
             plan = replace(plan, suggested=Region.around(softest) if softest else None)
         return replace(
-            plan, noise=counting.counters[0].noise if counting else sensor.noise(raster, psf)
+            plan, noise=counting.counters[0].noise if counting else sensor.noise(raster, found.psf)
         )
-    if field:
-        psf = field.typical()
-    if field and field.mask is not None:
-        if not (alone := subject.alone(raster, field)):
-            return replace(plan, notes=(*plan.notes, _TOO_THIN))
-        raster, sensor = alone, sensor.within(alone)
-    seen = Observation(raster, psf, sensor, found.psf_error, found.strength, counting, found.pitch)
-    prior = kind(seen, settings)
+    seen = Observation(raster, found.psf, sensor, counting=counting)
+    if not (prior := prior_for(PRIORS[name], found, seen, settings)):
+        return replace(plan, notes=(*plan.notes, _TOO_THIN))
+    # What a prior allows for a JPEG's steps is not the picture's noise.
+    noise = sensor.noise(raster, found.psf) if sensor.jpeg and not counting else prior.noise
     notes = (*plan.notes, *prior.cautions())
     notes += tuple(f"band {n + 1} holds class numbers, and is kept" for n in raster.class_bands)
-    # What a prior allows for a JPEG's steps is not the picture's noise.
-    noise = sensor.noise(raster, psf) if sensor.jpeg and not counting else prior.noise
     plan = replace(plan, noise=noise, prior=prior, notes=notes, prior_name=name)
+    plan = replace(plan, scorer=_scorer(trial, found, prior, settings, noise))
     if counting is None:
         return plan
     counter, units = counting.counters[0], raster.units
     black = counter.zero + counter.dark * counter.gain
     return replace(plan, gain=counter.gain * units.span, offset=units.zero + black * units.span)
+
+
+def decided(raster: Raster, settings: Settings) -> BlurEstimate:
+    """For a blur that is sought, whatever the prior would be."""
+    assert isinstance(settings.psf, Sought)
+    return decide(_trial(raster, settings), settings.psf, _question(settings, PRIORS["auto"]))
+
+
+def steady_blur(rasters: Sequence[Raster], settings: Settings) -> BlurEstimate | None:
+    """The kernel that some frames of a stack have in common, if they do."""
+    is_one_kernel = not (settings.vary or settings.has_subject or settings.everywhere)
+    # Where photons are counted, point sources tell each frame's blur better.
+    if (
+        not (isinstance(settings.psf, Sought) and is_one_kernel)
+        or _prior_for(rasters[0], settings)[1]
+    ):
+        return None
+    found = [decided(each, replace(settings, vary=False)) for each in rasters]
+    return shared([_trial(each, settings) for each in rasters], found)
 
 
 def measured_psf(raster: Raster, asked: FromPoints, counting: Counting | None) -> BlurEstimate:
@@ -134,22 +159,80 @@ def _prior_for(raster: Raster, settings: Settings) -> tuple[choices.Prior, Count
     return name, counting if PRIORS[name].counts_photons else None
 
 
-def _given(raster: Raster, sensor: Sensor, settings: Settings, kind: type[Prior]) -> BlurEstimate:
-    given = settings.psf
+def _scorer(
+    trial: Trial, found: BlurEstimate, prior: Prior, settings: Settings, noise: float
+) -> Scorer | None:
+    # With white noise and a PSF that is trusted, the model is exact, and the scorer could only err.
+    is_exact = found.verdict == "given" and prior.has_plain_noise and not found.psf_error
+    is_exact &= prior.method != iteration.METHOD
+    # It also takes a subject before a sharp ground for a scene that is soft by nature.
+    keeps_all = is_exact or bool(found.field and found.field.mask is not None and not prior.has_map)
+    grain = _GRAIN * (not prior.has_plain_noise) if settings.grain is None else settings.grain
+    if not prior.is_scored or (keeps_all and not grain):
+        return None
+    is_confirmed = found.spec == "shake" and found.verdict == "blurred" and found.has_echoes
+    strength = math.inf if keeps_all else max(settings.strength, _CONFIRMED * is_confirmed)
+    return replace(
+        scorer_for(found, prior, trial.levels), strength=strength, grain=grain, noise=noise
+    )
+
+
+def _trial(raster: Raster, settings: Settings) -> Trial:
+    sensor = Sensor.of(middle_plane(raster), settings.noise)
+    return Trial(raster, sensor, Tuning(linear=settings.linear))
+
+
+def _question(settings: Settings, kind: type[Prior]) -> Question:
+    return Question(
+        is_blurred=settings.has_subject,
+        everywhere=settings.everywhere,
+        thorough=settings.quality == "best",
+        may_vary=settings.may_vary,
+        insists=bool(settings.vary),
+        may_use_map=kind.may_use_map(settings) and settings.vary is not False,
+    )
+
+
+def _for_subject(
+    trial: Trial, settings: Settings, kind: type[Prior], counting: Counting | None
+) -> BlurEstimate:
+    """The blur of the region or of what the mask marks, or else of the whole picture."""
+    raster, sensor, mask = trial.raster, trial.sensor, settings.mask_for(trial.raster.size)
+    box = settings.region and settings.region.window(raster.size)
+    if isinstance(settings.psf, GivenPsf):
+        found = _given(trial, settings, kind)
+    else:
+        core = subject.core_of(raster, sensor, box) if box else raster
+        core = core if mask is None else subject.marked(raster, mask)
+        if settings.has_subject:
+            trial = replace(trial, raster=core, sensor=sensor.within(core))
+        found = _estimated(trial, settings, kind, counting)
+    if found.psf.size == 1 and (box or found.verdict != "given"):
+        return found
+    if box and (mask := outline(raster, trial.sensor, found.psf, box)) is None:
+        return replace(found, psf=psfs.box(1), spec="none", verdict="unknown", notes=(_NOWHERE,))
+    if mask is None:
+        return found
+    return subject.within(found, mask, raster.size)
+
+
+def _given(trial: Trial, settings: Settings, kind: type[Prior]) -> BlurEstimate:
+    given, raster = settings.psf, trial.raster
     assert isinstance(given, GivenPsf)
-    psf, field = given.for_shape(raster.shape), given.field
-    if field and settings.vary is not False:
-        field.check_size(raster.size, f"the PSF {given.spec}")
-        return BlurEstimate(psf, given.spec, "given", field.error, field=field)
-    is_doubted = settings.noise is None and settings.quality != "fast" and not settings.region
-    error = evident_error(raster, sensor, psf) if is_doubted and kind.allows_for_psf_error else 0.0
-    return BlurEstimate(psf, given.spec, "given", error)
+    found = BlurEstimate(given.for_shape(raster.shape), given.spec, "given")
+    if given.field and settings.vary is not False:
+        given.field.check_size(raster.size, f"the PSF {given.spec}")
+        if given.field.blur_map and not kind.may_use_map(settings):
+            raise InputError(f"the PSF {given.spec} is a blur map, {_ONLY_AUTO}")
+        return replace(found, psf_error=given.field.error, field=given.field)
+    is_doubted = settings.noise is None and settings.quality != "fast" and not settings.has_subject
+    return doubted(trial, found) if is_doubted and kind.allows_for_psf_error else found
 
 
 def _estimated(
-    raster: Raster, sensor: Sensor, counting: Counting | None, settings: Settings
+    trial: Trial, settings: Settings, kind: type[Prior], counting: Counting | None
 ) -> BlurEstimate:
-    asked, thorough = settings.psf, settings.quality == "best"
+    raster, asked = trial.raster, settings.psf
     if isinstance(asked, FromPoints):
         return _across_field(raster, counting, settings, measured_psf(raster, asked, counting))
     assert isinstance(asked, Sought)
@@ -163,21 +246,16 @@ def _estimated(
         # Instruments do not shake, and filaments would pass for streaks.
         if raster.declared.is_astronomical or raster.shape[-1] != 3:
             asked = Sought("gaussian")
-    if settings.region:
-        return subject.blur_of_subject(raster, sensor, asked, thorough=thorough)
-    found = estimate_blur(raster, sensor, asked, thorough=thorough)
-    if not settings.may_vary:
-        return found
-    return varied(raster, sensor, asked, found, insists=bool(settings.vary))
+    return decide(trial, asked, _question(settings, kind))
 
 
 def _across_field(
-    raster: Raster, counting: Counting | None, settings: Settings, found: BlurEstimate
+    raster: Raster, counting: Counting | None, settings: Settings, mean: BlurEstimate
 ) -> BlurEstimate:
-    """`found` is the mean of the point sources. They may show that it changes over the frame."""
+    """`mean` is that of the point sources. They may show that it changes over the frame."""
     field = None
-    if settings.may_vary and len(raster.size) == 2 and not psfs.is_named(found.spec):
+    if settings.may_vary and len(raster.size) == 2 and not psfs.is_named(mean.spec):
         field = star_field(raster, counting or Counting.of(raster), insists=bool(settings.vary))
     if field is None:
-        return replace(found, notes=(_ONE_PSF,) * bool(settings.vary))
-    return replace(found, psf=field.middle(), field=field)
+        return replace(mean, notes=(_ONE_PSF,) * bool(settings.vary))
+    return replace(mean, psf=field.middle(), field=field)

@@ -134,6 +134,10 @@ class Settings(Tuning):
     #: Whether the blur may change over the frame, and the subject that alone has it.
     vary: bool | None = None
     region: Region | None = None
+    #: Whether a soft background is restored too.
+    everywhere: bool = False
+    #: How much each place may change, from 0 to 1. Its cells divide the picture evenly.
+    mask: Array | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
@@ -141,6 +145,7 @@ class Settings(Tuning):
         check_range("noise", self.noise, 0, math.inf)
         check_range("lambda", self.weight, 0, math.inf)
         check_range("strength", self.strength, 0.1, 10)
+        check_range("grain", self.grain, 0, 1)
         check_range("levels", self.levels, 1, MOST_LEVELS, whole=True)
         check_range("iterations", self.iterations, 1, math.inf, whole=True)
         check_range("tolerance", self.tolerance, 0, math.inf)
@@ -159,15 +164,35 @@ class Settings(Tuning):
         has_field = isinstance(psf, GivenPsf) and psf.field is not None
         if self.vary not in (None, True, False):
             raise InputError(f"vary must be True, False or None, not {self.vary!r}")
-        if self.region and (self.vary or (has_field and self.vary is None)):
-            raise InputError("a region has one blur: it cannot go with one that varies")
+        if (self.has_subject and self.vary) or (self.region and has_field and self.vary is None):
+            raise InputError("a region or a mask has one blur: it cannot go with one that varies")
+        if bool(self.region) + self.everywhere + (self.mask is not None) > 1:
+            raise InputError("region, mask and everywhere each say where to restore: give one")
         if self.vary and not (has_field or isinstance(psf, Sought | FromPoints)):
             raise InputError("vary is for a blur that is estimated, not one that is given")
 
     @property
+    def has_subject(self) -> bool:
+        return self.region is not None or self.mask is not None
+
+    def mask_for(self, size: tuple[int, ...]) -> Array | None:
+        """A mask may have another size than the picture, but not another shape."""
+        if self.mask is None:
+            return None
+        if len(size) != 2:
+            raise InputError("a mask is for a plane, and this is a volume")
+        height, width = self.mask.shape
+        if abs(height * size[1] - width * size[0]) > max(*size, height, width):
+            raise InputError(
+                f"the mask is {width}×{height} pixels, and the picture {size[1]}×{size[0]}: "
+                "they must have one shape"
+            )
+        return self.mask
+
+    @property
     def may_vary(self) -> bool:
         """Unasked, not under options that speak of one kernel: a boundary, or alternatives."""
-        if self.vary is not None or self.region:
+        if self.vary is not None or self.has_subject or self.everywhere:
             return bool(self.vary)
         has_alternatives = isinstance(self.psf, Sought) and self.psf.alternatives
         return self.boundary in (None, "unknown") and not has_alternatives

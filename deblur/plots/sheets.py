@@ -88,7 +88,14 @@ def preview_sheet(preview: Preview, psf: Array, spec: str, field: Field | None =
 
 
 def _show_field(axes: Axes, field: Field, spec: str) -> None:
-    """A grid of its kernels, each with its own white, or else its mask with the kernel inset."""
+    """Its map, or its mask with the kernel inset, or its kernels, each with its own white."""
+    if field.blur_map:
+        cells = field.blur_map.spread
+        shares = field.shares(*map(np.linspace, (0, 0), field.size, cells.shape))
+        shown = axes.imshow(cells, vmin=0, alpha=None if shares is None else 0.15 + 0.85 * shares)
+        axes.figure.colorbar(shown, ax=axes, shrink=0.6)
+        axes.set_title("The blur's standard deviation, in pixels", fontsize=11)
+        return
     if field.mask is not None:
         axes.imshow(field.mask, cmap="gray", vmin=0, vmax=1)
         axes.set_title(f"Subject: {_short(spec)}", fontsize=11)

@@ -79,7 +79,7 @@ def test_a_field_is_shown_and_one_kernel_of_it_is_saved_with_a_note(cli, photo):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"size": (200, 300)}, "300×200 pixels, and this is 220×160"),
         ({"size": (1.5, 2)}, "'size'"),
         ({"kernels": None}, "no array 'kernels'"),
@@ -88,6 +88,7 @@ def test_a_field_is_shown_and_one_kernel_of_it_is_saved_with_a_note(cli, photo):
         ({"kernels": [[DISK, 0 * DISK]]}, "no positive sum"),
         ({"kernels": np.array([[[[None]]]])}, "damaged"),
         ({"mask": [[0, 0]]}, "'mask'"),
+        ({"version": 2, "map": np.zeros((3, 5, 5))}, "'map'"),
         ({"error": 3}, "'error'"),
     ],
 )
@@ -107,6 +108,9 @@ def test_a_bad_field_is_refused(cli, photo, change, cause):
         ("--region 200,0,50,50", "within the picture, which is 220×160"),
         ("--region 0,0,50,50 --vary", "cannot go with"),
         ("--region 0,0,50,50 --simulate", "whole picture"),
+        ("--region 0,0,50,50 --everywhere", "give one"),
+        ("--grain 2", "from 0 to 1"),
+        ("--grain 0.5 --prior tv", "for the auto prior"),
         ("--vary --psf disk:3", "estimated"),
         ("--psf missing.npz", "cannot read"),
     ],
@@ -121,3 +125,52 @@ def test_bad_options_are_refused(cli, photo, options, cause):
 def test_the_api_refuses_a_bad_region(region):
     with pytest.raises(deblur.InputError, match="region"):
         deblur.restore(PHOTO, region=region)
+
+
+def test_a_mask_bounds_the_change_and_fades_it_through_grey(cli, photo):
+    mask = np.where(SUBJECT, 255, 0).astype(np.uint8)
+    Image.fromarray(mask).save("mask.png")
+    done = cli("in.png", "-o", "out.png", "--mask", "mask.png", "--json", *FAST)
+    assert float(done.records[0]["psf"].split(":")[1]) == pytest.approx(3.5, abs=0.2)
+    result = read("out.png")
+    np.testing.assert_array_equal(result[~SUBJECT], PHOTO[~SUBJECT])
+    assert psnr(result / 255, SCENE / 255) > psnr(PHOTO / 255, SCENE / 255) + 3
+    whole, half = (deblur.restore(PHOTO, DISK, mask=share * SUBJECT) for share in (1.0, 0.5))
+    np.testing.assert_allclose(half, whole / 2 + PHOTO / 2, atol=1.5)
+
+
+@pytest.mark.parametrize(
+    ("mask", "cause"),
+    [
+        (SUBJECT.T, "one shape"),
+        (0 * SCENE, "black"),
+        (2.0 * SUBJECT, "0 to 1"),
+        ([1, 0], "picture"),
+    ],
+)
+def test_a_bad_mask_is_refused(mask, cause):
+    with pytest.raises(deblur.InputError, match=cause):
+        deblur.restore(PHOTO, DISK, mask=mask)
+
+
+def test_everywhere_restores_by_a_map_that_can_be_saved(cli):
+    scene = skimage.data.astronaut()[:224, 100:356]
+    depths = [
+        ndimage.convolve((scene / 255) ** 2.2, deblur.make_psf(f"disk:{r}"), axes=(0, 1))
+        for r in (1, 3, 5)
+    ]
+    light = np.choose(np.arange(256)[:, None] * 3 // 256, depths)
+    Image.fromarray(picture := np.rint(255 * light ** (1 / 2.2)).astype(np.uint8)).save("in.png")
+    cli(
+        "in.png", "-o", "out.png", "--everywhere", "--save-psf", "map.npz", "--preview", "sheet.png"
+    )
+    result = read("out.png")
+    assert psnr(result / 255, scene / 255) > psnr(picture / 255, scene / 255) + 1
+    assert np.load("map.npz")["version"] == 2
+    cli("in.png", "-o", "again.png", "--psf", "map.npz")
+    np.testing.assert_array_equal(read("again.png"), result)
+    cli("in.png", "-o", "tiled.png", "--psf", "map.npz", "--tile", 128)
+    assert psnr(read("tiled.png") / 255, scene / 255) > psnr(picture / 255, scene / 255) + 1
+    assert "only the default prior" in " ".join(
+        cli("in.png", "--psf", "map.npz", "--prior", "tv").err.split()
+    )

@@ -17,8 +17,8 @@ class Residual(nn.Module):
         return x + self.second(self.first(x).relu())
 
 
-def _blocks(width: int, count: int) -> nn.Sequential:
-    return nn.Sequential(*(Residual(width) for _ in range(count)))
+def _blocks(width: int, count: int) -> nn.Module:
+    return nn.Sequential(*(Residual(width) for _ in range(count))) if count else nn.ReLU()
 
 
 class UNet(nn.Module):

@@ -9,12 +9,15 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.blur_map import BlurMap
 from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.picture.raster import Window
 
 #: Even an exact field of thin paths is followed by tiles only this well.
 USUAL_ERROR = 0.2
 _UNMIXED = 0.99
+#: Integers that are 0 or 1 make a mask that is all but black.
+_FAINTEST_MASK = 0.01
 
 
 @dataclass(frozen=True)
@@ -24,13 +27,14 @@ class Field:
 
     `mask` is None, or the share of the blur in each of its cells, which divide the picture evenly.
     Where that is 0 the picture is left as it is. `error` is how far the true kernels may be from
-    these, over their norm.
+    these, over their norm. A `blur_map` takes the place of the kernels, but for a typical one.
     """
 
     kernels: Array
     size: tuple[int, ...]
     mask: Array | None = None
     error: float = USUAL_ERROR
+    blur_map: BlurMap | None = None
 
     @classmethod
     def sampled(
@@ -45,8 +49,12 @@ class Field:
         return cls(kernels.reshape(*counts, *kernels.shape[1:]), size)
 
     @property
-    def varies(self) -> bool:
+    def has_grid(self) -> bool:
         return self.kernels.shape[:2] != (1, 1)
+
+    @property
+    def varies(self) -> bool:
+        return self.has_grid or self.blur_map is not None
 
     def grid(self, rows: Array, columns: Array) -> Array:
         """The kernels where these rows and columns of pixels cross."""
@@ -68,15 +76,7 @@ class Field:
 
     def shares(self, rows: Array, columns: Array) -> Array | None:
         """The mask where these rows and columns of pixels cross."""
-        if self.mask is None:
-            return None
-        shares = self.mask
-        for at, side in zip((rows, columns), self.size, strict=True):
-            cells = ((at + 0.5) * len(shares) / side - 0.5).clip(0, len(shares) - 1)
-            first, part = cells.astype(int), (cells % 1).astype(np.float32)[:, None]
-            lower, upper = shares[first], shares[np.minimum(first + 1, len(shares) - 1)]
-            shares = (lower + part * (upper - lower)).T
-        return shares
+        return None if self.mask is None else in_cells(self.mask, self.size, rows, columns)
 
     def unmixed(self, rows: Array, columns: Array) -> Array:
         """Which of these consecutive pixels have all their light from within the mask."""
@@ -91,7 +91,7 @@ class Field:
     def resampled(self, ratio: float, size: tuple[int, ...]) -> "Field":
         """For the same frame as `size` pixels, which are `ratio` times as long."""
         kernels = [[psfs.resampled(each, (ratio, ratio)) for each in row] for row in self.kernels]
-        return replace(self, kernels=np.array(kernels), size=size)
+        return replace(self, kernels=np.array(kernels), size=size, blur_map=None)
 
     def check_size(self, size: tuple[int, ...], name: str) -> None:
         if size != self.size:
@@ -110,6 +110,30 @@ class Field:
             first, last = cells.min() * side / count, (cells.max() + 1) * side / count
             spans.append(slice(math.floor(first), math.ceil(last)))
         return tuple(spans)
+
+
+def mask_of(samples: Array, name: str = "the mask") -> Array:
+    """Shares from 0 to 1, of a picture whose white is its integer type's, or else 1."""
+    if samples.ndim not in (2, 3) or not samples.size or samples.dtype.kind not in "buif":
+        raise InputError(f"{name} must be a picture, not {samples.dtype} of shape {samples.shape}")
+    white = np.iinfo(samples.dtype).max if samples.dtype.kind in "ui" else 1
+    shares = np.atleast_3d(samples).mean(axis=2, dtype=np.float32) / np.float32(white)
+    if not (shares.min() >= 0 and shares.max() <= 1):
+        raise InputError(f"{name} must be from 0 to 1")
+    if shares.max() < _FAINTEST_MASK:
+        raise InputError(f"{name} is black, so nothing would change: white is {white}")
+    return shares
+
+
+def in_cells(planes: Array, size: tuple[int, ...], rows: Array, columns: Array) -> Array:
+    """Planes whose cells divide a picture of `size` evenly, where these rows and columns cross."""
+    for at, side in zip((rows, columns), size, strict=True):
+        count = planes.shape[-2]
+        cells = ((at + 0.5) * count / side - 0.5).clip(0, count - 1)
+        first, part = cells.astype(int), (cells % 1).astype(np.float32)[:, None]
+        lower, upper = (planes.take(n, -2, mode="clip") for n in (first, first + 1))
+        planes = (lower + part * (upper - lower)).swapaxes(-1, -2)
+    return planes
 
 
 def places(pixels: Array, size: tuple[int, ...]) -> Array:

@@ -59,8 +59,8 @@ _MOSTLY_CLIPPED = 0.2
 #: A kernel that spreads less than this share of the picture's blur is a token, and the reverse is
 #: a blur that does not show.
 _TOKEN = 0.4
-#: What a restoration on weak evidence adds to the kernel's error, and its strength.
-_WEAK_ERROR, _WEAK_STRENGTH = 0.15, 0.8
+#: What a restoration on weak evidence adds to the kernel's error.
+_WEAK_ERROR = 0.15
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,12 @@ class Alternative:
 
 @dataclass(frozen=True)
 class BlurEstimate:
-    """`psf` is 1×1 when nothing should be done. `psf_error` and `strength` are for the prior."""
+    """`psf` is 1×1 when nothing should be done. `psf_error` is for the prior."""
 
     psf: Array
     spec: str
     verdict: Verdict
     psf_error: float = 0.0
-    strength: float = 1.0
     #: The likeliest blurs, best first, whether or not one was believed.
     alternatives: tuple[Alternative, ...] = ()
     #: How the blur changes over the frame. `psf` is then the one in its middle.
@@ -87,10 +86,11 @@ class BlurEstimate:
     pitch: int = 1
     #: Whether the picture has the echoes of `psf`, which a blur that varies would smear.
     has_echoes: bool = False
+    #: The decibels that the scorer expects, if it was tried.
+    gain: float = 0.0
 
-    def weakened(self, added_error: float, strength: float) -> "BlurEstimate":
-        error = self.psf_error + added_error
-        return replace(self, verdict="weak", psf_error=error, strength=strength)
+    def weakened(self, added_error: float) -> "BlurEstimate":
+        return replace(self, verdict="weak", psf_error=self.psf_error + added_error)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def estimate_blur(
     regions = read_regions(raster, sensor, wide=sought.family in ("auto", "shake"))
     if regions is None:
         return BlurEstimate(psfs.box(1), "none", "sharp")
-    study = _Study(regions, sought.family, sensor.stated_noise)
+    study = Study(regions, sought.family, sensor.stated_noise)
     thorough |= sought.alternatives
     if study.is_featureless:
         return BlurEstimate(psfs.box(1), "none", "sharp")
@@ -129,32 +129,18 @@ def estimate_blur(
         candidates += study.paths(widest, effort) + study.trails(widest, effort)
     ranked = study.ranked([each for each in candidates if is_visible(each)])
     best = next(filter(study.believes, ranked), None)
-    likeliest = sorted(ranked, key=lambda each: each is not best)
-    count = MOST_ALTERNATIVES if sought.alternatives else best is not None
-    alternatives = tuple(study.finished(each.candidate) for each in likeliest[:count])
     if best is None:
-        verdict = study.verdict_alone(candidates)
-        return BlurEstimate(psfs.box(1), "none", verdict, alternatives=alternatives)
-    # Refining fits a path to the spectrum, which would then hide its error.
-    found, error = alternatives[0], estimated_error(best.candidate, study.fitter)
-    estimate = BlurEstimate(
-        found.psf,
-        found.spec,
-        "blurred",
-        error,
-        alternatives=alternatives,
-        pitch=best.candidate.pitch,
-        has_echoes=best.echoes >= _LEAST_ECHOES,
-    )
-    # An oval Gaussian is also what the spectrum makes of a long streak that was not found.
-    is_credible = study.credence(best.candidate) >= _FIRM_CREDENCE
-    is_firm = best.gain >= _FIRM_GAIN * best.doubt
-    if is_firm or (is_credible and best.candidate.family != "elliptical"):
-        return estimate
-    return estimate.weakened(_WEAK_ERROR, _WEAK_STRENGTH)
+        found, likeliest = BlurEstimate(psfs.box(1), "none", study.verdict_alone(candidates)), []
+    else:
+        found = study.estimate(best)
+        likeliest = [Alternative(found.psf, found.spec)]
+    if sought.alternatives:
+        others = [each for each in ranked if each is not best][: MOST_ALTERNATIVES - len(likeliest)]
+        likeliest += [study.finished(each.candidate) for each in others]
+    return replace(found, alternatives=tuple(likeliest))
 
 
-class _Study:
+class Study:
     """All that is measured of one picture: its spectrum, its edges and how blurred it looks."""
 
     def __init__(self, regions: Regions, family: Family, noise: float | None) -> None:
@@ -273,6 +259,21 @@ class _Study:
             needed = _FIRM_GAIN * (2 if self._has_sharp_edges or lacks_echoes else 1)
         gain = judged.gain + _ECHO_GAIN * judged.echoes * (candidate.family == "shake")
         return gain >= needed * judged.doubt or self.credence(candidate) >= 1
+
+    def estimate(self, judged: _Judged) -> BlurEstimate:
+        candidate = judged.candidate
+        # Refining fits a path to the spectrum, which would then hide its error.
+        error, found = estimated_error(candidate, self.fitter), self.finished(candidate)
+        has_echoes = judged.echoes >= _LEAST_ECHOES
+        estimate = BlurEstimate(
+            found.psf, found.spec, "blurred", error, pitch=candidate.pitch, has_echoes=has_echoes
+        )
+        # An oval Gaussian is also what the spectrum makes of a long streak that was not found.
+        is_credible = (
+            self.credence(candidate) >= _FIRM_CREDENCE and candidate.family != "elliptical"
+        )
+        is_firm = judged.gain >= _FIRM_GAIN * judged.doubt
+        return estimate if is_firm or is_credible else estimate.weakened(_WEAK_ERROR)
 
     def finished(self, candidate: Candidate) -> Alternative:
         refine = {"shake": refined_path, "disk": refined_lens}.get(candidate.family)

@@ -106,6 +106,14 @@ def richest(patch: Array, side: int) -> Window:
     return np.s_[top : top + height, left : left + width]
 
 
+def liveliest(raster: Raster, side: int, count: int) -> list[Window]:
+    """Of some windows of `side` all over the picture, the `count` with the strongest edges."""
+    if math.prod(raster.size) < 1.3 * side**2:
+        return [tuple(slice(0, length) for length in raster.size)]
+    windows = raster.windows(side, _MOST_READ if count == 1 else 2 * count)
+    return sorted(windows, key=lambda at: -_edge_strength(luma(raster.read(at))).sum())[:count]
+
+
 def _within_known(missing: Array) -> Window:
     """Without the outer rows and columns that are partly no data, up to half of each side."""
     top, left, (bottom, right) = 0, 0, missing.shape

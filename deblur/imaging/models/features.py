@@ -1,22 +1,14 @@
-"""The planes that the blur map and its restorer read, from RGB between 0 and 1.
+"""The planes that the blur map and the scorer read, from RGB between 0 and 1.
 
 Training calls these too, on batches, with PyTorch as the array library `xp`.
 """
 
-from functools import lru_cache
 from types import ModuleType
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.fourier import PeriodicBlur
-
-#: The restorer mixes Wiener's filters for disks of these radii.
-RADII = tuple(1.5 * 1.27**n for n in range(9))
-_SMOOTHING = 0.003
-#: The filters ring this far from a border, so the picture is mirrored beyond it.
-MIRRORED = 32
+from deblur.imaging.models import bands
 
 
 def opponents(rgb: Array) -> list[Array]:
@@ -44,41 +36,62 @@ def compressed(differences: Array) -> Array:
     return 4 * differences / (abs(differences) + 0.004) ** 0.5
 
 
-def for_map(rgb: Array, xp: ModuleType = np) -> Array:
-    """Eight planes: the colours, their detail, and the slopes of luma."""
+def _in_cells(planes: Array, level: int, xp: ModuleType) -> Array:
+    """Planes of a pyramid's `level`, at a quarter of the picture's resolution."""
+    for _ in range(level, 2):
+        rows = planes[..., ::2, :] + planes[..., 1::2, :]
+        planes = (rows[..., ::2] + rows[..., 1::2]) / 4
+    for _ in range(2, level):
+        planes = bands.expanded(planes, xp)
+    return planes
+
+
+def _log(energies: Array, xp: ModuleType) -> Array:
+    return xp.log(energies + 1e-6) / 4 + 2.2
+
+
+def for_map(rgb: Array, xp: ModuleType = np) -> tuple[Array, Array]:
+    """Eight planes of colours and detail. And in cells, at each of four scales, the energy of the
+    slope, and how much of the curvature lies in each of four directions."""
     grey, *colours = opponents(rgb)
     above, below, left, right = neighbours(grey, xp)
     fine = [*(detail(each, xp) for each in (grey, *colours)), below - above, right - left]
     planes = [3 * grey - 1.3, *(3 * each for each in colours), *map(compressed, fine)]
-    return xp.concatenate(planes, axis=-3)
+    cells = []
+    for level in range(4):
+        above, below, left, right = neighbours(grey, xp)
+        (*_, upper_left, upper_right), (*_, lower_left, lower_right) = (
+            neighbours(each, xp) for each in (above, below)
+        )
+        pairs = [
+            (above, below),
+            (left, right),
+            (upper_left, lower_right),
+            (upper_right, lower_left),
+        ]
+        squares = [(first + second - 2 * grey) ** 2 for first, second in pairs]
+        squares.append((below - above) ** 2 + (right - left) ** 2)
+        logs = [_log(_in_cells(each, level, xp), xp) for each in squares]
+        mean = sum(logs[:4]) / 4
+        cells += [*(3 * (each - mean) for each in logs[:4]), 2 * (logs[4] - mean) - 0.5, mean]
+        grey = bands.reduced(grey, xp)
+    return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3)
 
 
-@lru_cache(4)
-def wiener_gains(height: int, width: int) -> Array:
-    """What each filter adds to a picture of this size, once it is mirrored: half spectra."""
-    gains = []
-    for radius in RADII:
-        blur = PeriodicBlur(psfs.disk(radius), (height + 2 * MIRRORED, width + 2 * MIRRORED))
-        gains.append(blur.transfer.real / (blur.power + _SMOOTHING * blur.roughness) - 1)
-    return np.array(gains)
-
-
-def for_restorer(rgb: Array, gains: Array, xp: ModuleType = np) -> Array:
-    """Sixteen planes: what the filters add to luma, the colours, their detail, and what clips."""
-    colours = opponents(rgb)
-    mirrored = colours[0]
-    for _ in range(2):
-        ends = (xp.flip(mirrored[..., at], (-1,)) for at in np.s_[:MIRRORED, -MIRRORED:])
-        mirrored = xp.concatenate([next(ends), mirrored, next(ends)], axis=-1).swapaxes(-1, -2)
-    added = xp.fft.irfft2(xp.fft.rfft2(mirrored) * gains, mirrored.shape[-2:])
-    planes = [10 * added[..., MIRRORED:-MIRRORED, MIRRORED:-MIRRORED], 3 * colours[0] - 1.3]
-    planes += [3 * each for each in colours[1:]] + [20 * detail(each, xp) for each in colours]
-    brightest = xp.amax(rgb, axis=-3, keepdims=True)
-    return xp.concatenate([*planes, 20 * (brightest - 0.95).clip(0)], axis=-3)
-
-
-def restorer_change(features: Array, answer: Array) -> Array:
-    """The restorer answers with a weight for each filter, and a correction to each colour."""
-    count = len(RADII)
-    mixed = (features[..., :count, :, :] * answer[..., :count, :, :]).sum(axis=-3, keepdims=True)
-    return 0.03 * mixed + 0.05 * answer[..., count:, :, :]
+def for_scorer(picture: Array, result: Array, xp: ModuleType = np) -> tuple[Array, Array]:
+    """Eight planes of colours, detail and the change. And in cells, at each of five scales, the
+    energies of the picture and of the changes to luma and colour, and how the first two agree."""
+    (grey, *colours), (light, *tints) = opponents(picture), opponents(result - picture)
+    fine = [detail(grey, xp), detail(grey + light, xp) / 2, light / 2, *tints]
+    planes = [3 * grey - 1.3, *(3 * each for each in colours), *map(compressed, fine)]
+    pyramid, cells = xp.concatenate([grey, light, *tints], axis=-3), []
+    for level in range(bands.BANDS):
+        details = detail(pyramid, xp)
+        seen, added, blue, red = (details[..., n : n + 1, :, :] for n in range(4))
+        products = (seen**2, added**2, blue**2 + red**2, seen * added)
+        seen, added, tinted, shared = (_in_cells(each, level, xp) for each in products)
+        own = _log(seen, xp)
+        cells += [own, *(_log(each, xp) - own for each in (added, abs(seen + added + 2 * shared)))]
+        cells += [_log(tinted, xp), shared / (seen * added + 1e-12) ** 0.5]
+        pyramid = bands.reduced(pyramid, xp) if level < bands.BANDS - 1 else pyramid
+    return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3)

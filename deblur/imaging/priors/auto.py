@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Self
 
 from deblur.arrays import Array
+from deblur.errors import InputError
 from deblur.imaging.priors import total_variation
 from deblur.imaging.priors.canvas_prior import CanvasPrior
 from deblur.imaging.priors.learned import iteration
@@ -16,24 +17,19 @@ from deblur.imaging.priors.patches.solver import (
     PatchSolver,
 )
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
-from deblur.imaging.priors.self_check import rippling_error
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.priors.total_variation import TotalVariationSolver
 from deblur.imaging.sensor.tile_data import TileData
 from deblur.solver.driver import StopReason
 
-_RIPPLES = "the PSF left ripples in a trial, so it is trusted less; --noise turns this check off"
-
 
 class AutoPrior(CanvasPrior):
     weight = None
+    own_settings = ("grain",)
 
     def __init__(self, seen: Observation, tuning: Tuning) -> None:
         is_steered = _is_steered(tuning)
-        survey = Survey.of(seen, tuning.strength)
-        if not is_steered and (error := rippling_error(seen, survey, tuning)):
-            survey = replace(survey, psf_error=error, ripples=True, notes=(*survey.notes, _RIPPLES))
-        survey = self._decide(survey, tuning, is_exact=is_steered)
+        survey = self._decide(Survey.of(seen, tuning.strength), tuning, is_exact=is_steered)
         stages, self._start, self.method = STAGES[tuning.quality], None, alternation.METHOD
         if is_steered:
             stages = replace(stages, lead=stages.lead[-1:])
@@ -56,6 +52,16 @@ class AutoPrior(CanvasPrior):
     @classmethod
     def check(cls, tuning: Tuning) -> None:
         TotalVariationSolver.check(tuning)
+        if tuning.grain is not None and _is_steered(tuning):
+            raise InputError("grain cannot go with a method, lambda, iterations or a tolerance")
+
+    @classmethod
+    def may_use_map(cls, tuning: Tuning) -> bool:
+        return not _is_steered(tuning) and tuning.boundary in (None, "unknown")
+
+    @property
+    def is_scored(self) -> bool:
+        return self._start is None and self.model.psf.size > 1 and self._sensor.stated_noise != 0
 
     @classmethod
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:

@@ -14,7 +14,6 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.picture import zoom
 from deblur.imaging.priors.learned.solver import REMAINING_ERROR, LearnedSolver
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored, Tuning, no_step
-from deblur.imaging.priors.self_check import without_waves
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.gaussian import seam_errors
 from deblur.imaging.sensor.glare import lamps_in
@@ -30,8 +29,6 @@ FILLINGS: dict[Quality, Filling] = {
 #: and fills this share of its outline. A thin path does keep it.
 _WIDE_LENS, _FILLED = 3.8, 0.6
 _MOST_HALVINGS = 3
-#: A PSF with this error and spread leaves waves that are too broad for the priors to see.
-_WAVY_ERROR, _WAVY_SPREAD = 0.15, 5
 #: The squared error along a line across each of four edges that leaves a 256-pixel tile at 51 dB.
 _SEAM_ERROR = 256 / 4 * 10**-5.1
 # Bytes for each pixel: a base, which is mostly the network's, and a part for each channel.
@@ -58,7 +55,8 @@ class CanvasPrior(Prior):
         if planes.max() > np.float32(self._sensor.glare):
             lamps = lamps_in(planes, known, self._psf, self._sensor.glare)
             rest = self.restore(lamps.rest, lamps.known, on_step)
-            return replace(rest, planes=lamps.on(rest.planes))
+            assert rest.data is not None
+            return replace(rest, planes=lamps.on(rest.planes), data=lamps.on(rest.data))
         stored, sizes = planes, []
         planes, believed = self._sensor.screened(planes, known)
         added = None if believed is None else ~believed & (known is None or known)
@@ -77,7 +75,7 @@ class CanvasPrior(Prior):
         restored = replace(restored, planes=fine + scene if self._keeps_detail else scene)
         if added is not None:
             np.copyto(restored.planes, stored, where=added)
-        return restored
+        return replace(restored, data=fine, added=added)
 
     def under(self, psf: Array) -> Self:
         other, psf = copy(self), psfs.trimmed(psf)
@@ -106,6 +104,7 @@ class CanvasPrior(Prior):
         """
         self.noise, self.boundary = survey.noise, tuning.boundary or "unknown"
         self._sensor, self._psf, self._notes = survey.sensor, survey.psf, survey.notes
+        self.has_plain_noise = survey.has_plain_noise
         self.margin = self._needed_margin(survey)
         filling = FILLINGS[tuning.quality]
         if self.margin > 16 * survey.spread and not psfs.is_mirror_symmetric(survey.psf):
@@ -125,8 +124,6 @@ class CanvasPrior(Prior):
         # A thin path spares the detail across it, which a coarse grid would lose.
         self._keeps_detail = survey.psf_pitch > 1 and self.halvings > 0
         self._may_mirror_data = not is_exact and psfs.is_mirror_symmetric(survey.psf)
-        is_rough = survey.psf_error >= _WAVY_ERROR and survey.spread >= _WAVY_SPREAD
-        self._may_wave = is_rough and not is_exact and LearnedSolver.suits(survey)
 
         self.steps = 0
         if self.learned and self.halvings:
@@ -172,10 +169,6 @@ class CanvasPrior(Prior):
         scene = restored.planes[tile.canvas.inside]
         for window, light in tile.lights:
             scene[:, *window] = light.on(scene[:, *window])
-        if self._may_wave:
-            del tile  # Its spectra make room.
-            spread = psfs.spreads(self.model.psf)[1]
-            scene = without_waves(scene, data, spread, self.model.sensor.white)
         return replace(restored, planes=scene)
 
     def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:

@@ -6,6 +6,8 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from deblur.arrays import Array
 from deblur.choices import Boundary, Quality
 from deblur.errors import InputError
@@ -40,6 +42,7 @@ class Tuning:
     step: float | None = None
     wavelet: str | None = None
     levels: int | None = None
+    grain: float | None = None
 
     def refuse_strength_with_weight(self) -> None:
         """For a prior whose λ is all that `strength` acts on."""
@@ -56,8 +59,6 @@ class Observation:
     sensor: Sensor
     #: How far the true blur may be from `psf`, over its norm.
     psf_error: float = 0.0
-    #: Below 1 where the evidence of blur is weak. It multiplies `Tuning.strength`.
-    confidence: float = 1.0
     #: How values turn into photons, for a prior that counts them.
     counting: Counting | None = None
     #: The pixels within which `psf` was not resolved. Finer detail cannot be restored by it.
@@ -73,6 +74,17 @@ class Restored:
     stop_reason: StopReason
     #: The pixels that were taken for defects, and hold what their neighbours suggest.
     rejected: Array | None = None
+    #: What was restored: the picture less its sensor's defects, and filled in where something was
+    #: `added` after the blur. There `planes` have the picture's own values.
+    data: Array | None = None
+    added: Array | None = None
+
+    @property
+    def to_score(self) -> tuple[Array, Array]:
+        """Before and after, without what was added: its sharp edges would mislead the scorer."""
+        assert self.data is not None
+        is_added = self.added is not None and self.added
+        return self.data, np.where(is_added, self.data, self.planes)
 
 
 def worst(reasons: Iterable[StopReason]) -> StopReason:
@@ -107,6 +119,10 @@ class Prior(ABC):
     margin: int
     #: How often `restore` calls `on_step`, at most.
     steps: int
+    #: Whether the noise was drawn apart for each sample, as no camera's is.
+    has_plain_noise = False
+    #: Whether it restores by a blur map.
+    has_map: ClassVar[bool] = False
 
     @abstractmethod
     def __init__(self, seen: Observation, tuning: Tuning) -> None: ...
@@ -141,9 +157,19 @@ class Prior(ABC):
         """Whether such a picture calls for this prior, when none was named."""
         return False
 
+    @classmethod
+    def may_use_map(cls, tuning: Tuning) -> bool:
+        """Whether restoring by a blur map may take its place."""
+        return False
+
     def cautions(self) -> tuple[str, ...]:
         """Refuse a method that does not fit this blur, and say where its settings are unproven."""
         return ()
+
+    @property
+    def is_scored(self) -> bool:
+        """Whether its result may be blended with the picture: not if the user asked for it."""
+        return False
 
     def for_tiles(self) -> Self:
         """Past a tile's edge the scene goes on, whatever it does past the picture's."""

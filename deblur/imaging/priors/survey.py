@@ -59,11 +59,7 @@ class Survey:
     #: Whether the file says that a camera took it.
     is_photograph: bool = False
     has_tone_curve: bool | None = None
-    #: Whether a trial has rippled, which `psf_error` then allows for.
-    ripples: bool = False
     psf_pitch: int = 1
-    #: How many the whole picture has.
-    pixels: int = 0
     #: As `Sensor.jpeg`, for steps too fine for that. None if no codec can have touched the noise.
     fine_jpeg: float | None = None
 
@@ -83,12 +79,11 @@ class Survey:
             sensor,
             axes,
             seen.psf_error,
-            strength * seen.confidence,
+            strength,
             notes=sensor.cautions(seen.raster),
             is_photograph=seen.raster.declared.is_photograph,
             has_tone_curve=seen.raster.declared.has_tone_curve,
             psf_pitch=seen.psf_pitch,
-            pixels=math.prod(seen.raster.size),
             fine_jpeg=fine_jpeg,
         )
 

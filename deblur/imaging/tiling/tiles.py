@@ -14,10 +14,10 @@ from deblur.errors import InputError
 from deblur.imaging.blur.field import Field
 from deblur.imaging.blur.psf import is_mirror_symmetric
 from deblur.imaging.picture.raster import Raster, Window
+from deblur.imaging.priors.local import Keep, Local
 from deblur.imaging.priors.protocol import OnStep, Prior, Restored, no_step
 from deblur.imaging.tiling.blending import Blender
 from deblur.imaging.tiling.layout import Layout
-from deblur.imaging.tiling.local import Local
 from deblur.imaging.tiling.workers import Workers
 from deblur.solver.driver import StopReason
 
@@ -84,12 +84,14 @@ class TiledRun:
         workers: Workers,
         advance: Callable[[float], None] = lambda share: None,
         field: Field | None = None,
+        keep: Keep | None = None,
     ) -> None:
         self._raster, self._layout, self._workers, self._advance = raster, layout, workers, advance
         self._prior = prior.for_tiles() if prior and (layout.count > 1 or field) else prior
         self._margin, self._field = layout.margin if layout.count > 1 else 0, field
+        self._keep = keep
         # A volume's haze reaches past the overlap, so its tiles differ a little, too.
-        differ = (field and field.varies) or (prior and len(raster.size) == 3)
+        differ = keep or (field and field.varies) or (prior and len(raster.size) == 3)
         feather = min(self._margin, layout.shortest) // 2 if differ else 0
         self._blender = Blender(raster.shape, feather)
         boundary = prior.boundary if prior and not field else "unknown"
@@ -148,12 +150,13 @@ class TiledRun:
         needed, final = self._blender.windows(core)
         places, inner = zip(*map(self._places, core, needed, self._raster.size), strict=True)
         planes, known = _gather(self._raster, places)
-        local = self._field and Local.at(places[0], places[1], self._field, self._prior)
+        local = Local.at(places[0], places[1], self._field, self._prior)
         on_step = self._step if self._workers.is_local else no_step
-        task = local or self._prior, planes, known, inner, on_step
-        future = self._workers.submit(_restore_core, *task)
-        if local and local.subject:
-            known = (local.subject[0] > 0) & (known is None or known)
+        future = self._workers.submit(
+            _restore_core, local, self._keep, planes, known, inner, on_step
+        )
+        if local.shares is not None:
+            known = (local.shares > 0) & (known is None or known)
         return _Pending(final, None if known is None else _first(known[inner], final), future)
 
     def _places(self, core: slice, needed: slice, length: int) -> tuple[Array, slice]:
@@ -205,12 +208,19 @@ def _first(mask: Array, window: Window) -> Array:
 
 
 def _restore_core(
-    prior: Prior | Local, planes: Array, known: Array | None, core: Window, on_step: OnStep
+    local: Local,
+    keep: Keep | None,
+    planes: Array,
+    known: Array | None,
+    core: Window,
+    on_step: OnStep,
 ) -> Restored:
-    restored = prior.restore(planes, known, on_step)
+    restored = local.restore(planes, known, on_step, keep)
     # A copy, or the whole canvas would wait in memory behind its core.
     rejected = None if restored.rejected is None else restored.rejected[core]
-    return replace(restored, planes=restored.planes[:, *core].copy(), rejected=rejected)
+    return replace(
+        restored, planes=restored.planes[:, *core].copy(), rejected=rejected, data=None, added=None
+    )
 
 
 def _gather(raster: Raster, places: tuple[Array, ...]) -> tuple[Array, Array | None]:

@@ -14,8 +14,9 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture import zoom
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.priors.auto import AutoPrior
 from deblur.imaging.priors.learned import solver
-from deblur.imaging.priors.protocol import Observation, Tuning
+from deblur.imaging.priors.protocol import Observation
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.tile_data import Filling, TileData
@@ -56,19 +57,6 @@ def test_a_fine_jpeg_is_restored_nearly_as_well_as_when_its_noise_is_stated(qual
     assert found > told - 0.3
 
 
-def test_a_large_picture_from_no_camera_waits_for_the_network_only_at_the_best_quality(monkeypatch):
-    survey = survey_of(photograph(format="JPEG", quality=95), psf_error=0.3)
-
-    def network(quality):
-        tuning = Tuning(quality=quality, linear=False)
-        return solver.LearnedSolver.if_needed(survey, tuning, is_exact=False)
-
-    assert network("default")
-    monkeypatch.setattr(solver, "_MOST_PIXELS", survey.pixels - 1)
-    assert not network("default")
-    assert network("best")
-
-
 def test_only_a_blurred_jpeg_has_coarse_colour():
     jpeg = Raster(photograph(format="JPEG", quality=85))
     assert survey_of(jpeg.pixels).has_coarse_colour
@@ -80,6 +68,7 @@ def test_only_a_blurred_jpeg_has_coarse_colour():
 def test_a_jpeg_of_odd_size_loses_little_to_its_lighter_work(monkeypatch, boundary):
     photo = photograph(format="JPEG", quality=85, subsampling=0)[:-1, :-3]
     monkeypatch.setattr(solver.LearnedSolver, "if_needed", lambda *_, **__: None)
+    monkeypatch.setattr(AutoPrior, "is_scored", False)
     inner = np.s_[24:-24, 24:-24]
 
     def score():

@@ -14,9 +14,6 @@ from deblur.imaging.estimation.refine import lens
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import make_plan
-from deblur.imaging.priors.learned.conditions import Conditions
-from deblur.imaging.priors.learned.ripples import without_colour_ripples
-from deblur.imaging.sensor.noise import Noise
 from deblur.imaging.settings import GivenPsf, Settings
 
 FACE = data.astronaut()[30:222, 130:322] / 255
@@ -91,16 +88,6 @@ def test_a_lens_that_is_no_exact_disk_leaves_the_sky_quiet():
     result = deblur.restore(photograph(sharp, lens(4.2, 0.7, 0.6)), DISK) / 255
     sky = ndimage.minimum_filter(sharp, 9) > 0.75
     assert np.sqrt(np.mean((result - sharp)[sky] ** 2)) < 0.012
-
-
-def test_bands_of_colour_go_and_sharpened_edges_keep_theirs():
-    psf, columns = psfs.motion(31, 0), np.arange(186) + np.zeros((40, 1))
-    sharp = np.where(columns < 93, *np.reshape([0.2, 0.3, 0.6, 0.8, 0.7, 0.5], (2, 3, 1, 1)))
-    data = ndimage.convolve(sharp, psf[None], mode="wrap")
-    bands = np.multiply.outer([0.03, -0.01, -0.03], np.sin(2 * np.pi * columns / 31))
-    told = Conditions(psf, Noise(0.01), Noise(0.01), (np.zeros(1), np.ones(1)), 0, psf_error=0.5)
-    found = without_colour_ripples(np.float32(sharp + bands), np.float32(data), told)
-    assert np.std(found - sharp) < 0.6 * np.std(bands)
 
 
 def test_lamps_shrink_back():

@@ -14,10 +14,10 @@ from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.plan import make_plan
+from deblur.imaging.priors.local import Local
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.settings import GivenPsf, Settings
 from deblur.imaging.tiling.blending import Blender
-from deblur.imaging.tiling.local import Local
 from deblur.imaging.tiling.workers import Workers
 
 SCENE = skimage.data.camera()[100:196, 160:360] / 255

@@ -35,8 +35,8 @@ _MOST_LENS_BONUS = 2
 _BETTER = 0.2
 #: One path is right if its worst patch gains amply. A short one is suspect if that gains little.
 _AMPLE_GAIN, _SCANT_GAIN, _SHORT = 2.5, 0.75, 40
-#: The error to allow for in each kind of field, and what weak evidence adds, and its strength.
-_PATH_ERROR, _LENS_ERROR, _WEAK_ERROR, _WEAK_STRENGTH = 0.25, 0.05, 0.2, 0.6
+#: The error to allow for in each kind of field, and what weak evidence adds.
+_PATH_ERROR, _LENS_ERROR, _WEAK_ERROR = 0.25, 0.05, 0.2
 _NODES = 17
 _TOO_SMALL = f"a blur that varies cannot be told in under {_LEAST_SIDE} pixels a side"
 _NO_FIELD = "no blur that changes over the frame was found that helps"
@@ -78,7 +78,7 @@ def varied(
         return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
     notes = (_NO_FIELD,) * insists
     if uniform.verdict == "blurred" and (is_refuted or even < LEAST_GAIN / 2):
-        return replace(uniform, notes=(*notes, _UNEVEN)).weakened(_WEAK_ERROR, _WEAK_STRENGTH)
+        return replace(uniform, notes=(*notes, _UNEVEN)).weakened(_WEAK_ERROR)
     return replace(uniform, notes=notes)
 
 
@@ -105,9 +105,9 @@ def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
 
 def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> BlurEstimate:
     field = Field.sampled(best.kernels_at, size, _NODES)
-    found = BlurEstimate(field.middle(), best.spec, "blurred", best.error, 1, uniform.alternatives)
+    found = BlurEstimate(field.middle(), best.spec, "blurred", best.error, uniform.alternatives)
     if not (best.is_sure and best.gain >= FIRM_GAIN):
-        found = found.weakened(_WEAK_ERROR, _WEAK_STRENGTH)
+        found = found.weakened(_WEAK_ERROR)
     return replace(found, field=replace(field, error=found.psf_error))
 
 

@@ -1,4 +1,4 @@
-"""The blur of a subject that the user points at, and the part of the picture that shares it."""
+"""The part of the picture that the user points at, and the part that shares its blur."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import BlurEstimate, estimate_blur
-from deblur.imaging.estimation.sought import Sought
-from deblur.imaging.estimation.varying.outline import outline, softest_box
+from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.varying.outline import softest_box
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.picture.views import masked, part_of
 from deblur.imaging.sensor.model import Sensor
@@ -19,53 +17,31 @@ from deblur.imaging.sensor.model import Sensor
 _LEAST_SHARE = 0.15
 #: Near its outline a subject is mixed with its ground, which is as if the kernel erred this much.
 _OUTLINE_ERROR = 0.08
-_BAND = 64
-_NOWHERE = "no part of the region has the blur that was tried"
 
 
-def core_of(raster: Raster, sensor: Sensor, box: Window) -> Window:
+def core_of(raster: Raster, sensor: Sensor, box: Window) -> Raster:
     """`box` without the sharp ground around its subject, which would hide the blur."""
     core = softest_box(raster, sensor, box)
-    return core if core and _area(core) >= _LEAST_SHARE * _area(box) else box
+    return part_of(raster, core if core and _area(core) >= _LEAST_SHARE * _area(box) else box)
 
 
-def blur_of_subject(
-    core: Raster, sensor: Sensor, sought: Sought, *, thorough: bool
-) -> BlurEstimate:
-    """The user has said that this is blurred, so if nothing else is believed, soft focus may be."""
-    found = estimate_blur(core, sensor, sought, thorough=thorough)
-    if found.psf.size == 1 and sought.family == "auto":
-        soft = estimate_blur(core, sensor, Sought("gaussian"))
-        return replace(soft, alternatives=found.alternatives) if soft.psf.size > 1 else found
-    return found
-
-
-def outlined(raster: Raster, sensor: Sensor, found: BlurEstimate, box: Window) -> BlurEstimate:
-    """`found`, for the part of the picture that has it."""
-    if found.psf.size == 1:
-        return found
-    mask = outline(raster, sensor, found.psf, box)
-    if mask is None:
-        return replace(found, psf=psfs.box(1), spec="none", verdict="unknown", notes=(_NOWHERE,))
-    error = math.hypot(found.psf_error, _OUTLINE_ERROR)
-    field = Field(found.psf[None, None], raster.size, mask, error)
-    return replace(found, psf_error=error, field=field)
-
-
-def alone(raster: Raster, field: Field) -> Raster | None:
-    """What `field` masks, without its sharp ground, which would pass for noise or hot pixels.
-
-    None if all of it is mixed with that ground.
-    """
+def marked(raster: Raster, mask: Array) -> Raster:
+    """The brighter part of `mask`."""
+    field = Field(np.ones((1, 1, 1, 1)), raster.size, (mask > mask.max() / 2).astype(np.float32))
 
     def is_inside(window: Window) -> Array:
-        return field.unmixed(*(np.arange(each.start, each.stop) for each in window))
+        shares = field.shares(*(np.arange(each.start, each.stop) for each in window))
+        assert shares is not None
+        return shares > 0
 
-    rows, columns = extent = field.extent()
-    bands = (slice(top, top + _BAND) for top in range(rows.start, rows.stop, _BAND))
-    if not any(is_inside((band, columns)).any() for band in bands):
-        return None
-    return part_of(masked(raster, is_inside), extent)
+    return part_of(masked(raster, is_inside), field.extent())
+
+
+def within(found: BlurEstimate, mask: Array, size: tuple[int, ...]) -> BlurEstimate:
+    if found.field:
+        return replace(found, field=replace(found.field, mask=mask))
+    error = math.hypot(found.psf_error, _OUTLINE_ERROR)
+    return replace(found, psf_error=error, field=Field(found.psf[None, None], size, mask, error))
 
 
 def _area(window: Window) -> int:

@@ -10,11 +10,14 @@ With g the tone curve and z the scene in stored values:
 The network reads z, d, F′ w r and y, and gives a, b, c and t for each pixel.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import Canvas
-from deblur.imaging.blur.fourier import backward, forward
+from deblur.imaging.blur.mixture import Mixture
 from deblur.imaging.picture import zoom
 from deblur.imaging.picture.colour import luma, mixed
 from deblur.imaging.priors.learned.conditions import FROM_YCC, TO_YCC, Conditions
@@ -33,7 +36,13 @@ class Iteration:
     """`data` is RGB on the whole canvas, of which only what is `measured` draws the scene."""
 
     def __init__(
-        self, conditions: Conditions, canvas: Canvas, data: Array, clipped: Array, measured: Array
+        self,
+        conditions: Conditions,
+        canvas: Canvas,
+        blur: Mixture,
+        data: Array,
+        clipped: Array,
+        measured: Array,
     ) -> None:
         self._tone, self._canvas, self._data = conditions.tone, canvas, data
         self._light, self._grey = self._tone.light(data), luma(data)
@@ -42,18 +51,24 @@ class Iteration:
         self._settings = StepSettings.for_each_step(conditions)
         noises = (conditions.luma_noise, conditions.chroma_noise)
         self._noises = [noise.power(canvas.roughness) for noise in noises]
-        self._error = conditions.psf_error**2 * float(np.sum(conditions.psf**2))
+        self._blur, own = blur, [replace(conditions, psf=each.psf) for each in blur.blurs]
+        self._errors = [each.psf_error**2 * float(np.sum(each.psf**2)) for each in own]
+        is_one = blur.weights is None
+        self._filters = [self._settings] if is_one else list(map(StepSettings.for_each_step, own))
         cells = zoom.halved(_on_grid(np.array([self._grey, clipped.mean(axis=0, dtype="f")])))
         self._network, self._step = Network(conditions.surroundings(*cells)), 0
 
-        rough = canvas.roughness
-        slack = 3 * (self._error + 0.01) * np.minimum(rough, 0.3)
-        own, colours = (_FIRST_CAUTION * noise * (rough + 1e-4) + slack for noise in self._noises)
-        self.scene = mixed(FROM_YCC, self._filtered(mixed(TO_YCC, data), own, colours))
+        def penalty(kernel: int, plane: int) -> Array:
+            slack = 3 * (self._errors[kernel] + 0.01) * np.minimum(canvas.roughness, 0.3)
+            return _FIRST_CAUTION * self._noises[plane] * (canvas.roughness + 1e-4) + slack
+
+        self.scene = mixed(
+            FROM_YCC, self._filtered(mixed(TO_YCC, data), penalty, [0, 1, 1], apart=True)
+        )
 
     def advance(self) -> None:
         settings = self._settings[self._step]
-        change, bold = self._changes(settings)
+        change, bold = self._changes()
         answer = self._network.answer(
             self._step, self._features(change, bold, settings), settings.bias
         )
@@ -68,7 +83,7 @@ class Iteration:
         self._step += 1
 
     def _residuals(self, sharp: Array) -> tuple[Array, Array]:
-        blurred = self._canvas.apply(sharp)
+        blurred = self._blur.apply(sharp)
         residual = self._tone.stored(blurred)
         np.subtract(self._data, residual, out=residual)
         missing = np.subtract(self._light, blurred, out=blurred)
@@ -81,28 +96,39 @@ class Iteration:
             light *= trust
         return residual, missing
 
-    def _changes(self, settings: StepSettings) -> tuple[Array, Array]:
+    def _changes(self) -> tuple[Array, Array]:
         """d as luma and chroma, and F′ w r as luma."""
-        own, colours, bold = (
-            caution * weight * (noise + 1e-6) * (self._canvas.roughness + 0.2 * knee)
-            + slack * (2 * self._error + 2e-3)
-            for caution, noise, (weight, knee, slack) in zip(
-                _CAUTION, (*self._noises, self._noises[0]), settings.filters, strict=True
-            )
-        )
         sharp = self._tone.light(self.scene)
         residual, missing = self._residuals(sharp)
-        sharp += mixed(FROM_YCC, self._filtered(mixed(TO_YCC, missing), own, colours))
+        sharp += mixed(FROM_YCC, self._filtered(mixed(TO_YCC, missing), self._penalty, [0, 1, 1]))
         # Negative light has no stored value, but the network should see how much was asked for.
         change = self._tone.stored(sharp) + 3 * np.minimum(sharp, 0) - self.scene
-        return mixed(TO_YCC, change), self._filtered(luma(residual)[None], bold)[0]
+        return mixed(TO_YCC, change), self._filtered(luma(residual)[None], self._penalty, [2])[0]
 
-    def _filtered(self, planes: Array, *penalties: Array) -> Array:
-        """Wiener's filter, with one penalty for the first plane and another for the rest."""
-        canvas, spectra = self._canvas, forward(planes)
-        for part, penalty in zip((spectra[:1], spectra[1:]), penalties, strict=False):
-            part *= canvas.transfer.conj() * (1 / (canvas.power + penalty))
-        return backward(spectra, canvas.shape)
+    def _penalty(self, kernel: int, kind: int) -> Array:
+        """The kinds of filter are luma's, chroma's and the bold one."""
+        weight, knee, slack = self._filters[kernel][self._step].filters[kind]
+        noise = _CAUTION[kind] * weight * (self._noises[kind % 2] + 1e-6)
+        return noise * (self._canvas.roughness + 0.2 * knee) + slack * (
+            2 * self._errors[kernel] + 2e-3
+        )
+
+    def _filtered(
+        self,
+        planes: Array,
+        penalty: Callable[[int, int], Array],
+        kinds: list[int],
+        *,
+        apart: bool = False,
+    ) -> Array:
+        """Wiener's filter, of one of the `kinds` for each plane."""
+
+        def gains(kernel: int) -> Array:
+            blur = self._blur.blurs[kernel]
+            scales = {kind: 1 / (blur.power + penalty(kernel, kind)) for kind in set(kinds)}
+            return blur.transfer.conj() * np.array([scales[kind] for kind in kinds], np.float32)
+
+        return self._blur.filtered(planes, gains, apart=apart)
 
     def _features(self, change: Array, bold: Array, settings: StepSettings) -> Array:
         sources = [*mixed(TO_YCC, np.minimum(self.scene, 1.5)), self._grey, *change, bold]

@@ -7,11 +7,12 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur.fourier import backward
+from deblur.imaging.blur.mixture import Mixture
 from deblur.imaging.picture.colour import luma, mixed
 from deblur.imaging.priors.learned.conditions import Conditions
 from deblur.imaging.priors.learned.iteration import Iteration
 from deblur.imaging.priors.learned.network import STEPS
-from deblur.imaging.priors.learned.ripples import without_colour_ripples, without_dark_rings
+from deblur.imaging.priors.learned.rings import without_dark_rings
 from deblur.imaging.priors.protocol import OnStep, Tuning, no_step
 from deblur.imaging.priors.survey import Survey
 from deblur.imaging.sensor.clipping import surely_white
@@ -21,10 +22,6 @@ from deblur.imaging.sensor.tone import FILM, STRAIGHT
 
 #: A picture that stays far below white is brightened until its brightest sample is this.
 _LEAST_TOP = 0.5
-#: The network copes better than patches with a PSF whose error is more than this.
-_ROUGH_PSF = 0.08
-#: That gain is small if no camera took the picture, and past this size not worth the wait.
-_MOST_PIXELS = 4_000_000
 _VAGUE_BEND = 0.15
 _FAST_STEPS = 2
 #: In deviations of the noise in luma.
@@ -52,8 +49,7 @@ class LearnedSolver:
             meter = survey.sensor.meter([window[:1] for window in survey.windows], survey.psf)
         found = Conditions.of(survey.sensor, meter, survey.psf, scale)
         linear, is_vague = tuning.linear, False
-        # A PSF that ripples was estimated on stored values, and has taken up the curve.
-        if linear is None and not survey.ripples:
+        if linear is None:
             curvature, odds = _curvature(survey, found, scale), survey.odds_of_light
             linear = odds + curvature.odds_of_light(survey.psf_error) > 0
             is_vague = odds > 0 and curvature.doubt > _VAGUE_BEND
@@ -75,12 +71,8 @@ class LearnedSolver:
         if not (tuning.linear or cls.suits(survey)):
             return None
         solver = cls.of(survey, tuning)
-        least_error = 0 if survey.noises[0].grain else _ROUGH_PSF
-        is_rough = survey.psf_error > least_error and not survey.has_plain_noise
-        if tuning.quality != "best" and not survey.is_photograph:
-            is_rough &= survey.pixels <= _MOST_PIXELS * survey.psf_pitch**2
-        # The network forgives a tone curve that was missed, and patches do not.
-        does_better = is_rough or survey.ripples or solver.may_be_in_light
+        # The network forgives an error in the PSF or the tone curve, and patches do not.
+        does_better = solver.may_be_in_light or (survey.psf_error and not survey.has_plain_noise)
         return solver if solver.is_in_light or (does_better and not is_exact) else None
 
     @staticmethod
@@ -94,21 +86,25 @@ class LearnedSolver:
     def is_in_light(self) -> bool:
         return self.conditions.tone != STRAIGHT
 
-    def solve(self, tile: TileData, on_step: OnStep = no_step) -> Array:
+    def solve(
+        self, tile: TileData, on_step: OnStep = no_step, blur: Mixture | None = None
+    ) -> Array:
         """The scene on the canvas, where lamps are brighter than white."""
         canvas, sensor = tile.canvas, tile.model.sensor
+        blur = blur or Mixture([canvas])
         filled = np.array([backward(term.spectrum.copy(), canvas.shape) for term in tile.terms])
         data = mixed(tile.model.axes.T, filled).clip(*sensor.limits) * np.float32(self.scale)
         clipped = canvas.embed_mask(sensor.clipped(tile.data) & tile.known, outside=False)
         measured = canvas.embed_mask(tile.known, outside=False)
 
         def restored(rgb: slice | list[int]) -> Array:
-            iteration = Iteration(self.conditions, canvas, data[rgb], clipped[rgb], measured)
+            iteration = Iteration(self.conditions, canvas, blur, data[rgb], clipped[rgb], measured)
             for _ in range(self.steps):
                 iteration.advance()
                 on_step()
-            scene = without_colour_ripples(iteration.scene, data[rgb], self.conditions)
-            scene = without_dark_rings(scene, data[rgb], measured, clipped[rgb], canvas.psf)
+            scene = without_dark_rings(
+                iteration.scene, data[rgb], measured, clipped[rgb], canvas.psf
+            )
             return scene / np.float32(self.scale)
 
         greys = (restored([n] * 3).mean(axis=0) for n in range(len(data)))

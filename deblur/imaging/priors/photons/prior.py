@@ -45,7 +45,7 @@ class PhotonPrior(PoissonPrior):
         self.steps = len(self._counters) * self._stopping.iterations
         self._rule = rule = RULES[self._psf.ndim]
         self._lambda = tuning.weight or (
-            rule.weight * float(np.linalg.norm(self._psf)) / (tuning.strength * seen.confidence)
+            rule.weight * float(np.linalg.norm(self._psf)) / tuning.strength
         )
         # This λ has no units, and reports multiply by the picture's.
         self.weight = self._lambda / seen.raster.scale

@@ -1,0 +1,1 @@
+"""Looking at results: which hypothesis to believe, and how much of its change to keep."""

@@ -1,0 +1,101 @@
+"""Trying a hypothesis on a sample of the picture, with the restorer that would run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.decision.scorer import Conditions, Scorer
+from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.kernels import width_of
+from deblur.imaging.estimation.regions import liveliest
+from deblur.imaging.picture.levels import Levels
+from deblur.imaging.picture.raster import Raster, Window
+from deblur.imaging.picture.views import part_of
+from deblur.imaging.priors.auto import AutoPrior
+from deblur.imaging.priors.by_map import MapPrior
+from deblur.imaging.priors.local import Local, alone
+from deblur.imaging.priors.protocol import Observation, Prior, Tuning, no_step
+from deblur.imaging.sensor.model import Sensor
+from deblur_kernels import threads
+
+#: A window is so many times as wide as the kernel, but within these sides.
+_WIDTHS, _SIDES = 5, (384, 768)
+
+
+def prior_for(
+    kind: type[Prior], hypothesis: BlurEstimate, seen: Observation, tuning: Tuning
+) -> Prior | None:
+    """None if the hypothesis has a mask, all of which is mixed with the ground around it."""
+    field, raster, sensor = hypothesis.field, seen.raster, seen.sensor
+    if field and field.blur_map:
+        return MapPrior(
+            replace(seen, psf=hypothesis.psf, psf_error=field.error),
+            tuning,
+            field.blur_map.halvings,
+        )
+    if field and field.mask is not None:
+        if not (subject := alone(raster, field)):
+            return None
+        raster, sensor = subject, sensor.within(subject)
+    psf = field.typical() if field else hypothesis.psf
+    own = Observation(raster, psf, sensor, hypothesis.psf_error, seen.counting, hypothesis.pitch)
+    return kind(own, tuning)
+
+
+def scorer_for(hypothesis: BlurEstimate, prior: Prior, levels: Levels) -> Scorer:
+    psf, is_given = hypothesis.psf, hypothesis.verdict == "given"
+    middles = (np.indices(psf.shape) * psf).sum(axis=(1, 2)) - np.array(psf.shape) // 2
+    down, across = np.rint(middles).astype(int).tolist() if is_given else (0, 0)
+    return Scorer(Conditions.of(psf, prior, is_given=is_given), levels, (down, across))
+
+
+@dataclass(frozen=True)
+class Trial:
+    raster: Raster
+    sensor: Sensor
+    tuning: Tuning
+
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels.of(self.raster)
+
+    def gains(self, hypotheses: Sequence[BlurEstimate], count: int = 1) -> list[float]:
+        """The decibels that the scorer expects of each, on the same `count` windows."""
+        return [
+            10 * math.log10(before / after) for before, after, _ in self._errors(hypotheses, count)
+        ]
+
+    def kept_share(self, hypothesis: BlurEstimate) -> float:
+        """How much of the change's energy the scorer would keep."""
+        ((before, after, change),) = self._errors([hypothesis], 1)
+        return float((before - after) / (change + 1e-12))
+
+    def _errors(self, hypotheses: Sequence[BlurEstimate], count: int) -> list[Array]:
+        widths = [(width_of(each.psf), max(each.psf.shape)) for each in hypotheses]
+        side = max(min(_WIDTHS * max(widths)[0], _SIDES[1]), _SIDES[0]) * count**-0.25
+        side = max(int(side), *(2 * whole for _, whole in widths))
+        windows = liveliest(self.raster, side, count)
+        return [self._errors_in(windows, each) for each in hypotheses]
+
+    def _errors_in(self, windows: list[Window], hypothesis: BlurEstimate) -> Array:
+        """One kernel on one window is restored as if that were the picture, which is quicker."""
+        if hypothesis.psf.size == 1 and not hypothesis.field:
+            return np.array([1.0, 1.0, 0.0])
+        is_local = len(windows) == 1 and not hypothesis.field
+        raster = part_of(self.raster, windows[0]) if is_local else self.raster
+        seen = Observation(raster, hypothesis.psf, self.sensor)
+        prior = prior_for(AutoPrior, hypothesis, seen, self.tuning)
+        assert prior
+        scorer = scorer_for(hypothesis, prior, self.levels)
+
+        def errors(window: Window) -> Array:
+            rows, columns = (np.arange(each.start, each.stop) for each in window)
+            local = Local.at(rows, columns, hypothesis.field, prior.for_tiles())
+            restored = local.restore(*self.raster.read_masked(window), no_step)
+            return scorer.errors(*restored.to_score)
+
+        return np.sum(threads.mapped(errors, windows), axis=0)

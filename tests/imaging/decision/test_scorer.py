@@ -1,0 +1,85 @@
+"""What is kept of a restoration, against the sharp picture."""
+
+import numpy as np
+import pytest
+import skimage.data
+from scipy import ndimage
+
+import deblur
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.models import bands
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.plan import make_plan
+from deblur.imaging.settings import GivenPsf, Settings
+
+SCENE = skimage.data.camera()[40:232, 140:332] / 255
+DISK = psfs.disk(4)
+
+
+def stored(values, noise=0.005):
+    """With grain, as a camera's noise has."""
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=values.shape), 0.7)
+    return np.rint(255 * (values + noise * grain / grain.std()).clip(0, 1)).astype(np.uint8)
+
+
+def scored_and_not(picture, psf, **options):
+    raster = Raster(picture[..., None])
+    plan = make_plan(raster, Settings(GivenPsf(psf, "given"), **options))
+    restored = plan.prior.restore(raster.read())
+    return plan.scorer.kept(restored.data, restored.planes)[0].clip(0, 1), restored.planes[0].clip(
+        0, 1
+    )
+
+
+@pytest.mark.parametrize("first", [0, -1])
+def test_the_bands_sum_to_the_picture(first):
+    planes = np.random.default_rng(0).random((3, 64, 96), np.float32)
+    weights = np.full((2 * bands.BANDS, 16 >> -first, 24 >> -first), 0.3, np.float32)
+    np.testing.assert_allclose(
+        bands.weighted_colours(planes, weights, band=first), 0.3 * planes, atol=1e-5
+    )
+
+
+def test_a_right_restoration_is_kept():
+    kept, whole = scored_and_not(stored(ndimage.convolve(SCENE, DISK)), DISK)
+    assert psnr(kept, SCENE) > psnr(whole, SCENE) - 0.2
+
+
+def test_the_part_that_rang_is_given_up_and_the_rest_is_kept():
+    picture = stored(np.where(np.arange(192) < 96, ndimage.convolve(SCENE, DISK), SCENE))
+    kept, whole = scored_and_not(picture, DISK)
+    soft, sharp = np.s_[:, :80], np.s_[:, 104:]
+    assert psnr(kept[sharp], SCENE[sharp]) > psnr(whole[sharp], SCENE[sharp]) + 6
+    assert psnr(kept[soft], SCENE[soft]) > psnr(picture[soft] / 255, SCENE[soft]) + 1
+
+
+def test_what_is_given_back_lies_where_a_psf_off_its_centre_puts_the_scene():
+    moved = np.pad(DISK, [(10, 0), (0, 6)])
+    picture = stored(ndimage.convolve(SCENE, moved))
+    raster = Raster(picture[..., None])
+    scorer = make_plan(raster, Settings(GivenPsf(moved, "given"))).scorer
+    ripples = np.float32(SCENE + 0.2 * np.sin(np.arange(192)))[None]
+    inner = np.s_[16:-16, 16:-16]
+    given_back = scorer.kept(raster.read(), ripples)[0][inner]
+    centred = ndimage.convolve(SCENE, DISK)[inner]
+    assert psnr(given_back, centred) > psnr(given_back, picture[inner] / 255) + 3
+
+
+@pytest.mark.parametrize(
+    "options", [{"prior": "tv"}, {"prior": "auto", "iterations": 5}, {"gain": 1.0}, {"noise": 0}]
+)
+def test_what_the_user_named_is_never_blended(options):
+    raster = Raster(stored(SCENE)[:64, :64, None])
+    assert make_plan(raster, Settings(GivenPsf(DISK, "disk"), **options)).scorer is None
+
+
+def test_grain_says_how_much_of_the_pictures_own_stays():
+    picture, sky = stored(ndimage.convolve(SCENE, DISK), 0.015), np.s_[4:30, 150:188]
+
+    def fine(values):
+        return ndimage.laplace(values / 255)[sky].ravel()
+
+    for grain in (0, 0.5, 1):
+        result = deblur.restore(picture, DISK, grain=grain)
+        assert np.polyfit(fine(picture), fine(result), 1)[0] == pytest.approx(grain, abs=0.15)

@@ -1,0 +1,201 @@
+"""The scorer. It learns from the product's own results, under right and wrong hypotheses."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.blur_map import BlurMap, encoded
+from deblur.imaging.blur.field import Field
+from deblur.imaging.decision import scorer
+from deblur.imaging.decision.scorer import Conditions
+from deblur.imaging.estimation import focus, shake
+from deblur.imaging.estimation.choose import BlurEstimate, Study
+from deblur.imaging.estimation.regions import read_regions
+from deblur.imaging.models import bands, features
+from deblur.imaging.picture import zoom
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.priors.protocol import Tuning
+from deblur.imaging.sensor.model import Sensor
+from training.models.blur_map import LAYERED
+from training.models.unet import UNet, answer, turned
+from training.recipe import Batch, Example, Graphs, Recipe
+from training.simulation.chance import Random, chance, log_uniform, pick
+from training.simulation.kernels import estimate_of, mistaken
+from training.simulation.results import aligned, restored
+from training.simulation.scenes import Scenes
+from training.simulation.shots import Mix, Shot, shoot
+
+_SIDE, _LONG_SIDE, _CROP = 256, 384, 160
+#: Where a hypothesis comes from. The search is slow, so most of its kernels are imitated.
+_SOURCES = {"given": 20, "given wrongly": 8, "imitated": 27, "mistaken": 12, "map": 10}
+_SOURCES |= {"formulas": 11, "search": 9}
+_BLURRED = {**Mix().blurs, "none": 0, "shake": 70, "line": 16, "lens": 36}
+_USUAL, _LONG_SHARE = Mix(widths=(5, 48), reduced=0.03), 0.18
+_LONG = Mix(widths=(40, 100), reduced=0)
+_TEXTBOOK = {"cameras": {"program": 1}, "edits": {"none": 1}, "grey": 0.5, "reduced": 0}
+#: What is rare above and easily misjudged, each with its sources: the trails of lamps, edits that
+#: pass for a blur, and a kernel that is right for a part.
+_HARD_SHARE = 0.25
+_HARD = [
+    (
+        ("given", "imitated"),
+        {"scenes": {"night": 5, "stars": 1}, "blurs": {"shake": 5, "line": 1}, "widths": (14, 50)},
+    ),
+    (
+        ("formulas",),
+        {
+            "edits": {"unsharp": 5, "enlarged": 4, "denoised": 1, "stretched": 1},
+            "blurs": {"lens": 4, "line": 1, "none": 2},
+            "widths": (4, 18),
+            "scenes": {"photograph": 1},
+            "cameras": {"program": 2, "reduced": 1},
+        },
+    ),
+    (("given", "imitated"), {"blurs": {"soft ground": 3, "pan": 1}, "widths": (6, 24)}),
+]
+
+
+class Scorer(UNet):
+    def __init__(self) -> None:
+        super().__init__(8, (16, 32, 48, 64), (0, 1, 2, 3), (2, 1), scorer.OUTPUTS, joining=31)
+
+
+def examples(scenes: Scenes, random: Random) -> list[Example]:
+    source = pick(random, _SOURCES)
+    is_long = source not in ("map", "formulas") and chance(random, _LONG_SHARE)
+    mix = _LONG if is_long else _USUAL
+    if source in ("given", "imitated"):
+        mix = replace(mix, blurs=_BLURRED, **(_TEXTBOOK if chance(random, 0.25) else {}))
+    elif source == "map":
+        mix = replace(mix, blurs=LAYERED, widths=(5, 30))
+    if chance(random, _HARD_SHARE):
+        sources, rows = _HARD[random.choice(len(_HARD), p=[0.45, 0.35, 0.2])]
+        source, is_long, mix = str(random.choice(sources)), False, replace(_USUAL, **rows)
+    shot = shoot(scenes, _LONG_SIDE if is_long else _SIDE, random, mix)
+    raster = Raster(shot.samples())
+    sensor, found = Sensor.of(raster), []
+    for hypothesis in _hypotheses(source, shot, raster, sensor, random):
+        if 1 < max(hypothesis.psf.shape) < 0.6 * min(raster.size):
+            tuning = Tuning(quality="fast" if chance(random, 0.05) else "default")
+            data, result, told = restored(raster, sensor, hypothesis, tuning)
+            truth = shot.truth if source in ("given", "map") else aligned(shot.truth, data, result)
+            found.append(_example(shot, data, result, truth, told))
+    return found
+
+
+def _hypotheses(
+    source: str, shot: Shot, raster: Raster, sensor: Sensor, random: Random
+) -> Iterator[BlurEstimate]:
+    if source == "map":
+        found = focus.read_map(shot.picture, 0)
+        if chance(random, 0.4):  # A map that is right for once.
+            found = BlurMap(zoom.halved(zoom.halved(encoded(*shot.labels[:4]))), 0)
+        psf = found.typical(focus.edges_in(shot.picture, found.planes.shape[1:]) * found.spread)
+        yield BlurEstimate(
+            psf, source, "blurred", field=Field(psf[None, None], raster.size, None, 0.15, found)
+        )
+        return
+    if source in ("formulas", "search"):
+        if regions := read_regions(raster, sensor):
+            study = Study(regions, "auto", None)
+            candidates = study.formulas(2)
+            if source == "search":
+                candidates[1:] = study.paths(raster.size[0] // 4, shake.USUAL)[:3]
+            yield from map(study.estimate, study.ranked(candidates))
+        return
+    kernel, error = shot.blur.kernel(), log_uniform(random, 0.08, 0.45)
+    if source == "mistaken" or (source == "given wrongly" and chance(random, 0.6)):
+        kernel = mistaken(shot.blur, random)
+    elif source != "given":
+        blur = shot.blur.times(np.exp(random.normal(0, 0.015 if shot.blur.path.any() else 0.06)))
+        kernel = estimate_of(blur.kernel(), random.uniform(0.3, 2) * blur.path.any(), random)
+    if "given" in source:
+        error = 0.45 * chance(random, 0.15)
+    elif psfs.is_mirror_symmetric(kernel) or not shot.blur.path.any():
+        error = log_uniform(random, 0.03, 0.2)
+    is_rough = "given" not in source and len(kernel) > 60 and chance(random, 0.2)
+    kernel, verdict = (
+        psfs.normalised(psfs.trimmed(kernel)),
+        "given" if "given" in source else "blurred",
+    )
+    yield BlurEstimate(kernel, source, verdict, error, pitch=1 + is_rough)
+
+
+def _example(shot: Shot, data: Array, result: Array, truth: Array, told: Conditions) -> Example:
+    """`errors` are those before, and what halving hides of the picture's and of the result's."""
+
+    def squared(first: Array, second: Array) -> Array:
+        return np.mean((first - second) ** 2, axis=0)
+
+    planes = np.array([data, result, truth])
+    errors = np.array([squared(data, shot.truth), squared(data, truth), squared(result, truth)])
+    for _ in range(told.halvings):
+        planes, errors = bands.reduced(planes), zoom.halved(errors)
+    errors[1:] -= [squared(each, planes[2]) for each in planes[:2]]
+    spare = [(0, 0)] * 2 + [(0, max(_SIDE - planes.shape[-1], 0))] * 2
+    planes, errors = (
+        np.pad(each, spare, "symmetric")[..., :_SIDE, :_SIDE] for each in (planes, errors[None])
+    )
+    example = dict(zip(("picture", "result", "truth"), planes.astype(np.float16), strict=True))
+    errors = zoom.halved(zoom.halved(errors[0])).clip(0)
+    return example | {"errors": errors.astype(np.float32), "told": told.numbers()}
+
+
+def _varied(batch: Batch) -> list[Tensor]:
+    """Results are slow to make, so each is seen turned, cropped and in other colours."""
+    (*planes, errors), _ = turned([batch[n] for n in ("picture", "result", "truth", "errors")])
+    top, left = torch.randint((_SIDE - _CROP) // scorer.CELL + 1, (2,)).tolist()
+    errors = errors[..., top:, left:][..., : _CROP // scorer.CELL, : _CROP // scorer.CELL]
+    planes = [each[..., scorer.CELL * top :, scorer.CELL * left :] for each in planes]
+    planes = [each.flip(1) for each in planes] if torch.rand(()) < 0.5 else planes
+    return [*(each[..., :_CROP, :_CROP] for each in planes), errors]
+
+
+def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
+    picture, result, truth, errors = _varied(batch)
+    told = batch["told"][..., None, None].expand(-1, -1, *errors.shape[2:])
+    planes, cells = features.for_scorer(picture, result, torch)
+    found = answer(network, planes, torch.cat([cells, told], 1))
+    weights = scorer.weights_of(found[:, : scorer.WEIGHTS], torch)
+    change = bands.weighted_colours(result - picture, weights, torch)
+
+    def in_cells(differences: Tensor) -> Tensor:
+        return functional.avg_pool2d(differences.square().mean(1), scorer.CELL)
+
+    def decibels(cells: Tensor) -> Tensor:
+        return 10 * (cells.mean((1, 2)) + scorer.INVISIBLE).log10()
+
+    kept = in_cells(picture + change - truth)
+    kept = kept + errors[:, 1].lerp(errors[:, 2], weights[:, 0].clamp(0, 1))
+    gain = decibels(errors[:, 0]) - decibels(kept)
+    whole = decibels(errors[:, 0]) - decibels(in_cells(result - truth) + errors[:, 2])
+    given_up = (whole - gain).clamp(min=0)
+    guessed = scorer.errors_of(found[:, -1], torch)
+    guessed_gain = decibels(guessed + in_cells(change.detach())) - decibels(guessed)
+    cells = (each.log() for each in (guessed, kept.detach() + scorer.INVISIBLE))
+    return {
+        "error": -0.46 * gain.mean(),
+        # The mean of local logarithms sees ripples in a sky, which the whole error does not.
+        "local error": (functional.avg_pool2d(kept, 4) + 4 * scorer.INVISIBLE).log().mean(),
+        # Far more results are right in use than here, and most of all under a PSF that was given.
+        "regret": (given_up * (1 + 0.5 * batch["told"][:, 2])).mean(),
+        "cells": 0.08 * functional.smooth_l1_loss(*cells),
+        "gain": 0.1 * functional.smooth_l1_loss(guessed_gain, gain.detach(), beta=0.5),
+        "_restored": whole.mean(),
+        "_kept": gain.mean(),
+        "_given up": given_up.mean(),
+        "_harmed": (gain < -0.5).float().mean(),
+    }
+
+
+def graphs(network: Scorer) -> Graphs:
+    return {"scorer": (network, (torch.randn(1, 8, 32, 32), torch.randn(1, 31, 8, 8)))}
+
+
+RECIPE = Recipe(Scorer, examples, losses, graphs, 18_000, 8, 0, pool=5400, rate=0.001, first=5400)
