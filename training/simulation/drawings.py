@@ -146,3 +146,17 @@ def halftone(picture: Array, random: Random) -> Array:
         dots = 0.5 + (np.cos(turned.real) + np.cos(turned.imag)) / 4
         planes.append(np.clip(0.5 + 4 / rate * (plane - dots), 0.08, 0.95))
     return np.array(planes, np.float32)
+
+
+def strokes(side: int, random: Random) -> Array:
+    """Thin lines of many shades, whose direction changes slowly."""
+    length, picture = log_uniform(random, 15, 120), Image.new("L", (2 * side,) * 2, 128)
+    count = min(int(20 * side**2 / length / log_uniform(random, 3, 12)), 3000)
+    starts = random.integers(side, size=(2, count))
+    turns = random.uniform(0, 0.7) * smooth_noise(random, side, 2)[*starts] + random.uniform(0, 7)
+    steps = length * np.exp(random.normal(0, 0.4, count) + 1j * random.normal(turns, 0.1))
+    ends = 2 * starts + np.array([steps.real, steps.imag]) / 2
+    pen, widest = ImageDraw.Draw(picture), int(random.integers(2, 7))
+    for line in np.column_stack([*ends, *(4 * starts - ends)]).tolist():
+        pen.line(line, int(random.integers(256)), int(random.integers(1, widest)))
+    return np.asarray(picture.reduce(2), np.float32) / 255

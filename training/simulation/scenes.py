@@ -48,12 +48,15 @@ class Scenes:
         longest = max(min(each.shape[:2]) for each in self._photographs)
         least = min(side, longest * 2 // 3)
         large = [each for each in self._photographs if min(each.shape[:2]) >= least]
-        crops = []
+        # Ground and water are seen at a slant, and must not pass for motion.
+        crops, width = [], round(side * log_uniform(random, 1.5, 6) ** chance(random, 0.2))
         for index in random.integers(len(large), size=3):
-            spare = np.maximum(np.array(large[index].shape[:2]) - side, 0)
+            spare = np.maximum(np.array(large[index].shape[:2]) - (side, width), 0)
             top, left = random.integers(spare + 1)
-            crops.append(large[index][top : top + side, left : left + side])
+            crops.append(large[index][top : top + side, left : left + width])
         crop = max(crops[: random.integers(2, 4)], key=_fine_detail)
+        if crop.shape[1] > side:
+            crop = np.asarray(Image.fromarray(crop).resize((side, len(crop))))
         crop = np.pad(crop, [(0, side - n) for n in crop.shape[:2]] + [(0, 0)], "symmetric")
         crop = np.rot90(crop, random.integers(4))[:: random.choice([-1, 1])]
         return np.ascontiguousarray(crop.transpose(2, 0, 1), np.float32) / 255
@@ -121,9 +124,21 @@ def _shapes(scenes: Scenes, side: int, random: Random) -> Array:
     return (drawings.shapes(side, random) * shading).clip(0, 1)
 
 
+def _fibres(scenes: Scenes, side: int, random: Random) -> Array:
+    """Fur, hair or grass, which has one direction but no blur."""
+    values = _photograph(scenes, side, random).clip(0, 1)
+    fibres = np.exp(random.uniform(0.3, 1.5) * (drawings.strokes(side, random) - 0.5))
+    return (
+        ndimage.gaussian_filter(values, log_uniform(random, 0.3, 6), axes=(1, 2)) * fibres
+    ).clip(0, 1)
+
+
 def _sky(scenes: Scenes, side: int, random: Random) -> Array:
     """Clouds or a clear dusk, perhaps with a sun, and a skyline."""
-    clouds = smooth_noise(random, side, int(random.integers(1, 5)), random.uniform(0.2, 0.62))
+    clouds = smooth_noise(random, side, int(random.integers(1, 9)), random.uniform(0.2, 0.7))
+    if chance(random, 0.6):  # Towards the horizon they are streaks.
+        strip = (0, 0, side / log_uniform(random, 2, 12), side)
+        clouds = np.asarray(Image.fromarray(clouds).resize((side, side), box=strip))
     cover = (1 + np.tanh(clouds * log_uniform(random, 0.2, 2) + random.normal())) / 2
     height = np.linspace(0, 1, side, dtype=np.float32)[:, None]
     top, bottom, cloud = random.uniform(0.1, 0.8) + random.uniform(-0.1, 0.25, (3, 3, 1, 1))
@@ -169,6 +184,7 @@ SCENES: dict[str, Callable[[Scenes, int, Random], Array]] = {
     "screen": lambda scenes, side, random: drawings.screen(side, random),
     "code": lambda scenes, side, random: drawings.code(side, random),
     "halftone": lambda scenes, side, random: drawings.halftone(scenes.crop(side, random), random),
+    "fibres": _fibres,
     "sky": _sky,
     "fog": _fog,
     "specimen": _specimen,

@@ -16,7 +16,8 @@ from training.simulation.kernels import Blur
 from training.simulation.scenes import Scenes
 
 _SCENES = {"photograph": 56, "night": 11, "shapes": 8, "sign": 3, "page": 6, "code": 2, "stars": 1}
-_SCENES |= {"chart": 2.5, "screen": 1.5, "halftone": 1, "sky": 3, "fog": 2, "specimen": 3}
+_SCENES |= {"chart": 2.5, "screen": 1.5, "halftone": 1, "sky": 5, "fog": 2, "specimen": 3}
+_SCENES |= {"fibres": 4}
 _BLURS = {"none": 12, "shake": 22, "line": 8, "lens": 22, "roll": 5, "receding": 4, "pan": 2}
 _BLURS |= {"soft subject": 5, "soft ground": 6, "soft front and back": 3, "missed focus": 6}
 _BLURS |= {"moving subject": 5}
@@ -26,7 +27,7 @@ _EDITS = {"none": 66, "enlarged": 6, "unsharp": 5, "denoised": 3, "stretched": 5
 _EDITS |= {"palette": 2, "second jpeg": 6, "overlay": 2, "mask": 2}
 #: Scenes that are mostly seen with no blur at all, and what stands before any ground.
 _SELDOM_BLURRED = ("chart", "screen", "halftone", "sky", "specimen")
-_SUBJECTS = {"photograph": 80, "shapes": 10, "sign": 4, "night": 3, "page": 3}
+_SUBJECTS = {"photograph": 80, "shapes": 10, "sign": 4, "night": 3, "page": 3, "fibres": 5}
 _SEAM = 8
 
 
