@@ -8,9 +8,30 @@ from typing import TYPE_CHECKING, Any
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
-    from deblur.api import Comparison, compare, estimate_psf, make_psf, restore, simulate
+    from deblur.api import (
+        Check,
+        Comparison,
+        check,
+        compare,
+        estimate_psf,
+        make_psf,
+        merge,
+        restore,
+        simulate,
+    )
 
-__all__ = ["Comparison", "InputError", "compare", "estimate_psf", "make_psf", "restore", "simulate"]
+__all__ = [
+    "Check",
+    "Comparison",
+    "InputError",
+    "check",
+    "compare",
+    "estimate_psf",
+    "make_psf",
+    "merge",
+    "restore",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,8 @@ units. Every channel is treated as colour, so take alpha off first.
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +22,12 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import mask_of
 from deblur.imaging.blur.measured import WIDE_MARGINS, mended
 from deblur.imaging.blur.optics import Microscope, Optics
+from deblur.imaging.checking import Check as Check
+from deblur.imaging.checking import checked
 from deblur.imaging.experiment.comparison import Comparison as Comparison
 from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
+from deblur.imaging.merging.merge import Frame, Merger, check_frames
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.picture.units import Units
 from deblur.imaging.pipeline import Pipeline
@@ -36,8 +41,9 @@ from deblur.imaging.settings import (
     Region,
     Settings,
     named_psf,
-    sought_by,
+    search_named,
 )
+from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.workers import Workers
 
 #: A longer last axis is no list of channels.
@@ -112,19 +118,43 @@ def restore(
     return restored.reshape(np.shape(image))
 
 
+def check(image: ArrayLike) -> Check:
+    """How blurred `image` is: its `verdict`, `kind`, `extent` and `sharpness`."""
+    return checked(_raster(image))[0]
+
+
+def merge(frames: Iterable[ArrayLike]) -> Array:
+    """One sharp picture from a burst or a focus stack, in the first frame's place, shape and type.
+
+    A frame that shows another scene, or is far noisier than the rest, is left out with a warning.
+    """
+    arrays = [np.asarray(each) for each in frames]
+    rasters = [_raster(each) for each in arrays]
+    named = [Frame.of(f"frame {n}", each) for n, each in enumerate(rasters)]
+    check_frames(named)
+    first, dtype = rasters[0], arrays[0].dtype
+    with Workers() as workers, TemporaryDirectory() as folder:
+        pipeline = Pipeline(Settings(), workers)
+        room = Budget().room(pipeline.least_memory(first.shape, 4), "a frame")
+        merger = Merger(pipeline, Path(folder), room)
+        bands = list(merger.merged(named).samples(first, dtype))
+    _warn(f"{name} is left out: {reason}" for name, reason in merger.left_out.items())
+    return np.concatenate(bands, dtype=dtype).reshape(arrays[0].shape)
+
+
 def estimate_psf(image: ArrayLike, family: str = "auto") -> Array:
     """The kernel that blurred `image`, summing to 1. It is 1×1 if none is found that helps.
 
     `family` is "auto", "gaussian", "disk", "motion", "shake" or "shake:SIZE"; or, from point
     sources, "stars", "beads", "moffat" or "airy".
     """
-    sought = sought_by(str(family))
-    if sought is None:
+    asked = search_named(str(family))
+    if asked is None:
         raise InputError(f"unknown family '{family}': use {', '.join(FAMILIES + POINT_FAMILIES)}")
-    raster = _raster(image, sought)
-    if isinstance(sought, FromPoints):
-        return measured_psf(raster, sought, None).psf
-    return decided(raster, Settings(psf=sought, vary=False)).psf
+    raster = _raster(image, asked)
+    if isinstance(asked, FromPoints):
+        return measured_psf(raster, asked, None).psf
+    return decided(raster, Settings(psf=asked, vary=False)).psf
 
 
 def make_psf(spec: str, *, voxel: Sequence[float] | None = None) -> Array:

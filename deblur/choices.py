@@ -12,3 +12,5 @@ EXPERIMENT_PSF = "gaussian:4:9"
 EXPERIMENT_WEIGHT = 2e-5
 EXPERIMENT_ITERATIONS = 1000
 EXPERIMENT_METHODS = ("tikhonov-fb", "bcm", "fista")
+
+COMMANDS = ("check", "merge", "compare", "solve", "methods")

@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import deblur
-from deblur.cli import compare, methods, restore
+from deblur.cli import check, compare, merge, methods, restore
 from deblur.cli.solve import group
 
 ROOT = Path(__file__).parent.parent
@@ -29,6 +29,8 @@ BELOW |= {name: set() for name in SHARED} | {"__init__": {"api", "errors"}, "__m
 IMAGING = [
     "experiment",
     "alternatives",
+    "merging",
+    "checking",
     "pipeline",
     "plan",
     "settings",
@@ -82,7 +84,7 @@ def test_nothing_below_the_commands_prints():
             ), path
 
 
-@pytest.mark.parametrize("module", [restore, compare, methods, group])
+@pytest.mark.parametrize("module", [restore, check, merge, compare, methods, group])
 def test_the_manual_names_every_command_and_option(module):
     manual = "".join(page.read_text("utf-8") for page in MANUAL)
     command = typer.main.get_command(module.app)

@@ -15,7 +15,7 @@ from training.simulation.scenes import photographs_in
 MODELS = ("search", "error_map", "prior", "blur_map", "scorer")
 #: Each is a module of `training.models` and a part of it, whose few numbers lie in the source.
 TABLES = [f"patches.{part}" for part in ("sliding", "groups", "large_groups", "chroma", "fast")]
-TABLES += ["photons.planes", "photons.volumes"]
+TABLES += ["photons.planes", "photons.volumes", "calibration.thresholds"]
 
 
 def main() -> None:

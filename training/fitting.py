@@ -99,7 +99,8 @@ def fit(
         optimiser.load_state_dict(state["optimiser"])
     elif start and start.suffix == ".npz":  # A graph has its weights under PyTorch's names.
         with np.load(start) as graph:
-            network.load_state_dict({n: torch.from_numpy(graph[n]) for n in network.state_dict()})
+            names = graph.keys() & network.state_dict().keys()
+            network.load_state_dict({n: torch.from_numpy(graph[n]) for n in names}, strict=False)
     elif start:
         network.load_state_dict(torch.load(start, device)["network"])
 

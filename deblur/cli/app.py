@@ -13,14 +13,13 @@ import typer
 from typer.completion import completion_init  # type: ignore[attr-defined]
 from typer.core import TyperGroup
 
+from deblur.choices import COMMANDS
 from deblur.errors import InputError
 from deblur.imaging.tiling import cgroups
 
 # Each module is imported only when its command is named, which keeps `--help` quick.
-_SUBCOMMANDS = {
-    "compare": "deblur.cli.compare",
-    "solve": "deblur.cli.solve.group",
-    "methods": "deblur.cli.methods",
+_SUBCOMMANDS = {name: f"deblur.cli.{name}" for name in COMMANDS} | {
+    "solve": "deblur.cli.solve.group"
 }
 _MAIN_JOB = "deblur.cli.restore"
 

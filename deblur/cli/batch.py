@@ -13,9 +13,10 @@ import numpy as np
 import typer
 
 from deblur.cli import console, report
-from deblur.cli.job import Job, Report
+from deblur.cli.job import Job
 from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
+from deblur.cli.results import Report
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
 from deblur.files.pictures.lineage import is_result
@@ -147,8 +148,7 @@ class _Batch:
         except Exception as error:  # Even a fault of ours on one file must not cost the others.
             self._not_done(task, error)
         else:
-            is_restored = any(plane.plan.prior for plane in finished.planes)
-            self._counts["restored" if is_restored else "left"] += 1
+            self._counts["restored" if finished.is_changed else "left"] += 1
             report.done(self._request, task, finished)
 
     def _not_done(self, task: Task, error: Exception) -> None:

@@ -8,6 +8,7 @@ from deblur.cli.request import Request
 from deblur.imaging.plan import Plan
 from deblur.imaging.settings import GivenPsf, Region
 
+VERSION = f"deblur {version('deblur-cli')}"
 _LONGEST_LIST = 1000
 
 
@@ -30,7 +31,7 @@ def history(request: Request, plan: Plan, scale: float, fingerprint: str) -> str
         "simulate": request.simulate or None,
         "seed": request.seed if request.simulate else None,
     }
-    lines = [f"deblur {version('deblur-cli')}", f"psf {blurs} ({plan.verdict})"]
+    lines = [VERSION, f"psf {blurs} ({plan.verdict})"]
     for name, value in settings.items():
         if isinstance(value, str | int | float | Region):
             text = f"{value:.6g}" if isinstance(value, float) else str(value)

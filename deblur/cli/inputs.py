@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from deblur.errors import InputError
+from deblur.files.atomic import check_output
 from deblur.files.pictures.formats import by_suffix, has_raw_name, split_name
 from deblur.files.pictures.reading import is_picture
 from deblur.files.text import unreadable
@@ -47,7 +48,7 @@ class Search:
     def __init__(
         self, names: list[Path], *, recursive: bool, marks: tuple[str, ...], output: Path | None
     ) -> None:
-        self._recursive = recursive
+        self._names, self._recursive = names, recursive
         self._output = output and os.path.realpath(output)
         self._entered: set[str] = set()
         self._passed: dict[str, dict[str, Path]] = defaultdict(dict)
@@ -67,6 +68,27 @@ class Search:
     @property
     def passed_over(self) -> int:
         return sum(map(len, self._passed.values()))
+
+    def all_but(self, result: Path | None, sheet: Path | None, *, force: bool) -> list[Input]:
+        """Without the files that the command writes, which an earlier run may have left there."""
+        outputs = [each for each in (result, sheet) if each]
+        written = set(map(os.path.realpath, outputs))
+        if len(written) < len(outputs) or written & set(map(os.path.realpath, self._names)):
+            raise InputError("each output needs a name of its own, which no input has")
+        found = [each for each in self.inputs if os.path.realpath(each.path) not in written]
+        if not found:
+            raise self.emptiness()
+        if sheet:
+            from deblur.plots.canvas import check_format
+
+            check_format(sheet)
+        for path in outputs:
+            check_output(path, force=force, inputs=[each.path for each in found])
+        return found
+
+    def emptiness(self) -> InputError:
+        names = ", ".join(map(str, self._names))
+        return InputError("; ".join([f"there are no pictures in {names}", *self.notes()]))
 
     def notes(self) -> Iterator[str]:
         for reason, (one, several, advice) in _REASONS.items():

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from deblur.imaging.blur.optics import Optics
     from deblur.imaging.settings import AskedPsf, Region
 
-BLUR, CONTROL, OUTPUT = "Blur and noise", "Solver", "Output"
+BLUR, CONTROL, OUTPUT, LARGE = "Blur and noise", "Solver", "Output", "Large and many pictures"
 
 
 class GroupedHelp(TyperCommand):
@@ -60,6 +60,25 @@ Seed = Annotated[int, option(BLUR, "Seed of simulated noise. Default: 0.", metav
 Force = Annotated[bool, option(OUTPUT, "Replace existing files.", "-f", "--force")]
 Quiet = Annotated[bool, option(OUTPUT, "Show no progress, notes or summary.", "-q", "--quiet")]
 Json = Annotated[bool, option(OUTPUT, "Print one JSON object for each input.", "--json")]
+Depth = Annotated[
+    Literal["same", "16", "float"] | None,
+    option(
+        OUTPUT,
+        "same, 16 or float. Default: the same, or float where measured light would be clipped.",
+        metavar="DEPTH",
+    ),
+]
+Strip = Annotated[
+    bool, option(OUTPUT, "Write no location, other tags or attached video.", "--strip")
+]
+Recursive = Annotated[bool, option(LARGE, "Folders within folders too.", "-r", "--recursive")]
+Memory = Annotated[
+    str | None,
+    option(LARGE, "Stay within, say, 1GB. Default: half of what is free.", metavar="SIZE"),
+]
+Jobs = Annotated[
+    int | None, option(LARGE, "Threads. Default: one a core.", "-j", "--jobs", metavar="N")
+]
 
 
 @contextmanager
@@ -77,9 +96,9 @@ def chosen_psf(text: str) -> "AskedPsf":
     from deblur.files.psf import read_psf
     from deblur.imaging.blur import psf as psfs
     from deblur.imaging.blur.optics import Microscope
-    from deblur.imaging.settings import named_psf, sought_by
+    from deblur.imaging.settings import named_psf, search_named
 
-    if psfs.is_named(text) or sought_by(text) or Microscope.parse(text):
+    if psfs.is_named(text) or search_named(text) or Microscope.parse(text):
         return named_psf(text)
     path = Path(text)
     looks_like_file = len(path.parts) > 1 or (path.suffix and ":" not in text)
@@ -113,6 +132,16 @@ def chosen_voxel(text: str | None) -> "Optics":
     except ValueError:
         raise InputError(f"bad voxel '{text}': write it as Z,Y,X, in micrometres") from None
     return Optics.of_voxel(sides)
+
+
+def typed(context: Any, but: set[str]) -> Iterator[str]:
+    """The options that were given, as words again."""
+    for each in context.command.params:
+        value = context.params.get(each.name)
+        is_given = value is not None and value != each.default
+        if is_given and each.param_type_name == "option" and each.name not in but:
+            flag = (each.secondary_opts if value is False else each.opts)[-1]
+            yield from [flag] if each.is_flag else [flag, str(value)]
 
 
 def spare_blas_threads() -> None:

@@ -12,7 +12,7 @@ from deblur.files.pictures.reading import Picture
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.optics import Microscope, Optics
 from deblur.imaging.estimation.choose import Alternative
-from deblur.imaging.estimation.sought import Sought
+from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.picture import views
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import Plan
@@ -140,7 +140,7 @@ class Division:
             groups = [tuple(numbers)] if is_volume else [(number,) for number in numbers]
             first = self._part(groups[0], sample, psf)
             parts += [replace(first, planes=group) for group in groups]
-            if len(numbers) > 1 and psf == Sought():
+            if len(numbers) > 1 and psf == PsfSearch():
                 kind = "the z-stack is" if self._is_stated else "if this is a z-stack, it is"
                 self.notes.append(f"{kind} {_IN_DEPTH}")
         return parts

@@ -1,8 +1,8 @@
 """What the main job says of each input: in words, or as JSON."""
 
 from deblur.cli import console, summary
-from deblur.cli.job import PlaneReport, Report
 from deblur.cli.request import Request, Task
+from deblur.cli.results import PlaneReport, Report
 from deblur.files.atomic import is_standard_output
 from deblur.files.text import input_name
 

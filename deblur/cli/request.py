@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 
+from deblur.choices import COMMANDS
 from deblur.cli.inputs import Search, is_pattern
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, check_output, is_standard_output
@@ -17,14 +18,13 @@ from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import output_suffix
 from deblur.files.psf import check_psf_name
 from deblur.imaging.blur.optics import Optics
-from deblur.imaging.estimation.sought import MOST_ALTERNATIVES
+from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES
 from deblur.imaging.settings import AskedPsf, Settings
 
 _RESTORED, _BLURRED = "_deblurred", "_blurred"
 ALTERNATIVE_NAMES = tuple(f"blur_{n + 1}.png" for n in range(MOST_ALTERNATIVES))
 SHEET_NAME = "sheet.png"
 _LEAST_TILE = 16
-_MOST_JOBS = 1024
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,13 @@ class Request:
     tile: int | None
     jobs: int | None
     scheduler: str | None
+    #: The command's words, without those that an alternative replaces.
+    words: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         _refuse_mistyped_command(self.inputs[0])
         if self.tile and self.tile < _LEAST_TILE:
             raise InputError(f"--tile must be 0, or {_LEAST_TILE} or more, not {self.tile}")
-        if self.jobs is not None and not 1 <= self.jobs <= _MOST_JOBS:
-            raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {self.jobs}")
         if self.simulate and len(self.psfs) > 1:
             raise InputError("--simulate takes one --psf")
         if self.output == "":
@@ -146,8 +146,7 @@ class Request:
             except InputError as refusal:
                 tasks.append(Task(found.path, refusal=refusal))
         if not tasks:
-            names = ", ".join(map(str, self.inputs))
-            raise InputError("; ".join([f"there are no pictures in {names}", *self.search.notes()]))
+            raise self.search.emptiness()
         # A raw file whose result would clash with its twin's keeps its extension in the name.
         claims = Counter(_identity(task.output) for task in tasks if task.output)
         for index, task in enumerate(tasks):
@@ -197,7 +196,7 @@ def _check_distinct(tasks: list[Task], extras: list[tuple[Path, str]]) -> None:
 
 
 def _refuse_mistyped_command(source: Path) -> None:
-    near = get_close_matches(str(source), ("compare", "solve", "methods"), 1, 0.75)
+    near = get_close_matches(str(source), COMMANDS, 1, 0.75)
     if near and not source.suffix and not os.path.lexists(source):
         if near[0] == str(source):
             raise InputError(f"put the command first: deblur {source} ...")

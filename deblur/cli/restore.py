@@ -2,19 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from deblur.choices import EXPERIMENT_PRIOR, EXPERIMENT_PSF, Boundary, Prior, Quality
 from deblur.cli import options
-from deblur.cli.options import BLUR, CONTROL, OUTPUT, GroupedHelp, option
+from deblur.cli.options import BLUR, CONTROL, LARGE, OUTPUT, GroupedHelp, option
 from deblur.errors import InputError
 
-_COMMON, _LARGE = "Common", "Large and many pictures"
+_COMMON = "Common"
 
 _EPILOG = """\
 Other commands, each with its own --help:
+  deblur check    Sort pictures from blurred to sharp, and change none.
+  deblur merge    One sharp picture from a burst or a focus stack.
   deblur compare  Race the methods on a picture that it blurs itself.
   deblur solve    The same solvers on lasso, Heron, control and more.
   deblur methods  List the methods.
@@ -33,6 +35,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.command(cls=GroupedHelp, epilog=_EPILOG)
 def restore(
+    context: typer.Context,
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...")],
     output: Annotated[
         str | None,
@@ -147,17 +150,8 @@ def restore(
         ),
     ] = False,
     seed: options.Seed = 0,
-    depth: Annotated[
-        Literal["same", "16", "float"] | None,
-        option(
-            OUTPUT,
-            "same, 16 or float. Default: the same, or float where measured light would be clipped.",
-            metavar="DEPTH",
-        ),
-    ] = None,
-    strip: Annotated[
-        bool, option(OUTPUT, "Write no location, other tags or attached video.", "--strip")
-    ] = False,
+    depth: options.Depth = None,
+    strip: options.Strip = False,
     force: options.Force = False,
     quiet: options.Quiet = False,
     verbose: Annotated[
@@ -186,23 +180,15 @@ def restore(
     step: options.Step = None,
     wavelet: options.Wavelet = None,
     levels: options.Levels = None,
-    recursive: Annotated[
-        bool,
-        option(_LARGE, "Folders within folders too, mirrored in the output.", "-r", "--recursive"),
-    ] = False,
-    memory: Annotated[
-        str | None,
-        option(_LARGE, "Stay within, say, 1GB. Default: half of what is free.", metavar="SIZE"),
-    ] = None,
+    recursive: options.Recursive = False,
+    memory: options.Memory = None,
     tile: Annotated[
         int | None,
-        option(_LARGE, "A tile's side, or 0 for none. Default: chosen.", metavar="PIXELS"),
+        option(LARGE, "A tile's side, or 0 for none. Default: chosen.", metavar="PIXELS"),
     ] = None,
-    jobs: Annotated[
-        int | None, option(_LARGE, "Threads. Default: one a core.", "-j", "--jobs", metavar="N")
-    ] = None,
+    jobs: options.Jobs = None,
     scheduler: Annotated[
-        str | None, option(_LARGE, "Work on this Dask cluster.", metavar="ADDRESS")
+        str | None, option(LARGE, "Work on this Dask cluster.", metavar="ADDRESS")
     ] = None,
     version: Annotated[
         bool,
@@ -222,7 +208,7 @@ def restore(
     from deblur.cli.batch import restore_all
     from deblur.cli.request import Request
     from deblur.files.mask import read_mask
-    from deblur.imaging.estimation.sought import Sought
+    from deblur.imaging.estimation.psf_search import PsfSearch
     from deblur.imaging.settings import Settings
     from deblur.imaging.tiling.memory import parse_size
 
@@ -231,7 +217,7 @@ def restore(
     names = psf or [EXPERIMENT_PSF if simulate else "auto"]
     blurs = [options.chosen_psf(name) for name in names]
     for index, blur in enumerate(blurs if alternatives else ()):
-        if not isinstance(blur, Sought):
+        if not isinstance(blur, PsfSearch):
             raise InputError(f"--alternatives is for a blur that is estimated, not {names[index]}")
         blurs[index] = replace(blur, alternatives=True)
     settings = Settings(
@@ -279,5 +265,9 @@ def restore(
         tile=tile,
         jobs=jobs,
         scheduler=scheduler,
+        words=(
+            *inputs,
+            *options.typed(context, {"psf", "strength", "alternatives", "vary", "force"}),
+        ),
     )
     raise typer.Exit(restore_all(request))

@@ -1,15 +1,14 @@
 """A finished input in words: its blur, what became of that, and at most one next step."""
 
 import math
+import shlex
 from collections.abc import Iterator
 
-import numpy as np
-
-from deblur.cli.job import PlaneReport, Report
 from deblur.cli.request import SHEET_NAME, Request, Task
+from deblur.cli.results import PlaneReport, Report
 from deblur.files.pictures.model import Page
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.estimation.sought import LEAST_SIDE, Sought
+from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
 from deblur.imaging.plan import Plan
 from deblur.imaging.settings import Region
 
@@ -52,9 +51,10 @@ def lines(request: Request, task: Task, report: Report) -> Iterator[str]:
         yield f"PSNR    {first.psnr_blurred:.4f} dB blurred, {first.psnr:.4f} dB restored"
     extras = {"blurred picture": task.blurred, "PSF": request.save_psf, "preview": request.preview}
     yield from (f"Saved   {path} ({name})" for name, path in extras.items() if path)
-    if request.alternatives and report.planes[0].plan.alternatives:
-        sheet = request.alternatives / SHEET_NAME
-        yield f"Saved   {sheet} (alternatives: give the best one's file to --psf, with --force)"
+    if request.alternatives and report.choices:
+        yield f"Saved   {request.alternatives / SHEET_NAME} (alternatives). To take one:"
+        for number, choice in enumerate(report.choices, 1):
+            yield f"{number}: {shlex.join(['deblur', *request.words, *choice, '--force'])}"
     elif step := _next_step(request, plan, report.size):
         yield step
 
@@ -73,7 +73,11 @@ def _outcome(plan: Plan) -> str:
     family = plan.spec.partition(":")[0].strip().lower()
     pixels = max(1, round(_extent(plan, family)))
     blur = f"{_FAMILIES.get(family, 'Blur')} of about {pixels} pixel{'s' * (pixels > 1)}"
-    if plan.spec not in _FAMILIES:
+    if family in ("stars", "beads"):
+        blur = (
+            f"Blur of the {family}, whose FWHM is {psfs.fwhm(psfs.in_focus(plan.psf)):.1f} pixels"
+        )
+    elif plan.spec not in _FAMILIES:
         blur += f" ({plan.spec})"
     if plan.field and plan.field.varies:
         blur += ", changing over the frame"
@@ -89,14 +93,13 @@ def _extent(plan: Plan, family: str) -> float:
     if family in _EXTENTS:
         return _EXTENTS[family] * psfs.spreads(psf)[1]
     # A star's wings would swell its spread. The span suits a file that holds a path.
-    bright = np.argwhere(psf >= psf.max() / 2)
-    return max(2 * math.sqrt(len(bright) / math.pi), float(np.ptp(bright, axis=0).max()))
+    return max(psfs.fwhm(psf), max(psfs.widths(psf)) - 1)
 
 
 def _next_step(request: Request, plan: Plan, size: tuple[int, ...]) -> str | None:
     """Only what this run has not tried, and what its other options allow."""
     settings = request.settings
-    if not isinstance(settings.psf, Sought) or min(size) < LEAST_SIDE:
+    if not isinstance(settings.psf, PsfSearch) or min(size) < LEAST_SIDE:
         return None
     again = f"run it {'alone' if request.is_batch else 'again'} with --force"
     takes_region = not (settings.has_subject or settings.everywhere or settings.vary)

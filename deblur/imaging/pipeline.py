@@ -89,9 +89,8 @@ class Pipeline:
         advance: Callable[[float], None] = lambda share: None,
     ) -> TiledRun:
         layout = self._lay_out(raster.shape, self._costs(raster.shape, sample_bytes, plan), room)
-        keep = plan.scorer.kept if plan.scorer else None
         return TiledRun(
-            raster, plan.psf, plan.prior, layout, self.workers, advance, plan.field, keep
+            raster, plan.psf, plan.prior, layout, self.workers, advance, plan.field, plan.keep
         )
 
     def restored(self, raster: Raster) -> tuple[Plan, Array]:

@@ -9,18 +9,18 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.decision.decide import Question, decide, doubted, serves, shared
+from deblur.imaging.decision.decide import Question, decide, doubted, for_subject, serves, shared
 from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.trial import Trial, prior_for, scorer_for
+from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import Alternative, BlurEstimate
-from deblur.imaging.estimation.sought import Sought
+from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.stars import nearest_formula, point_spread
-from deblur.imaging.estimation.varying import subject
-from deblur.imaging.estimation.varying.outline import outline, softest_box
 from deblur.imaging.estimation.varying.star_field import star_field
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.picture.views import middle_plane
 from deblur.imaging.priors.learned import iteration
+from deblur.imaging.priors.local import Keep
 from deblur.imaging.priors.protocol import Observation, Prior, Tuning
 from deblur.imaging.priors.table import PRIORS
 from deblur.imaging.sensor.model import Sensor
@@ -37,7 +37,6 @@ _GRAIN = 0.25
 #: The scorer takes back so many times less under a path whose echoes show, which it cannot see.
 _CONFIRMED = 4
 _ONLY_AUTO = "which only the default prior undoes: --no-vary uses its typical kernel"
-_NOWHERE = "no part of the region has the blur that was tried"
 _ONE_PSF = (
     "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
     "point sources all over it"
@@ -68,7 +67,7 @@ class Plan:
     #: The largest blurred area of a picture that is partly sharp.
     suggested: Region | None = None
     #: What goes over the prior's result, unless the user asked for that very result.
-    scorer: Scorer | None = None
+    keep: Keep | None = None
 
 
 def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = None) -> Plan:
@@ -92,7 +91,7 @@ def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = 
         if counting and counting.is_sparse and plan.verdict != "given":
             plan = replace(plan, notes=(*plan.notes, _NAME_THE_OPTICS))
         if plan.verdict == "partial":
-            softest = softest_box(raster, sensor, tuple(slice(0, side) for side in raster.size))
+            softest = subject.softest_box(trial.sharpness.overview, trial.sharpness.sharp_enough)
             plan = replace(plan, suggested=Region.around(softest) if softest else None)
         return replace(
             plan, noise=counting.counters[0].noise if counting else sensor.noise(raster, found.psf)
@@ -105,7 +104,8 @@ def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = 
     notes = (*plan.notes, *prior.cautions())
     notes += tuple(f"band {n + 1} holds class numbers, and is kept" for n in raster.class_bands)
     plan = replace(plan, noise=noise, prior=prior, notes=notes, prior_name=name)
-    plan = replace(plan, scorer=_scorer(trial, found, prior, settings, noise))
+    if scorer := _scorer(trial, found, prior, settings, noise):
+        plan = replace(plan, keep=scorer.kept)
     if counting is None:
         return plan
     counter, units = counting.counters[0], raster.units
@@ -115,7 +115,7 @@ def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = 
 
 def decided(raster: Raster, settings: Settings) -> BlurEstimate:
     """For a blur that is sought, whatever the prior would be."""
-    assert isinstance(settings.psf, Sought)
+    assert isinstance(settings.psf, PsfSearch)
     return decide(_trial(raster, settings), settings.psf, _question(settings, PRIORS["auto"]))
 
 
@@ -124,7 +124,7 @@ def steady_blur(rasters: Sequence[Raster], settings: Settings) -> BlurEstimate |
     is_one_kernel = not (settings.vary or settings.has_subject or settings.everywhere)
     # Where photons are counted, point sources tell each frame's blur better.
     if (
-        not (isinstance(settings.psf, Sought) and is_one_kernel)
+        not (isinstance(settings.psf, PsfSearch) and is_one_kernel)
         or _prior_for(rasters[0], settings)[1]
     ):
         return None
@@ -197,23 +197,21 @@ def _for_subject(
     trial: Trial, settings: Settings, kind: type[Prior], counting: Counting | None
 ) -> BlurEstimate:
     """The blur of the region or of what the mask marks, or else of the whole picture."""
-    raster, sensor, mask = trial.raster, trial.sensor, settings.mask_for(trial.raster.size)
-    box = settings.region and settings.region.window(raster.size)
-    if isinstance(settings.psf, GivenPsf):
+    raster, asked, mask = trial.raster, settings.psf, settings.mask_for(trial.raster.size)
+    box, core = settings.box_in(raster.size), trial
+    if box and not isinstance(asked, GivenPsf):
+        core = trial.within(subject.core_of(raster, mask := trial.subject_in(box), box))
+    elif mask is not None:
+        core = trial.within(subject.marked(raster, mask))
+    if isinstance(asked, GivenPsf):
         found = _given(trial, settings, kind)
     else:
-        core = subject.core_of(raster, sensor, box) if box else raster
-        core = core if mask is None else subject.marked(raster, mask)
-        if settings.has_subject:
-            trial = replace(trial, raster=core, sensor=sensor.within(core))
-        found = _estimated(trial, settings, kind, counting)
-    if found.psf.size == 1 and (box or found.verdict != "given"):
+        found = _estimated(core, settings, kind, counting)
+    if not settings.has_subject:
         return found
-    if box and (mask := outline(raster, trial.sensor, found.psf, box)) is None:
-        return replace(found, psf=psfs.box(1), spec="none", verdict="unknown", notes=(_NOWHERE,))
-    if mask is None:
-        return found
-    return subject.within(found, mask, raster.size)
+    is_open = isinstance(asked, PsfSearch) and asked.family in ("auto", "disk", "motion")
+    may_use_map = is_open and _question(settings, kind).may_use_map
+    return for_subject(trial, found, mask, box, may_use_map=may_use_map)
 
 
 def _given(trial: Trial, settings: Settings, kind: type[Prior]) -> BlurEstimate:
@@ -235,8 +233,8 @@ def _estimated(
     raster, asked = trial.raster, settings.psf
     if isinstance(asked, FromPoints):
         return _across_field(raster, counting, settings, measured_psf(raster, asked, counting))
-    assert isinstance(asked, Sought)
-    if counting and counting.is_sparse and asked == Sought():
+    assert isinstance(asked, PsfSearch)
+    if counting and counting.is_sparse and asked == PsfSearch():
         points = point_spread(raster, counting)
         if points and points.is_sure:
             spec = "stars" if raster.declared.is_astronomical else "beads"
@@ -245,7 +243,7 @@ def _estimated(
             )
         # Instruments do not shake, and filaments would pass for streaks.
         if raster.declared.is_astronomical or raster.shape[-1] != 3:
-            asked = Sought("gaussian")
+            asked = PsfSearch("gaussian")
     return decide(trial, asked, _question(settings, kind))
 
 

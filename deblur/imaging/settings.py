@@ -13,7 +13,7 @@ from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
 from deblur.imaging.blur.optics import Microscope, Optics
-from deblur.imaging.estimation.sought import LEAST_SIDE, Sought
+from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
 from deblur.imaging.picture.raster import Window
 from deblur.imaging.priors import table
 from deblur.imaging.priors.protocol import Tuning
@@ -96,15 +96,15 @@ class Region:
 
 
 #: What `--psf` may ask for. A `Microscope` becomes a `GivenPsf` once the picture is known.
-AskedPsf: TypeAlias = GivenPsf | Sought | FromPoints | Microscope
+AskedPsf: TypeAlias = GivenPsf | PsfSearch | FromPoints | Microscope
 
 
 def named_psf(text: str) -> AskedPsf:
     """The kernel that `text` describes, or else how it asks to have one found."""
-    return sought_by(text) or Microscope.parse(text) or GivenPsf(psfs.from_spec(text), text)
+    return search_named(text) or Microscope.parse(text) or GivenPsf(psfs.from_spec(text), text)
 
 
-def sought_by(text: str) -> Sought | FromPoints | None:
+def search_named(text: str) -> PsfSearch | FromPoints | None:
     """What a family's name alone asks for, or `shake:SIZE`."""
     name, colon, size = (part.strip() for part in text.lower().partition(":"))
     if name in POINT_FAMILIES and not colon:
@@ -115,8 +115,8 @@ def sought_by(text: str) -> Sought | FromPoints | None:
         except ValueError:
             raise InputError(f"bad PSF '{text}': write it as shake:SIZE, in pixels") from None
         check_range("the size of shake", widest, _LEAST_SHAKE, psfs.MAX_PSF_SIDE)
-        return Sought("shake", round(widest))
-    return next((Sought(family) for family in FAMILIES if name == family and not colon), None)
+        return PsfSearch("shake", round(widest))
+    return next((PsfSearch(family) for family in FAMILIES if name == family and not colon), None)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class Settings(Tuning):
     `gain` and `offset` are in those of the stored samples.
     """
 
-    psf: AskedPsf = dataclasses.field(default_factory=Sought)
+    psf: AskedPsf = dataclasses.field(default_factory=PsfSearch)
     noise: float | None = None
     prior: Prior | None = None
     gain: float | None = None
@@ -168,12 +168,15 @@ class Settings(Tuning):
             raise InputError("a region or a mask has one blur: it cannot go with one that varies")
         if bool(self.region) + self.everywhere + (self.mask is not None) > 1:
             raise InputError("region, mask and everywhere each say where to restore: give one")
-        if self.vary and not (has_field or isinstance(psf, Sought | FromPoints)):
+        if self.vary and not (has_field or isinstance(psf, PsfSearch | FromPoints)):
             raise InputError("vary is for a blur that is estimated, not one that is given")
 
     @property
     def has_subject(self) -> bool:
         return self.region is not None or self.mask is not None
+
+    def box_in(self, size: tuple[int, ...]) -> Window | None:
+        return self.region.window(size) if self.region else None
 
     def mask_for(self, size: tuple[int, ...]) -> Array | None:
         """A mask may have another size than the picture, but not another shape."""
@@ -194,7 +197,7 @@ class Settings(Tuning):
         """Unasked, not under options that speak of one kernel: a boundary, or alternatives."""
         if self.vary is not None or self.has_subject or self.everywhere:
             return bool(self.vary)
-        has_alternatives = isinstance(self.psf, Sought) and self.psf.alternatives
+        has_alternatives = isinstance(self.psf, PsfSearch) and self.psf.alternatives
         return self.boundary in (None, "unknown") and not has_alternatives
 
     @property

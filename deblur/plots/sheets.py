@@ -10,13 +10,14 @@ from matplotlib.patches import Rectangle
 from deblur.arrays import Array
 from deblur.imaging.blur.field import Field
 from deblur.imaging.experiment.comparison import Comparison
-from deblur.imaging.picture.preview import Preview, displayed
+from deblur.imaging.picture.preview import CROP_SIDE, Preview, displayed
 from deblur.imaging.picture.projections import VolumePreview
 from deblur.plots.canvas import literal, new_figure
 
 _PANEL_INCHES = 4.6
 _TITLE_INCHES = 0.45
 _SHOWN_KERNELS = 6
+_GUTTER = 8
 
 
 def _show(axes: Axes, values: Array, colour: str, title: str) -> None:
@@ -49,21 +50,41 @@ def comparison_sheet(found: Comparison, colour: str) -> Figure:
     return _sheet(panels, colour)
 
 
-def alternatives_sheet(crops: list[Array], colour: str, kernels: dict[str, Array]) -> Figure:
-    """A crop as it is, and then as each of the named kernels restores it, with that inset."""
-    figure = _sheet(list(zip(crops, ["As it is", *kernels], strict=True)), colour)
-    for axes, kernel in zip(figure.axes[1:], kernels.values(), strict=False):
+def alternatives_sheet(
+    before: Array, colour: str, choices: list[tuple[str, Array, Array]]
+) -> Figure:
+    """A crop as it is, and then each choice's title and crop, with its kernel inset."""
+    figure = _sheet([(before, "As it is"), *((crop, title) for title, crop, _ in choices)], colour)
+    for axes, (*_, kernel) in zip(figure.axes[1:], choices, strict=False):
         _inset(axes, kernel)
     return figure
 
 
-def preview_sheet(preview: Preview, psf: Array, spec: str, field: Field | None = None) -> Figure:
+def contact_sheet(crops: list[tuple[tuple[str, str], Array]]) -> Figure:
+    """Eight-bit crops, pixel for pixel, each over a name and a remark."""
+    columns = max(min(len(crops), 5), math.ceil(math.sqrt(len(crops))))
+    across, down = CROP_SIDE + _GUTTER, CROP_SIDE + 6 * _GUTTER
+    width, height = columns * across + _GUTTER, math.ceil(len(crops) / columns) * down + _GUTTER
+    figure, sheet = new_figure(1, 1), np.full((height, width, 3), 255, np.uint8)
+    figure.set_size_inches(width / figure.dpi, height / figure.dpi)
+    for index, ((name, remark), crop) in enumerate(crops):
+        top, left = _GUTTER + index // columns * down, _GUTTER + index % columns * across
+        sheet[top : top + len(crop), left : left + crop.shape[1]] = np.atleast_3d(crop)
+        place = left / width, 1 - (top + CROP_SIDE + _GUTTER / 2) / height
+        figure.text(*place, f"{_short(name)}\n{remark}", fontsize=8, va="top")
+    figure.figimage(sheet, zorder=-1)
+    return figure
+
+
+def preview_sheet(
+    preview: Preview, psf: Array | None = None, spec: str = "", field: Field | None = None
+) -> Figure:
     """Before, after and the blur. A picture that had to be reduced also gets a detail."""
     views = {"Before": preview.before, "After": preview.after}
     heights = [_panel_height(preview.before.overview.shape)]
     if preview.stride > 1:
         heights.append(_panel_height(preview.before.detail.shape))
-    widths = [1, 1, 1 if field else 0.35]
+    widths = [1, 1, 1 if field else 0.01 if psf is None else 0.35]
     figure = new_figure((sum(widths) + 0.05) * _PANEL_INCHES, sum(heights))
     grid = figure.subplots(
         len(heights), 3, squeeze=False, width_ratios=widths, height_ratios=heights
@@ -81,7 +102,7 @@ def preview_sheet(preview: Preview, psf: Array, spec: str, field: Field | None =
             )
     if field:
         _show_field(grid[0, 2], field, spec)
-    else:
+    elif psf is not None:
         grid[0, 2].imshow(psf, cmap="gray", vmin=0, interpolation="nearest")
         _name_kernel(grid[0, 2], psf, spec)
     return figure

@@ -1,5 +1,8 @@
 """`--alternatives`, `--psf shake:SIZE`, and what is said when no blur helps."""
 
+import re
+import shlex
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,8 @@ from scipy import signal
 
 from deblur.files.psf import read_psf
 from deblur.imaging.estimation.kernels import likeness
+from deblur.imaging.experiment.metrics import psnr
+from deblur.plots import sheets
 
 HOOK = np.zeros((11, 11))
 HOOK[1:8, 3] = HOOK[7, 3:9] = 1 / 12
@@ -63,3 +68,17 @@ def test_refusals(cli, shaken, options, cause):
     done = cli("in.png", *options)
     assert done.status == 2
     assert cause in done.err
+
+
+def test_each_choice_differs_and_its_command_gives_what_the_sheet_showed(cli, shaken, monkeypatch):
+    shown = []
+    draw = sheets.alternatives_sheet
+    monkeypatch.setattr(sheets, "alternatives_sheet", lambda *a: shown.extend(a[2]) or draw(*a))
+    done = cli("in.png", "--alternatives", "my picks", "-o", "out.png", "--no-linear")
+    commands = re.findall(r"\d: deblur (.*)", done.out)
+    assert sum("--strength" in each for each in commands) == 2
+    assert all("--no-linear" in each for each in commands)
+    for command, (_, crop, _) in zip(commands, shown, strict=True):
+        assert cli(*shlex.split(command)).status == 0
+        assert psnr(np.asarray(Image.open("out.png"))[..., None] / 255, crop) > 45
+    assert max(psnr(a[1], b[1]) for a, b in combinations(shown, 2)) < 45

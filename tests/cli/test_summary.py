@@ -8,8 +8,8 @@ import skimage.data
 from PIL import Image
 
 from deblur.cli import summary
-from deblur.cli.job import PlaneReport, Report
 from deblur.cli.request import Task
+from deblur.cli.results import PlaneReport, Report
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.plan import Plan
 from deblur.imaging.settings import Region, Settings

@@ -16,7 +16,8 @@ from training.simulation.chance import Random, chance
 from training.simulation.scenes import Scenes
 from training.simulation.shots import Mix, shoot
 
-_SIDE = 128
+#: On smaller crops every cell sees a border, and the network misreads the middle of a picture.
+_SIDE = 240
 LAYERED = {"none": 9, "shake": 10, "line": 4, "lens": 8, "roll": 3, "receding": 8, "pan": 4}
 LAYERED |= {"soft subject": 13, "soft ground": 13, "soft front and back": 7, "missed focus": 8}
 LAYERED |= {"moving subject": 13}
@@ -30,7 +31,8 @@ _WIDE, _WIDE_SHARE = replace(_USUAL, blurs=Mix().blurs, widths=(30, 80), reduced
 
 class Map(UNet):
     def __init__(self) -> None:
-        super().__init__(8, (16, 32, 48, 64), (0, 1, 2, 3), (1, 1), blur_map.PLANES, joining=24)
+        shape = (16, 32, 48, 64), (0, 1, 2, 3), (1, 1)
+        super().__init__(8, *shape, blur_map.PLANES, joining=24, spectra=features.SPECTRA)
 
 
 def examples(scenes: Scenes, random: Random) -> list[Example]:
@@ -55,13 +57,19 @@ def losses(network: Map, batch: Batch) -> dict[str, Tensor]:
     missed, doubt = errors[:, :2].sum(1).detach() + 0.03, found[:, blur_map.DOUBT].clamp(-4, 3)
     odds, in_front = found[:, blur_map.IN_FRONT], labels[:, blur_map.IN_FRONT]
     order = functional.binary_cross_entropy_with_logits(odds, in_front, reduction="none")
-    is_told, is_right = (in_front - 0.5).abs() > 0.4, (odds > 0) == (in_front > 0.5)
+    # Only an outline between two blurs shows which of them is in front.
+    sizes = labels[:, blur_map.RADIUS] + labels[:, blur_map.LENGTH]
+    step = sum(functional.max_pool2d(each, 7, 1, 3) for each in (sizes, -sizes)).clamp(max=1)
+    is_told, is_right = (
+        ((in_front - 0.5).abs() > 0.4) & (step > 0.5),
+        (odds > 0) == (in_front > 0.5),
+    )
     return {
         "radius": (weight * errors[:, blur_map.RADIUS]).mean(),
         "motion": 0.5 * (weight * errors[:, blur_map.LENGTH :].sum(1)).mean(),
         # Laplace's likelihood of the error.
         "doubt": 0.05 * (missed * (-doubt).exp() + doubt).mean(),
-        "order": 0.5 * (weight * order).mean(),
+        "order": ((0.2 * weight + 2 * step) * order).mean(),
         "_rightly ordered": (is_right & is_told).sum() / is_told.sum().clamp(min=1),
     }
 
@@ -70,4 +78,4 @@ def graphs(network: Map) -> Graphs:
     return {"blur_map": (network, features.for_map(torch.rand(1, 3, 32, 32), torch))}
 
 
-RECIPE = Recipe(Map, examples, losses, graphs, 10_000, batch=8, draws=2, pool=8000, rate=0.001)
+RECIPE = Recipe(Map, examples, losses, graphs, 26_000, batch=3, draws=0.7, pool=3000, rate=0.001)

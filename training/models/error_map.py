@@ -18,9 +18,9 @@ from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 from deblur.imaging.estimation.error_map import INVISIBLE, cells
 from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.quick_restoration import FEATURES
 from deblur.imaging.estimation.search_step import Reading, improved
 from deblur.imaging.estimation.shake import window_for
-from deblur.imaging.estimation.trial import FEATURES
 from deblur.imaging.picture.colour import luma
 from training.models import search
 from training.models.search_step import WIDTHS, Encoder

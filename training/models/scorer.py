@@ -11,14 +11,15 @@ from torch.nn import functional
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.blur_map import BlurMap, encoded
-from deblur.imaging.blur.field import Field
 from deblur.imaging.decision import scorer
 from deblur.imaging.decision.scorer import Conditions
-from deblur.imaging.estimation import focus, shake
-from deblur.imaging.estimation.choose import BlurEstimate, Study
+from deblur.imaging.estimation import shake
+from deblur.imaging.estimation.choose import Analysis, BlurEstimate
+from deblur.imaging.estimation.focus import MapReading
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.models import bands, features
 from deblur.imaging.picture import zoom
+from deblur.imaging.picture.levels import Levels
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Tuning
 from deblur.imaging.sensor.model import Sensor
@@ -31,7 +32,7 @@ from training.simulation.results import aligned, restored
 from training.simulation.scenes import Scenes
 from training.simulation.shots import Mix, Shot, shoot
 
-_SIDE, _LONG_SIDE, _CROP = 256, 384, 160
+_SIDE, _LONG_SIDE, _CROP = 256, 384, 224
 #: Where a hypothesis comes from. The search is slow, so most of its kernels are imitated.
 _SOURCES = {"given": 20, "given wrongly": 8, "imitated": 27, "mistaken": 12, "map": 10}
 _SOURCES |= {"formulas": 11, "search": 9}
@@ -40,8 +41,8 @@ _USUAL, _LONG_SHARE = Mix(widths=(5, 48), reduced=0.03), 0.18
 _LONG = Mix(widths=(40, 100), reduced=0)
 _TEXTBOOK = {"cameras": {"program": 1}, "edits": {"none": 1}, "grey": 0.5, "reduced": 0}
 #: What is rare above and easily misjudged, each with its sources: the trails of lamps, edits that
-#: pass for a blur, and a kernel that is right for a part.
-_HARD_SHARE = 0.25
+#: pass for a blur, a kernel that is right for a part, and scenes that are soft by nature.
+_HARD_SHARE = 0.35
 _HARD = [
     (
         ("given", "imitated"),
@@ -53,17 +54,28 @@ _HARD = [
             "edits": {"unsharp": 5, "enlarged": 4, "denoised": 1, "stretched": 1},
             "blurs": {"lens": 4, "line": 1, "none": 2},
             "widths": (4, 18),
-            "scenes": {"photograph": 1},
+            "scenes": {"photograph": 6, "sign": 1, "shapes": 1},
             "cameras": {"program": 2, "reduced": 1},
         },
     ),
     (("given", "imitated"), {"blurs": {"soft ground": 3, "pan": 1}, "widths": (6, 24)}),
+    (
+        ("formulas", "formulas", "mistaken"),
+        {
+            "scenes": {"specimen": 4, "stars": 2, "chart": 2, "sky": 2, "page": 1, "fibres": 1},
+            "edits": {"none": 3, "stretched": 2, "enlarged": 1},
+            "blurs": {"lens": 3, "none": 1},
+            "widths": (4, 18),
+            "cameras": {"program": 2, "raw": 1},
+        },
+    ),
 ]
 
 
 class Scorer(UNet):
     def __init__(self) -> None:
-        super().__init__(8, (16, 32, 48, 64), (0, 1, 2, 3), (2, 1), scorer.OUTPUTS, joining=31)
+        shape = (16, 32, 48, 64), (0, 1, 2, 3), (2, 1)
+        super().__init__(8, *shape, scorer.OUTPUTS, joining=31, spectra=features.SPECTRA)
 
 
 def examples(scenes: Scenes, random: Random) -> list[Example]:
@@ -75,7 +87,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     elif source == "map":
         mix = replace(mix, blurs=LAYERED, widths=(5, 30))
     if chance(random, _HARD_SHARE):
-        sources, rows = _HARD[random.choice(len(_HARD), p=[0.45, 0.35, 0.2])]
+        sources, rows = _HARD[random.choice(len(_HARD), p=[0.2, 0.45, 0.1, 0.25])]
         source, is_long, mix = str(random.choice(sources)), False, replace(_USUAL, **rows)
     shot = shoot(scenes, _LONG_SIDE if is_long else _SIDE, random, mix)
     raster = Raster(shot.samples())
@@ -93,21 +105,18 @@ def _hypotheses(
     source: str, shot: Shot, raster: Raster, sensor: Sensor, random: Random
 ) -> Iterator[BlurEstimate]:
     if source == "map":
-        found = focus.read_map(shot.picture, 0)
-        if chance(random, 0.4):  # A map that is right for once.
-            found = BlurMap(zoom.halved(zoom.halved(encoded(*shot.labels[:4]))), 0)
-        psf = found.typical(focus.edges_in(shot.picture, found.planes.shape[1:]) * found.spread)
-        yield BlurEstimate(
-            psf, source, "blurred", field=Field(psf[None, None], raster.size, None, 0.15, found)
-        )
+        reading = MapReading.of(raster, Levels())
+        if chance(random, 0.2):  # A map that is right for once.
+            reading = replace(reading, map=BlurMap(zoom.halved(encoded(*shot.labels[:4]), 2), 0))
+        yield reading.closer(raster, Levels()).hypothesis()
         return
     if source in ("formulas", "search"):
         if regions := read_regions(raster, sensor):
-            study = Study(regions, "auto", None)
-            candidates = study.formulas(2)
+            analysis = Analysis(regions, "auto", None)
+            candidates = analysis.formulas(2)
             if source == "search":
-                candidates[1:] = study.paths(raster.size[0] // 4, shake.USUAL)[:3]
-            yield from map(study.estimate, study.ranked(candidates))
+                candidates[1:] = analysis.paths(raster.size[0] // 4, shake.USUAL)[:3]
+            yield from map(analysis.estimate, analysis.ranked(candidates))
         return
     kernel, error = shot.blur.kernel(), log_uniform(random, 0.08, 0.45)
     if source == "mistaken" or (source == "given wrongly" and chance(random, 0.6)):
@@ -124,7 +133,7 @@ def _hypotheses(
         psfs.normalised(psfs.trimmed(kernel)),
         "given" if "given" in source else "blurred",
     )
-    yield BlurEstimate(kernel, source, verdict, error, pitch=1 + is_rough)
+    yield BlurEstimate(kernel, source, verdict, error, downsampling=1 + is_rough)
 
 
 def _example(shot: Shot, data: Array, result: Array, truth: Array, told: Conditions) -> Example:
@@ -160,8 +169,8 @@ def _varied(batch: Batch) -> list[Tensor]:
 def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
     picture, result, truth, errors = _varied(batch)
     told = batch["told"][..., None, None].expand(-1, -1, *errors.shape[2:])
-    planes, cells = features.for_scorer(picture, result, torch)
-    found = answer(network, planes, torch.cat([cells, told], 1))
+    planes, cells, spectra = features.for_scorer(picture, result, torch)
+    found = answer(network, planes, torch.cat([cells, told], 1), spectra)
     weights = scorer.weights_of(found[:, : scorer.WEIGHTS], torch)
     change = bands.weighted_colours(result - picture, weights, torch)
 
@@ -185,6 +194,7 @@ def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
         "local error": (functional.avg_pool2d(kept, 4) + 4 * scorer.INVISIBLE).log().mean(),
         # Far more results are right in use than here, and most of all under a PSF that was given.
         "regret": (given_up * (1 + 0.5 * batch["told"][:, 2])).mean(),
+        "harm": 0.5 * (-gain).clamp(min=0).mean(),
         "cells": 0.08 * functional.smooth_l1_loss(*cells),
         "gain": 0.1 * functional.smooth_l1_loss(guessed_gain, gain.detach(), beta=0.5),
         "_restored": whole.mean(),
@@ -195,7 +205,8 @@ def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
 
 
 def graphs(network: Scorer) -> Graphs:
-    return {"scorer": (network, (torch.randn(1, 8, 32, 32), torch.randn(1, 31, 8, 8)))}
+    shapes = (8, 32, 32), (31, 8, 8), (features.SPECTRA, 2, 2)
+    return {"scorer": (network, tuple(torch.randn(1, *shape) for shape in shapes))}
 
 
 RECIPE = Recipe(Scorer, examples, losses, graphs, 18_000, 8, 0, pool=5400, rate=0.001, first=5400)

@@ -15,8 +15,8 @@ from deblur.arrays import Array
 from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import likeness, resized
 from deblur.imaging.estimation.pyramid import ZOOM
+from deblur.imaging.estimation.quick_restoration import FEATURES, gradient
 from deblur.imaging.estimation.search_step import Reading, echoes_of, improved
-from deblur.imaging.estimation.trial import FEATURES, gradient
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.sensor.clipping import clipped
 from training.models.search_step import Step, near_zero, spectrum

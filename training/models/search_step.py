@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, fft, nn
 from torch.nn import functional
 
+from deblur.imaging.estimation.quick_restoration import CARTOON, FEATURES, SLOPES
 from deblur.imaging.estimation.search_step import RIDGES
-from deblur.imaging.estimation.trial import CARTOON, FEATURES, SLOPES
 from training.models.unet import Residual
 
 WIDTHS = (32, 48, 64)

@@ -21,11 +21,17 @@ def _blocks(width: int, count: int) -> nn.Module:
     return nn.Sequential(*(Residual(width) for _ in range(count))) if count else nn.ReLU()
 
 
+def _reader(inputs: int, outputs: int) -> nn.Module:
+    layers = nn.Sequential(nn.Conv2d(inputs, 128, 1), nn.ReLU(), nn.Conv2d(128, outputs, 1))
+    layers[-1].weight.data *= 0.1
+    return layers
+
+
 class UNet(nn.Module):
     """Level n has `widths[n]` channels at 1/2ⁿ⁺¹ of the resolution, and `down[n]` blocks.
 
     The way back has `up` blocks, from the level before the coarsest, and ends where they do.
-    A second input may join at the second level.
+    A second input may join at the second level, and local spectra at the last.
     """
 
     def __init__(
@@ -36,11 +42,13 @@ class UNet(nn.Module):
         up: Sequence[int],
         outputs: int,
         joining: int = 0,
+        spectra: int = 0,
     ) -> None:
         super().__init__()
         self.halving = nn.ModuleList([nn.Conv2d(inputs, widths[0], 4, 2, 1)])
         self.halving += [nn.Conv2d(widths[n], widths[n + 1], 2, 2) for n in range(len(widths) - 1)]
         self.joining = nn.Conv2d(joining, widths[1], 3, padding=1) if joining else None
+        self.spectra = _reader(spectra, widths[-1]) if spectra else None
         self.down = nn.ModuleList(map(_blocks, widths, down))
         back = widths[::-1][: len(up) + 1]
         self.doubling = nn.ModuleList(nn.Conv2d(back[n], back[n + 1], 1) for n in range(len(up)))
@@ -49,12 +57,16 @@ class UNet(nn.Module):
         self.last.weight.data *= 0.1
         self.last.bias.data *= 0
 
-    def forward(self, x: Tensor, joining: Tensor | None = None) -> Tensor:
+    def forward(
+        self, x: Tensor, joining: Tensor | None = None, spectra: Tensor | None = None
+    ) -> Tensor:
         skips = []
         for level, (halving, blocks) in enumerate(zip(self.halving, self.down, strict=True)):
             x = halving(x)
             if level == 1 and self.joining is not None:
                 x = x + self.joining(joining)
+            if level == len(self.down) - 1 and self.spectra is not None:
+                x = x + self.spectra(spectra)
             skips.append(x := blocks(x))
         for doubling, blocks, skip in zip(self.doubling, self.up, skips[-2::-1], strict=False):
             x = blocks(skip + functional.interpolate(doubling(x), scale_factor=2))

@@ -59,9 +59,6 @@ class BlurMap:
         cosine, sine = (float(np.sum(self.planes[n] * weights)) for n in (COSINE, SINE))
         return f"motion:{max(length, 1):.1f}:{_degrees(cosine, sine):.0f}"
 
-    def typical(self, weights: Array) -> Array:
-        return psfs.from_spec(self.typical_spec(weights))
-
     def _decoded(self, plane: int, least: float) -> Array:
         return least * 2**self.halvings * np.sqrt(np.expm1(2 * self.planes[plane].clip(0, 5)))
 

@@ -215,6 +215,14 @@ def widths(psf: Array) -> list[int]:
     return (np.ptp(np.argwhere(psf >= psf.max() / 2), axis=0) + 1).tolist()
 
 
+def fwhm(psf: Array) -> float:
+    """The diameter of the disk with the area that lies above half of the peak."""
+    from scipy import ndimage  # It is slow to import.
+
+    fine = ndimage.zoom(psf, 8, mode="grid-constant", grid_mode=True)
+    return math.sqrt(np.sum(fine >= fine.max() / 2) / math.pi) / 4
+
+
 def resampled(psf: Array, ratios: tuple[float, ...]) -> Array:
     """`psf` on samples that are `ratios` times as long. Each gets the light that falls in it."""
     from scipy.interpolate import PchipInterpolator

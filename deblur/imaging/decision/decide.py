@@ -1,17 +1,22 @@
 """Trials have the last word on which blur a picture has, if any."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.decision.calibration import CALIBRATION
 from deblur.imaging.decision.trial import Trial
-from deblur.imaging.estimation import focus
+from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import BlurEstimate, estimate_blur
 from deblur.imaging.estimation.kernel_error import evident_error
-from deblur.imaging.estimation.sought import LEAST_SIDE, Sought
+from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
 from deblur.imaging.estimation.varying.choose import varied
+from deblur.imaging.estimation.varying.outline import outline
+from deblur.imaging.picture.raster import Window
 
 #: The decibels that the scorer must expect of doubting a PSF that was given.
 _LEAST_GAIN = 0.5
@@ -23,6 +28,10 @@ _WINDOWS = 4
 _STEADY = 0.6
 #: The error of a PSF that was given, if a trial shows that it is wrong.
 _DOUBTED_ERROR = 0.45
+_NONE = BlurEstimate(psfs.box(1), "none", "sharp")
+_NOWHERE = "no part of the region has the blur that was tried"
+#: Their zeros tell their size exactly, even where they promise little.
+_EXACT = ("disk", "motion")
 _NO_MAP = "only the default prior, with a blur that may vary, can restore every soft place"
 _RIPPLES = "the PSF left ripples in a trial, so it is trusted less; --noise turns this check off"
 
@@ -41,31 +50,71 @@ class Question:
     may_use_map: bool = False
 
 
-def decide(trial: Trial, sought: Sought, question: Question) -> BlurEstimate:
-    raster, sensor = trial.raster, trial.sensor
-    found = estimate_blur(raster, sensor, sought, thorough=question.thorough)
-    if found.psf.size == 1 and question.is_blurred and sought.family == "auto":
-        # The user has said that this is blurred, so if nothing else is believed, soft focus may be.
-        soft = estimate_blur(raster, sensor, Sought("gaussian"))
-        found = replace(soft, alternatives=found.alternatives) if soft.psf.size > 1 else found
-    is_known = question.is_blurred or sought.family != "auto" or found.has_echoes
-    if found.psf.size > 1 and not is_known and trial.kept_share(found) < _LEAST_KEPT:
-        found = BlurEstimate(psfs.box(1), "none", "unknown", alternatives=found.alternatives)
+def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
+    if min(trial.raster.size) < LEAST_SIDE:
+        return _NONE
+    is_open = asked == PsfSearch() and not (question.is_blurred or question.insists)
+    is_sharp = is_open and trial.sharpness.softness < CALIBRATION.plainly_sharp
+    found = _NONE if is_sharp else _one_kernel(trial, asked, question)
+    if question.is_blurred:
+        return found
+    if found.psf.size == 1 and trial.sharpness.is_partly_sharp:
+        found = replace(found, verdict="partial")
     if question.may_vary:
-        found = varied(raster, sensor, sought, found, insists=question.insists)
-    if question.everywhere and min(raster.size) >= LEAST_SIDE:
-        return _everywhere(trial, found, question)
+        found = varied(trial.raster, trial.sensor, asked, found, insists=question.insists)
+    if not question.may_use_map:
+        return replace(found, notes=(*found.notes, *[_NO_MAP] * question.everywhere))
+    if question.everywhere:
+        return _or_map(trial, found, -math.inf)
+    if not (is_open and question.may_vary) or found.field or found.has_echoes:
+        return found
+    if found.verdict != "blurred" and (mask := trial.sharpness.soft_subject) is not None:
+        box = subject.box_of(mask, trial.raster.size)
+        core = trial.within(subject.core_of(trial.raster, mask, box))
+        own = _one_kernel(core, asked, replace(question, is_blurred=True))
+        return for_subject(trial, own, mask, box, may_use_map=True)
+    has_depth = trial.sharpness.is_deep or found.verdict != "blurred" or found.spec == "shake"
+    is_soft = found.verdict not in ("sharp", "partial") and trial.sharpness.motion_share < 1 / 2
+    return _or_map(trial, found, CALIBRATION.map_gain) if is_soft and has_depth else found
+
+
+def for_subject(
+    trial: Trial, found: BlurEstimate, mask: Array | None, box: Window | None, *, may_use_map: bool
+) -> BlurEstimate:
+    """What was `found` in a subject if that is firm, since it is more exact, and else the map.
+
+    With a `box`, the `mask` is only the map's, and a known kernel gives a closer outline.
+    """
+    by_map = may_use_map and mask is not None
+    if found.psf.size == 1 and not by_map and (box or found.verdict != "given"):
+        return found
+    if found.verdict in ("blurred", "given") or found.spec.startswith(_EXACT) or not by_map:
+        own = outline(trial.raster, trial.sensor, found.psf, box) if box else mask
+        if own is not None:
+            return subject.within(found, own, trial.raster.size)
+    return trial.by_map(mask) if by_map else replace(_NONE, verdict="unknown", notes=(_NOWHERE,))
+
+
+def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
+    found = estimate_blur(trial.raster, trial.sensor, asked, thorough=question.thorough)
+    if found.psf.size == 1 and question.is_blurred and asked.family == "auto":
+        # The user has said that this is blurred, so if nothing else is believed, soft focus may be.
+        soft = estimate_blur(trial.raster, trial.sensor, PsfSearch("gaussian"))
+        found = replace(soft, alternatives=found.alternatives) if soft.psf.size > 1 else found
+    is_known = question.is_blurred or asked.family != "auto" or found.has_echoes
+    if found.psf.size > 1 and not is_known and trial.kept_share(found) < _LEAST_KEPT:
+        return replace(_NONE, verdict="unknown", alternatives=found.alternatives)
     return found
 
 
-def _everywhere(trial: Trial, found: BlurEstimate, question: Question) -> BlurEstimate:
+def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimate:
     """The blur map, unless what was `found` is firm and does better."""
-    if not question.may_use_map:
-        return replace(found, notes=(*found.notes, _NO_MAP))
-    by_map = focus.by_map(trial.raster, trial.levels)
-    own, gain = trial.gains([found, by_map], _WINDOWS)
-    is_better = found.verdict == "blurred" and own > gain
-    return found if is_better else replace(by_map, gain=gain, alternatives=found.alternatives)
+    by_map = replace(trial.by_map(), alternatives=found.alternatives)
+    if found.verdict != "blurred" and least_gain == -math.inf:
+        return by_map
+    rival = found if found.verdict == "blurred" else _NONE
+    own, gain = trial.gains([rival, by_map], _WINDOWS)
+    return replace(by_map, gain=gain) if gain > max(own, least_gain) else found
 
 
 def shared(trials: Sequence[Trial], found: Sequence[BlurEstimate]) -> BlurEstimate | None:

@@ -123,8 +123,8 @@ class Scorer:
             picture, result = bands.reduced(picture), bands.reduced(result)
         numbers = self.conditions.numbers()[:, None, None]
         told = np.broadcast_to(numbers, (len(numbers), *(n // CELL for n in picture.shape[1:])))
-        planes, cells = features.for_scorer(picture, result)
-        return network("scorer")(planes, np.concatenate([cells, told]))[0]
+        planes, cells, spectra = features.for_scorer(picture, result)
+        return network("scorer")(planes, np.concatenate([cells, told]), spectra)[0]
 
     @property
     def _grid(self) -> int:

@@ -9,7 +9,10 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.decision.scorer import Conditions, Scorer
+from deblur.imaging.decision.sharpness import Sharpness
+from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.focus import cells_of
 from deblur.imaging.estimation.kernels import width_of
 from deblur.imaging.estimation.regions import liveliest
 from deblur.imaging.picture.levels import Levels
@@ -32,17 +35,19 @@ def prior_for(
     """None if the hypothesis has a mask, all of which is mixed with the ground around it."""
     field, raster, sensor = hypothesis.field, seen.raster, seen.sensor
     if field and field.blur_map:
-        return MapPrior(
-            replace(seen, psf=hypothesis.psf, psf_error=field.error),
-            tuning,
-            field.blur_map.halvings,
-        )
+        # Where the picture is sharp, its texture would pass for noise.
+        spread = field.blur_map.spread
+        soft = subject.marked(raster, spread >= np.quantile(spread, 0.6))
+        own = Observation(soft, hypothesis.psf, sensor.within(soft), field.error)
+        return MapPrior(own, tuning, field.blur_map.halvings)
     if field and field.mask is not None:
-        if not (subject := alone(raster, field)):
+        if not (part := alone(raster, field)):
             return None
-        raster, sensor = subject, sensor.within(subject)
+        raster, sensor = part, sensor.within(part)
     psf = field.typical() if field else hypothesis.psf
-    own = Observation(raster, psf, sensor, hypothesis.psf_error, seen.counting, hypothesis.pitch)
+    own = Observation(
+        raster, psf, sensor, hypothesis.psf_error, seen.counting, hypothesis.downsampling
+    )
     return kind(own, tuning)
 
 
@@ -60,8 +65,25 @@ class Trial:
     tuning: Tuning
 
     @cached_property
+    def sharpness(self) -> Sharpness:
+        return Sharpness(self.raster)
+
+    @property
     def levels(self) -> Levels:
-        return Levels.of(self.raster)
+        return self.sharpness.levels
+
+    def subject_in(self, box: Window) -> Array | None:
+        """The mask of what is soft in `box`. A slight blur shows only up close."""
+        reading = self.sharpness.overview
+        inside = np.zeros(reading.edges.shape, np.float32)
+        inside[cells_of(box, reading.size, inside.shape)] = 1
+        return subject.in_box(reading.closer(self.raster, self.levels, inside), box)
+
+    def within(self, part: Raster) -> "Trial":
+        return replace(self, raster=part, sensor=self.sensor.within(part))
+
+    def by_map(self, mask: Array | None = None) -> BlurEstimate:
+        return self.sharpness.overview.closer(self.raster, self.levels, mask).hypothesis(mask)
 
     def gains(self, hypotheses: Sequence[BlurEstimate], count: int = 1) -> list[float]:
         """The decibels that the scorer expects of each, on the same `count` windows."""

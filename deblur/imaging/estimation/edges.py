@@ -18,7 +18,7 @@ _SMOOTHING = 0.6
 # Steps fainter than this share of the picture's contrast count as less steep than they are.
 _FAINT = 0.25
 _UNEVEN = 0.42
-_SOFT, _MILD = 0.16, 0.22
+_MILD = 0.22
 #: Even the longest thin path leaves some edges steeper than `_SLOPE`.
 _STEEP, _SLOPE = 0.33, 0.08
 
@@ -41,10 +41,6 @@ class Edges:
         # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.
         upper = float(np.quantile(tiles.max(axis=1), 0.75))
         self.are_uneven = len(tiles) >= 50 and upper < _UNEVEN * float(self.steepness.max())
-        # A tile beside a sharp edge has its contrast but no slope at all.
-        sloping = tiles[tiles.max(axis=1) > _SOFT / 4]
-        is_mostly_soft = len(sloping) >= 50 and np.median(sloping.max(axis=1)) < _SOFT
-        self.are_partly_sharp = bool(is_mostly_soft and self.steepness.max() > 0.32)
 
 
 def step_steepness(kernel: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.trial import GRID, Trial
+from deblur.imaging.estimation.quick_restoration import GRID, QuickRestoration
 from deblur.imaging.models.runtime import network
 
 #: Added to every squared error: one of 46 dB is not worth removing.
@@ -27,7 +27,7 @@ class ErrorMap:
     edges: Array
 
     @classmethod
-    def of(cls, trial: Trial, trust: Array) -> Self:
+    def of(cls, trial: QuickRestoration, trust: Array) -> Self:
         answer = np.exp(network("error_map")(trial.features)[0].clip(-20, 20))
         contrast, trust = cells(trial.contrast), cells(trust)
         before, after = answer[:2] * (contrast**2 + INVISIBLE) * trust

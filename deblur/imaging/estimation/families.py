@@ -28,7 +28,7 @@ class Candidate:
     #: What the judge gave a path during the search, on a coarser level.
     earlier_gain: float | None = None
     #: A path that was enlarged has no detail finer than this many pixels.
-    pitch: int = 1
+    downsampling: int = 1
 
     @property
     def explains(self) -> bool:

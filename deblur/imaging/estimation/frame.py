@@ -10,8 +10,8 @@ from scipy import fft
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import SETTLING, bridged, settled
 from deblur.imaging.blur.fourier import PeriodicBlur
+from deblur.imaging.estimation.quick_restoration import GRID, QuickRestoration
 from deblur.imaging.estimation.spectrum import taper
-from deblur.imaging.estimation.trial import GRID, Trial
 
 #: After the first kernel, the long waves in the gap have settled.
 _LATER_FILL = SETTLING[2:]
@@ -39,9 +39,9 @@ class Frame:
         """For another kernel, which fills the gap in its own way."""
         return copy(self)
 
-    def trial(self, kernel: Array) -> Trial:
+    def trial(self, kernel: Array) -> QuickRestoration:
         blur = PeriodicBlur(kernel, self.picture.shape)
         if blur.shape != self._seen.shape:
             self.picture = settled(self.picture, self._inside, blur, self._fill)
             self._fill = _LATER_FILL
-        return Trial.of(self.picture, self.saturated, blur)
+        return QuickRestoration.of(self.picture, self.saturated, blur)

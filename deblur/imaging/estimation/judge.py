@@ -13,8 +13,7 @@ from deblur.imaging.blur import psf
 from deblur.imaging.blur.fourier import backward, forward, roughness
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.frame import Frame
-from deblur.imaging.estimation.search_step import Reading, near_zero
-from deblur.imaging.estimation.trial import (
+from deblur.imaging.estimation.quick_restoration import (
     BOLD,
     BOLDER,
     BRIGHTNESS,
@@ -23,6 +22,7 @@ from deblur.imaging.estimation.trial import (
     SLOPES,
     gradient,
 )
+from deblur.imaging.estimation.search_step import Reading, near_zero
 from deblur.imaging.models.runtime import network
 
 #: How many numbers `measures` gives.

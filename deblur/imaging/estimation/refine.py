@@ -46,7 +46,7 @@ def refined_lens(disk: Candidate, fitter: Fitter) -> Array:
 def refined_path(path: Candidate, fitter: Fitter) -> Array:
     """The kernel near `path`, and nowhere negative, that best explains the spectrum."""
     # An enlarged path has no fine zeros, and its taps would be fitted to the noise.
-    if path.pitch > 1:
+    if path.downsampling > 1:
         return path.kernel
     from scipy import optimize  # It is slow to import.
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.sought import LEAST_SIDE
+from deblur.imaging.estimation.psf_search import LEAST_SIDE
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.picture.raster import Raster, Window

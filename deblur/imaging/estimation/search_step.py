@@ -15,7 +15,13 @@ from deblur.arrays import Array
 from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
 from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import resized, without_specks
-from deblur.imaging.estimation.trial import BOLDER, CARTOON, SLOPES, Trial, gradient
+from deblur.imaging.estimation.quick_restoration import (
+    BOLDER,
+    CARTOON,
+    SLOPES,
+    QuickRestoration,
+    gradient,
+)
 from deblur.imaging.models.runtime import network
 
 #: The pull towards the last estimate in each round, as a share of the edges' energy.
@@ -30,7 +36,7 @@ class Reading:
 
     frame: Frame
     kernel: Array
-    trial: Trial
+    trial: QuickRestoration
     slopes: Array
     #: Those of the edges and of the data.
     weights: Array
@@ -82,7 +88,7 @@ def improved(reading: Reading, *, plain: bool = False) -> Array:
     return resized(without_specks(estimate), 1, side)
 
 
-def echoes_of(trial: Trial, trust: Array, kernel: Array) -> Array:
+def echoes_of(trial: QuickRestoration, trust: Array, kernel: Array) -> Array:
     """`kernel` convolved with the autocorrelation of the restored detail, which should be white.
 
     What the kernel lacks shows here even in fine texture, though its mirror image shows as well.

@@ -56,7 +56,7 @@ THOROUGH = Effort(cheap_side=400, paths=4, steps=8, fine_paths=3, fine_steps=4, 
 
 
 @dataclass(frozen=True)
-class Path:
+class ShakePath:
     """`gain` is the judge's, at the last level where there was a choice."""
 
     kernel: Array
@@ -64,7 +64,7 @@ class Path:
     #: How much of the picture's echoes it explains, in e-folds.
     echoes: float
     #: At least this many of its pixels were one, at the level where it was last refined.
-    pitch: int = 1
+    downsampling: int = 1
 
     @property
     def merit(self) -> float:
@@ -78,13 +78,13 @@ class Path:
 
 def shake_paths(
     pyramid: Pyramid, cepstrum: Cepstrum | None, widest: int, effort: Effort
-) -> list[Path]:
+) -> list[ShakePath]:
     """The likeliest paths of up to about `widest` pixels, best first."""
     level = max(math.ceil(math.log(widest / _FRESH_WIDTH, ZOOM) - 0.2), 0)
     while level and pyramid.side(level) < _LEAST_SIDE:
         level -= 1
-    paths: list[Path] = []
-    rough: list[Path] = []
+    paths: list[ShakePath] = []
+    rough: list[ShakePath] = []
     while True:
         room = round(1.3 * widest / ZOOM**level)
         paths = _survivors(pyramid, cepstrum, level, paths, room, effort)
@@ -99,10 +99,10 @@ def shake_paths(
     return [_at_full_size(path, level) for path in paths] + rough[-1:]
 
 
-def _at_full_size(path: Path, level: int) -> Path:
+def _at_full_size(path: ShakePath, level: int) -> ShakePath:
     zoom = ZOOM**level
     kernel = resized(path.kernel, zoom, int(len(path.kernel) * zoom) | 1)
-    return replace(path, kernel=psf.normalised(psf.trimmed(kernel)), pitch=2 ** (level // 2))
+    return replace(path, kernel=psf.normalised(psf.trimmed(kernel)), downsampling=2 ** (level // 2))
 
 
 def polished(pyramid: Pyramid, kernel: Array, effort: Effort) -> Array:
@@ -139,10 +139,10 @@ def _survivors(
     pyramid: Pyramid,
     cepstrum: Cepstrum | None,
     level: int,
-    coarser: list[Path],
+    coarser: list[ShakePath],
     widest: int,
     effort: Effort,
-) -> list[Path]:
+) -> list[ShakePath]:
     """The best paths at `level`, from those of the level above, from no blur and from echoes."""
     is_cheap = pyramid.area(level) <= effort.cheap_side**2
 
@@ -166,16 +166,16 @@ def _survivors(
     judge = Judge(part.copy()) if len(starts) > 1 else None
     unopposed = coarser[0].gain if coarser else 0.0
 
-    def followed(kernel: Array) -> Path:
+    def followed(kernel: Array) -> ShakePath:
         frame = part.copy()
         for _ in range((effort.steps if is_cheap else effort.fine_steps) - 1):
             kernel = improved(Reading.of(frame, kernel))
         last = Reading.of(frame, kernel)
         kernel = improved(last)
         echoes = cepstrum.explained(kernel, level) if cepstrum else 0.0
-        return Path(kernel, judge.gain(last) if judge else unopposed, echoes)
+        return ShakePath(kernel, judge.gain(last) if judge else unopposed, echoes)
 
-    kept: list[Path] = []
+    kept: list[ShakePath] = []
     # A large frame keeps the cores busy by itself, and two at once would double the memory.
     found = threads.mapped(followed, starts) if is_cheap else list(map(followed, starts))
     paths = sorted(found, key=lambda path: -path.merit)

@@ -30,7 +30,7 @@ def merit(candidate: Candidate) -> float:
     return share * candidate.gain - _PRICE[candidate.family]
 
 
-def credence(candidate: Candidate, edges: Edges) -> float:
+def spectral_support(candidate: Candidate, edges: Edges) -> float:
     """The candidate's gain over that which it needs; 0 if the edges rule it out."""
     predicted = step_steepness(candidate.kernel)
     widest = int(predicted.argmin())
@@ -54,7 +54,7 @@ def credence(candidate: Candidate, edges: Edges) -> float:
 def is_plausible(candidate: Candidate, edges: Edges) -> bool:
     """Less is asked of a family that the user has named."""
     is_soft = candidate.gain > 2 and not edges.are_steep and not edges.are_stripes
-    return bool(is_visible(candidate) and is_soft) or credence(candidate, edges) >= 1
+    return bool(is_visible(candidate) and is_soft) or spectral_support(candidate, edges) >= 1
 
 
 def is_visible(candidate: Candidate) -> bool:

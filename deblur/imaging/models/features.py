@@ -10,6 +10,11 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.models import bands
 
+_WINDOW = 32
+_HANN = np.sin(np.pi * (np.arange(_WINDOW, dtype=np.float32) + 0.5) / _WINDOW) ** 2
+#: How many numbers `spectra` gives for each place.
+SPECTRA = 2 * _WINDOW * (_WINDOW // 2 + 1)
+
 
 def opponents(rgb: Array) -> list[Array]:
     """Luma and two differences of colour, each with an axis of one channel."""
@@ -50,10 +55,32 @@ def _log(energies: Array, xp: ModuleType) -> Array:
     return xp.log(energies + 1e-6) / 4 + 2.2
 
 
-def for_map(rgb: Array, xp: ModuleType = np) -> tuple[Array, Array]:
-    """Eight planes of colours and detail. And in cells, at each of four scales, the energy of the
-    slope, and how much of the curvature lies in each of four directions."""
+def spectra(fine: Array, coarse: Array, xp: ModuleType) -> Array:
+    """For each 16 × 16 pixels, the log power spectra of one grey plane over the 32 pixels around
+    them, and of another over 64.
+
+    A blur adds its own log spectrum to these, whereas convolutions learn its zeros very slowly.
+    """
+    found = []
+    for grey, stride in ((fine, 16), (bands.reduced(coarse, xp), 8)):
+        transform = detail(grey, xp)[..., 0, :, :]
+        # Down and then across, which leaves the axes: row, frequency down, column, and across.
+        for axis, along in ((-2, xp.fft.rfft), (-3, xp.fft.fft)):
+            side = transform.shape[axis]
+            at = np.arange(0, side, stride)[:, None] + np.arange(_WINDOW) - (_WINDOW - stride) // 2
+            taper = xp.asarray(_HANN * (at >= 0) * (at < side), device=grey.device)
+            transform = along(xp.moveaxis(transform, axis, -1)[..., at.clip(0, side - 1)] * taper)
+        logs = xp.moveaxis(xp.log(transform.real**2 + transform.imag**2 + 1e-5), -3, -1)
+        logs = logs.reshape(*logs.shape[:-2], -1)
+        found.append((logs - 0.8 * logs.mean(-1)[..., None]) / 3)
+    return xp.moveaxis(xp.concatenate(found, axis=-1), -1, -3)
+
+
+def for_map(rgb: Array, xp: ModuleType = np) -> tuple[Array, Array, Array]:
+    """Eight planes of colours and detail. In cells, at each of four scales, the energy of the
+    slope, and how much of the curvature lies in each of four directions. And the `spectra`."""
     grey, *colours = opponents(rgb)
+    local = spectra(grey, grey, xp)
     above, below, left, right = neighbours(grey, xp)
     fine = [*(detail(each, xp) for each in (grey, *colours)), below - above, right - left]
     planes = [3 * grey - 1.3, *(3 * each for each in colours), *map(compressed, fine)]
@@ -75,12 +102,13 @@ def for_map(rgb: Array, xp: ModuleType = np) -> tuple[Array, Array]:
         mean = sum(logs[:4]) / 4
         cells += [*(3 * (each - mean) for each in logs[:4]), 2 * (logs[4] - mean) - 0.5, mean]
         grey = bands.reduced(grey, xp)
-    return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3)
+    return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3), local
 
 
-def for_scorer(picture: Array, result: Array, xp: ModuleType = np) -> tuple[Array, Array]:
+def for_scorer(picture: Array, result: Array, xp: ModuleType = np) -> tuple[Array, Array, Array]:
     """Eight planes of colours, detail and the change. And in cells, at each of five scales, the
-    energies of the picture and of the changes to luma and colour, and how the first two agree."""
+    energies of the picture and of the changes to luma and colour, and how the first two agree.
+    And the `spectra` of the picture and the result."""
     (grey, *colours), (light, *tints) = opponents(picture), opponents(result - picture)
     fine = [detail(grey, xp), detail(grey + light, xp) / 2, light / 2, *tints]
     planes = [3 * grey - 1.3, *(3 * each for each in colours), *map(compressed, fine)]
@@ -94,4 +122,5 @@ def for_scorer(picture: Array, result: Array, xp: ModuleType = np) -> tuple[Arra
         cells += [own, *(_log(each, xp) - own for each in (added, abs(seen + added + 2 * shared)))]
         cells += [_log(tinted, xp), shared / (seen * added + 1e-12) ** 0.5]
         pyramid = bands.reduced(pyramid, xp) if level < bands.BANDS - 1 else pyramid
-    return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3)
+    local = spectra(grey, grey + light, xp)
+    return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3), local

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.picture.raster import Raster, Window, channels_last
+from deblur.imaging.picture.raster import Raster, Window, around, channels_last
 from deblur.imaging.picture.units import Units
 
 _OVERVIEW_SIDE = 900
 _DETAIL_SIDE = 480
+CROP_SIDE = 256
 
 
 def displayed(values: Array, colour: str) -> Array:
@@ -19,6 +20,13 @@ def displayed(values: Array, colour: str) -> Array:
     if colour == "cmyk":
         return (1 - values[..., :3]) * (1 - values[..., 3:])
     return values if colour == "rgb" else values.mean(axis=2)
+
+
+def crop_of(raster: Raster, place: tuple[float, ...], colour: str) -> Array:
+    """The pixels around `place`, in eight bits."""
+    planes = raster.read(around(place, CROP_SIDE, raster.size))
+    values = displayed(Display(raster).scaled(channels_last(planes)), colour)
+    return np.rint(255 * values).astype(np.uint8)
 
 
 class _View:
@@ -53,8 +61,13 @@ class _View:
 class Display:
     """How a picture is best shown: its busiest `window`, and the values for black and white."""
 
-    def __init__(self, raster: Raster) -> None:
-        self.window = max(raster.windows(_DETAIL_SIDE, 25), key=lambda w: _busyness(raster.read(w)))
+    def __init__(self, raster: Raster, subject: Window | None = None) -> None:
+        if subject:
+            middle = tuple((each.start + each.stop) / 2 for each in subject)
+            windows = [around(middle, _DETAIL_SIDE, raster.size)]
+        else:
+            windows = raster.windows(_DETAIL_SIDE, 25)
+        self.window = max(windows, key=lambda each: _busyness(raster.read(each)))
         # Scientific pictures often use a sliver of their type's range, and would look flat.
         low, high = np.percentile(raster.read(self.window), (0.1, 99.9))
         is_sliver = raster.pixels.dtype.itemsize > 1 and 0 < high - low < 0.2

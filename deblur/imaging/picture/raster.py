@@ -22,6 +22,7 @@ Window = tuple[slice, ...]
 #: All of a plane.
 WHOLE: Window = (slice(None), slice(None))
 _LARGEST_AMOUNT = 1000
+_BAND_PIXELS = 1 << 19
 
 
 class Sliceable(Protocol):
@@ -43,6 +44,29 @@ def channels_last(planes: Array) -> Array:
     """Planes (C, H, W) copied to pixels (H, W, C)."""
     # Plane by plane, since NumPy's own copy would run its innermost loop over the channels.
     return np.stack(list(planes), axis=-1)
+
+
+def bands(size: tuple[int, ...], grid: int = 1) -> list[Window]:
+    """Full-width parts of a plane that are small enough to hold. They start on a `grid`."""
+    height, width = size
+    rows = grid * math.ceil(_BAND_PIXELS / width / grid)
+    return [np.s_[top : min(top + rows, height), 0:width] for top in range(0, height, rows)]
+
+
+def around(place: tuple[float, ...], side: int, size: tuple[int, ...]) -> Window:
+    """The window of `side` that is nearest to having `place` in its middle, on a JPEG's grid."""
+    starts = np.minimum(np.subtract(place, side / 2), np.subtract(size, side)).clip(0) // 8 * 8
+    return tuple(slice(int(a), min(int(a) + side, n)) for a, n in zip(starts, size, strict=True))
+
+
+def widened(core: Window, margin: int, size: tuple[int, ...]) -> tuple[Window, Window]:
+    """`core` with as much of a margin as there is, and where it lies within that."""
+    wide = tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, side))
+        for part, side in zip(core, size, strict=True)
+    )
+    inner = (slice(c.start - w.start, c.stop - w.start) for c, w in zip(core, wide, strict=True))
+    return wide, tuple(inner)
 
 
 def nearest_known(planes: Array, known: Array) -> Array:

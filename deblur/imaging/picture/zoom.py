@@ -13,13 +13,15 @@ _FLAT = 0.003
 _SHARPENING = 3 / 8
 
 
-def halved(planes: Array) -> Array:
+def halved(planes: Array, times: int = 1) -> Array:
     """Means of 2×2 pixels over the last two axes. An odd side is first continued as a line."""
+    if not times:
+        return planes
     odd = [(0, side % 2) for side in planes.shape[-2:]]
     if np.any(odd):
         planes = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + odd, "reflect", reflect_type="odd")
     rows = planes[..., 0::2, :] + planes[..., 1::2, :]
-    return (rows[..., 0::2] + rows[..., 1::2]) / 4
+    return halved((rows[..., 0::2] + rows[..., 1::2]) / 4, times - 1)
 
 
 def peaks(plane: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.blur_map import CELL, SIZES, layers
+from deblur.imaging.blur.blur_map import CELL, SIZES, BlurMap, layers
 from deblur.imaging.blur.field import Field, in_cells
 from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.blur.mixture import Mixture
@@ -23,6 +23,8 @@ from deblur.solver.driver import StopReason
 
 #: In the pixels that the map was read at.
 _MARGIN = 48
+#: A place is left as it is under the first, and restored in full above the second.
+_SOFT_SPREADS = (0.6, 1)
 #: What the kernels' spectra, weights and masks add.
 _BYTES_PER_PIXEL = 130
 
@@ -93,6 +95,9 @@ class MapPrior(Prior):
         weights = np.ascontiguousarray(in_cells(weights, extent, *places))
         blur = Mixture([PeriodicBlur(each, canvas.shape) for each in kernels], weights)
         change = self._solver.solve(tile, on_step, blur)[canvas.inside] - data
+        # What is sharp would only lose its grain.
+        shares = np.interp(BlurMap(self._sizes, 0).spread, _SOFT_SPREADS, (0, 1)).astype(np.float32)
+        change *= in_cells(shares, extent, *map(np.arange, data.shape[1:]))
         for size in reversed(sizes):
             change = zoom.doubled(change, size)
         return Restored(planes + change, self._solver.steps, StopReason.ITERATION_LIMIT)

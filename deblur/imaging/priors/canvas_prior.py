@@ -116,13 +116,13 @@ class CanvasPrior(Prior):
         self.halvings, self.learned = 0, LearnedSolver.if_needed(survey, tuning, is_exact=is_exact)
         most_halvings = 0 if is_exact or self.boundary == "periodic" else _MOST_HALVINGS
         while self.halvings < most_halvings and (
-            survey.psf_pitch > 2**self.halvings
+            survey.psf_downsampling > 2**self.halvings
             or survey.is_worth_halving
             or (self.learned and _is_wide_lens(survey.psf))
         ):
             survey, self.halvings = survey.halved(), self.halvings + 1
         # A thin path spares the detail across it, which a coarse grid would lose.
-        self._keeps_detail = survey.psf_pitch > 1 and self.halvings > 0
+        self._keeps_detail = survey.psf_downsampling > 1 and self.halvings > 0
         self._may_mirror_data = not is_exact and psfs.is_mirror_symmetric(survey.psf)
 
         self.steps = 0
@@ -132,6 +132,7 @@ class CanvasPrior(Prior):
             )
         self.model = self._corrected_model = survey.model(filling)
         if self.learned:
+            self.tone = self.learned.conditions.tone
             self.steps = self.learned.steps * (1 if len(survey.axes) == 3 else len(survey.axes))
             survey = replace(survey, psf_error=math.hypot(survey.psf_error, REMAINING_ERROR))
             self._corrected_model = survey.model(filling)

@@ -14,6 +14,7 @@ from deblur.errors import InputError
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.photons.counter import Counting
+from deblur.imaging.sensor.tone import STRAIGHT, Tone
 from deblur.solver.driver import StopReason
 
 OnStep = Callable[[], None]
@@ -62,7 +63,7 @@ class Observation:
     #: How values turn into photons, for a prior that counts them.
     counting: Counting | None = None
     #: The pixels within which `psf` was not resolved. Finer detail cannot be restored by it.
-    psf_pitch: int = 1
+    psf_downsampling: int = 1
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ class Prior(ABC):
     steps: int
     #: Whether the noise was drawn apart for each sample, as no camera's is.
     has_plain_noise = False
+    #: The curve from the light that was blurred to the stored values.
+    tone: Tone = STRAIGHT
     #: Whether it restores by a blur map.
     has_map: ClassVar[bool] = False
 

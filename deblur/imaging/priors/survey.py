@@ -59,7 +59,7 @@ class Survey:
     #: Whether the file says that a camera took it.
     is_photograph: bool = False
     has_tone_curve: bool | None = None
-    psf_pitch: int = 1
+    psf_downsampling: int = 1
     #: As `Sensor.jpeg`, for steps too fine for that. None if no codec can have touched the noise.
     fine_jpeg: float | None = None
 
@@ -83,7 +83,7 @@ class Survey:
             notes=sensor.cautions(seen.raster),
             is_photograph=seen.raster.declared.is_photograph,
             has_tone_curve=seen.raster.declared.has_tone_curve,
-            psf_pitch=seen.psf_pitch,
+            psf_downsampling=seen.psf_downsampling,
             fine_jpeg=fine_jpeg,
         )
 

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
+from deblur.errors import InputError
 from deblur_kernels import threads
 
 Answer = TypeVar("Answer")
+_MOST_JOBS = 1024
 
 
 class Workers:
@@ -16,6 +18,8 @@ class Workers:
     is_local = True
 
     def __init__(self, count: int | None = None) -> None:
+        if count is not None and not 1 <= count <= _MOST_JOBS:
+            raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {count}")
         self.count = count or threads.available()
         self._cores = min(self.count, threads.available())
         self._unfinished: set[object] = set()

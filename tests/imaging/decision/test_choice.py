@@ -12,10 +12,10 @@ from scipy import ndimage, signal
 from benchmarks.blurred_cases import hand_path
 from benchmarks.simulated_cameras import CAMERAS
 from deblur.imaging.blur import psf
-from deblur.imaging.estimation.look import SOFT_SPREAD, Look
+from deblur.imaging.estimation.edge_width import SOFT_SPREAD, EdgeWidth
+from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.pyramid import Pyramid
 from deblur.imaging.estimation.regions import read_regions
-from deblur.imaging.estimation.sought import Sought
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import decided
 from deblur.imaging.sensor.model import Sensor
@@ -34,8 +34,8 @@ def blurred(kernel, scene=SCENE):
     return stored(signal.fftconvolve(scene, kernel / kernel.sum(), "valid"))
 
 
-def estimate(picture, *sought):
-    return decided(Raster(np.atleast_3d(picture)), Settings(Sought(*sought), vary=False))
+def estimate(picture, *asked):
+    return decided(Raster(np.atleast_3d(picture)), Settings(PsfSearch(*asked), vary=False))
 
 
 def numbers(found, family):
@@ -124,8 +124,8 @@ def test_grain_does_not_hide_a_long_path():
     grain = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(soft.shape), 0.7)
     picture = stored(soft + 0.12 * grain)
     raster = Raster(picture[..., None])
-    look = Look.of(Pyramid(read_regions(raster, Sensor.of(raster))))
-    assert look.near < SOFT_SPREAD < look.far
+    width = EdgeWidth.of(Pyramid(read_regions(raster, Sensor.of(raster))))
+    assert width.near < SOFT_SPREAD < width.far
     found, true = (ndimage.gaussian_filter(np.pad(k, 6), 2) for k in (estimate(picture).psf, path))
     assert likeness(found, true) > 0.7
 
@@ -134,7 +134,7 @@ def test_grain_does_not_hide_a_long_path():
 def test_the_grain_of_an_empty_sky_does_not_outvote_the_edges(side, is_blurred):
     path = hand_path(side) if is_blurred else psf.box(side)
     raster = Raster(CAMERAS["night"](skimage.data.rocket() / 255, path, np.random.default_rng(0)))
-    assert Look.of(Pyramid(read_regions(raster, Sensor.of(raster)))).is_blurred == is_blurred
+    assert EdgeWidth.of(Pyramid(read_regions(raster, Sensor.of(raster)))).is_blurred == is_blurred
 
 
 def test_a_shaken_page_is_found():
@@ -287,6 +287,6 @@ def test_a_huge_picture_is_read_in_bounded_windows():
     Sensor.of(raster)
     assert picture.pixels_read < 5e6
     picture.pixels_read = 0
-    found = decided(raster, Settings(Sought("gaussian"), vary=False))
+    found = decided(raster, Settings(PsfSearch("gaussian"), vary=False))
     assert numbers(found, "gaussian") == pytest.approx([2], rel=0.1)
     assert picture.pixels_read < 24e6

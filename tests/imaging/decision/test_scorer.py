@@ -27,9 +27,7 @@ def scored_and_not(picture, psf, **options):
     raster = Raster(picture[..., None])
     plan = make_plan(raster, Settings(GivenPsf(psf, "given"), **options))
     restored = plan.prior.restore(raster.read())
-    return plan.scorer.kept(restored.data, restored.planes)[0].clip(0, 1), restored.planes[0].clip(
-        0, 1
-    )
+    return plan.keep(restored.data, restored.planes)[0].clip(0, 1), restored.planes[0].clip(0, 1)
 
 
 @pytest.mark.parametrize("first", [0, -1])
@@ -58,10 +56,10 @@ def test_what_is_given_back_lies_where_a_psf_off_its_centre_puts_the_scene():
     moved = np.pad(DISK, [(10, 0), (0, 6)])
     picture = stored(ndimage.convolve(SCENE, moved))
     raster = Raster(picture[..., None])
-    scorer = make_plan(raster, Settings(GivenPsf(moved, "given"))).scorer
+    keep = make_plan(raster, Settings(GivenPsf(moved, "given"))).keep
     ripples = np.float32(SCENE + 0.2 * np.sin(np.arange(192)))[None]
     inner = np.s_[16:-16, 16:-16]
-    given_back = scorer.kept(raster.read(), ripples)[0][inner]
+    given_back = keep(raster.read(), ripples)[0][inner]
     centred = ndimage.convolve(SCENE, DISK)[inner]
     assert psnr(given_back, centred) > psnr(given_back, picture[inner] / 255) + 3
 
@@ -71,7 +69,7 @@ def test_what_is_given_back_lies_where_a_psf_off_its_centre_puts_the_scene():
 )
 def test_what_the_user_named_is_never_blended(options):
     raster = Raster(stored(SCENE)[:64, :64, None])
-    assert make_plan(raster, Settings(GivenPsf(DISK, "disk"), **options)).scorer is None
+    assert make_plan(raster, Settings(GivenPsf(DISK, "disk"), **options)).keep is None
 
 
 def test_grain_says_how_much_of_the_pictures_own_stays():

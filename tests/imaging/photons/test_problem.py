@@ -9,12 +9,12 @@ import deblur
 from deblur.imaging.blur.framed import FramedBlur
 from deblur.imaging.priors.photons.hessian import Hessian
 from deblur.imaging.priors.photons.problem import RootProblem
-from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.photons.counter import PhotonCounter
 from deblur.imaging.sensor.photons.likelihood import Counts, Likelihood
 from deblur.solver.driver import Stopping, solve
 from deblur_kernels import threads
 
-COUNTER = Counter(gain=1, zero=0, dark=0, median=5, peak=50, sky=0, smoothing=0)
+COUNTER = PhotonCounter(gain=1, zero=0, dark=0, median=5, peak=50, sky=0, smoothing=0)
 
 
 def huber_of_hessian(u, weight, knee):
@@ -63,8 +63,8 @@ def test_every_form_reaches_the_minimiser():
     counts = np.float32(np.random.default_rng(0).poisson(6 + 60 * np.exp(-(x**2 + y**2) / 8)))
     likelihood = Likelihood(Counts(counts, None, COUNTER, psf), psf, np.full_like(counts, 2))
     weights = np.float32(0.2 + 0.01 * np.indices(likelihood.blur.shape)[0])
-    penalty, toll = Hessian(weights, (1, 1), 0.5), 0.2 * likelihood.coverage * weights
-    problem = RootProblem(likelihood, penalty, toll)
+    penalty, l1_weight = Hessian(weights, (1, 1), 0.5), 0.2 * likelihood.coverage * weights
+    problem = RootProblem(likelihood, penalty, l1_weight)
     # The penalty leaves out the grid's first row, and its last with one sample more.
     each = weights.ravel()[len(weights) : -len(weights) - 1]
 
@@ -75,9 +75,9 @@ def test_every_form_reaches_the_minimiser():
         bends = penalty.apply(u)
         size = np.linalg.norm(bends, axis=0)
         value = np.sum(mean - counts * np.log(mean))
-        value += each @ np.where(size < 0.5, size**2, size - 0.25) + np.sum(toll * u**2)
+        value += each @ np.where(size < 0.5, size**2, size - 0.25) + np.sum(l1_weight * u**2)
         slope = penalty.adjoint(each * bends / size.clip(0.5))
-        return value, np.ravel(2 * u * (pull + toll)) + slope
+        return value, np.ravel(2 * u * (pull + l1_weight)) + slope
 
     start = problem.start.ravel().astype(float)
     least = optimize.minimize(objective, start, jac=True, bounds=optimize.Bounds(0.5), tol=1e-10)

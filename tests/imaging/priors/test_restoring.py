@@ -150,7 +150,7 @@ def test_a_coarse_path_is_undone_coarsely_and_spares_the_detail_across_it():
     streak, lines = np.ones((1, 33)) / 33, 0.05 * (-1.0) ** np.arange(len(FACE))[:, None, None]
     scene = 0.1 + 0.8 * FACE + lines
     raster, truth = Raster(photograph(scene, streak)), framed(scene, streak)
-    seen = Observation(raster, streak, Sensor.of(raster), 0.3, psf_pitch=2)
+    seen = Observation(raster, streak, Sensor.of(raster), 0.3, psf_downsampling=2)
     prior = PRIORS["auto"](seen, Settings())
     result = channels_last(prior.restore(raster.read(np.s_[:, :])).planes)
     assert prior.halvings == 1

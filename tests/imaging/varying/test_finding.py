@@ -8,11 +8,11 @@ from scipy import ndimage
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.kernels import likeness
-from deblur.imaging.estimation.sought import Sought
+from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.varying import camera_path, turning
 from deblur.imaging.estimation.varying.choose import varied
-from deblur.imaging.estimation.varying.jury import Jury
 from deblur.imaging.estimation.varying.lens import fitted_lens
+from deblur.imaging.estimation.varying.patch_judge import PatchJudge
 from deblur.imaging.estimation.varying.patches import Patches, Sampler
 from deblur.imaging.estimation.varying.star_field import star_field
 from deblur.imaging.picture.raster import Raster
@@ -42,7 +42,7 @@ def turned(picture):
 def test_a_rolling_camera_gets_the_right_kernel_even_in_a_blank_corner():
     scene = skimage.data.astronaut().reshape(256, 2, 256, 2, 3).mean(axis=(1, 3, 4)) / 255
     scene[:70, :70] = scene.mean()
-    found = varied(*photographed(turned(scene)), Sought("shake", 9), NOTHING, insists=False)
+    found = varied(*photographed(turned(scene)), PsfSearch("shake", 9), NOTHING, insists=False)
     assert found.spec == "shake"
     at, points = np.array([24, 232]), np.zeros(scene.shape)
     points[np.ix_(at, at)] = 1
@@ -57,7 +57,7 @@ def test_one_kernel_is_kept_where_it_is_right():
     line = psfs.motion(9, 30)
     uniform = BlurEstimate(line, "motion:9:30", "blurred")
     photo = photographed(ndimage.convolve(SCENE, line))
-    assert varied(*photo, Sought(), uniform, insists=False) is uniform
+    assert varied(*photo, PsfSearch(), uniform, insists=False) is uniform
 
 
 def test_no_field_is_sought_where_one_kernel_gains_amply_everywhere(monkeypatch):
@@ -69,7 +69,7 @@ def test_no_field_is_sought_where_one_kernel_gains_amply_everywhere(monkeypatch)
         photographed(ndimage.convolve(squares, bend)),
         BlurEstimate(bend, "shake", "blurred"),
     )
-    assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
+    assert varied(*photo, PsfSearch("shake"), uniform, insists=False) is uniform
 
 
 @pytest.mark.parametrize(("spec", "verdict"), [("shake", "weak"), ("motion:3:30", "blurred")])
@@ -81,7 +81,7 @@ def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
     squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
     photo = photographed(ndimage.gaussian_filter(squares, 3))
     uniform = BlurEstimate(psfs.motion(3, 30), spec, verdict)
-    assert varied(*photo, Sought("shake"), uniform, insists=False) is uniform
+    assert varied(*photo, PsfSearch("shake"), uniform, insists=False) is uniform
 
 
 def test_a_narrow_gaussian_does_not_bound_the_search_for_a_roll(monkeypatch):
@@ -93,7 +93,7 @@ def test_a_narrow_gaussian_does_not_bound_the_search_for_a_roll(monkeypatch):
     uniform = BlurEstimate(psfs.gaussian(1), "gaussian:1", "blurred")
     varied(
         *photographed(ndimage.gaussian_filter(squares, 3)),
-        Sought("shake", 41),
+        PsfSearch("shake", 41),
         uniform,
         insists=False,
     )
@@ -104,7 +104,7 @@ def outcome(monkeypatch, family, uniform, gain, is_confirmed, nats):
     """What is chosen once the search has found such a path."""
 
     def best(search, widest):
-        return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.jury_for(9), is_confirmed)
+        return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.judge_for(9), is_confirmed)
 
     monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
     monkeypatch.setattr(turning.Search, "evidence_for", lambda *_: nats)
@@ -112,7 +112,7 @@ def outcome(monkeypatch, family, uniform, gain, is_confirmed, nats):
     monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
     squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
     photo = photographed(ndimage.gaussian_filter(squares, 3))
-    found = varied(*photo, Sought(family), uniform, insists=False)
+    found = varied(*photo, PsfSearch(family), uniform, insists=False)
     return found.spec, found.verdict, found.field is not None
 
 
@@ -155,19 +155,19 @@ def test_a_confirmed_roll_overrules_one_kernel(
 def test_a_roll_that_is_plain_in_the_spectra_counts_against_a_firm_kernel(
     monkeypatch, family, gain, even, nats, has_echoes, expected
 ):
-    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), even))
+    monkeypatch.setattr(PatchJudge, "gains", lambda _, kernels: np.full(len(kernels), even))
     uniform = BlurEstimate(psfs.box(3), "motion", "blurred", has_echoes=has_echoes)
     assert outcome(monkeypatch, family, uniform, gain, False, nats) == expected
 
 
 def test_a_field_that_trails_the_kernel_it_refutes_is_weak(monkeypatch):
-    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), 2))
+    monkeypatch.setattr(PatchJudge, "gains", lambda _, kernels: np.full(len(kernels), 2))
     uniform = BlurEstimate(psfs.box(3), "shake", "blurred")
     assert outcome(monkeypatch, "auto", uniform, 1.7, True, 40) == ("shake", "weak", True)
 
 
 def test_a_gaussian_is_not_refuted_for_having_no_echoes(monkeypatch):
-    monkeypatch.setattr(Jury, "gains", lambda _, kernels: np.full(len(kernels), 1.8))
+    monkeypatch.setattr(PatchJudge, "gains", lambda _, kernels: np.full(len(kernels), 1.8))
     uniform = BlurEstimate(psfs.gaussian(2), "gaussian:2", "blurred")
     assert outcome(monkeypatch, "auto", uniform, 1.5, False, 40) == ("gaussian:2", "blurred", False)
 
@@ -194,15 +194,15 @@ def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
 
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():
     photo = photographed(SCENE[:100])
-    assert "160 pixels" in varied(*photo, Sought(), NOTHING, insists=True).notes[0]
-    assert not varied(*photo, Sought(), NOTHING, insists=False).notes
+    assert "160 pixels" in varied(*photo, PsfSearch(), NOTHING, insists=True).notes[0]
+    assert not varied(*photo, PsfSearch(), NOTHING, insists=False).notes
 
 
 def test_soft_corners_are_measured():
     sigmas, steps = 0.4 + 2 * RADII**2, np.linspace(0.4, 2.4, 6)
     shares = [(1 - np.abs(sigmas - sigma) / 0.4).clip(0) for sigma in steps]
     light = sum(ndimage.gaussian_filter(SCENE, s) * w for s, w in zip(steps, shares, strict=True))
-    found = varied(*photographed(light), Sought("gaussian"), NOTHING, insists=False)
+    found = varied(*photographed(light), PsfSearch("gaussian"), NOTHING, insists=False)
     assert found.spec == "lens"
     for at in (25, SIDE // 2):
         spreads = psfs.spreads(found.field.grid(np.array([at]), np.array([at]))[0, 0])

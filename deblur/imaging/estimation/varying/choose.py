@@ -13,13 +13,13 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, SOFT_SPREAD
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.kernels import reduced, width_of
-from deblur.imaging.estimation.look import PLAIN_SPREAD, SOFT_SPREAD
-from deblur.imaging.estimation.sought import Sought
+from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.varying import lens as lenses
 from deblur.imaging.estimation.varying import turning
-from deblur.imaging.estimation.varying.jury import FIRM_GAIN, LEAST_GAIN, Jury
+from deblur.imaging.estimation.varying.patch_judge import FIRM_GAIN, LEAST_GAIN, PatchJudge
 from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.model import Sensor
@@ -45,28 +45,28 @@ _UNEVEN = "the blur seems to change over the frame, and one kernel suits only so
 
 @dataclass(frozen=True)
 class _Proposal:
-    """`spec` names the kind. `gain` is the mean of the `jury`'s."""
+    """`spec` names the kind. `gain` is the mean of the `judge`'s."""
 
     spec: str
     kernels_at: Callable[[Array], Array]
     error: float
     gain: float
-    jury: Jury
+    judge: PatchJudge
     is_sure: bool
     plainly_rolls: bool = False
 
 
 def varied(
-    raster: Raster, sensor: Sensor, sought: Sought, uniform: BlurEstimate, *, insists: bool
+    raster: Raster, sensor: Sensor, asked: PsfSearch, uniform: BlurEstimate, *, insists: bool
 ) -> BlurEstimate:
     """A field, or else `uniform`. If one `insists`, any field that helps will do."""
     if min(raster.size) < _LEAST_SIDE:
         return replace(uniform, notes=(_TOO_SMALL,) * insists)
-    proposals = _proposals(Sampler(raster, sensor), sought, uniform, insists=insists)
+    proposals = _proposals(Sampler(raster, sensor), asked, uniform, insists=insists)
     best = max(proposals, key=lambda each: each.gain, default=None)
     if best is None:
         return uniform
-    even = _gains_of(uniform.psf, best.jury).mean()
+    even = _gains_of(uniform.psf, best.judge).mean()
     is_refuted = _refutes(best, uniform, even)
     needed = LEAST_GAIN if is_refuted else max(_needed_gain(best, uniform), even + _BETTER)
     if best.gain >= (0 if insists else needed):
@@ -74,7 +74,7 @@ def varied(
         return _as_field(replace(best, is_sure=is_sure), raster.size, uniform)
     # The search ran because the patches look shaken, though it has not found how.
     is_missed = uniform.verdict == "sharp" and best.spec == "shake"
-    if (is_missed or (is_refuted and sought.family == "auto")) and not insists:
+    if (is_missed or (is_refuted and asked.family == "auto")) and not insists:
         return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
     notes = (_NO_FIELD,) * insists
     if uniform.verdict == "blurred" and (is_refuted or even < LEAST_GAIN / 2):
@@ -112,10 +112,10 @@ def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> 
 
 
 def _proposals(
-    sampler: Sampler, sought: Sought, uniform: BlurEstimate, *, insists: bool
+    sampler: Sampler, asked: PsfSearch, uniform: BlurEstimate, *, insists: bool
 ) -> Iterator[_Proposal]:
-    is_open = sought.family == "auto"
-    if (is_open and (insists or uniform.verdict != "partial")) or sought.family in (
+    is_open = asked.family == "auto"
+    if (is_open and (insists or uniform.verdict != "partial")) or asked.family in (
         "gaussian",
         "disk",
     ):
@@ -125,15 +125,15 @@ def _proposals(
             # Soft corners look a little like a roll about the middle, but not the reverse.
             if nats >= 2 * _LENS_NATS:
                 return
-    if is_open or sought.family in ("shake", "motion"):
-        search, widest = turning.Search(sampler), sought.widest_in(sampler.size)
+    if is_open or asked.family in ("shake", "motion"):
+        search, widest = turning.Search(sampler), asked.widest_in(sampler.size)
         if insists or _may_roll(sampler, search, uniform, widest):
             turn, rolls = search.best(widest), False
             if insists or turn.gain >= LEAST_GAIN / 2:
                 turn = search.polished(turn)
                 rolls = search.evidence_for(turn) >= _PLAIN_NATS
             yield _Proposal(
-                "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.jury, turn.is_confirmed, rolls
+                "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.judge, turn.is_confirmed, rolls
             )
 
 
@@ -141,7 +141,7 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
     """Whether the long search is worth its time."""
     width, least = width_of(uniform.psf), np.inf
     if uniform.spec.startswith(("shake", "motion")):
-        least = _gains_of(uniform.psf, search.jury_for(width)).min()
+        least = _gains_of(uniform.psf, search.judge_for(width)).min()
         if least >= _AMPLE_GAIN:
             return False
     # A weak path gains little anywhere, and a line beat every free path over the whole frame.
@@ -175,13 +175,13 @@ def _soft_corners(sampler: Sampler, lens: Array, bonus: float) -> _Proposal:
     """Only the outer patches have a say, since the middle may well be sharp."""
     patches = sampler.patches(lenses.level_of(lens, sampler), 112, 24)
     radii = np.linalg.norm(patches.places, axis=1)
-    jury = Jury(patches.only(radii >= 0.99 * np.median(radii)).richest(8), 13)
-    gain = float(jury.gains(lenses.kernels(lens / patches.zoom, jury.patches.places)).mean())
-    return _Proposal("lens", partial(lenses.kernels, lens), _LENS_ERROR, gain + bonus, jury, True)
+    judge = PatchJudge(patches.only(radii >= 0.99 * np.median(radii)).richest(8), 13)
+    gain = float(judge.gains(lenses.kernels(lens / patches.zoom, judge.patches.places)).mean())
+    return _Proposal("lens", partial(lenses.kernels, lens), _LENS_ERROR, gain + bonus, judge, True)
 
 
-def _gains_of(psf: Array, jury: Jury) -> Array:
+def _gains_of(psf: Array, judge: PatchJudge) -> Array:
     if psf.size == 1:
         return np.zeros(1)
-    kernel = reduced(psf, jury.patches.zoom, width_of(psf))
-    return jury.gains(np.array([kernel] * len(jury.patches.places)))
+    kernel = reduced(psf, judge.patches.zoom, width_of(psf))
+    return judge.gains(np.array([kernel] * len(judge.patches.places)))

@@ -1,4 +1,4 @@
-"""The part of a picture that has a given blur, and the box in which a picture is most blurred."""
+"""The part of a picture that has a given blur."""
 
 import math
 
@@ -10,7 +10,6 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.estimation.kernels import resized
-from deblur.imaging.estimation.sought import LEAST_SIDE
 from deblur.imaging.estimation.varying.evidence import EMPTY, WINDOW, Cells
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.sensor.model import Sensor
@@ -18,8 +17,6 @@ from deblur.imaging.sensor.model import Sensor
 #: A wider blur is looked for in a reduced picture.
 _WIDEST_SPREAD = 3.5
 _SHARP = psfs.gaussian(0.45)
-#: The σ of two Gaussians that stand for any blur, and of two that stand for none.
-_SOFT_AND_SHARP = (3, 1.6, 0.85, 0.45)
 #: A cell's vote, in nats, is at most this for the subject, and this against it for being sharper
 #: or more blurred. To take in what is sharp does far more harm than to take in what is soft.
 _FOR, _SHARPER, _SOFTER = 3, 40, 1
@@ -34,9 +31,6 @@ _DETAILED, _GLINT = 4, 20
 _FLAT_CUT, _LEAST_CUT = 12, 3
 #: The flow is in whole numbers of this many to a nat.
 _UNITS = 8
-#: What these nats count for in a box, where one plainly sharp cell outweighs many soft ones.
-_BOX_VOTES = ((-10, -4, _FOR), (-160, -4, _FOR))
-_MOST_BOX_CELLS = 96
 
 
 def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array | None:
@@ -76,28 +70,6 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
     mask |= (np.bincount(holes.ravel()) < (_GLINT / cells.side) ** 2)[holes] & (holes > 0)
     return mask.astype(np.float32)
-
-
-def softest_box(raster: Raster, sensor: Sensor, within: Window) -> Window | None:
-    """The box with the most blurred detail and next to none that is sharp, if one is of use."""
-    cells = Cells(raster, sensor, within)
-    scores = cells.likelihoods([psfs.gaussian(sigma) for sigma in _SOFT_AND_SHARP], within)[0]
-    votes = np.interp(scores[:2].max(axis=0) - scores[2:].max(axis=0), *_BOX_VOTES)
-    step = math.ceil(max(cells.shape) / _MOST_BOX_CELLS)
-    for axis, count in enumerate(cells.shape):
-        votes = np.add.reduceat(votes, np.arange(0, count, step), axis)
-    found = zip(_best_rectangle(votes), cells.shape, strict=True)
-    box = cells.covered(tuple(slice(step * s.start, min(step * s.stop, n)) for s, n in found))
-    return box if min(each.stop - each.start for each in box) >= LEAST_SIDE else None
-
-
-def _best_rectangle(votes: Array) -> Window:
-    """That with the largest sum."""
-    sums = np.pad(votes.cumsum(axis=0).cumsum(axis=1), (1, 0))
-    strips = (sums - sums[:, None]) * np.triu(np.ones((len(sums),) * 2))[..., None]
-    gains = strips - np.minimum.accumulate(strips, axis=2)
-    top, bottom, right = map(int, np.unravel_index(gains.argmax(), gains.shape))
-    return slice(top, bottom), slice(int(strips[top, bottom, : right + 1].argmin()), right)
 
 
 def _least_cut(votes: Array, brightness: Array) -> Array:

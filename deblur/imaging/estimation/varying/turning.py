@@ -19,7 +19,7 @@ from deblur.imaging.estimation.pyramid import ZOOM
 from deblur.imaging.estimation.search_step import Reading, improved
 from deblur.imaging.estimation.varying import camera_path as paths
 from deblur.imaging.estimation.varying.camera_path import PathModel
-from deblur.imaging.estimation.varying.jury import FIRM_GAIN, Jury
+from deblur.imaging.estimation.varying.patch_judge import FIRM_GAIN, PatchJudge
 from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.estimation.varying.spectra import Fit, Spectra
 from deblur_kernels import threads
@@ -53,7 +53,7 @@ class Turn:
     path: Array
     softness: float
     gain: float
-    jury: Jury
+    judge: PatchJudge
     #: Whether it won on the spectra of two levels.
     is_confirmed: bool = False
 
@@ -65,7 +65,7 @@ class Search:
     def __init__(self, sampler: Sampler) -> None:
         self._sampler, self._random = sampler, np.random.default_rng(0)
         self._corners = _CORNERS * sampler.size / math.hypot(*sampler.size)
-        self._jury = cache(self._new_jury)
+        self._judge = cache(self._new_judge)
 
     def evidence_of_roll(self, widest: float, count: int, *, thorough: bool) -> Iterator[float]:
         """At up to `count` levels, the nats by which the spectra prefer a camera that rolls."""
@@ -118,8 +118,8 @@ class Search:
         polished = self._judged(path, max(softness, min(zoom - 1, zoom / 2)))
         return replace(polished, is_confirmed=turn.is_confirmed)
 
-    def jury_for(self, width: float) -> Jury:
-        return self._jury(self._sampler.level_for(width, _JUDGED_WIDTH))
+    def judge_for(self, width: float) -> PatchJudge:
+        return self._judge(self._sampler.level_for(width, _JUDGED_WIDTH))
 
     def _levels(self, widest: float) -> range:
         return range(self._sampler.level_for(widest, _FRESH_WIDTH), -1, -1)
@@ -173,14 +173,14 @@ class Search:
         return [path for path in found if self._width(path) <= widest * ZOOM**level]
 
     def _judged(self, path: Array, softness: float) -> Turn:
-        jury = self.jury_for(self._width(path))
-        zoom, places = jury.patches.zoom, jury.patches.places
+        judge = self.judge_for(self._width(path))
+        zoom, places = judge.patches.zoom, judge.patches.places
         kernels = paths.kernels(path / zoom, places, max(softness / zoom, 0.5))
-        gain = float(jury.gains(kernels).mean())
-        return Turn(path, max(softness, paths.LEAST_SOFTNESS), gain, jury)
+        gain = float(judge.gains(kernels).mean())
+        return Turn(path, max(softness, paths.LEAST_SOFTNESS), gain, judge)
 
-    def _new_jury(self, level: int) -> Jury:
-        return Jury(self._sampler.patches(level, 112, 24).richest(8), _JUDGED_WIDTH)
+    def _new_judge(self, level: int) -> PatchJudge:
+        return PatchJudge(self._sampler.patches(level, 112, 24).richest(8), _JUDGED_WIDTH)
 
     def _width(self, path: Array) -> float:
         return paths.width(path, self._corners)

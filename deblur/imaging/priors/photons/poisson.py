@@ -19,7 +19,7 @@ from deblur.imaging.priors.protocol import (
     no_step,
     worst,
 )
-from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.photons.counter import PhotonCounter
 from deblur.imaging.sensor.photons.likelihood import Counts
 
 #: A tile models the light from beyond its edges, so its overlap follows the PSF's core alone:
@@ -76,7 +76,7 @@ class PoissonPrior(Prior):
         return other
 
     @abstractmethod
-    def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:
+    def _solve(self, counts: Counts, counter: PhotonCounter, on_step: OnStep) -> Restored:
         """The scene within the frame, in counts."""
 
     def _continued(self, frame: Array) -> tuple[Array, tuple[slice, ...]]:

@@ -9,10 +9,10 @@ from deblur.errors import InputError
 from deblur.imaging.priors.photons.hessian import Hessian
 from deblur.imaging.priors.photons.poisson import PoissonPrior
 from deblur.imaging.priors.photons.problem import RootProblem
-from deblur.imaging.priors.photons.weights import RULES, shares_and_toll
+from deblur.imaging.priors.photons.weights import RULES, shares_and_l1_weight
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
 from deblur.imaging.sensor.photons.background import floor_of, without_craters
-from deblur.imaging.sensor.photons.counter import Counter, Counting
+from deblur.imaging.sensor.photons.counter import Counting, PhotonCounter
 from deblur.imaging.sensor.photons.likelihood import Counts, Likelihood
 from deblur.solver import catalogue
 from deblur.solver.driver import Stopping, prepare, solve
@@ -72,7 +72,7 @@ class PhotonPrior(PoissonPrior):
         problem = self._problem(Counts(patch, None, counter, psf), psf, np.zeros_like(patch))
         return prepare(problem.forms, self.method).notes
 
-    def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:
+    def _solve(self, counts: Counts, counter: PhotonCounter, on_step: OnStep) -> Restored:
         floor = floor_of(counts, counter, self._psf)
         problem = self._problem(counts, self._psf, floor)
         result = solve(problem.forms, self.method, self._stopping, observer=lambda _: on_step())
@@ -84,10 +84,10 @@ class PhotonPrior(PoissonPrior):
 
     def _problem(self, counts: Counts, psf: Array, floor: Array) -> RootProblem:
         likelihood = Likelihood(counts, psf, floor)
-        shares, toll = shares_and_toll(counts, likelihood, psf, self._rule)
+        shares, l1_weight = shares_and_l1_weight(counts, likelihood, psf, self._rule)
         scales = (_AXIAL_SCALE, 1, 1)[-psf.ndim :]
         return RootProblem(
-            likelihood, Hessian(self._lambda * shares, scales, self._rule.knee), toll
+            likelihood, Hessian(self._lambda * shares, scales, self._rule.knee), l1_weight
         )
 
 

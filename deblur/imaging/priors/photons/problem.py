@@ -31,8 +31,8 @@ _DUAL_NORM = 0.5
 
 
 class RootProblem:
-    def __init__(self, likelihood: Likelihood, penalty: Hessian, toll: Array) -> None:
-        self.likelihood, self.penalty, self.toll = likelihood, penalty, toll
+    def __init__(self, likelihood: Likelihood, penalty: Hessian, l1_weight: Array) -> None:
+        self.likelihood, self.penalty, self.l1_weight = likelihood, penalty, l1_weight
         # The two curvatures peak at opposite ends of the spectrum, so they add to less than a sum.
         #: The inverse of the metric.
         self.steps = 1 / np.hypot(_CURVATURE * likelihood.coverage, penalty.curvature())
@@ -61,7 +61,7 @@ class RootProblem:
         return self.steps * pull
 
     def _data_gradient(self, u: Array) -> Array:
-        return 2 * u * (self.likelihood.gradient(u * u - _LEAST_ROOT**2) + self.toll)
+        return 2 * u * (self.likelihood.gradient(u * u - _LEAST_ROOT**2) + self.l1_weight)
 
     def _primal_dual(self, step: float | None) -> Map:
         penalty, shape = self.penalty, self.start.shape
@@ -88,7 +88,7 @@ class _Descent(ForwardBackward):
         problem, u = self._problem, x if scale == 1 else scale * x
         threads.over_ranges(photons.square, u.size, u.ravel(), _LEAST_ROOT, out.ravel())
         pull = problem.likelihood.gradient(out)
-        pull += problem.toll
+        pull += problem.l1_weight
         out.fill(0)
         problem.penalty.add_gradient(u, out)
         inputs = (u.ravel(), pull.ravel(), problem.steps.ravel(), float(self.step), _LEAST_ROOT)

@@ -9,7 +9,7 @@ from deblur.choices import Quality
 from deblur.errors import InputError
 from deblur.imaging.priors.photons.poisson import PoissonPrior
 from deblur.imaging.priors.protocol import Observation, OnStep, Restored, Tuning
-from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.photons.counter import PhotonCounter
 from deblur.imaging.sensor.photons.likelihood import ANY_SLOPE, Counts, Likelihood
 from deblur.solver.driver import StopReason
 
@@ -39,7 +39,7 @@ class RichardsonLucy(PoissonPrior):
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
         return _BYTES + _CHANNEL_BYTES * channels
 
-    def _solve(self, counts: Counts, counter: Counter, on_step: OnStep) -> Restored:
+    def _solve(self, counts: Counts, counter: PhotonCounter, on_step: OnStep) -> Restored:
         floor = np.full_like(counts.values, counter.dark)
         likelihood = Likelihood(counts, self._psf, floor, ANY_SLOPE)
         coverage = likelihood.coverage

@@ -26,16 +26,22 @@ class Rule:
     window: float
     #: Of Huber's function.
     knee: float
-    #: See `shares_and_toll`.
-    toll: float = 0.0
-    rim_toll: float = 0.0
+    #: See `shares_and_l1_weight`.
+    l1_weight: float = 0.0
+    rim_l1_weight: float = 0.0
 
 
 #: For each number of dimensions. `training/models/photons.py` refits them.
 RULES = {
     2: Rule(weight=1.8, yielding=0.29, fading=0.25, window=0.46, knee=0.069),
     3: Rule(
-        weight=1.7, yielding=0.36, fading=0.17, window=1.0, knee=0.28, toll=0.16, rim_toll=0.14
+        weight=1.7,
+        yielding=0.36,
+        fading=0.17,
+        window=1.0,
+        knee=0.28,
+        l1_weight=0.16,
+        rim_l1_weight=0.14,
     ),
 }
 #: Far outside the frame, the prior still holds the scene together.
@@ -44,33 +50,35 @@ _LEAST_FOCUS = 1e-3
 _RIM, _HAZE = 0.5, 3
 
 
-def shares_and_toll(
+def shares_and_l1_weight(
     counts: Counts, likelihood: Likelihood, psf: Array, rule: Rule
 ) -> tuple[Array, Array]:
     """What multiplies λ at each sample of the likelihood's grid, and the price of its light.
 
     The data hardly say whether even haze comes from within a stack or from beyond. Noise can be
-    fitted only from within, and only by adding light, so it would draw light inwards. The toll
+    fitted only from within, and only by adding light, so it would draw light inwards. The l1_weight
     on light that is seen in focus, with an equal refund on haze, holds that back.
 
     Haze from beyond also has detail, which the smooth scene out there cannot give. However many
-    the photons, it would be put down to light just inside each face, so that pays a toll too.
+    the photons, it would be put down to light just inside each face, so that pays a l1_weight too.
     """
     blur, noise = likelihood.blur, float(np.linalg.norm(psf))
     widths = np.array(psfs.widths(psf))
     # The share of each sample's sharp image that is recorded: 1 well within the frame.
     focus = FramedBlur((psf / noise) ** 2, blur.size).adjoint(counts.believed).clip(0)
-    toll = rule.toll * noise / math.sqrt(max(counts.median, 1)) * (focus - likelihood.coverage)
-    if rule.rim_toll:
+    l1_weight = (
+        rule.l1_weight * noise / math.sqrt(max(counts.median, 1)) * (focus - likelihood.coverage)
+    )
+    if rule.rim_l1_weight:
         rim = focus - ndimage.gaussian_filter(focus, _RIM * widths)
-        toll += rule.rim_toll * noise * _haze(psf) * rim
+        l1_weight += rule.rim_l1_weight * noise * _haze(psf) * rim
     focus = focus.clip(_LEAST_FOCUS)
     # The power of the bends that the PSF passes, over what noise alone would give.
     bends = ndimage.laplace(2 * np.sqrt(counts.values.clip(0) + np.float32(3 / 8)))
     chance = float(np.sum(ndimage.laplace(np.pad(psf, 1)) ** 2)) * focus
     power = blur.adjoint(bends * counts.believed) ** 2 / chance
     detail = ndimage.gaussian_filter(power, rule.window * widths)
-    return focus**rule.fading / (1 + detail) ** rule.yielding, toll
+    return focus**rule.fading / (1 + detail) ** rule.yielding, l1_weight
 
 
 def _haze(psf: Array) -> float:

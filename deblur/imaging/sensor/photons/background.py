@@ -6,7 +6,7 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.framed import FramedBlur
-from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.photons.counter import PhotonCounter
 from deblur.imaging.sensor.photons.likelihood import Counts
 
 #: A cell's side, as tiles are aligned, and the cells across a neighbourhood.
@@ -26,7 +26,7 @@ _LEAST_OWN, _CROWD = 0.4, 2
 _MOST_WINGS = 1.35
 
 
-def floor_of(counts: Counts, counter: Counter, psf: Array) -> Array:
+def floor_of(counts: Counts, counter: PhotonCounter, psf: Array) -> Array:
     """The least that the scene can be. In a volume, what lies around a point is mostly haze."""
     floor = _coarse_floor(counts.values, counter)
     return floor if psf.ndim == 3 else _raised_under_stars(floor, counts, psf)
@@ -65,7 +65,7 @@ def _raised_under_stars(floor: Array, counts: Counts, psf: Array) -> Array:
     return floor + ndimage.uniform_filter(rise, side // 2 | 1)
 
 
-def _coarse_floor(counts: Array, counter: Counter) -> Array:
+def _coarse_floor(counts: Array, counter: PhotonCounter) -> Array:
     """A smooth surface below the darkest part of each neighbourhood, and not below the sky.
 
     It follows a sky's gradient, and is too coarse and too low to fill a dust lane.

@@ -42,7 +42,7 @@ _LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
 
 
 @dataclass(frozen=True)
-class Counter:
+class PhotonCounter:
     """One channel. `gain` and `zero` are in working units, and the rest in counts."""
 
     gain: float
@@ -80,7 +80,7 @@ class Counter:
 class Counting:
     """A counter for each channel, and what kind of picture they saw."""
 
-    counters: tuple[Counter, ...]
+    counters: tuple[PhotonCounter, ...]
     #: Whether the picture itself shows that it counts photons.
     is_evident: bool
     #: Bright things on a dark ground, as in fluorescence and the night sky.
@@ -130,7 +130,7 @@ def _counter(
     gain: float | None,
     offset: float | None,
     read_noise: float | None,
-) -> Counter:
+) -> PhotonCounter:
     units, declared = raster.units, raster.declared
 
     def working(sample: float) -> float:
@@ -175,7 +175,7 @@ def _counter(
     is_volume = len(raster.size) == 3
     has_sky = not curve.is_empty and (is_volume or _is_sparse(curve))
     sky = low - _HAZE * (tenth - low) if is_volume else low
-    return Counter(
+    return PhotonCounter(
         gain=slope,
         zero=zero,
         dark=dark,

@@ -6,7 +6,7 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur.framed import FramedBlur
 from deblur.imaging.sensor.blanks import blank_counts
-from deblur.imaging.sensor.photons.counter import Counter
+from deblur.imaging.sensor.photons.counter import PhotonCounter
 from deblur.imaging.sensor.spikes import counts_without_spikes
 from deblur_kernels import photons, threads
 
@@ -21,7 +21,9 @@ ANY_SLOPE = (-127, 127)
 class Counts:
     """A channel's counts, with a guess wherever they are not `believed`."""
 
-    def __init__(self, values: Array, known: Array | None, counter: Counter, psf: Array) -> None:
+    def __init__(
+        self, values: Array, known: Array | None, counter: PhotonCounter, psf: Array
+    ) -> None:
         counts, self.median = counter.counts(values), counter.median
         self.blank = blank_counts(counts, counter.median)
         counts[self.blank] = counter.median

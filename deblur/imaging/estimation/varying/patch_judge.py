@@ -12,7 +12,7 @@ from deblur_kernels import threads
 LEAST_GAIN, FIRM_GAIN = 1.0, 1.5
 
 
-class Jury:
+class PatchJudge:
     """A judge for each of the patches, for kernels of about `width` pixels."""
 
     def __init__(self, patches: Patches, width: int) -> None:

@@ -12,7 +12,7 @@ _WIDEST, _WIDEST_SHARE = 150, 0.15
 
 
 @dataclass(frozen=True)
-class Sought:
+class PsfSearch:
     """The family to look within, and for shake about how many pixels its path may span."""
 
     family: Family = "auto"

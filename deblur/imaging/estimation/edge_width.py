@@ -17,7 +17,7 @@ _NEAR_SIDE, _FAR_SIDE, _LEAST_SIDE = 512, 256, 48
 
 
 @dataclass(frozen=True)
-class Look:
+class EdgeWidth:
     """Up close, grain looks like sharp texture, and hides a long blur that shows from afar."""
 
     #: How far nine tenths of the edges spread, in the picture's pixels. From afar, 0 if not soft.

@@ -26,7 +26,7 @@ _COUPLINGS = (0.015, 0.05, 0.17, 0.6, 2.0)
 
 
 @dataclass(frozen=True)
-class Trial:
+class QuickRestoration:
     """Planes on the periodic grid of the picture. Slopes are (2, H, W): down, and across."""
 
     transfer: Array
@@ -36,7 +36,7 @@ class Trial:
     features: Array
 
     @classmethod
-    def of(cls, picture: Array, saturated: Array, blur: PeriodicBlur) -> "Trial":
+    def of(cls, picture: Array, saturated: Array, blur: PeriodicBlur) -> "QuickRestoration":
         """`saturated` is the share of each pixel that is clipped or missing."""
         threads.pulse()
         shape, power, rough = blur.shape, blur.power, blur.roughness

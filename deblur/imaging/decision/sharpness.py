@@ -1,0 +1,132 @@
+"""What the blur map says of a whole picture: how sharp its sharpest part is, and its subject."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from deblur.arrays import Array
+from deblur.imaging.blur.blur_map import COSINE, LENGTH, SINE, quantile
+from deblur.imaging.decision.calibration import CALIBRATION
+from deblur.imaging.estimation import subject
+from deblur.imaging.estimation.focus import MapReading
+from deblur.imaging.picture.levels import Levels
+from deblur.imaging.picture.raster import Raster, around
+from deblur.imaging.picture.views import part_of
+
+Kind = Literal["none", "shake", "defocus", "motion"]
+
+#: A large picture's sharpest places are read again, four times as finely, in so many crops.
+_CROPS, _CROP_SIDE = 6, 224
+#: The share of the edges, in the whole frame and in those crops, that makes a sharp subject.
+_SUBJECT_SHARES = (0.05, 0.15)
+#: A disk looks like a point up to this diameter in pixels, or this share of the diagonal.
+_CONFUSION = (3.5, 0.001)
+_NO_EDGES = 0.02
+#: In the overview's pixels, a spread that it has read well.
+_RESOLVED = 1.5
+_DEEP = 2
+#: A path whose direction is this steady is a line.
+_STRAIGHT = 0.85
+
+
+@dataclass(frozen=True)
+class Sharpness:
+    """Spreads are standard deviations, in the picture's pixels."""
+
+    raster: Raster
+
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels.of(self.raster)
+
+    @cached_property
+    def overview(self) -> MapReading:
+        return MapReading.of(self.raster, self.levels)
+
+    @property
+    def visible_spread(self) -> float:
+        """That of the circle of confusion."""
+        return math.hypot(_CONFUSION[0], _CONFUSION[1] * math.hypot(*self.raster.size)) / 4
+
+    @cached_property
+    def sharpest_places(self) -> list[tuple[float, ...]]:
+        spread, weights = self.overview.pooled
+        ranks = np.where(weights > 0.3 * weights.max(), spread / weights**0.15, np.inf)
+        places: list[tuple[float, ...]] = []
+        while len(places) < _CROPS and ranks.min() < np.inf:
+            cell = np.unravel_index(ranks.argmin(), ranks.shape)
+            places.append(self._in_pixels(cell))
+            ranks[around(tuple(map(int, cell)), max(ranks.shape) // 6 + 8, ranks.shape)] = np.inf
+        return places
+
+    @cached_property
+    def least_spread(self) -> float:
+        """That of the sharpest part. Fog and a clear sky have no blur to see."""
+        (spread, weights), halvings = self.overview.pooled, self.overview.map.halvings
+        if weights.max() < _NO_EDGES:
+            return 0.0
+        least = quantile(spread, weights, _SUBJECT_SHARES[0])
+        # Up close, nothing shows of a wide blur but its grain.
+        if halvings and least < _RESOLVED * 2**halvings:
+            finer, size = max(halvings - 2, 0), self.raster.size
+            windows = (around(each, _CROP_SIDE << finer, size) for each in self.sharpest_places)
+            crops = [MapReading.of(part_of(self.raster, w), self.levels, finer) for w in windows]
+            spread, weights = np.hstack([np.reshape(each.pooled, (2, -1)) for each in crops])
+            return quantile(spread, weights, _SUBJECT_SHARES[1])
+        return least
+
+    @property
+    def softness(self) -> float:
+        """Above 1, nothing in the picture looks sharp."""
+        return self.least_spread / self.visible_spread
+
+    @cached_property
+    def is_deep(self) -> bool:
+        """Whether much of the frame is far softer than its sharpest part."""
+        typical = quantile(*self.overview.pooled, 0.5)
+        return typical > _DEEP * max(self.least_spread, self.visible_spread)
+
+    @property
+    def is_partly_sharp(self) -> bool:
+        return self.softness <= 1 and self.is_deep
+
+    @cached_property
+    def motion_share(self) -> float:
+        """How much of the blur is a path's rather than a lens's."""
+        found = self.overview.map
+        shares = found.length**2 / 12 / (found.spread**2 + 1e-9)
+        return float(np.average(shares, weights=self.overview.soft_edges() + 1e-9))
+
+    @cached_property
+    def soft_subject(self) -> Array | None:
+        """The mask of what is blurred and stands before a sharper ground."""
+        if self.softness > 1:
+            return None
+        mask, evidence = subject.soft_subject(self.overview, self.sharp_enough)
+        return mask if evidence > CALIBRATION.in_front and mask.any() else None
+
+    @property
+    def sharp_enough(self) -> float:
+        return max(self.least_spread, 0.6 * self.visible_spread)
+
+    def blur(self) -> tuple[Kind, float, tuple[float, ...]]:
+        """Of the subject, or else the frame: the kind, the length or diameter, and a place."""
+        found, mask = self.overview.map, self.soft_subject
+        weights = self.overview.soft_edges(mask)
+        place = self.sharpest_places[0]
+        if mask is not None:
+            place = self._in_pixels(
+                np.unravel_index((self.overview.pooled[1] * mask).argmax(), mask.shape)
+            )
+        radius, length = (quantile(each, weights, 0.5) for each in (found.radius, found.length))
+        if radius / 2 > length / math.sqrt(12):
+            return "defocus", 2 * radius, place
+        cosine, sine, long = (np.sum(found.planes[n] * weights) for n in (COSINE, SINE, LENGTH))
+        is_line = math.hypot(cosine, sine) > _STRAIGHT * long
+        return "motion" if is_line or mask is not None else "shake", length, place
+
+    def _in_pixels(self, cell: tuple[np.intp, ...]) -> tuple[float, ...]:
+        return tuple((np.add(cell, 0.5) * self.raster.size / self.overview.edges.shape).tolist())

@@ -1,0 +1,105 @@
+"""The soft parts of a picture: the one that the user points at, or those that stand in front."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.blur.blur_map import IN_FRONT, quantile
+from deblur.imaging.blur.field import Field
+from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.focus import MapReading, cells_of
+from deblur.imaging.picture.raster import Raster, Window
+from deblur.imaging.picture.views import masked, part_of
+
+#: A soft place spreads further than this, in the pixels that the map was read at.
+_LEAST_SPREAD = 0.9
+#: Spreads within this factor of each other belong to one subject.
+_ALIKE = 1.7
+#: In cells: the sides of the least part or hole that counts, and how far an outline tells depth.
+_SPECK, _OUTLINE_REACH = 3, 3
+#: A smaller share of the picture is no subject.
+_LEAST_SHARE = 0.01
+#: Near its outline a subject is mixed with its ground, which is as if the kernel erred this much.
+_OUTLINE_ERROR = 0.08
+
+
+def in_box(reading: MapReading, box: Window) -> Array | None:
+    """The mask of what is about as soft as `box` and hangs together with it, if that is soft."""
+    spread, inside = reading.map.spread, np.zeros(reading.edges.shape, bool)
+    inside[cells_of(box, reading.size, inside.shape)] = True
+    typical = quantile(spread, reading.edges * inside, 0.7)
+    labels = _soft_parts(reading, typical / _ALIKE, np.where(inside, np.inf, typical * _ALIKE))
+    areas = np.bincount(labels[inside], minlength=labels.max() + 1)
+    areas[0] = 0
+    if areas.max() < 0.1 * inside.sum():
+        return None
+    return (areas >= areas.max() / 10)[labels].astype(np.float32)
+
+
+def soft_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
+    """The mask of the soft parts in front of what spreads as little as `sharpest`, and how
+    strongly all outlines together say that the soft side is the nearer."""
+    labels = _soft_parts(reading, _ALIKE * sharpest)
+    is_sharp = (reading.map.spread < _ALIKE * _floor(reading, sharpest)) & (labels == 0)
+    near = ndimage.uniform_filter(is_sharp * reading.edges, 2 * _OUTLINE_REACH + 1)
+    weights = (near * reading.edges * (labels > 0)).ravel()
+    votes = np.bincount(labels.ravel(), weights * reading.map.planes[IN_FRONT].ravel())
+    # A few cells are little evidence, however sure each is.
+    evidence = votes.sum() / (weights.sum() + 0.002 * weights.size)
+    return (votes > 0)[labels].astype(np.float32), float(evidence)
+
+
+def softest_box(reading: MapReading, sharpest: float) -> Window | None:
+    """The box around the largest soft part, if there is one."""
+    labels = _soft_parts(reading, _ALIKE * sharpest)
+    if not labels.any():
+        return None
+    return box_of(labels == 1 + np.bincount(labels.ravel())[1:].argmax(), reading.size)
+
+
+def box_of(mask: Array, size: tuple[int, ...]) -> Window:
+    return Field(np.ones((1, 1, 1, 1)), size, mask).extent()
+
+
+def core_of(raster: Raster, mask: Array | None, box: Window) -> Raster:
+    """`box` without the sharp ground and the rim of its subject, which would hide the blur."""
+    inside = np.zeros((1, 1) if mask is None else mask.shape, np.float32)
+    inside[cells_of(box, raster.size, inside.shape)] = 1
+    core = 0 * inside if mask is None else ndimage.grey_erosion(mask, 5) * inside
+    return marked(raster, core) if core.any() else part_of(raster, box)
+
+
+def _floor(reading: MapReading, spread: float) -> float:
+    return max(spread, _LEAST_SPREAD * 2**reading.map.halvings / _ALIKE)
+
+
+def _soft_parts(reading: MapReading, least: float, most: Array | float = math.inf) -> Array:
+    """A label for each part that spreads between these, and 0 for the rest."""
+    spread = reading.map.spread
+    is_soft = (spread > _ALIKE * _floor(reading, least / _ALIKE)) & (spread < most)
+    is_soft = ndimage.grey_closing(ndimage.grey_opening(is_soft, _SPECK), _SPECK)
+    labels, _ = ndimage.label(is_soft)
+    is_large = np.bincount(labels.ravel()) >= _LEAST_SHARE * labels.size
+    return labels * is_large[labels]
+
+
+def marked(raster: Raster, mask: Array) -> Raster:
+    """The brighter part of `mask`."""
+    field = Field(np.ones((1, 1, 1, 1)), raster.size, (mask > mask.max() / 2).astype(np.float32))
+
+    def is_inside(window: Window) -> Array:
+        shares = field.shares(*(np.arange(each.start, each.stop) for each in window))
+        assert shares is not None
+        return shares > 0
+
+    return part_of(masked(raster, is_inside), field.extent())
+
+
+def within(found: BlurEstimate, mask: Array, size: tuple[int, ...]) -> BlurEstimate:
+    if found.field:
+        return replace(found, field=replace(found.field, mask=mask))
+    error = math.hypot(found.psf_error, _OUTLINE_ERROR)
+    return replace(found, psf_error=error, field=Field(found.psf[None, None], size, mask, error))

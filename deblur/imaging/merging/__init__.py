@@ -1,0 +1,1 @@
+"""Several frames of one scene, merged into one sharp picture."""

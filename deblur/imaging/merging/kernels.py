@@ -1,0 +1,64 @@
+"""The kernel that turns a known scene into a frame, by least squares with no negative tap."""
+
+import numpy as np
+import scipy.fft
+from scipy import ndimage
+
+from deblur.arrays import Array
+from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
+from deblur.imaging.estimation.search_step import near_zero
+
+#: Newton's steps for a new kernel, and the rounds that each takes.
+_FIRST_STEPS, _ROUNDS = 3, 12
+#: What a lone tap costs, in deviations of its noise. It is halved beside a tap of this strength.
+_COST, _STRONG = 2.0, 0.05
+
+
+class KernelFitter:
+    """For the scene with this half spectrum, seen through a `taper`. It compares slopes.
+
+    In Newton's steps the gradient is exact. The Hessian is the scene's autocorrelation, which a
+    small Fourier transform inverts.
+    """
+
+    def __init__(self, scene: Array, taper: Array, reach: int) -> None:
+        self._shape, self._side = taper.shape, 2 * reach + 1
+        self._whitening = np.sqrt(roughness(self._shape))
+        self._scene = scene * self._whitening
+        self._grid = (scipy.fft.next_fast_len(8 * self._side // 5, real=True),) * 2
+        side = min(*self._grid, *self._shape) - 1 | 1
+        spectrum = forward(taper * backward(self._scene.copy(), self._shape))
+        lags = near_zero(backward(spectrum * spectrum.conj(), self._shape), side)
+        lags *= np.outer(np.hanning(side), np.hanning(side)) ** 0.3
+        self._hessian = transfer(lags, self._grid).real.clip(0) + 1e-12
+        self._energy = float(self._hessian.mean())
+
+    def refined(self, kernel: Array | None, frame: Array, weights: Array) -> Array:
+        """From `kernel`, if there is one yet. The pixels of the `frame` have `weights`."""
+        slopes, steps = backward(forward(frame) * self._whitening, self._shape), 1
+        if kernel is None:
+            kernel, steps = np.zeros((self._side,) * 2, np.float32), _FIRST_STEPS
+        for _ in range(steps):
+            expected = backward(self._scene * transfer(kernel, self._shape), self._shape)
+            residual = weights * (slopes - expected)
+            descent = backward(forward(weights * residual) * self._scene.conj(), self._shape)
+            # Noise would leave a haze of small taps, so those far from a strong one cost more.
+            noise = np.sqrt(self._energy * np.sum(residual**2) / (np.sum(weights**2) + 1))
+            near = ndimage.maximum_filter(kernel, 3) / (_STRONG * np.sum(kernel**2) + 1e-9)
+            descent = near_zero(descent, self._side) - _COST * noise / (1 + near)
+            kernel = self._minimum(kernel, descent / self._energy)
+        return kernel
+
+    def _minimum(self, kernel: Array, descent: Array) -> Array:
+        """Of the quadratic about `kernel`, among those that sum to one, by relaxed ADMM."""
+        taps, hessian = np.s_[: self._side, : self._side], self._hessian / self._energy
+        pull = forward(descent, self._grid) + hessian * forward(kernel, self._grid)
+        found, dual = np.zeros((2, *self._grid), np.float32)
+        found[taps], dual[taps] = kernel, np.minimum(descent, 0) * (kernel == 0)
+        for _ in range(_ROUNDS):
+            free = (pull + forward(found - dual)) / (hessian + 1)
+            free[0, 0] = 1
+            dual += 1.7 * backward(free, self._grid) - 0.7 * found
+            found[taps] = dual[taps].clip(0)
+            dual -= found
+        return found[taps]

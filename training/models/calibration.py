@@ -1,0 +1,55 @@
+"""The thresholds of `decision/calibration.py`, each for a stated rate of error on simulations."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from deblur.imaging.decision.calibration import CALIBRATION, Calibration
+from deblur.imaging.decision.sharpness import Sharpness
+from deblur.imaging.estimation.subject import soft_subject
+from deblur.imaging.picture.raster import Raster
+from training.simulation.chance import Random, Shares
+from training.simulation.scenes import Scenes, split
+from training.simulation.shots import Mix, shoot
+
+_SIDE = 384
+#: The shares of blurred pictures that are left unsearched, and of soft grounds that are restored.
+_MISSED, _MISTAKEN = 0.01, 0.02
+_SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
+
+
+def refitted(
+    part: str, photographs: Sequence[Path], random: Random, batch: int = 300
+) -> Calibration:
+    """On the photographs that are kept for validation."""
+    scenes = Scenes(split(photographs)[1])
+
+    def pictures(blurs: Shares, count: int) -> Iterator[Sharpness]:
+        edits = {"none": 10, "second jpeg": 1, "unsharp": 1}
+        mix = Mix(_SCENES, blurs, edits=edits, widths=(6, 40), reduced=0)
+        return (
+            Sharpness(Raster(shoot(scenes, _SIDE, random, mix).samples())) for _ in range(count)
+        )
+
+    def in_front(blurs: Shares, count: int) -> list[float]:
+        return [
+            soft_subject(each.overview, each.sharp_enough)[1] if each.softness <= 1 else 0
+            for each in pictures(blurs, count)
+        ]
+
+    blurred = [each.softness for each in pictures({"shake": 3, "line": 1, "lens": 2}, batch)]
+    behind = in_front({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
+    found = replace(
+        CALIBRATION,
+        plainly_sharp=round(float(np.quantile(blurred, _MISSED)), 2),
+        in_front=round(float(np.quantile(behind, 1 - _MISTAKEN)), 2),
+    )
+    sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
+    subjects = np.greater(
+        in_front({"soft subject": 1, "moving subject": 1}, batch // 3), found.in_front
+    )
+    print(f"{np.mean(sharp):.0%} of sharp pictures are spared the search")
+    print(f"{np.mean(subjects):.0%} of soft or moving subjects are found")
+    return found
