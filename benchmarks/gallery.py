@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 from PIL import Image, ImageDraw
+from scipy import ndimage
 
 import deblur
 from benchmarks import phantoms
@@ -71,6 +72,28 @@ def text() -> Image.Image:
     return _with_no_option(photo, np.s_[:220, :400])
 
 
+def _cup(near: float, far: float, seed: int) -> Array:
+    """The cup and saucer under a disk of one radius, and the table under another."""
+    light, cover = (skimage.data.coffee() / 255) ** 2.2, Image.new("F", (600, 400))
+    for oval in ((76, 66, 482, 390), (170, 16, 412, 200)):
+        ImageDraw.Draw(cover).ellipse(oval, 1)
+    front, back = (deblur.make_psf(f"disk:{radius}")[..., None] for radius in (near, far))
+    share = np.asarray(cover)[..., None]
+    exposure = ndimage.convolve(share * light, front)
+    exposure += (1 - ndimage.convolve(share, front)) * ndimage.convolve(light, back)
+    noisy = np.random.default_rng(seed).normal(exposure.clip(0) ** (1 / 2.2), 0.004)
+    return np.uint8(np.round(255 * noisy.clip(0, 1)))
+
+
+def focus() -> Image.Image:
+    return _with_no_option(_cup(4, 0.5, 0), np.s_[60:340, 160:560])
+
+
+def stack() -> Image.Image:
+    frames, crop = [_cup(5, 0.5, 0), _cup(0.5, 5, 1)], np.s_[60:340, 160:560]
+    return beside(frames[0][crop] / 255, deblur.merge(frames)[crop] / 255)
+
+
 def stars() -> Image.Image:
     """A simulated sky, with no option. Both halves have one stretch."""
     observed = np.float32(phantoms.star_field()[1])
@@ -92,7 +115,7 @@ def volume() -> Image.Image:
     return beside(views(observed), views(deblur.restore(observed, psf)), zoom=3)
 
 
-PICTURES = {make.__name__: make for make in (real, shake, night, text, stars, volume)}
+PICTURES = {make.__name__: make for make in (real, shake, night, text, focus, stack, stars, volume)}
 
 
 def main(*names: str) -> str | None:

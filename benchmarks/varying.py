@@ -1,6 +1,6 @@
 """Blur that changes over the frame, simulated on eight photographs.
 
-    python -m benchmarks.varying DATA turned|corners|subject|stars [NUMBER ...]
+    python -m benchmarks.varying DATA turned|corners|subject|moving|stars [NUMBER ...]
 
 DATA holds `lai` and `kohler`. A number seeds the blur, and picks the pictures in turn. Gains are in
 PSNR over the whole frame, with no shift allowed. Times are of the processor.
@@ -105,20 +105,30 @@ def corners(sharp: Array, random: Random) -> dict[str, float]:
     return against_true_field(photographed(light, random), sharp, field)
 
 
-def subject(sharp: Array, random: Random) -> dict[str, float]:
-    """An oval under a disk of radius 3.5, before the mirrored picture. The region is its box."""
+def _oval(sharp: Array, random: Random, kernel: Array, settings: Settings) -> dict[str, float]:
+    """An oval under `kernel`, before the mirrored picture."""
     rows, columns = np.indices(sharp.shape[:2])
     inside = np.hypot((rows - 256) / 150, (columns - 340) / 120) < 1
-    share, ground, disk = inside[..., None] * 1.0, sharp[:, ::-1], psfs.disk(3.5)[..., None]
-    light = ndimage.convolve(share * sharp, disk) + (1 - ndimage.convolve(share, disk)) * ground
-    photo = photographed(light, random)
-    plan, result, seconds = restored(photo, Settings(region=Region(220, 106, 240, 300)))
+    share, ground, kernel = inside[..., None] * 1.0, sharp[:, ::-1], kernel[..., None]
+    cover = ndimage.convolve(share, kernel)
+    photo = photographed(ndimage.convolve(share * sharp, kernel) + (1 - cover) * ground, random)
+    plan, result, seconds = restored(photo, settings)
     print(plan.verdict, plan.spec, end=": ")
     return {
         "gain inside": gain(result[inside], photo[inside], sharp[inside]),
         "outside against the input": min(psnr(result[~inside] / 255, photo[~inside] / 255), 99),
         "seconds": seconds,
     }
+
+
+def subject(sharp: Array, random: Random) -> dict[str, float]:
+    """A disk of radius 3.5, with the oval's box as the region."""
+    return _oval(sharp, random, psfs.disk(3.5), Settings(region=Region(220, 106, 240, 300)))
+
+
+def moving(sharp: Array, random: Random) -> dict[str, float]:
+    """A line of 10 to 20 pixels, with no option."""
+    return _oval(sharp, random, psfs.motion(*random.uniform((10, 0), (20, 180))), Settings())
 
 
 def stars(_: Array, random: Random) -> dict[str, float]:
@@ -142,7 +152,7 @@ def stars(_: Array, random: Random) -> dict[str, float]:
 
 
 CASES: dict[str, Callable[[Array, Random], dict[str, float]]] = {
-    each.__name__: each for each in (turned, corners, subject, stars)
+    each.__name__: each for each in (turned, corners, subject, moving, stars)
 }
 
 

@@ -51,22 +51,30 @@ class ErrorNetwork(nn.Module):
         return self.head(self.encoder(features)[-1])
 
 
-def examples(scenes: Scenes, random: Random) -> list[Example]:
-    """One picture under three kernels."""
+def contest(scenes: Scenes, random: Random) -> tuple[Shot, Frame, Array, list[tuple[Array, Array]]]:
+    """A picture and its error, and three kernels, each with the error that it leaves."""
     shot = shoot(scenes, search.SIDE, random, _MIX)
     frame = search.frame_of(shot, min(width_of(shot.blur.kernel()), _WIDEST), random)
     sharp, blurred = luma(shot.truth), _with_blur_alone(shot)
-    before, spread = _error_left(sharp, blurred), cells(_spread(shot.labels))
     kernels = [_guessed(shot.blur, random) for _ in range(3)]
     if chance(random, 0.7):
         kernels[0] = psf.box(1)
     if chance(random, 0.7):
         kernels[2] = _searched(frame, kernels[2], random)
-    found = []
+    results = []
     for kernel in kernels:
-        trial, blur = frame.trial(kernel), PeriodicBlur(kernel, sharp.shape)
+        blur = PeriodicBlur(kernel, sharp.shape)
         inverse = blur.transfer.conj() / (blur.power + _SMOOTHING * blur.roughness)
-        after = _error_left(sharp, backward(forward(blurred) * inverse, blur.shape))
+        restored = backward(forward(blurred) * inverse, blur.shape)
+        results.append((kernel, _error_left(sharp, restored)))
+    return shot, frame, _error_left(sharp, blurred), results
+
+
+def examples(scenes: Scenes, random: Random) -> list[Example]:
+    shot, frame, before, results = contest(scenes, random)
+    spread, found = cells(_spread(shot.labels)), []
+    for kernel, after in results:
+        trial = frame.trial(kernel)
         planes = {
             "features": trial.features,
             "errors": np.log(np.array([before, after]) + INVISIBLE),
