@@ -1,9 +1,9 @@
-"""A path from its echoes alone, for scenes whose edges tell too little, such as dense print.
+"""A shake kernel from the cepstrum alone, for scenes whose edges mislead, such as dense text.
 
-The cepstrum, which is the transform of the log power, is the scene's plus the blur's. A scene's
-lies near lag zero and along its own straight lines, and a path's draws the differences between its
-points. That gives the magnitude of the blur's spectrum. The phase follows from a path being nowhere
-negative (Goldstein and Fattal 2012), up to a half turn.
+The cepstrum, the transform of the log power, is the scene's plus the blur's. A scene's lies near
+lag zero and along its straight lines; a path leaves peaks at the differences between its points.
+They give the magnitude of the blur's spectrum. Phase retrieval with a non-negative kernel gives the
+rest (Goldstein and Fattal 2012), up to a 180° rotation.
 """
 
 import math
@@ -21,7 +21,7 @@ from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.search_step import near_zero
 from deblur.imaging.estimation.spectrum import taper
 
-#: What an e-fold of the echoes that a kernel explains is worth, in the judge's decibels.
+#: Converts `Cepstrum.explained` to the judge's decibels.
 ECHO_WEIGHT = 10.0
 #: Lags lie on a periodic grid of this side, at the level where the path is about this wide.
 _GRID, _WIDTH = 64, 27
@@ -31,7 +31,7 @@ _MOST_PIXELS = 600**2
 _DOWN, _ACROSS = np.abs(np.meshgrid(*[fft.fftfreq(_GRID, 1 / _GRID)] * 2, indexing="ij"))
 _DISTANCE = np.hypot(_DOWN, _ACROSS)
 _FAR = (_DISTANCE > 2.5) * np.minimum(_DISTANCE / 8, 1)
-#: The axes are left to the scene's uprights, the frame and JPEG's blocks.
+#: Lags on the axes are ignored: straight edges, the border and JPEG blocks put peaks there.
 _TRUST = _FAR * (_DOWN * _ACROSS > 0)
 #: Noise fills a path's zeros to this share of its mean power, and a lens has this σ.
 _FILL, _LENS = 0.05, 0.7
@@ -40,14 +40,14 @@ _FLATTENING = 1.3
 #: Rays are sought beyond this lag, must stand this far above the noise, and are this wide.
 _RAY_START, _RAY_DEVIATIONS, _RAY_WIDTH, _DIRECTIONS = 50, 4.0, 1.5, 360
 _STARTS, _STEPS = 12, 100
-#: The e-folds that leave no doubt of an extent, and what a smaller one must explain, and how many
-#: times as much.
+#: Thresholds on `explained`: what accepts an extent at once, what a smaller extent must reach, and
+#: the factor by which it must beat the first.
 _PLAIN, _CLEAR, _CLEARER = 0.5, 0.35, 1.65
 
 
 @dataclass(frozen=True)
 class Cepstrum:
-    """That of the picture at `level`, where its echoes have the reach `extent`, down and across."""
+    """The picture's cepstrum at pyramid `level`. Its peaks reach `extent`, down and across."""
 
     level: int
     lags: Array
@@ -55,11 +55,11 @@ class Cepstrum:
 
     @classmethod
     def of(cls, pyramid: Pyramid, widest: int) -> Self | None:
-        """None if nothing stands out as far away as a path would."""
+        """None if there are no peaks far enough from lag zero to come from a path."""
         found = cls._within(pyramid, widest)
         if found is None or found.most_explained >= _PLAIN:
             return found
-        # What repeats in a scene, as lines of print do, has far echoes that no path explains.
+        # Repeating structure, such as lines of text, has far peaks that no path explains.
         nearer = cls._within(pyramid, round(found.extent.max() * ZOOM**found.level / 2))
         needed = max(_CLEAR, _CLEARER * found.most_explained)
         return nearer if nearer and nearer.most_explained >= needed else found
@@ -79,8 +79,8 @@ class Cepstrum:
         return cls(level, fft.ifftshift(_middle(lags, _GRID)), extent / ZOOM**level)
 
     def explained(self, kernel: Array, level: int) -> float:
-        """By how many e-folds the echoes of `kernel`, at `level`, lower the picture's energy."""
-        own, seen = _TRUST * _echoes(kernel, ZOOM ** (level - self.level)), _TRUST * self.lags
+        """How well `kernel`, at `level`, explains the peaks: −log(1 − cos²) of the two cepstra."""
+        own, seen = _TRUST * _peaks_of(kernel, ZOOM ** (level - self.level)), _TRUST * self.lags
         cosine = np.vdot(own, seen) / (np.linalg.norm(own) * np.linalg.norm(seen) + 1e-9)
         return -math.log1p(-(max(float(cosine), 0) ** 2))
 
@@ -92,7 +92,7 @@ class Cepstrum:
     def path(self) -> Array:
         """The best of some runs of relaxed averaged alternating reflections (Luke 2005).
 
-        x ← β (x + P₊(2p − x) − p) + (1 − β) p, where p is x with the magnitudes put right and P₊
+        x ← β (x + P₊(2p − x) − p) + (1 − β) p, where p is x with the measured magnitudes and P₊
         keeps what is positive within the extent. At β = 1 it is Douglas–Rachford.
         """
         magnitudes, (height, width) = self._magnitudes(), np.ceil(self.extent).astype(int) + 3
@@ -109,7 +109,7 @@ class Cepstrum:
         return best / best.sum()
 
     def _magnitudes(self) -> Array:
-        """A scene's power may fall at any rate, so each ring is given the mean of a thin path's."""
+        """|K|. The scene's falloff is unknown, so each ring is scaled to a thin path's mean."""
         lags = self.lags.copy()
         for view in (lags, lags.T):
             view[0, 3:-2] = (view[1, 3:-2] + view[-1, 3:-2]) / 2
@@ -127,12 +127,12 @@ class Cepstrum:
 
 
 def visible_share(kernel: Array) -> float:
-    """How much of the kernel's echoes could be seen. Those of a level streak lie on an axis."""
-    own = _echoes(kernel, _WIDTH / width_of(kernel))
+    """The share of the kernel's cepstrum off the axes: little for a horizontal streak."""
+    own = _peaks_of(kernel, _WIDTH / width_of(kernel))
     return float(np.sum((_TRUST * own) ** 2) / (np.sum((_FAR * own) ** 2) + 1e-12))
 
 
-def _echoes(kernel: Array, factor: float) -> Array:
+def _peaks_of(kernel: Array, factor: float) -> Array:
     kernel = resized(kernel, factor, _GRID - 1)
     power = np.abs(fft.rfft2(kernel, _FAR.shape)) ** 2
     return fft.irfft2(np.log(power + _FILL * np.sum(kernel**2)))
@@ -144,7 +144,7 @@ def _middle(lags: Array, side: int) -> Array:
 
 
 def _cepstrum(picture: Array) -> Array:
-    """Of the slopes, with the strong parts turned down so that more of the picture counts."""
+    """The cepstrum of the gradients, contrast-normalised so that more of the picture counts."""
     slopes = np.array([np.diff(picture, axis=0)[:, :-1], np.diff(picture, axis=1)[:-1]])
     energy = np.abs(ndimage.uniform_filter((slopes**2).sum(axis=0), 41))
     slopes *= taper(energy.shape, 12) / (energy + 0.3 * energy.mean() + 1e-12) ** 0.25
@@ -155,7 +155,7 @@ def _cepstrum(picture: Array) -> Array:
 
 
 def _without_rays(lags: Array) -> Array:
-    """A scene's straight lines draw rays from the middle, which go on where a path's would end."""
+    """`lags` without the rays from the scene's straight lines, which run past a path's peaks."""
     middle = len(lags) // 2
     angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)
     far = np.outer(np.exp(1j * angles), np.arange(min(middle // 2, _RAY_START), middle))
@@ -171,12 +171,12 @@ def _without_rays(lags: Array) -> Array:
 
 
 def _deviation(values: Array) -> float:
-    """That of the noise in `values`, whose mean is zero."""
+    """A robust standard deviation of zero-mean `values`."""
     return MAD_TO_SIGMA * float(np.median(np.abs(values))) + 1e-12
 
 
 def _extent(lags: Array) -> Array:
-    """The box about the middle of `lags` in which the most stands out from the noise."""
+    """The half-sides of the central box of `lags` that best encloses the significant peaks."""
     middle = len(lags) // 2
     lags[middle] = lags[:, middle] = 0
     lags = ndimage.gaussian_filter(lags, 0.6)

@@ -1,4 +1,4 @@
-"""How blurred a picture looks, before any kernel is tried."""
+"""The width of a picture's edges: how blurred it looks, before any kernel is tried."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,16 +11,16 @@ from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
 SOFT_SPREAD = 1.1
 #: Beyond this it is plainly blurred, however steep some of its edges are.
 PLAIN_SPREAD = 1.6
-#: The same for coarser levels, in their own pixels. There a scene's shading passes for blur.
-_SOFT_FROM_AFAR = {2: 1.3, 4: 1.5}
+#: `SOFT_SPREAD` for coarser levels, in their pixels. It is higher, as shading passes for blur.
+_COARSE_SOFT_SPREADS = {2: 1.3, 4: 1.5}
 _NEAR_SIDE, _FAR_SIDE, _LEAST_SIDE = 512, 256, 48
 
 
 @dataclass(frozen=True)
 class EdgeWidth:
-    """Up close, grain looks like sharp texture, and hides a long blur that shows from afar."""
+    """Measured at several scales, since at full size grain hides a long blur."""
 
-    #: How far nine tenths of the edges spread, in the picture's pixels. From afar, 0 if not soft.
+    #: The spread that 90% of edges exceed, at full size and (0 if not soft) on coarser levels.
     near: float
     far: float
     #: The share of the pixels that clip.
@@ -31,13 +31,13 @@ class EdgeWidth:
         def spread_at(level: int, side: int) -> tuple[float, float]:
             frame = pyramid.frame(level, 1, side)
             errors = ErrorMap.of(frame.trial(psf.box(1)), frame.trust)
-            # Up close, what is in every cell may as well be fine texture.
+            # At full size, contrast that every cell has may be fine texture, so it counts.
             errors = errors.above_grain() if level else errors
             return errors.spread(0.1), float(frame.saturated.mean())
 
         near, clipped = spread_at(0, _NEAR_SIDE)
         far = 0.0
-        for level, soft in _SOFT_FROM_AFAR.items():
+        for level, soft in _COARSE_SOFT_SPREADS.items():
             if pyramid.side(level) >= _LEAST_SIDE:
                 spread = spread_at(level, _FAR_SIDE)[0]
                 far = max(far, (spread > soft) * (spread - soft + 1) * ZOOM**level)

@@ -24,8 +24,8 @@ _STEEP, _SLOPE = 0.33, 0.08
 
 
 class Edges:
-    """Steepness is the largest share of the local contrast that is crossed in one pixel, in each of
-    eight directions. A sharp step has about 0.45, and one under a Gaussian of σ 1 about 0.3."""
+    """Steepness: the largest gradient over the local contrast, in each of eight directions.
+    A sharp step has about 0.45, and one under a Gaussian of σ 1 about 0.3."""
 
     def __init__(self, patches: Sequence[Array], noise: float) -> None:
         tiles = np.concatenate(threads.mapped(lambda patch: _tiles(patch, noise), patches))

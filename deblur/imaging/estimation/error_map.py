@@ -1,7 +1,6 @@
-"""What a network sees in a trial, for each cell of 8×8 pixels.
+"""A network's estimates from a quick restoration, for each cell of 8×8 pixels.
 
-It estimates the squared error of the picture as it is, that of the restoration, and how widely the
-true blur spreads.
+They are the squared error before and after restoring, and the width of the true blur.
 """
 
 from dataclasses import dataclass, replace
@@ -38,7 +37,7 @@ class ErrorMap:
         return float(np.quantile(self.spreads, share, weights=self.edges, method="inverted_cdf"))
 
     def above_grain(self) -> Self:
-        """With only the contrast beyond a typical cell's: an empty sky's grain has no say."""
+        """With each cell's contrast less the median, so that an empty sky's grain has no weight."""
         floor = np.median(self.edges[self.edges > 0])
         return replace(self, edges=(self.edges - floor).clip(1e-6 * floor))
 

@@ -10,10 +10,10 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf
 from deblur.imaging.estimation.spectral_fit import Fit, Fitter
 
-_LONGEST_ECHO = 110
+_LONGEST_LAG = 110
 _PROPOSALS = 3
 _WIDEST_HARD_DISK = 12
-_HARD_DISK_PRICE = 1.5
+_HARD_DISK_PENALTY = 1.5
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,14 @@ class Candidate:
     fit: Fit
     #: How much better than no blur at all, in nats.
     gain: float
-    #: What the judge gave a path during the search, on a coarser level.
+    #: The judge's gain for a path during the search, on a coarser level.
     earlier_gain: float | None = None
-    #: A path that was enlarged has no detail finer than this many pixels.
+    #: An upsampled path has no detail finer than this many pixels.
     downsampling: int = 1
 
     @property
     def explains(self) -> bool:
-        """Whether it accounts for most of what leaving the picture alone does not."""
+        """Whether it removes at least half of the cost that the fit with no blur has."""
         return self.gain >= self.fit.cost
 
     @property
@@ -41,11 +41,11 @@ class Candidate:
 
 
 class Families:
-    """Gaussians are fitted at once; what they leave unexplained proposes the disks and lines."""
+    """Gaussians are fitted first; the cepstrum of their residual proposes the disks and lines."""
 
     def __init__(self, fitter: Fitter) -> None:
         self._fitter = fitter
-        self._reach = min(_LONGEST_ECHO, fitter.spectrum.side // 3)
+        self._reach = min(_LONGEST_LAG, fitter.spectrum.side // 3)
         self._unblurred = fitter.judge(psf.box(1))
         widest = self._reach / 4
         sigmas = [sigma for sigma in (0.6, 1.5, 4, 10) if sigma < widest]
@@ -74,11 +74,11 @@ class Families:
         return [self._gaussian, self._elliptical, disk, self._hard_disk(disk), self._motion()]
 
     def _disk(self) -> Candidate:
-        """A disk's ripples are those of an echo at its diameter, in every direction."""
+        """The best disk. A disk leaves a ring of cepstral minima at its diameter."""
         round_ = self._gaussian.fit
-        echoes = self._fitter.spectrum.cepstrum(round_.residual, self._reach)
-        distance = np.rint(np.hypot(*(np.indices(echoes.shape) - 2 * self._reach))).astype(int)
-        sums = np.bincount(distance.ravel(), echoes.ravel()) / np.bincount(distance.ravel()) ** 0.5
+        lags = self._fitter.spectrum.cepstrum(round_.residual, self._reach)
+        distance = np.rint(np.hypot(*(np.indices(lags.shape) - 2 * self._reach))).astype(int)
+        sums = np.bincount(distance.ravel(), lags.ravel()) / np.bincount(distance.ravel()) ** 0.5
         radii = [index / 4 + 0.1 for (index,) in _dips(sums[: 2 * self._reach]) if index > 4]
         radii = radii[:_PROPOSALS] + [factor * round_.numbers[0] for factor in (1.7, 2.1)]
         bounds = ([0.6], [self._reach / 2])
@@ -91,16 +91,16 @@ class Families:
         radii = np.ceil(100 * distances[np.argsort(np.abs(distances - near + 0.1))[:5]]) / 100
         fits = [self._fitter.fit(psf.disk, [radius, 0], smooth.fit.smooth, 5) for radius in radii]
         best = min(fits, key=_cost)
-        return self._named("disk", replace(best, cost=best.cost + _HARD_DISK_PRICE))
+        return self._named("disk", replace(best, cost=best.cost + _HARD_DISK_PENALTY))
 
     def _motion(self) -> Candidate:
-        """A line's ripples are those of an echo from one of its ends to the other."""
+        """The best line. A line leaves a cepstral minimum at the lag between its ends."""
         oval = self._elliptical.fit
         middle = 2 * self._reach
-        echoes = self._fitter.spectrum.cepstrum(oval.residual, self._reach)[: middle + 1]
+        lags = self._fitter.spectrum.cepstrum(oval.residual, self._reach)[: middle + 1]
         lines = [
             [math.hypot(up, right) / 2, math.degrees(math.atan2(up, right))]
-            for up, right in (_dips(echoes)[: 3 * _PROPOSALS] - middle) * (-1, 1)
+            for up, right in (_dips(lags)[: 3 * _PROPOSALS] - middle) * (-1, 1)
         ]
         lines = [line for line in lines if line[0] > 2][:_PROPOSALS]
         lines += [[max(factor * oval.numbers[0], 2), oval.numbers[2]] for factor in (3, 4)]

@@ -1,4 +1,4 @@
-"""A grey picture on a periodic grid, whose gap follows the kernel that is being tried."""
+"""A grey picture padded to a periodic grid. The padding (gap) is refilled for each kernel."""
 
 import math
 from copy import copy
@@ -13,7 +13,7 @@ from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.estimation.quick_restoration import GRID, QuickRestoration
 from deblur.imaging.estimation.spectrum import taper
 
-#: After the first kernel, the long waves in the gap have settled.
+#: After the first kernel, the gap's low frequencies have converged.
 _LATER_FILL = SETTLING[2:]
 
 

@@ -1,8 +1,8 @@
-"""Judging a kernel by the picture that it gives, against leaving the picture alone.
+"""The judge: a fitted model of how many decibels a kernel gains over the unchanged picture.
 
-The picture is restored by the kernel and by no blur at all, and both get the same measures.
-A small fitted model turns them into decibels. The measure that counts most is how sparse the
-search's network makes the slopes: it can do so only when the kernel is nearly right.
+The picture is restored with the kernel and with no blur, and both get the same measures. The
+one that counts most is the sparsity of the gradients that the search's network predicts: they
+are sparse only when the kernel is nearly right.
 """
 
 import numpy as np
@@ -27,8 +27,8 @@ from deblur.imaging.models.runtime import network
 
 #: How many numbers `measures` gives.
 MEASURES = 22
-#: Echoes are looked for between these distances, in pixels.
-_NEAREST_ECHO, _FARTHEST_ECHO = 2.5, 25
+#: The lags, in pixels, between which the autocorrelation is searched for ringing.
+_NEAREST_LAG, _FARTHEST_LAG = 2.5, 25
 _TINY = 1e-12
 
 
@@ -48,7 +48,7 @@ def evidence(restored: Array, alone: Array) -> Array:
 
 
 def measures(reading: Reading) -> Array:
-    """Numbers that depend on neither the picture's size nor its units."""
+    """The judge's features, which depend on neither the picture's size nor its units."""
     trial, trust, kernel = reading.trial, reading.frame.trust, reading.kernel
     errors = ErrorMap.of(trial, trust)
     share = trust / trust.sum()
@@ -75,8 +75,8 @@ def measures(reading: Reading) -> Array:
             np.log(mean(energy(sharp)) / mean(energy(cautious))),
             np.log(mean(energy(trial.features[BOLDER]))),
             np.log(mean(energy(trial.features[SEEN]))),
-            *_echoes(cautious * trust),
-            *_echoes(sharp * trust),
+            *_autocorrelation_range(cautious * trust),
+            *_autocorrelation_range(sharp * trust),
             _whiteness(reading, share),
             np.sqrt(mean((np.abs(trial.features[BRIGHTNESS]) - 1).clip(0) ** 2)),
             mean(reading.weights[0]),
@@ -90,17 +90,17 @@ def measures(reading: Reading) -> Array:
     )
 
 
-def _echoes(slopes: Array) -> list[float]:
-    """The highest and the lowest of the slopes' correlations with themselves, away from zero."""
+def _autocorrelation_range(slopes: Array) -> list[float]:
+    """The maximum and minimum of the gradients' autocorrelation, away from lag zero."""
     spectra = forward(slopes)
     lags = backward((spectra * spectra.conj()).sum(axis=0), slopes.shape[1:])
-    near = near_zero(lags, 2 * _FARTHEST_ECHO + 1) / (lags[0, 0] + _TINY)
-    far = near[np.hypot(*np.indices(near.shape) - _FARTHEST_ECHO) > _NEAREST_ECHO]
+    near = near_zero(lags, 2 * _FARTHEST_LAG + 1) / (lags[0, 0] + _TINY)
+    far = near[np.hypot(*np.indices(near.shape) - _FARTHEST_LAG) > _NEAREST_LAG]
     return [far.max(), far.min()]
 
 
 def _whiteness(reading: Reading, share: Array) -> float:
-    """The log-likelihood of each pixel if the scene's slopes are white, at the likelier noise."""
+    """The log-likelihood per pixel for white scene gradients, at the better of two noise levels."""
     shape = share.shape
     data, rough = forward(reading.frame.picture), roughness(shape)
     power = np.abs(reading.trial.transfer) ** 2 + 0.05 * float(np.sum(reading.kernel**2))

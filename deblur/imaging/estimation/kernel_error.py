@@ -17,9 +17,9 @@ _SURE_ERROR = 0.4
 
 
 def evident_error(raster: Raster, sensor: Sensor, psf: Array) -> float:
-    """The error to allow for in a given `psf`: none, unless the picture plainly fills its zeros.
+    """The error to allow for in a given `psf`: 0, unless its spectral zeros are plainly filled.
 
-    A formula is taken as exact. JPEG fills zeros by itself.
+    A parametric PSF is taken as exact. JPEG fills the zeros by itself.
     """
     if may_be_formula(psf):
         return 0.0
@@ -43,5 +43,5 @@ def estimated_error(candidate: Candidate, fitter: Fitter) -> float:
 
 
 def _allowance(kernel: Array, error: float) -> float:
-    """A kernel's error counts for more the wider the kernel, as its echoes then reach further."""
+    """`error`, scaled up for a wider kernel, whose ringing reaches further."""
     return min(error * float(np.clip(max(kernel.shape) / 33, 0.5, 1.1) ** 2), _MOST_ERROR)

@@ -28,7 +28,7 @@ def reduced(kernel: Array, zoom: float, width: int) -> Array:
 
 
 def without_specks(kernel: Array) -> Array:
-    """Noise leaves faint islands away from the path, which together can weigh as much as it."""
+    """`kernel` without the faint islands that noise leaves, which together can outweigh it."""
     islands, _ = ndimage.label(ndimage.maximum_filter(kernel > 0.03 * np.sum(kernel**2), 3))
     mass = np.bincount(islands.ravel(), kernel.ravel())
     mass[0] = 0

@@ -1,7 +1,7 @@
-"""The trail that small lamps draw, which is the path itself (Hu, Cho, Wang and Yang 2014).
+"""A shake kernel from the light streaks of point sources (Hu, Cho, Wang and Yang 2014).
 
-Such trails are as crisp as any sharp detail, so a search by edges passes them by. What gives them
-away is that they all have one shape, and that it is no blob.
+Such trails look like sharp detail, so the edge-based search misses them. They are recognised by
+sharing one thin shape.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from deblur.imaging.blur import psf
 from deblur.imaging.blur.fourier import convolved
 from deblur.imaging.estimation.kernels import resized, without_specks
 
-#: A trail is this far above its ground, in the picture's contrast, and its faint parts this.
+#: Height above the background, in the picture's contrast: of a trail's peak and of its faint parts.
 _BRIGHT, _FAINT = 0.5, 0.15
 _SHORTEST, _MOST_TRAILS = 9, 32
 #: It fills no more than this share of the square on its length.

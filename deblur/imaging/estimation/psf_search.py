@@ -1,4 +1,4 @@
-"""What is asked of the estimation. Cheap to import, as the settings need."""
+"""What kind of PSF to search for. The settings import this, so it must be quick to import."""
 
 from dataclasses import dataclass
 

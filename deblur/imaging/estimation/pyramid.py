@@ -1,4 +1,4 @@
-"""A picture at ever coarser levels, and the part of each that tells most about its blur."""
+"""An image pyramid, and the part of each level that has the strongest edges."""
 
 import math
 
@@ -28,7 +28,7 @@ class Pyramid:
         return int(self._level(level)[0].size)
 
     def frame(self, level: int, width: int, least_side: int) -> Frame:
-        """For a blur that is `width` pixels wide at `level`."""
+        """The strongest-edged part of `level`, padded for a blur of `width` pixels there."""
         picture, saturated = self._level(level)
         window = richest(picture, max(least_side, min(_WIDTHS_A_SIDE * width, _MOST_SIDE)))
         return Frame.around(picture[window], saturated[window].clip(0, 1), width)

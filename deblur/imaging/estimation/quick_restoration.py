@@ -10,10 +10,10 @@ from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 from deblur_kernels import threads
 from deblur_kernels.cartoon import pull_of_edges
 
-#: The weights on the gradient in two Wiener filters: one keeps detail, and the other rings less.
+#: The regularisation weights of two Wiener filters: one keeps detail, and the other rings less.
 BOLD, CAUTIOUS = 0.002, 0.025
-#: The planes of `Trial.features`: slopes of the cautious restoration, what the bold one adds, those
-#: of the picture and what the cartoon adds; local contrast, saturation and brightness.
+#: The planes of `QuickRestoration.features`: the cautious result's gradients, what the bold one
+#: adds, the picture's, and what the cartoon adds; local contrast, saturation and brightness.
 SLOPES, BOLDER, SEEN, CARTOON = (slice(n, n + 2) for n in range(0, 8, 2))
 CONTRAST, SATURATION, BRIGHTNESS, FEATURES = range(8, 12)
 #: The sides of the planes that the networks read are multiples of this.
@@ -27,7 +27,7 @@ _COUPLINGS = (0.015, 0.05, 0.17, 0.6, 2.0)
 
 @dataclass(frozen=True)
 class QuickRestoration:
-    """Planes on the periodic grid of the picture. Slopes are (2, H, W): down, and across."""
+    """Planes on the picture's periodic grid. `slopes` are gradients (2, H, W): down and across."""
 
     transfer: Array
     slopes: Array

@@ -1,7 +1,7 @@
-"""The last word on a kernel's weights goes to the spectrum.
+"""Refining the chosen kernel's weights against the picture's power spectrum.
 
-Edges tell where a path runs, but the search sees only a part of the picture, and errs by several
-percent along the path. The spectrum of the whole knows nothing of phase, and much of magnitude.
+The search finds where a path runs, but sees only part of the picture and errs by several percent
+along the path. The whole picture's spectrum has no phase, but gives the magnitude well.
 """
 
 import math
@@ -19,8 +19,8 @@ _FREEDOM = 0.1
 #: Scales that bring the unknowns' curvatures near each other, for L-BFGS.
 _TAP_UNIT, _SMOOTH_UNIT = 1 / 30, 0.03
 _STEPS = 40
-#: The nats that a lens must explain better than its disk.
-_LENS_PRICE = 3.0
+#: The nats by which a lens model must fit better than the plain disk.
+_LENS_PENALTY = 3.0
 
 
 def lens(radius: float, softness: float, rim: float) -> Array:
@@ -32,7 +32,7 @@ def lens(radius: float, softness: float, rim: float) -> Array:
 
 
 def refined_lens(disk: Candidate, fitter: Fitter) -> Array:
-    """A real lens is no exact disk: its edge is soft, and its light uneven."""
+    """The disk with a soft edge and uneven brightness, as in a real lens, if that fits better."""
     radius = disk.fit.numbers[0]
     bounds = ([0.8 * radius, 0.2, -0.9], [1.3 * radius, 0.3 + radius / 3, 4])
     fits = (
@@ -40,11 +40,11 @@ def refined_lens(disk: Candidate, fitter: Fitter) -> Array:
         for rim in (-0.3, 0.5)
     )
     best = min(fits, key=lambda fit: fit.cost)
-    return lens(*best.numbers) if best.cost < disk.fit.cost - _LENS_PRICE else disk.kernel
+    return lens(*best.numbers) if best.cost < disk.fit.cost - _LENS_PENALTY else disk.kernel
 
 
 def refined_path(path: Candidate, fitter: Fitter) -> Array:
-    """The kernel near `path`, and nowhere negative, that best explains the spectrum."""
+    """The non-negative kernel near `path` that best explains the spectrum."""
     # An enlarged path has no fine zeros, and its taps would be fitted to the noise.
     if path.downsampling > 1:
         return path.kernel

@@ -43,7 +43,7 @@ class Regions:
 def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regions | None:
     """None if the picture is flat, or too small to tell anything.
 
-    Unless it is to be `wide`, the overview is the detail.
+    With `wide`, a large picture gets a downsampled overview. Otherwise that is the detail.
     """
     if min(raster.shape[:2]) < LEAST_SIDE:
         return None
@@ -115,7 +115,7 @@ def liveliest(raster: Raster, side: int, count: int) -> list[Window]:
 
 
 def _within_known(missing: Array) -> Window:
-    """Without the outer rows and columns that are partly no data, up to half of each side."""
+    """The window without border rows and columns that lack data, up to half of each side."""
     top, left, (bottom, right) = 0, 0, missing.shape
     while bottom - top > len(missing) // 2 + 8 and right - left > missing.shape[1] // 2 + 8:
         part = missing[top:bottom, left:right]
@@ -129,7 +129,7 @@ def _within_known(missing: Array) -> Window:
 
 
 def _within_frame(patch: Array) -> Window:
-    """Without a plain frame or letterbox, whose edge is sharp however blurred the picture is."""
+    """The window inside a plain border or letterbox, whose edge is sharp whatever the blur."""
 
     def span(lines: Array) -> slice:
         varied = np.flatnonzero(np.ptp(lines, axis=1) > 0.01 * np.ptp(lines))
@@ -143,8 +143,8 @@ def _within_frame(patch: Array) -> Window:
 
 
 def _edge_strength(patch: Array, over: tuple[int, int] = (32, 32)) -> Array:
-    """At a quarter of the resolution: the determinant of the structure tensor, which one long
-    edge cannot raise. Gradients count by their size, not its square, so one lamp cannot either."""
+    """The determinant of the structure tensor, at quarter resolution. One long edge cannot raise
+    it, nor can one bright light, since gradients count by their size and not its square."""
     down, across = np.gradient(_quartered(_quartered(patch).T).T)
     size = np.hypot(down, across) + 1e-12
     a, b, c = (

@@ -1,8 +1,8 @@
-"""One step of the free-form search: sharp edges from a trial, and the kernel that they imply.
+"""One step of the shake search: predict sharp edges, and solve for the kernel that they imply.
 
-A network turns the trial's slopes into those, s, of a sharp scene, and weighs the edges (a) and the
-data (m). The change δ of the kernel k then minimises ‖m (∇y − k ∗ s) − δ ∗ (a s)‖². A second
-network, which has seen many paths, takes the noise off the result.
+From a quick restoration, a network predicts the sharp gradients s and weights for the edges (a) and
+the data (m). The change δ of the kernel k then minimises ‖m (∇y − k ∗ s) − δ ∗ (a s)‖². A second
+network, trained on shake kernels, denoises the result.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from deblur.imaging.estimation.quick_restoration import (
 )
 from deblur.imaging.models.runtime import network
 
-#: The pull towards the last estimate in each round, as a share of the edges' energy.
+#: The ridge weight towards the last estimate in each round, as a share of the edges' energy.
 RIDGES = (0.15, 0.5)
 #: For a plain step, in thirds of a typical tap: what is taken off, and what counts as the path.
 _THRESHOLD, _LEAST_TAP = 0.04, 0.1
@@ -32,13 +32,13 @@ _THRESHOLD, _LEAST_TAP = 0.04, 0.1
 
 @dataclass(frozen=True)
 class Reading:
-    """What the first network makes of a frame that is restored by `kernel`."""
+    """The sharp gradients that the edge network predicts for `frame`, restored with `kernel`."""
 
     frame: Frame
     kernel: Array
     trial: QuickRestoration
     slopes: Array
-    #: Those of the edges and of the data.
+    #: Two planes: for the edges and for the data.
     weights: Array
 
     @classmethod
@@ -53,7 +53,7 @@ class Reading:
 def improved(reading: Reading, *, plain: bool = False) -> Array:
     """A better kernel of the same odd side, with its centre of mass in the middle.
 
-    A `plain` step has a soft threshold in place of the second network, and keeps beside the path.
+    A `plain` step soft-thresholds in place of the second network, and stays next to the old path.
     """
     frame, kernel, trial = reading.frame, reading.kernel, reading.trial
     shape, side = frame.picture.shape, len(kernel)

@@ -1,8 +1,8 @@
-"""Free-form kernels for camera shake, found from coarse to fine.
+"""Free-form kernels (paths) for camera shake, found from coarse to fine.
 
 A start that is too coarse takes the scene's shapes for blur, and one that is too fine cannot grow
-to the blur's size. So each level may start afresh, and the judge says which paths go on. Where none
-of them explains the picture's echoes, the cepstrum gives another start.
+to the blur's size. So each level may start afresh, and the judge picks the paths to keep. If none
+of them explains the cepstral peaks, the cepstrum gives another start.
 """
 
 import math
@@ -30,10 +30,10 @@ _SHORT, _PLAIN_STEPS = 35, 2
 #: Paths more alike than this are one path.
 _SAME = 0.93
 _SYMMETRIC = 0.88
-#: A path that gains fewer decibels than this is doubted.
+#: Below this merit, in decibels, a path may be wrong.
 _DOUBTFUL_GAIN = 1.0
-#: The cepstrum's own path is followed if it explains this many e-folds more than any other.
-_MISSED_ECHOES = 0.18
+#: The cepstrum's own path becomes a start if its `Cepstrum.explained` leads by this much.
+_CEPSTRUM_LEAD = 0.18
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ THOROUGH = Effort(cheap_side=400, paths=4, steps=8, fine_paths=3, fine_steps=4, 
 
 @dataclass(frozen=True)
 class ShakePath:
-    """`gain` is the judge's, at the last level where there was a choice."""
+    """A shake kernel, and the judge's `gain` at the last level where it had rivals."""
 
     kernel: Array
     gain: float
-    #: How much of the picture's echoes it explains, in e-folds.
+    #: How well it explains the cepstral peaks: see `Cepstrum.explained`.
     echoes: float
-    #: At least this many of its pixels were one, at the level where it was last refined.
+    #: The downsampling of the level where it was last refined, rounded down to a power of two.
     downsampling: int = 1
 
     @property
@@ -72,7 +72,7 @@ class ShakePath:
 
     @property
     def is_doubted(self) -> bool:
-        """Whether it may be lost, so that a fresh start should compete with it."""
+        """Whether it may be wrong, so that a fresh start should compete with it."""
         return self.merit < _DOUBTFUL_GAIN
 
 
@@ -94,7 +94,7 @@ def shake_paths(
         if level > 1 and _CLEAR_WIDTHS[0] <= width <= _CLEAR_WIDTHS[1]:
             rough.append(_at_full_size(paths[0], level))
         level -= 1
-    # Where there is only noise to see, finer levels wear a path down. So a rough one competes too.
+    # Noise erodes a path on the finer levels, so an upsampled coarse one competes too.
     rough.sort(key=lambda path: path.echoes)
     return [_at_full_size(path, level) for path in paths] + rough[-1:]
 
@@ -143,7 +143,7 @@ def _survivors(
     widest: int,
     effort: Effort,
 ) -> list[ShakePath]:
-    """The best paths at `level`, from those of the level above, from no blur and from echoes."""
+    """The best paths at `level`, started from the coarser ones, from no blur and the cepstrum."""
     is_cheap = pyramid.area(level) <= effort.cheap_side**2
 
     def start(kernel: Array, zoom: float) -> Array:
@@ -153,12 +153,12 @@ def _survivors(
     starts = [start(path.kernel, ZOOM) for path in coarser]
     if is_cheap or not coarser or coarser[0].is_doubted:
         starts.append(start(psf.box(1), 1))
-    # A path and its half turn have one spectrum, so a search can settle on the wrong one.
+    # A kernel and its 180° rotation have the same spectrum, so both are tried.
     if coarser and is_cheap and likeness(starts[0], starts[0][::-1, ::-1]) < _SYMMETRIC:
         starts.append(starts[0][::-1, ::-1].copy())
     if cepstrum and level == cepstrum.level:
         explained = max((path.echoes for path in coarser), default=0)
-        if cepstrum.most_explained > explained + _MISSED_ECHOES:
+        if cepstrum.most_explained > explained + _CEPSTRUM_LEAD:
             starts += [start(cepstrum.path, 1), start(cepstrum.path[::-1, ::-1], 1)]
     # All paths are judged on one part of the picture, so that their gains can be compared.
     width = max(max(map(width_of, starts)), _FRESH_WIDTH)
@@ -183,6 +183,6 @@ def _survivors(
         is_new = all(likeness(path.kernel, other.kernel) < _SAME for other in kept)
         if is_new and path.merit > paths[0].merit - effort.slack:
             kept.append(path)
-    # Echoes cannot tell a path from its half turn, and the judge may need finer detail to.
+    # The cepstrum cannot tell a 180° rotation, and the judge may need a finer level for it.
     is_open = is_cheap or (paths[0].gain < _DOUBTFUL_GAIN and not paths[0].is_doubted)
     return kept[: effort.paths if is_open else effort.fine_paths]

@@ -43,7 +43,7 @@ _PRINT_SLOPE_SPREAD = 0.4
 
 @dataclass(frozen=True)
 class Fit:
-    """A kernel's numbers, the smooth terms that suit it, and the negative log posterior."""
+    """A kernel's parameters, the smooth terms' coefficients, and the negative log posterior."""
 
     numbers: Array
     smooth: Array
@@ -74,11 +74,7 @@ def _smooth_terms(down: Array, across: Array) -> tuple[Array, Array]:
 
 
 class Fitter:
-    """Levenberg-Marquardt on the kernel's numbers and the smooth terms together.
-
-    SciPy's `least_squares`, given this loss and Jacobian, found the same kernels and costs for
-    six blurred photographs, in 2.8 times as long.
-    """
+    """Levenberg-Marquardt on the kernel and the smooth terms. SciPy's takes 2.8 times as long."""
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
@@ -92,7 +88,7 @@ class Fitter:
         self.start[_SCENE_TERMS] = np.quantile(spectrum.log_power - np.log(spectrum.noise), 0.1)
 
     def judge(self, kernel: Array) -> Fit:
-        """The fit of a kernel that stays as it is."""
+        """The fit of the scene and noise under a fixed `kernel`."""
         return self.fit(lambda: kernel, (), self.start, 10)
 
     def slopes(self, kernel: Array, smooth: Array) -> tuple[float, Array, Array]:
@@ -107,10 +103,10 @@ class Fitter:
         return fit.cost, by_tap, by_smooth + (smooth - _PRIOR_MEAN) / self._spread**2
 
     def error_of(self, kernel: Array, smooth: Array) -> float:
-        """How far the true blur is from `kernel`, over its norm: the difference fills its zeros."""
+        """The true blur's relative distance from `kernel`, from how far its zeros are filled."""
         energy = float(np.sum(kernel**2))
         costs = [
-            # A price on the error settles the cases where noise hides the zeros.
+            # A penalty on the error breaks ties where noise hides the zeros.
             self.fit(lambda: kernel, (), smooth, 5, fill=error**2 * energy).cost + error / 2
             for error in _ERRORS
         ]

@@ -2,7 +2,7 @@
 
 A wide blur leaves fine ripples at low frequencies and a narrow one broad ripples at high ones, so a
 few thousand cells show both. Each cell is a Blackman-Tukey estimate: the Fourier transform of an
-autocorrelation under a lag window. A kernel takes the same path, and is smoothed just as much.
+autocorrelation under a lag window. A kernel's spectrum is estimated, and so smoothed, the same way.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ from deblur.imaging.sensor.noise import Noise
 _COARSEST_GRID = 64
 _FINEST_GRID = 512
 _LEAST_NOISE = 3e-4
-#: Half of a page is paper, and lies this far up its range.
+#: A picture whose median lies this far up its range may be a document.
 _PAPER = 0.75
 #: Where grain has no power, clipping and rounding leave up to this share of its size.
 _UNDER_GRAIN = 0.25
@@ -106,7 +106,7 @@ class Spectrum:
         return fft.irfft2(product, padded)[height - 1 :, width - 1 :][:height, :width]
 
     def cepstrum(self, values: Array, reach: int) -> Array:
-        """How much `values` ripple like each echo of up to `reach` pixels, in half-pixel steps."""
+        """The cepstrum of `values`, for lags of up to `reach` pixels in half-pixel steps."""
         lags = np.arange(-2 * reach, 2 * reach + 1) / 2
         total = np.zeros((lags.size, lags.size))
         for ring, plane in self._by_ring(self.weight * values):

@@ -1,7 +1,7 @@
-"""The PSF as point sources show it: stars, or beads, in two or three dimensions.
+"""The PSF measured from point sources: stars or beads, in two or three dimensions.
 
-Nothing is smaller than a point, so the sources are the smallest peaks that many agree on. They are
-moved onto one centre and averaged, without the neighbours that each has.
+The sources are the smallest peaks whose shape many others share. They are centred and averaged,
+with their neighbours masked out.
 """
 
 import math
@@ -19,7 +19,7 @@ from deblur.imaging.sensor.photons.counter import Counting
 
 #: For each number of dimensions: the side, the number and the depth of the windows searched.
 _WINDOWS = {2: (640, 8, 1), 3: (256, 2, 64)}
-#: A peak is measured within this reach, and must stand this many deviations above its ground.
+#: A peak is measured within this reach, and must stand this many deviations above the background.
 _REACH, _LEAST_HEIGHT = 16, 12
 _MOST_PEAKS, _MOST_STACKED = 200, 40
 #: Sources agree if their shapes differ by less than this share.
@@ -30,7 +30,7 @@ _LEAST_WIDTH = 1.3
 _KERNEL_WIDTHS, _MOST_REACH = {2: (4.5, 4.5), 3: (6, 10, 10)}, 40
 #: A neighbour is left out up to this many of its widths.
 _NEIGHBOUR_WIDTHS = 2
-#: Unasked, it takes this many sources, which are this share of all the peaks: stars or others.
+#: `is_sure` needs this many sources, and this share of all peaks (keyed by `is_astronomical`).
 _LEAST_SOURCES, _LEAST_SHARES = 5, {True: 0.1, False: 0.6}
 #: A resolved ball is flatter on top than a PSF: its area at 3/4 of its height over that at 1/4.
 _MOST_FLATNESS = 0.3
@@ -38,7 +38,7 @@ _MOST_FLATNESS = 0.3
 
 @dataclass(frozen=True)
 class PointSpread:
-    """`is_sure` if the sources are beyond doubt points, and need not be asked for."""
+    """A measured PSF. If `is_sure`, its sources are clearly points, and it is used by default."""
 
     psf: Array
     sources: int
@@ -83,7 +83,7 @@ def point_spread(raster: Raster, counting: Counting) -> PointSpread | None:
 
 
 def nearest_formula(psf: Array, family: str) -> str:
-    """The text of the Moffat or Airy PSF that is most like the plane `psf`."""
+    """The spec of the Moffat or Airy PSF that best fits the 2-D `psf`."""
     from scipy.optimize import least_squares
 
     families: dict[str, tuple[Callable[..., Array], list[float]]] = {
@@ -157,7 +157,7 @@ def _measured(counts: Array, place: Array) -> _Peak | None:
 
 
 def _smallest_alike(peaks: list[_Peak]) -> list[_Peak]:
-    """The peaks that are like the smallest one that has a fair share of the others like it."""
+    """The peaks that match the smallest common shape."""
     shapes = np.array([peak.shape.ravel() for peak in peaks])
     sizes = np.linalg.norm(shapes, axis=1)
     alike = np.linalg.norm(shapes[:, None] - shapes, axis=2) < _ALIKE * sizes[:, None]
@@ -191,7 +191,7 @@ def _stacked(sources: list[_Peak], peaks: list[_Peak]) -> Array:
         unknown = np.isnan(stamp)
         around = stamp if unknown[is_rim].all() else stamp[is_rim]
         ground = np.nanmedian(around)
-        # A source on a galaxy or among others has a rougher ground than its photons explain.
+        # A galaxy or a crowd makes the background vary more than photon noise does.
         roughness = max(float(np.nanvar(around)), ground, 1)
         stamp = ndimage.shift(
             np.where(unknown, 0, stamp - ground), place - source.centre, mode="nearest"

@@ -10,8 +10,8 @@ from deblur.imaging.estimation.edges import Edges, step_steepness
 from deblur.imaging.estimation.families import Candidate
 from deblur.imaging.estimation.spectral_fit import CLEAR_NOISE
 
-# What each family pays for its freedom, in nats.
-_PRICE = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10}
+# Each family's penalty for its free parameters, in nats.
+_PENALTY = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10}
 # The gain that is needed at each steepness; past the last, none is enough. A fall of power in every
 # direction is seldom the scene's own, but ripples and a fall in one direction often are.
 # With next to no edges the need rises again, for the scene itself may be smooth.
@@ -27,11 +27,11 @@ def merit(candidate: Candidate) -> float:
     share = (
         1.06 if candidate.family == "disk" and candidate.fit.numbers[0] > 2.5 and is_clear else 1
     )
-    return share * candidate.gain - _PRICE[candidate.family]
+    return share * candidate.gain - _PENALTY[candidate.family]
 
 
 def spectral_support(candidate: Candidate, edges: Edges) -> float:
-    """The candidate's gain over that which it needs; 0 if the edges rule it out."""
+    """The candidate's gain divided by the gain that it needs; 0 if the edges rule it out."""
     predicted = step_steepness(candidate.kernel)
     widest = int(predicted.argmin())
     if predicted.max() < 1.25 * predicted.min():
@@ -41,7 +41,7 @@ def spectral_support(candidate: Candidate, edges: Edges) -> float:
         seen = edges.steepness[widest]
         needed = np.interp(seen, _LONG_NEEDS[0], _LONG_NEEDS[1], right=np.inf)
         # A sharp subject on a soft ground has the spectrum of a spike on a pedestal.
-        # And a picture that is sharp one way, and nearly so the other, has its scene to thank.
+        # And if one direction is sharp and the other nearly so, the scene is the likely cause.
         if edges.are_uneven or (seen > 0.25 and edges.steepness.max() > 0.37):
             needed *= 4
     # Thin lines stay steeper under a blur than steps do.
@@ -52,7 +52,7 @@ def spectral_support(candidate: Candidate, edges: Edges) -> float:
 
 
 def is_plausible(candidate: Candidate, edges: Edges) -> bool:
-    """Less is asked of a family that the user has named."""
+    """Whether the candidate passes the weaker test for a family that the user has named."""
     is_soft = candidate.gain > 2 and not edges.are_steep and not edges.are_stripes
     return bool(is_visible(candidate) and is_soft) or spectral_support(candidate, edges) >= 1
 

@@ -19,7 +19,7 @@ from deblur.imaging.estimation.varying.spectra import Spectra
 _FIRST_SPREAD, _SMOOTHNESS = 6, 1.5
 LEAST_SOFTNESS = 0.35
 #: Kernels are compared under a Gaussian of this variance. A target's relative squared error counts
-#: for this many nats, and for less once it is that of a stray.
+#: for this many nats, and for less once it exceeds `_STRAY`, as an outlier's does.
 _SMOOTHING, _TARGET_WEIGHT, _STRAY = 1.0, 400, 0.1
 _STEPS = 6
 
@@ -29,7 +29,7 @@ def _cosines(modes: int, moments: int) -> Array:
 
 
 def _levers(places: Array) -> Array:
-    """Where a unit of roll moves each place."""
+    """The displacement of each place under a unit of roll."""
     return places[:, ::-1] * (-1, 1)
 
 

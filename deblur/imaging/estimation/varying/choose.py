@@ -1,4 +1,4 @@
-"""Whether a field of kernels serves a picture better than the one kernel, or none, that was found.
+"""Choosing between a spatially varying blur (a field) and the one kernel, or none, that was found.
 
 Cheap tests on the patches' spectra come first, since most pictures have one blur.
 """
@@ -27,13 +27,13 @@ from deblur.imaging.sensor.model import Sensor
 _LEAST_SIDE = 160
 #: The nats by which the spectra must prefer a rolling camera, or a lens with soft corners.
 _ROLL_NATS, _LENS_NATS = 2.7, 3
-#: With this many for its roll, a path may trail one kernel by this many decibels and refute it.
+#: With this many nats for roll, a path refutes the uniform kernel even from this many dB behind it.
 _PLAIN_NATS, _MOST_BEHIND = 10, 1.0
-#: The judge sees little in a mild Gaussian, so a lens gets a decibel for each `_LENS_NATS`, up to:
+#: The judge underrates a mild Gaussian, so a lens gets a decibel for each `_LENS_NATS`, up to:
 _MOST_LENS_BONUS = 2
 #: The decibels that a field must add to one kernel.
 _BETTER = 0.2
-#: One path is right if its worst patch gains amply. A short one is suspect if that gains little.
+#: The worst patch's gain that confirms a uniform path, and that below which a short one is suspect.
 _AMPLE_GAIN, _SCANT_GAIN, _SHORT = 2.5, 0.75, 40
 #: The error to allow for in each kind of field, and what weak evidence adds.
 _PATH_ERROR, _LENS_ERROR, _WEAK_ERROR = 0.25, 0.05, 0.2
@@ -45,7 +45,7 @@ _UNEVEN = "the blur seems to change over the frame, and one kernel suits only so
 
 @dataclass(frozen=True)
 class _Proposal:
-    """`spec` names the kind. `gain` is the mean of the `judge`'s."""
+    """A candidate field. `spec` names its kind, and `gain` is the mean over `judge`'s patches."""
 
     spec: str
     kernels_at: Callable[[Array], Array]
@@ -83,20 +83,21 @@ def varied(
 
 
 def _refutes(best: _Proposal, uniform: BlurEstimate, even: float) -> bool:
-    """A roll shows that one kernel was a guess, unless that left echoes: spirals look rolled too.
+    """Whether the camera's roll shows the uniform kernel to be wrong.
 
-    The jury is too kind to a kernel that suits some patches, which gains `even` on the whole.
+    Cepstral peaks protect that kernel, since spirals in a scene also look like roll. `even` is its
+    mean gain, which overrates a kernel that suits only some patches.
     """
     if best.spec != "shake" or uniform.has_echoes or uniform.verdict not in ("weak", "blurred"):
         return False
-    # Only a path is sure to leave echoes.
+    # Missing peaks count only against shake and motion, which always leave them.
     is_path = uniform.spec.startswith(("shake", "motion"))
     is_plain = is_path and best.plainly_rolls and best.gain + _MOST_BEHIND >= even
     return is_plain or (best.is_sure and uniform.verdict == "weak")
 
 
 def _needed_gain(best: _Proposal, uniform: BlurEstimate) -> float:
-    """A path that won on one level alone may be the scene's, as may a mild or partial softness."""
+    """The gain a field needs: more if unconfirmed or mild, since the scene may then explain it."""
     if not best.is_sure and uniform.verdict == "blurred":
         return 2 * FIRM_GAIN if best.plainly_rolls else np.inf
     is_blurred = best.is_sure and uniform.verdict in ("blurred", "unknown")
@@ -144,7 +145,7 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
         least = _gains_of(uniform.psf, search.judge_for(width)).min()
         if least >= _AMPLE_GAIN:
             return False
-    # A weak path gains little anywhere, and a line beat every free path over the whole frame.
+    # A weak path gains little anywhere, and a line has already beaten every free-form path.
     # A Gaussian is also the mean of kernels that differ, and may be far narrower than they are.
     is_firm = uniform.verdict == "blurred" and not uniform.spec.startswith("gaussian")
     is_suspect = is_firm and uniform.spec == "shake" and least < _SCANT_GAIN and width <= _SHORT
@@ -164,15 +165,15 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
 def _spread(sampler: Sampler) -> float:
     """How far the sharper edges spread in a typical patch."""
     frames = sampler.patches(0, 88, 16).frames(0)
-    looks = [ErrorMap.of(frame.trial(psfs.box(1)), frame.trust) for frame in frames]
+    maps = [ErrorMap.of(frame.trial(psfs.box(1)), frame.trust) for frame in frames]
     spreads, weights = zip(
-        *((each.spread(0.3), each.edges.sum() ** 0.5) for each in looks), strict=True
+        *((each.spread(0.3), each.edges.sum() ** 0.5) for each in maps), strict=True
     )
     return float(np.quantile(spreads, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _soft_corners(sampler: Sampler, lens: Array, bonus: float) -> _Proposal:
-    """Only the outer patches have a say, since the middle may well be sharp."""
+    """The proposal for `lens`, judged on the outer patches only, since the middle may be sharp."""
     patches = sampler.patches(lenses.level_of(lens, sampler), 112, 24)
     radii = np.linalg.norm(patches.places, axis=1)
     judge = PatchJudge(patches.only(radii >= 0.99 * np.median(radii)).richest(8), 13)

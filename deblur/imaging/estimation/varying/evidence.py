@@ -1,4 +1,4 @@
-"""Which of some blurs each small window of a picture has.
+"""The likelihood of each of several blurs, in each small window of a picture.
 
 Under a blur, a window is Gaussian with the covariance of a blurred scene of some contrast, plus
 noise (Chakrabarti, Zickler and Freeman 2010). It is scored at the likeliest contrast and noise.
@@ -25,7 +25,7 @@ _MOST_CELLS, _BAND_PIXELS = 100_000, 500_000
 #: or lies near one, as an edge's does.
 _SCENES = ((0.6, None), (1.3, None), *((1.2, degrees) for degrees in range(0, 180, 30)))
 _EDGE_SPREAD = 0.15
-#: This share of its power passes any blur, and this many directions have little but noise.
+#: This share of its power passes any blur, and this many eigenvectors hold little but noise.
 _LEAK, EMPTY = 1e-3, 16
 #: The contrasts and noises that are tried, as variances over that of the usual noise.
 _CONTRASTS, _NOISES = 3.0 ** np.arange(-1, 14), (0.6, 1.8)
@@ -78,7 +78,7 @@ class Cells:
         return np.concatenate(scores, axis=1), np.concatenate(brightness)
 
     def floors(self, kernel: Array) -> Array:
-        """Each cell's power in the directions that the reduced `kernel` leaves emptiest."""
+        """Each cell's power along the eigenvectors that the reduced `kernel` suppresses most."""
         emptiest = _directions(kernel, *_SCENES[0])[1][:, :EMPTY]
         powers = [np.mean((band @ emptiest) ** 2, axis=-1) for band in self._bands()]
         return np.concatenate(powers).clip(_LEAST_NOISE**2)
@@ -95,7 +95,7 @@ class Cells:
 
 
 def _directions(kernel: Array, fall: float, degrees: float | None) -> tuple[Array, Array]:
-    """The variances of a blurred window about its mean, least first, and their directions."""
+    """The eigenvalues, least first, and eigenvectors of a blurred window's covariance."""
     blur = PeriodicBlur(psfs.normalised(kernel), (64, 64), np.float64)
     power = (blur.power + _LEAK) / (blur.roughness + 2e-3) ** fall
     if degrees is not None:

@@ -1,4 +1,4 @@
-"""One step of least squares on numbers that all patches share, and on some of each patch's own."""
+"""One least-squares step on parameters that all patches share, and on each patch's own."""
 
 from dataclasses import dataclass
 

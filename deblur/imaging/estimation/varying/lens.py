@@ -17,7 +17,7 @@ _SEGMENT, _STEPS = 24, 10
 _START = np.array([[0.5, 0.5], [0.7, 0.7], [0.7, 0.7]])
 #: The widest σ that the segments measure well, and the spread of each term's prior.
 _WIDEST, _SPREAD = 2.2, 2.0
-#: The radii of the sharp subjects that a lens is weighed against.
+#: The radii of the sharp central subjects that compete with the lens model.
 _SUBJECTS = (0.25, 0.4, 0.55)
 #: Corners whose variance is less than this above the middle's are as sharp as it is.
 _LEAST_GROWTH = 0.5
@@ -49,7 +49,7 @@ def level_of(lens: Array, sampler: Sampler) -> int:
 def fitted_lens(sampler: Sampler) -> tuple[Array, float]:
     """The lens in the picture's pixels, and the nats by which it beats its best rival.
 
-    The rivals are even, or have a sharp subject in the middle and an even blur around it.
+    The rivals are a uniform blur, or a sharp subject in the middle with uniform blur around it.
     """
 
     def fitted(level: int) -> tuple[Spectra, Fit]:

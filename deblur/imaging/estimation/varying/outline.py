@@ -1,4 +1,4 @@
-"""The part of a picture that has a given blur."""
+"""Segmenting the part of a picture that has a given blur, by a graph cut."""
 
 import math
 
@@ -17,24 +17,24 @@ from deblur.imaging.sensor.model import Sensor
 #: A wider blur is looked for in a reduced picture.
 _WIDEST_SPREAD = 3.5
 _SHARP = psfs.gaussian(0.45)
-#: A cell's vote, in nats, is at most this for the subject, and this against it for being sharper
-#: or more blurred. To take in what is sharp does far more harm than to take in what is soft.
+#: The bounds on a cell's vote, in nats: for the subject, and against it for being sharper or more
+#: blurred. Including a sharp area does far more harm than including a soft one.
 _FOR, _SHARPER, _SOFTER = 3, 40, 1
 #: At these distances from the middle of the box, whose sides are at 1: the vote of a cell that
 #: shows nothing, and the nats by which half of the blur must beat the whole. They change
 #: gradually, or the box would show in the outline.
-_DISTANCES, _BLANK_VOTES, _HALF_PRICES = (0.5, 0.9, 1.1), (0.5, 0, -0.5), (3, 2, 0)
-_MOST_PRICE = 4
+_DISTANCES, _BLANK_VOTES, _HALF_PENALTIES = (0.5, 0.9, 1.1), (0.5, 0, -0.5), (3, 2, 0)
+_MOST_PENALTY = 4
 #: The most nats against a cell for its detail, and the side in pixels of a hole that is filled.
 _DETAILED, _GLINT = 4, 20
-#: What the outline costs between two cells of one brightness, and between any two.
+#: The cost of a cut between two cells of equal brightness, and across a strong edge.
 _FLAT_CUT, _LEAST_CUT = 12, 3
-#: The flow is in whole numbers of this many to a nat.
+#: Maximum flow needs integers: this many to a nat.
 _UNITS = 8
 
 
 def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array | None:
-    """The mask of what has the blur `kernel` and hangs together with some of `box`, if any does."""
+    """The mask of the areas that have the blur `kernel` and overlap `box`, or None."""
     zoom = math.ceil(psfs.spreads(kernel)[1] / _WIDEST_SPREAD + 1e-9)
     zoom = min(zoom, min(each.stop - each.start for each in box) // WINDOW)
     cells = Cells(raster, sensor, tuple(slice(0, side) for side in raster.size), zoom)
@@ -52,8 +52,8 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     # Fine texture under the whole blur can pass for a plain scene under half of it. The middle of
     # the box shows how much this subject does.
     is_middle = distances <= distances.min() + 0.7
-    price = np.clip(np.quantile((half - own)[is_middle], 0.85) + 1, 0, _MOST_PRICE)
-    half -= np.interp(distances, _DISTANCES, price + np.array(_HALF_PRICES))
+    penalty = np.clip(np.quantile((half - own)[is_middle], 0.85) + 1, 0, _MOST_PENALTY)
+    half -= np.interp(distances, _DISTANCES, penalty + np.array(_HALF_PENALTIES))
     votes = (own - np.maximum(sharp, half)).clip(-_SHARPER, _FOR)
     votes = np.where(is_in_box, votes, np.minimum(votes, (own - wider + _FOR / 2).clip(-_SOFTER)))
     votes += np.interp(distances, _DISTANCES, _BLANK_VOTES)
@@ -61,7 +61,7 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     excess = np.maximum(floors / np.quantile(floors[is_middle], 0.9), 1)
     votes -= np.minimum(EMPTY / 2 * (excess - 1 - np.log(excess)), _DETAILED) * ~is_middle
 
-    labels, _ = ndimage.label(_least_cut(votes, brightness))
+    labels, _ = ndimage.label(_minimum_cut(votes, brightness))
     areas = np.bincount(labels[is_in_box & (labels > 0)], minlength=labels.max() + 1)
     if not areas.any():
         return None
@@ -72,8 +72,8 @@ def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array
     return mask.astype(np.float32)
 
 
-def _least_cut(votes: Array, brightness: Array) -> Array:
-    """The cells with the most votes for the shortest outline, which is cheap along an edge."""
+def _minimum_cut(votes: Array, brightness: Array) -> Array:
+    """The minimum cut's mask: the most votes for the shortest outline, which is cheap on edges."""
     nodes = np.arange(votes.size).reshape(votes.shape)
     source, sink = np.full(votes.size, votes.size), np.full(votes.size, votes.size + 1)
     starts = np.concatenate([nodes[1:].ravel(), nodes[:, 1:].ravel()])

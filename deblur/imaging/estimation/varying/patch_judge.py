@@ -1,4 +1,4 @@
-"""The judge's word on a blur, patch by patch."""
+"""The judge's gain for a varying blur, patch by patch."""
 
 import numpy as np
 

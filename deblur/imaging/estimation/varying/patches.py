@@ -48,7 +48,7 @@ class Patches:
 
 
 class Sampler:
-    """It scales the picture to a contrast of about one."""
+    """Cuts patches from a picture, scaled to a contrast of about one."""
 
     def __init__(self, raster: Raster, sensor: Sensor) -> None:
         self._raster, self._sensor, self.size = raster, sensor, raster.size

@@ -21,7 +21,7 @@ from deblur.imaging.sensor.jpeg import jpeg_steps
 
 #: The highest frequency that is used, in cycles a pixel.
 _HIGHEST = 0.42
-#: What Hann's window spills from a cell into each neighbour.
+#: The Hann window's spectral leakage from a cell into each neighbour.
 _SPILL = 0.17
 #: Neighbouring cells err together, so the data count for less than their number.
 _INDEPENDENCE = 0.15
@@ -45,12 +45,12 @@ class Model(Protocol):
         """|K|² (patches, down, across), and its derivatives (patches, numbers, down, across)."""
 
     def precisions(self, numbers: Array) -> Array:
-        """Those of Gaussian priors about zero, one for each number."""
+        """The precisions of zero-mean Gaussian priors, one for each parameter."""
 
 
 @dataclass(frozen=True)
 class OneKernel:
-    """A model with no numbers."""
+    """A fixed kernel: a model with no parameters."""
 
     kernel: Array
 
@@ -121,7 +121,7 @@ class Spectra:
     ) -> Fit:
         """Levenberg-Marquardt from `numbers`, and from the scenes and noise of `like`.
 
-        A large `fill` hides the kernels' zeros, and with them most of the false minima.
+        A large `fill` hides the kernels' spectral zeros, and with them most local minima.
         """
         scenes = like.scenes if like else np.zeros((len(self._log_power), len(_SCENE_SPREADS)))
         start = Fit(numbers, like.shared if like else _SHARED_MEANS, scenes)
@@ -184,7 +184,7 @@ class Spectra:
 
 
 def _priors(model: Model, at: Fit) -> tuple[Gaussians, Gaussians]:
-    """That of the numbers and the shared terms, and that of each scene."""
+    """The prior on the model's parameters and the shared terms, and that on each scene."""
     offsets = np.append(at.numbers, at.shared - _SHARED_MEANS)
     precisions = np.append(model.precisions(at.numbers), _SHARED_SPREADS**-2.0)
     return Gaussians(offsets, precisions), Gaussians(at.scenes, _SCENE_SPREADS**-2.0)
@@ -197,7 +197,7 @@ def _stepped(model: Model, at: Fit, system: Array, damping: float) -> Fit:
 
 
 def _welch(planes: Array, side: int) -> Array:
-    """The gradient's half spectrum. Neither one strong edge nor a lamp decides it."""
+    """The gradient's half spectrum by Welch's method. Strong edges and saturation weigh less."""
     luma, clipped = planes
     slopes = np.array([np.diff(luma, axis=0)[:, 1:], np.diff(luma, axis=1)[1:], clipped[1:, 1:]])
     room = len(luma) - 1 - side

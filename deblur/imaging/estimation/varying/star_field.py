@@ -15,8 +15,8 @@ from deblur.imaging.sensor.photons.counter import Counting
 _CELLS, _CELL_SIDES, _LEAST_STARS = 4, (96, 640), 2
 #: The terms of a quadratic and of a plane. A fit needs some cells more than it has terms.
 _TERMS, _SPARE_CELLS = (6, 3), 3
-#: In a cell that it did not see, a polynomial must leave at most this share of one PSF's squared
-#: error. And that error must be this share of the PSF's own square, to be worth the trouble.
+#: A polynomial's leave-one-out squared error must be at most this share of a single PSF's. And
+#: that of the single PSF must be at least this share of its energy, for a field to be worthwhile.
 _MOST_LEFT, _LEAST_CHANGE = 0.6, 0.005
 #: The fit holds this much further out than the middles of the outer cells.
 _BEYOND = 1.15
@@ -66,7 +66,7 @@ def _terms(at: Array) -> Array:
 
 
 def _fitted(terms: Array, taps: Array, weights: Array) -> tuple[Array, float]:
-    """The coefficients, and their relative squared error in each cell had it been left out."""
+    """The coefficients, and their relative squared error under leave-one-out cross-validation."""
     solver = np.linalg.pinv(terms * np.sqrt(weights)[:, None]) * np.sqrt(weights)
     hat = terms @ solver
     missed = (taps - hat @ taps) / np.maximum(1 - np.diag(hat), 1e-3)[:, None]

@@ -1,8 +1,8 @@
-"""The search for the path of a camera that rolled.
+"""The search for the path of a camera that rolled about its optical axis.
 
-The patches' spectra know the shape of the path but not its half turn, and have many false minima.
-So each level tries many starts, the jury picks among the winners and their half turns, and the
-network's step, which reads edges, has the last word on the shape.
+The patches' spectra give the path only up to a 180° rotation, and have many local minima. So each
+level tries many starts, the patch judge picks among the best in both orientations, and the
+edge-based search step refines the shape last.
 """
 
 import math
@@ -38,9 +38,9 @@ _SAME = 0.25
 #: In pixels at a level: the widest path that is found from nothing, that competes, that is judged,
 #: and that is polished first and last.
 _FRESH_WIDTH, _CONTEST_WIDTH, _JUDGED_WIDTH, _POLISHED_WIDTHS = 6.5, 12, 22, (18, 30)
-#: The network's steps at each of those two, and the least window that it knows.
+#: The search steps at each of those two widths, and the smallest kernel that the network knows.
 _STEPS, _LEAST_WINDOW = (3, 2), 23
-#: What the spectra must say for a path to make up for the jury.
+#: The exchange rate between the spectral fit's cost and the patch judge's gain.
 _NATS_A_DECIBEL = 8
 #: The variance that the network adds to a path, in pixels².
 _THICKENING = 0.15
@@ -48,7 +48,7 @@ _THICKENING = 0.15
 
 @dataclass(frozen=True)
 class Turn:
-    """A path and its softness in the picture's pixels, and the mean gain that a jury gave them."""
+    """A path and its softness in the picture's pixels, and their mean gain under `judge`."""
 
     path: Array
     softness: float
@@ -142,7 +142,7 @@ class Search:
         return spectra, self._evolved(spectra, fits, mutants)
 
     def _evolved(self, spectra: Spectra, fits: list[Fit], mutants: int) -> list[Fit]:
-        """Mixing a path's modes by a rotation keeps every kernel's spread, which is found first."""
+        """`fits` and their mutants, best first. Rotating the modes keeps every kernel's spread."""
         for n in range(mutants):
             parent = _distinct(fits)[: 1 + (n % 4 == 3)][-1]
             mixing = np.linalg.qr(self._random.standard_normal((3, 3)))[0]
@@ -153,7 +153,7 @@ class Search:
         return _distinct(fits)
 
     def _winner(self, level: int, rivals: list[Array]) -> Turn:
-        """The best of `rivals` and their half turns, once they have all their modes."""
+        """The best of `rivals` and their 180° rotations, refitted with all the modes."""
         (spectra, like), zoom = self._fine_spectra(level), ZOOM**level
         starts = [np.pad(path / zoom, [(0, _MODES - len(path)), (0, 0)]) for path in rivals]
         fits = _distinct(threads.mapped(lambda start: spectra.fit(_MODEL, start, 8, like), starts))
@@ -200,7 +200,7 @@ def _nats_for_roll(spectra: Spectra, fits: list[Fit]) -> float:
 
 
 def _distinct(fits: list[Fit]) -> list[Fit]:
-    """Best first."""
+    """`fits` without duplicates, best first."""
     kept: list[Fit] = []
     for fit in sorted(fits, key=lambda each: each.cost):
         if not any(_are_alike(each.numbers, fit.numbers) for each in kept):
@@ -209,13 +209,13 @@ def _distinct(fits: list[Fit]) -> list[Fit]:
 
 
 def _are_alike(path: Array, other: Array) -> bool:
-    """Neither a half turn nor running backwards makes a new path."""
+    """Whether two paths match, up to a 180° rotation and time reversal."""
     backwards = other * (-1.0) ** np.arange(len(other))[:, None]
     distances = np.linalg.norm(np.array([other, -other, backwards, -backwards]) - path, axis=(1, 2))
     return bool(distances.min() <= _SAME * np.linalg.norm(path))
 
 
 def _step(start: tuple[Frame, Array]) -> tuple[Array, float]:
-    """A better kernel for one patch, and how much its edges have to say."""
+    """A better kernel for one patch, and the strength of its edges."""
     reading = Reading.of(*start)
     return improved(reading), float(np.linalg.norm(reading.slopes * reading.weights[0]))
