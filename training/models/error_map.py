@@ -1,4 +1,4 @@
-"""The network that reads, from a trial, the error in each of its cells.
+"""The network that estimates, from a quick restoration, the error in each cell.
 
 Pictures that are sharp, blurred or partly so are restored by right, nearly right and wrong kernels.
 The truth is the error that each kernel leaves, and the error of leaving the picture alone.
@@ -106,7 +106,7 @@ def _guessed(blur: Blur, random: Random) -> Array:
 
 
 def _searched(frame: Frame, kernel: Array, random: Random) -> Array:
-    """The search fits its mistakes to the picture, which makes them the hardest to tell."""
+    """`kernel` after some search steps, whose errors fit the picture and are hardest to detect."""
     for _ in range(random.integers(1, 3)):
         kernel = improved(Reading.of(frame, kernel))
     return kernel

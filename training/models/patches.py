@@ -36,7 +36,7 @@ _MIX = Mix(
     reduced=0,
 )
 SCENE, CROP, NUDGE = 256, 128, 0.03
-#: The damping and the length of each step that a round tries. The first stays where it is.
+#: The damping and the length of each step that a round tries. The first is no step at all.
 TRIALS = ((1, 0), (3e-4, 1), (3e-4, 2.5), (2e-3, 2), (2e-3, 4), (1e-2, 1))
 
 
@@ -54,7 +54,7 @@ class Case:
         self._denoisers: dict[int, Denoiser] = {}
 
     def errors(self, stage: Stage, *, keep: bool = False) -> Array:
-        """What `stage` leaves wrong. With `keep`, the next stage starts from its result."""
+        """The residual after `stage`. With `keep`, the next stage starts from its result."""
         found = []
         for index in (1, 2) if stage.is_chroma else (0,):
             term, state = copy.copy(self.tile.terms[index]), self.states[index].copy()

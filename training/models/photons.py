@@ -20,7 +20,7 @@ from training.simulation.chance import Random
 from training.simulation.specimens import Case, counted
 
 PEAKS = (15, 150, 1500)
-#: The factor between trials, and the decibels that a light off by one percent costs.
+#: The factor between trials, and the penalty in decibels for a one percent error in total light.
 _STRIDE, _PER_PERCENT = 1.45, 0.1
 
 
@@ -39,7 +39,7 @@ def cases(dimensions: int, count: int, random: Random) -> list[Case]:
 
 
 def _middle(psf: np.ndarray) -> np.ndarray:
-    """A whole kernel would make each trial five times as long."""
+    """The central part of `psf`: the whole would make each trial five times as slow."""
     spans = zip(psf.shape, (12, 28, 28), strict=True)
     psf = psf[tuple(slice(max(side // 2 - n, 0), side // 2 + n + 1) for side, n in spans)]
     return psf / psf.sum()

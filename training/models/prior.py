@@ -64,7 +64,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
 
 
 def _conditions(shot: Shot, random: Random) -> Conditions:
-    """What the product would be told. It is often wrong, and the network must notice by itself."""
+    """The conditions as deblur would estimate them, with errors that the network must tolerate."""
     is_jpeg = shot.camera.quality or "second jpeg" in shot.rows
     jpeg = coarseness_on_any_grid([luma(shot.picture)]) if is_jpeg else 0
     sensor, given = Sensor(0, 1, 1 / shot.camera.levels, jpeg), _given(shot.blur, random)
@@ -95,7 +95,7 @@ def _tone(camera: Camera, random: Random) -> Tone:
 
 
 def _distance(a: Array, b: Array) -> float:
-    """Over the first kernel's norm, at the frequencies that a restoration reaches."""
+    """The distance between two kernels relative to the first's norm, at restorable frequencies."""
     first, second = (PeriodicBlur(kernel, (_SIDE, _SIDE)) for kernel in (a, b))
     weight = np.exp(-first.roughness / 2)
     missed = np.abs(first.transfer - second.transfer) ** 2
@@ -110,7 +110,7 @@ def losses(network: Iteration, batch: Batch) -> dict[str, Tensor]:
     ceiling = torch.where(truth >= 1, 1, torch.inf)
     for scene, weight in zip(scenes, _STEP_WEIGHTS, strict=True):
         missed = torch.minimum(scene, ceiling) - seen + beyond * (scene - truth)
-        # The absolute error sees faint ripples, which the squared one does not.
+        # The absolute error penalises faint ringing, which the squared one hardly does.
         sizes = (missed**2).mean((1, 2, 3)).sqrt() + missed.abs().mean((1, 2, 3))
         errors.append(weight * (sizes + 0.01).log().mean())
     ripples = _invented_slopes(scenes[-1].clamp(max=1), seen)
@@ -127,7 +127,7 @@ def losses(network: Iteration, batch: Batch) -> dict[str, Tensor]:
 
 
 def _invented_slopes(scene: Tensor, truth: Tensor) -> Tensor:
-    """Slopes steeper than any of the truth's nearby. They show far more than lost ones."""
+    """The RMS of gradients steeper than any nearby in the truth: they show more than lost ones."""
     excess = []
     for axis in (2, 3):
         own, true = ((each - each.roll(2, axis)).abs() for each in (scene, truth))

@@ -95,7 +95,7 @@ class ZeroSum(nn.Module):
 
 
 class Step(nn.Module):
-    """Seven planes from eight, and the features that the next step starts from."""
+    """One step's network: seven planes from eight, and the state for the next step."""
 
     def __init__(self, start: nn.Module, body: Body) -> None:
         super().__init__()

@@ -102,7 +102,7 @@ def losses(step: Step, batch: Batch) -> dict[str, Tensor]:
 
 
 def _kernel_error(raw: Tensor, truth: Tensor) -> Tensor:
-    """Restoration needs the low frequencies most, and the sum of absolute errors sees haze."""
+    """The kernel's loss. It favours low frequencies, and its ℓ1 term penalises faint stray taps."""
     kernel, (down, across) = raw.relu(), _frequencies(SIDE, raw.device)
     wanted = spectrum(truth, SIDE) * _alignment(kernel, truth)
     missed, weight = spectrum(kernel, SIDE) - wanted, 1 / (0.006 + down**2 + across**2)

@@ -12,7 +12,7 @@ WIDTHS = (32, 48, 64)
 
 
 class Encoder(nn.Module):
-    """A trial's features at a half, a quarter and an eighth of its resolution."""
+    """A quick restoration's features at a half, a quarter and an eighth of its resolution."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -44,7 +44,7 @@ class EdgeNetwork(nn.Module):
 
 
 class KernelNetwork(nn.Sequential):
-    """A correction to a least-squares kernel, given that, two earlier ones and its echoes."""
+    """A correction to a least-squares kernel, given that, two earlier ones and `echoes_of`."""
 
     def __init__(self, width: int = 16) -> None:
         layers: list[nn.Module] = []
@@ -67,7 +67,7 @@ def near_zero(planes: Tensor, window: int) -> Tensor:
 
 
 class Step(nn.Module):
-    """`estimation.search_step.improved`, in a form that has gradients."""
+    """A differentiable copy of `estimation.search_step.improved`."""
 
     def __init__(self) -> None:
         super().__init__()

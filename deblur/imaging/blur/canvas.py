@@ -18,7 +18,7 @@ from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 #: One 8×8 patch at a quarter of the resolution.
 _LEAST_SIDE = 32
 _MOST_ROOM = 64
-#: Weights on the gradient, one a round. Large ones settle the long waves in a gap.
+#: The regularisation weight of each round of `settled`. Large ones fix the gap's low frequencies.
 SETTLING = (1.0, 0.2, 0.05, 0.01)
 
 
@@ -47,7 +47,7 @@ def bridged(planes: Array, shape: tuple[int, ...], origin: tuple[int, ...] = (0,
 def settled(
     planes: Array, inside: tuple[Any, ...], blur: PeriodicBlur, weights: tuple[float, ...]
 ) -> Array:
-    """`planes`, with all that is not `inside` drawn towards what `blur` could have made."""
+    """`planes`, with the padding around `inside` made consistent with `blur`, to avoid ringing."""
     seen = planes[inside]
     for weight in weights:
         kept = blur.power / (blur.power + weight * blur.roughness)

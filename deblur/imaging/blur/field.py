@@ -1,4 +1,4 @@
-"""A blur that changes over the frame: kernels on a grid, and perhaps the part that has them."""
+"""A spatially varying blur: kernels on a grid, and an optional mask of where they apply."""
 
 import math
 from collections.abc import Callable
@@ -69,7 +69,7 @@ class Field:
         return psfs.normalised(psfs.trimmed(self.grid(*(np.array([self.size]).T - 1) / 2)[0, 0]))
 
     def typical(self) -> Array:
-        """One of the narrower PSFs, so that what is decided for it costs no place its detail."""
+        """One of the narrower PSFs, so that settings chosen for it lose no detail anywhere."""
         kernels = self.kernels.reshape(-1, *self.kernels.shape[2:])
         order = np.argsort([sum(psfs.spreads(kernel)) for kernel in kernels])
         return psfs.normalised(psfs.trimmed(kernels[order[len(order) // 4]]))
@@ -137,11 +137,11 @@ def in_cells(planes: Array, size: tuple[int, ...], rows: Array, columns: Array) 
 
 
 def places(pixels: Array, size: tuple[int, ...]) -> Array:
-    """Pixels (row, column) as places: from the middle of the frame, in halves of its diagonal."""
+    """Pixels (row, column) as places: offsets from the frame's centre, in half diagonals."""
     return (2 * pixels + 1 - np.array(size)) / math.hypot(*size)
 
 
 def hats(at: Array, length: int, count: int) -> Array:
-    """The weight that each of `count` nodes, spread over `length` pixels, has `at` some of them."""
+    """Linear interpolation weights `at` some pixels, for `count` nodes over `length` pixels."""
     steps = at * (count - 1) / max(length - 1, 1)
     return (1 - np.abs(steps - np.arange(count)[:, None])).clip(0).astype(np.float32)

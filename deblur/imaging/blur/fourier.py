@@ -76,7 +76,7 @@ def transfer(psf: Array, shape: tuple[int, ...], dtype: DTypeLike = np.float32) 
 
 
 def convolved(plane: Array, kernel: Array) -> Array:
-    """With zeros past the borders. `scipy.signal` would do it, but takes a second to import."""
+    """Zero-padded convolution. `scipy.signal` would do it, but takes a second to import."""
     shape = tuple(map(scipy.fft.next_fast_len, np.add(plane.shape, kernel.shape)))
     spectrum = forward(plane, shape) * transfer(kernel, shape, plane.dtype)
     return backward(spectrum, shape)[: len(plane), : plane.shape[1]]

@@ -1,6 +1,6 @@
 """Checking a PSF that was measured or exported, and mending it where the intent is plain.
 
-Every test needs evidence that no formula and no estimated path shows, so those pass untouched.
+No parametric or estimated kernel triggers any of the tests, so those pass untouched.
 Kernels have two dimensions or three. Out of focus, light fills a plane and would pass for
 background, so that is judged in the focal plane.
 """
@@ -59,7 +59,7 @@ def mended(kernel: Array) -> tuple[Array, list[Fault]]:
 
 
 def without_noise(kernel: Array, noise: float | Array) -> Array:
-    """Each tap as the least smoothing that lifts it clear of `noise` leaves it, or else zero."""
+    """`kernel` denoised: each tap gets the least smoothing that lifts it above `noise`, or zero."""
     clean, rest = np.zeros_like(kernel), np.ones(kernel.shape, bool)
     for sigma in _WING_SIGMAS:
         # What is already taken stays out of the means, or the core would leak into the wings.
@@ -105,7 +105,7 @@ def _inverted(kernel: Array) -> Mended:
 
 
 def _unwrapped(kernel: Array) -> Mended:
-    """FFT order has the centre at the first tap, and so the light in the corners."""
+    """Mend a kernel in FFT order, whose centre is the first tap and light is in the corners."""
     light = (kernel - np.median(kernel)).clip(0)
     shifted = np.fft.fftshift(light)
     if not light.any() or light[(0,) * kernel.ndim] < light.max() / 4:
@@ -150,7 +150,7 @@ def _without_background(kernel: Array) -> Mended:
 
 
 def _with_core(kernel: Array) -> Mended:
-    """A disk or a line is flat on top too, but has no skirt."""
+    """Rebuild a saturated core. A disk or a line is flat on top too, but has no wings."""
     flat = kernel == kernel.max()
     if flat.sum() <= 2**kernel.ndim or ndimage.label(flat)[1] > 1:
         return None
@@ -170,7 +170,7 @@ def _with_core(kernel: Array) -> Mended:
 
 
 def _centred(kernel: Array) -> Mended:
-    """A path may lie off the middle by as much as it spreads. A round spot may not."""
+    """Recentre the kernel. A path may lie off centre by its own spread; a round spot may not."""
     if kernel.max() <= 0:
         return None
     middle = np.array(kernel.shape) // 2
@@ -210,7 +210,7 @@ def _spread(light: Array) -> float:
 
 
 def _is_spot(kernel: Array) -> bool:
-    """Whether the upper half of its plane fills a circle, as that of no path does."""
+    """Whether the part above half of the peak fills a circle, as a shake kernel's does not."""
     plane = in_focus(kernel)
     places = np.argwhere(plane > plane.max() / 2)
     radius = np.linalg.norm(places - places.mean(axis=0), axis=1).max()

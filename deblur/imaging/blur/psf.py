@@ -79,7 +79,7 @@ def box(size: float) -> Array:
 
 
 def moffat(fwhm: float, beta: float = 3) -> Array:
-    """A star through the air: (1 + r²/α²)^−β, out to all but 0.2% of its light or ten widths."""
+    """Atmospheric seeing: (1 + r²/α²)^−β, out to all but 0.2% of its light or ten widths."""
     if not 1 < beta <= 100:
         raise InputError(f"beta must be above 1 and at most 100, not {beta:g}")
     alpha = _length(fwhm) / (2 * math.sqrt(2 ** (1 / beta) - 1))
@@ -193,7 +193,7 @@ def fitted(kernel: Array, shape: tuple[int, ...], name: str = "the PSF") -> Arra
 
 
 def may_be_formula(psf: Array) -> bool:
-    """Whether a half turn leaves it as it is, as it does every named PSF and no measured one."""
+    """Whether it is symmetric under a 180° rotation, as named PSFs are and measured ones not."""
     return np.allclose(psf, np.flip(psf))
 
 
@@ -216,7 +216,7 @@ def widths(psf: Array) -> list[int]:
 
 
 def fwhm(psf: Array) -> float:
-    """The diameter of the disk with the area that lies above half of the peak."""
+    """The full width at half maximum: the diameter of a disk with the area above half the peak."""
     from scipy import ndimage  # It is slow to import.
 
     fine = ndimage.zoom(psf, 8, mode="grid-constant", grid_mode=True)
@@ -246,7 +246,7 @@ def spreads(psf: Array) -> list[float]:
 
 
 def halved(psf: Array) -> Array:
-    """The kernel that does to the means of 2×2 pixels what `psf` does to their low frequencies."""
+    """`psf` downsampled by two, for a picture of the means of 2×2 pixels."""
     for axis in (0, 1):
         side = psf.shape[axis]
         fine, coarse = np.arange(side) - side // 2, np.arange(-(side // 4) - 4, side // 4 + 5)

@@ -1,1 +1,1 @@
-"""What scenes are like. `protocol` says what a prior offers, and `table` lists them."""
+"""Image priors. `protocol` says what a prior offers, and `table` lists them."""

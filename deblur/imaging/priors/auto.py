@@ -93,6 +93,6 @@ class AutoPrior(CanvasPrior):
 
 
 def _is_steered(tuning: Tuning) -> bool:
-    """Patches have no λ, method or stopping rule. Given one, total variation makes their start."""
+    """Whether λ, a method or a stopping rule is given. Total variation then starts the patches."""
     controls = (tuning.weight, tuning.method, tuning.iterations, tuning.tolerance)
     return any(control is not None for control in controls)

@@ -98,9 +98,9 @@ class CanvasPrior(Prior):
         """The scene on the tile's whole canvas."""
 
     def _decide(self, survey: Survey, tuning: Tuning, *, is_exact: bool) -> Survey:
-        """Choose all but the solver's own settings. Returns the survey that those follow from.
+        """Choose all but the solver's own settings, and return the survey at the chosen scale.
 
-        An exact prior states a problem on the picture's own pixels, and so takes no short cuts.
+        An exact prior solves its problem on the picture's own pixels, so it is never downsampled.
         """
         self.noise, self.boundary = survey.noise, tuning.boundary or "unknown"
         self._sensor, self._psf, self._notes = survey.sensor, survey.psf, survey.notes
@@ -108,7 +108,7 @@ class CanvasPrior(Prior):
         self.margin = self._needed_margin(survey)
         filling = FILLINGS[tuning.quality]
         if self.margin > 16 * survey.spread and not psfs.is_mirror_symmetric(survey.psf):
-            # A slanted blur ties the corners of the gap together, and its ripples carry them far.
+            # A slanted blur couples the corners of the gap, and their errors ring far.
             filling = replace(filling, gap_turns=3 * filling.gap_turns + 2)
 
         # A wide blur leaves no fine detail, and a coarser grid is then cleaner and quicker.
@@ -139,9 +139,9 @@ class CanvasPrior(Prior):
         return survey
 
     def _needed_margin(self, survey: Survey) -> int:
-        """The PSF's reach, and most of the way to where Wiener's filter would leave no seam.
+        """The overlap of tiles: the PSF's reach, plus most of the Wiener filter's ringing distance.
 
-        The priors stop ripples sooner than that filter does, unless they run along one line.
+        The priors damp ringing sooner than that filter does, unless it runs along one line.
         """
         most = self.greatest_margin(survey.psf.shape)
         errors = seam_errors(survey.planes[0], survey.psf, 3 * most // 2)
@@ -173,7 +173,7 @@ class CanvasPrior(Prior):
         return replace(restored, planes=scene)
 
     def _after_network(self, tile: TileData, scene: Array, on_step: OnStep) -> Restored:
-        """The network's `scene` takes the tone curve and the lamps out of the data."""
+        """Solve on data from which the network's `scene` has removed the tone curve and lamps."""
         return self._solve(self._corrected(tile, scene), np.zeros(tile.data.shape, bool), on_step)
 
     def _corrected(self, tile: TileData, scene: Array) -> TileData:

@@ -58,11 +58,11 @@ class Observation:
     raster: Raster
     psf: Array
     sensor: Sensor
-    #: How far the true blur may be from `psf`, over its norm.
+    #: The true blur's possible distance from `psf`, relative to its norm.
     psf_error: float = 0.0
     #: How values turn into photons, for a prior that counts them.
     counting: Counting | None = None
-    #: The pixels within which `psf` was not resolved. Finer detail cannot be restored by it.
+    #: The downsampling at which `psf` was estimated. It cannot restore finer detail.
     psf_downsampling: int = 1
 
 
@@ -120,7 +120,7 @@ class Prior(ABC):
     margin: int
     #: How often `restore` calls `on_step`, at most.
     steps: int
-    #: Whether the noise was drawn apart for each sample, as no camera's is.
+    #: Whether the noise is independent for each sample, as no camera's is.
     has_plain_noise = False
     #: The curve from the light that was blurred to the stored values.
     tone: Tone = STRAIGHT
@@ -171,11 +171,11 @@ class Prior(ABC):
 
     @property
     def is_scored(self) -> bool:
-        """Whether its result may be blended with the picture: not if the user asked for it."""
+        """Whether the scorer may blend the result with the picture: not for an explicit method."""
         return False
 
     def for_tiles(self) -> Self:
-        """Past a tile's edge the scene goes on, whatever it does past the picture's."""
+        """A copy with unknown boundaries, since the scene always goes on past a tile's edge."""
         tiled = copy(self)
         tiled.boundary = "unknown"
         return tiled

@@ -30,7 +30,7 @@ _LEAST_CONTRAST, _LEAST_COLOUR = 0.02, 0.1
 _LEAST_NOISE_SHARE, _LEAST_NOISE = 3e-4, 1e-6
 # A highlight lies this far above white, or this many of Wiener's errors if that is more.
 _HIGHLIGHT_EXCESS, _HIGHLIGHT_ERRORS = 0.3, 4
-#: Noise that is drawn apart for each channel is as strong along each axis, to within this share.
+#: Noise that is independent between channels is as strong along each axis, to within this share.
 _ALIKE = 0.85
 _ODDS_OF_CAMERA, _ODDS_OF_JPEG, _ODDS_IF_PLAIN = 2.5, 1.5, -3.0
 _QUIETER = 0.9
@@ -45,7 +45,7 @@ class Survey:
     """Samples (n, channels, H, W) of a picture, its colour `axes`, and `windows` for its noise."""
 
     samples: Array
-    #: Which pixels (n, H, W) of the samples are no data, and only repeat their nearest.
+    #: Which pixels (n, H, W) of the samples are missing, and only repeat their nearest neighbour.
     filled: Array
     windows: list[Array]
     psf: Array
@@ -53,7 +53,7 @@ class Survey:
     axes: Array
     psf_error: float
     strength: float
-    #: What the resolution before this one leaves, for when too few blocks are left to tell.
+    #: A lower bound from the finer resolution, for when too few blocks are left to measure.
     least_noise: float = 0.0
     notes: tuple[str, ...] = ()
     #: Whether the file says that a camera took it.
@@ -107,7 +107,7 @@ class Survey:
 
     @property
     def has_plain_noise(self) -> bool:
-        """Whether it was drawn apart for each channel, or in grey each pixel, as no camera's is."""
+        """Whether the noise is independent between channels (or grey pixels), as no camera's is."""
         levels = [each.deviation for each in self.noises]
         is_apart = (
             min(levels) > _ALIKE * max(levels) if len(levels) > 1 else not self.noises[0].grain
@@ -116,7 +116,7 @@ class Survey:
 
     @property
     def odds_of_light(self) -> float:
-        """The log-odds that the blur acted on light, before its bend is measured."""
+        """The prior log-odds that the blur acted on linear light, before `Curvature` is read."""
         if self.has_tone_curve is not None:
             return math.inf if self.has_tone_curve else -math.inf
         if self.has_plain_noise:
@@ -157,9 +157,10 @@ class Survey:
         return tuple(models)
 
     def _allowed_noises(self) -> tuple[Noise, ...]:
-        """A codec removes noise where noise is read, and leaves it where the blur is undone.
+        """The noise to allow for along each axis, raised for a picture that was compressed.
 
-        Most also halve the colour, which is therefore trusted no more than brightness.
+        A codec removes noise at the frequencies where it is measured, not at those that are
+        restored. Most also subsample colour, which is therefore trusted no more than brightness.
         """
         if self.fine_jpeg is None or (self.has_plain_noise and not self.fine_jpeg):
             return self.noises
@@ -206,7 +207,7 @@ class Survey:
 
 
 def decisive_blur(psf: Array) -> PeriodicBlur:
-    """The blur on frequencies fine enough for it, where the decisions for all tiles fall."""
+    """The blur on a frequency grid that resolves it, used for the settings that all tiles share."""
     side = 2 * scipy.fft.next_fast_len(max(48, 3 * max(psf.shape) // 2), real=True)
     return PeriodicBlur(psf, (side, side))
 

@@ -17,7 +17,7 @@ _AGREEMENT = 3
 #: A pattern in the scene, such as a barcode, is stronger than this, where white is 1. Once it is
 #: blurred, its second differences show this many times as much of it as the finest do.
 _STRONGEST, _SMOOTHEST = 0.04, 3
-#: The pixels over which a scene's bends are alike, and the deviations that offsets seldom exceed.
+#: The window for the scene's local variance, and the deviations that offsets seldom exceed.
 _ALIKE, _MOST_DEVIATIONS = 7, 3
 _BEND, _SMOOTH = np.array([1.0, -2, 1]), np.array([1, 4, 6, 4, 1]) / 16
 
@@ -38,7 +38,7 @@ def banding_of(windows: list[Array], rounding: float) -> Array | None:
 
 
 def _of_rows(windows: list[Array], order: int) -> Array:
-    """From what the two halves of each row have in common.
+    """The deviation of the rows' offsets, from what the two halves of each row have in common.
 
     An offset moves a median as far as a mean, and a line of print does not.
     """
@@ -61,20 +61,20 @@ def without_banding(planes: Array, banding: Array, is_data: Array) -> Array:
 
 
 def _offsets(plane: Array, counted: Array) -> Array:
-    """The likeliest offsets of rows, if they have unit variance and the scene bends but little."""
+    """The likeliest offsets of rows, if they have unit variance and the scene is smooth."""
     from scipy import ndimage, sparse  # They are slow to import, and few pictures have banding.
     from scipy.sparse.linalg import spsolve
 
     bends = np.diff(plane, 2, axis=0)
     counted = counted[:-2] & counted[1:-1] & counted[2:]
     weights = counted.astype(np.float32)
-    # Each round trusts the calm places more.
+    # Each round gives smooth areas more weight.
     for _ in range(3):
         totals = weights.sum(axis=1, dtype=np.float64) + 1e-9
         means = (weights * bends).sum(axis=1) / totals
         unrest = ndimage.uniform_filter((bends - means[:, None]) ** 2 * counted, _ALIKE)
         weights = counted / (unrest + 1e-3)
-    # A level edge bends whole rows too. It is told by its size, and taken to be smooth.
+    # A horizontal edge also shifts whole rows. It is recognised by its size, and taken as smooth.
     smoothed = ndimage.convolve1d(means, _SMOOTH) ** 2
     by_chance = _MOST_DEVIATIONS**2 * np.sum(np.convolve(_SMOOTH, _BEND) ** 2)
     edges = ndimage.maximum_filter1d(smoothed - by_chance, _ALIKE).clip(0)

@@ -1,6 +1,6 @@
 """Masks, bars and frames: areas of one colour, and of any shape, that were added after the blur.
 
-They end in a step, with calm picture beyond it. A clipped sky ends in a slope.
+They end in a step, with smooth picture beyond it. A saturated sky ends gradually.
 """
 
 from collections import defaultdict
@@ -19,7 +19,7 @@ _STRIP, _STRIPS, _DEPTH = 32, 5, 1024
 #: A step is this high, and each pixel beyond it differs from the first by less than this share.
 _LEAST_STEP, _BEYOND = 0.04, 8
 _CALM = 0.1 + 0.09 * np.arange(_BEYOND)
-#: A line counts if it then stays off the colour for so long. This share of those end in a step.
+#: A line counts if it then stays off the colour this long. This share of lines must end in a step.
 _CLEAR, _MOST = 24, 0.75
 _LEAST_AREA = 64
 #: A hole in a bar that is no larger than this is a caption on it.
@@ -74,7 +74,7 @@ def blank_mask(planes: Array, colours: tuple[Colour, ...], tolerance: float, rim
 def blank_counts(counts: Array, median: float) -> Array:
     """Areas of one count far below the sky, as aligning, stacking and masking leave.
 
-    Their step may be a thousandth of the range, so it is held against the photons' noise.
+    Their step may be a thousandth of the range, so it is compared with the photon noise.
     """
     from scipy import ndimage
 

@@ -1,6 +1,6 @@
 """Captions and date stamps: a line of crisp strokes on a blurred picture.
 
-The trails of lamps are crisp too, but each has the shape of the PSF, and letters have not.
+Light streaks are sharp too, but they have the shape of the PSF, and letters do not.
 """
 
 import numpy as np
@@ -8,17 +8,17 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.picture.colour import luma
 
-#: A crisp pixel bends its row by this much, and a caption has this many. White is 1.
+#: A crisp pixel's second difference, where white is 1, and the fewest such pixels in a caption.
 _LEAST_BEND, _LEAST_CRISP = 0.2, 30
 #: Crisp pixels this near belong to one line, which is no taller than this.
 _WORD_GAP, _TALLEST = (5, 21), 160
-#: How far a stroke stands out from its ground, and how far its faintest edge does.
+#: The contrast with the background of a stroke, and of its faintest edge.
 _STROKE, _EDGE = 0.15, 0.06
 _FOOTPRINT_POINTS = 24
 
 
 def footprint(psf: Array) -> Array:
-    """Some of the places (n, 2), from its middle, that a lamp is sure to light under `psf`."""
+    """A sample (n, 2) of the offsets from the centre at which `psf` is strong."""
     places = np.argwhere(psf >= 0.3 * np.sum(psf**3) / np.sum(psf**2)) - np.array(psf.shape) // 2
     return places[np.unique(np.linspace(0, len(places) - 1, _FOOTPRINT_POINTS).astype(int))]
 
@@ -53,6 +53,6 @@ def caption_mask(planes: Array, footprint: Array, rim: int) -> Array | None:
 
 
 def _opened(plane: Array, places: Array) -> Array:
-    """The brightest union of copies of the footprint that stays under `plane`."""
+    """The morphological opening of `plane` by the footprint `places`."""
     least = np.minimum.reduce([np.roll(plane, -place, (0, 1)) for place in places])
     return np.maximum.reduce([np.roll(least, place, (0, 1)) for place in places])

@@ -1,4 +1,4 @@
-"""Where a sensor has run out of range, and the level at which it does."""
+"""Saturation: which values are clipped, and at what level."""
 
 import numpy as np
 
@@ -16,12 +16,12 @@ _LEAST_PILE, _PILE_RATIO, _LEVELS_BELOW = 12, 4, 3
 
 
 def clipped(values: Array, white: float = 1.0) -> Array:
-    """The mask of the values that are white."""
+    """The mask of the saturated values."""
     return values >= _WHITE * white
 
 
 def surely_white(canvas: Canvas, clipped: Array) -> Array:
-    """The points that light only `clipped` pixels, so that nothing says they are darker."""
+    """The mask of scene points that light only `clipped` pixels, so no data bound them above."""
     return clipped & (canvas.adjoint((~clipped).astype(np.float32)) < _MOST_UNCLIPPED)
 
 

@@ -1,6 +1,6 @@
-"""Whether a blur acted on light, before the tone curve, or on the stored values.
+"""Whether a blur acted on linear light, before the tone curve, or on the stored values.
 
-Under a curve that bends by κ, the blur of a scene z is stored as about Hz + κ (Hz² − (Hz)²) / 2.
+Under a curve of curvature κ, the blur of a scene z is stored as about Hz + κ (Hz² − (Hz)²) / 2.
 Hz has nothing at the zeros of the blur's spectrum, but the second term has. So κ follows from how
 much of that term the picture holds there, with Wiener's estimate for z.
 """
@@ -18,16 +18,16 @@ from deblur.imaging.picture.blocks import finite_blocks
 from deblur.imaging.sensor.data_term import DataTerm
 from deblur.imaging.sensor.gaussian import PlaneModel
 
-#: The spread of what is measured with no curve, and its mean and spread with a camera's.
+#: The spread of the measured κ with no tone curve, and its mean and spread with a camera's.
 _STRAIGHT_SPREAD, _CAMERA_BEND, _CAMERA_SPREAD = 0.45, 3.0, 1.4
-#: An estimated PSF has taken up a part of the bend: half of it at this error.
+#: An estimated PSF absorbs part of κ: half of it at this PSF error.
 _HALVING_ERROR = 0.2
 #: A lamp is this many times as bright as white. These many pixels of lamps add these log-odds.
 _LAMP, _LAMP_PIXELS, _LAMP_ODDS = 1.6, 20, 2.5
-#: Strong texture and lamps can hide a bend, so its absence proves no more than this.
+#: Strong texture and lamps can hide κ, so its absence gives no lower log-odds than this.
 _LEAST_ODDS = -2.0
-#: A rough PSF can feign a bend, and undoing a curve that is not there costs far more than missing
-#: one. With such a PSF the first odds do not count, and all are at most this over its error.
+#: An inexact PSF can mimic κ, and undoing a curve that is not there costs far more than missing
+#: one. So with such a PSF the first is subtracted, and the second over its error caps the log-odds.
 _FEIGNED_ODDS, _ROUGH_ODDS = 1.5, 1.0
 _CELL, _SMOOTHING = 16, 2
 
@@ -46,7 +46,7 @@ class Curvature:
     ) -> Self:
         """From samples (n, H, W) whose white is 1.
 
-        Values `at_limit` bend too, and those `filled` in for no data ring, so neither count.
+        Values `at_limit` are nonlinear too, and `filled` ones ring, so both are left out.
         """
         canvas = Canvas(greys.shape[1:], psf, room=0)
         zeros = (1 - model.wiener_share(canvas)) ** 2 / np.sqrt(model.noise_power(canvas))
@@ -70,7 +70,7 @@ class Curvature:
         energy, match, size = (
             (a * b).sum(axis=(1, 2)) for a, b in ((seen, seen), (seen, bent), (bent, bent))
         )
-        # Cells count by how quiet they are there, so that no one edge decides.
+        # Cells are weighted by their inverse energy, so that no one edge decides.
         weights = 1 / (energy + np.median(energy) + 1e-30) if len(energy) else energy
         if not (total := weights @ size) > 0:
             return cls(0.0, 100.0, lamp_pixels)
@@ -80,7 +80,7 @@ class Curvature:
         )
 
     def odds_of_light(self, psf_error: float) -> float:
-        """The log of how much likelier all this is with a curve. A program's scene has no lamps."""
+        """The log-likelihood ratio for a tone curve. Lamps add to it: synthetic blur has none."""
 
         def likelihood(mean: float, spread: float) -> float:
             width = math.hypot(spread, self.doubt)

@@ -14,7 +14,7 @@ from deblur.imaging.blur.fourier import along_columns, backward, forward
 from deblur.imaging.sensor.gaussian import LEAST_ROUGHNESS, PlaneModel
 from deblur_kernels import fourier_data, threads
 
-#: Overshooting makes the two gaps agree on their corners in half the turns.
+#: Over-relaxation halves the turns that the two gaps need to agree on their corners.
 _OVER_RELAXATION = 1.6
 
 
@@ -92,7 +92,7 @@ class DataTerm:
         return self.pulled(spectrum, step, 1 / LEAST_ROUGHNESS, 1.0)
 
     def pulled(self, spectrum: Array, step: float, tilt: float, relaxation: float) -> Array:
-        """w + relaxation (J w − w), from the spectrum of w, which is written over.
+        """w + relaxation (J w − w), from the spectrum of w, which is overwritten.
 
         J is the resolvent of the data term in the metric I + tilt DᵀD.
         """

@@ -41,7 +41,7 @@ class PlaneModel:
         return signal / (signal + self.noise_power(blur) * (blur.roughness + LEAST_ROUGHNESS))
 
     def level(self, blur: PeriodicBlur) -> float:
-        """The white noise that matches `noise` where the scene sinks into it."""
+        """The white-noise level equivalent to `noise`, at frequencies where the SNR is near 1."""
         share = self.wiener_share(blur)
         weights = share * (1 - share) + 1e-12
         return float(np.average(self.noise.power(blur.roughness), weights=weights)) ** 0.5

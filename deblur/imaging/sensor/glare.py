@@ -1,7 +1,7 @@
 """Unclipped lamps in a picture of high dynamic range, far brighter than the rest of its scene.
 
-Their noise, and the least error of the PSF, outweigh that scene, so no linear filter serves both.
-Richardson and Lucy's iteration restores them apart: its errors follow the light, as the noise does.
+Their noise, and any error in the PSF, outweigh that scene, so no linear filter serves both.
+Richardson–Lucy restores them separately: its errors scale with brightness, as the noise does.
 """
 
 import math
@@ -18,13 +18,13 @@ _RANGE = 16
 #: The darker half of a scene spans this many times its noise. A mere background does not.
 _LEAST_SPAN = 5
 #: Each step is raised to this power, which is stable below 2.
-_ITERATIONS, _BOLDNESS = 150, 1.7
+_ITERATIONS, _ACCELERATION = 150, 1.7
 #: The scene is hidden where a lamp adds this share of its upper quartile.
 _HIDDEN = 0.05
 
 
 class Lamps(NamedTuple):
-    """The blurred scene without them, the pixels that still show it, and their sharp light."""
+    """The blurred scene without the lamps, the pixels that still show it, and the lamps' light."""
 
     rest: Array
     known: Array
@@ -61,7 +61,7 @@ def lamps_in(planes: Array, known: Array | None, psf: Array, glare: float) -> La
         found *= (found > glare / 2).any(axis=0)
         for _ in range(_ITERATIONS):
             ratio = data / (canvas.apply(found).clip(0) + behind)
-            found *= (canvas.adjoint(seen * ratio).clip(0) / weights) ** _BOLDNESS
+            found *= (canvas.adjoint(seen * ratio).clip(0) / weights) ** _ACCELERATION
         light[:, *window] = found[canvas.inside]
         glow[:, *window] = canvas.apply(found)[canvas.inside]
     known = known & (glow < _HIDDEN * level).all(axis=0)

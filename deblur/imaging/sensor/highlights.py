@@ -1,8 +1,8 @@
-"""Lamps and glints: light far brighter than white, which no prior fitted to the rest can hold.
+"""Saturated lamps and glints: light far brighter than white, which no prior for the rest can fit.
 
-Every pixel that such a source reaches leaves the data term, and the scene behind is filled in from
-around it. The light itself is found apart, as a layer that is nowhere negative, and added at the
-end: so it cannot cause a dark ring. The idea of two layers is from Whyte, Sivic and Zisserman 2014.
+Every pixel that such a source reaches is left out of the data term, and the scene behind is
+inpainted. The light is deconvolved separately, as a non-negative layer, and added at the end, so
+it cannot cause a dark ring. The idea of two layers is from Whyte, Sivic and Zisserman 2014.
 """
 
 from typing import NamedTuple
@@ -64,7 +64,7 @@ def separate(
 
     glow = np.zeros((len(planes), *canvas.shape), np.float32)
     glow[canvas.inside] = planes - behind
-    # The misfit counts where light is missing, and where there is too much unless that clips.
+    # Too little light always counts as misfit, and too much only where the data are not clipped.
     least = np.where(canvas.embed_mask(np.ones_like(halo), outside=False), -np.inf, 0)
     most = np.where(canvas.embed_mask(clipped, outside=True), 0, np.inf)
     misfit = Box(least.astype(np.float32), most.astype(np.float32))

@@ -1,6 +1,6 @@
-"""Values for pixels that must not count as data, such that they cause no rings.
+"""Inpainting pixels that must not count as data, with values that cause no ringing.
 
-Like the gap, they minimise yᵀQy (see `data_term`), here by FISTA.
+Like those of the canvas's gap, the values minimise yᵀQy (see `data_term`), here by FISTA.
 """
 
 import math
@@ -26,7 +26,7 @@ _WIDER_NOTCHES = 6
 
 
 def windows_around(marked: Array, psf: Array) -> list[Window]:
-    """Rectangles that share no pixel, and cover all that the `marked` ones bear on."""
+    """Disjoint rectangles that cover every pixel that the `marked` ones influence."""
     reach = 3 * max(psf.shape) // 2 + 16
     cells = np.zeros([math.ceil(side / _CELL) for side in marked.shape], bool)
     rows, columns = np.nonzero(marked)

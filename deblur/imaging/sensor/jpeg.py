@@ -38,7 +38,7 @@ def coarseness_on_any_grid(lumas: list[Array], probes: Probes = _PROBES) -> floa
 
 
 def jpeg_steps(down: Array, across: Array, coarseness: float) -> Array:
-    """A smooth likeness of the usual table at these frequencies, where the picture spans 0 to 1."""
+    """A smooth fit to the standard quantisation table at these frequencies, where white is 1."""
     return coarseness / 255 * np.clip(560 * (down**2 + across**2) + 8, 11, 100)
 
 
@@ -53,7 +53,7 @@ def _grid_phase(lumas: list[Array], axis: int) -> int:
 
 
 def _step(values: Array) -> int:
-    """The largest step of whose multiples the values consist, zeros aside; else 0."""
+    """The quantisation step whose multiples best match the nonzero values, or 0 if none does."""
     counted = np.abs(values) > _STEPS[:, None] / 2
     counts = counted.sum(axis=1)
     agreement = (np.cos(2 * np.pi * values / _STEPS[:, None]) * counted).sum(axis=1) / (counts + 30)

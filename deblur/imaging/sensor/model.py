@@ -1,4 +1,4 @@
-"""The sensor: which recorded values to believe, and how far."""
+"""The sensor model: a picture's range, noise, JPEG quantisation and defects."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _WINDOW_SIDE, _WINDOWS = 192, 16
 _CONTOUR_FACTOR = 1.4
 #: The noise that restores a JPEG best: a floor, and what the steps of quality 50 add to it.
 _JPEG_FLOOR, _JPEG_NOISE = 0.003, 0.0145
-#: Even noise seldom reads this many times as strong in the highlights as in the shadows.
+#: Uniform noise seldom measures this many times as strong in the highlights as in the shadows.
 _FOLLOWS_LIGHT = 1.3
 #: How many pixels beside a bar a JPEG spoils.
 _JPEG_RIM = 3
@@ -31,7 +31,7 @@ _JPEG_RIM = 3
 
 @dataclass(frozen=True)
 class Sensor:
-    """It records from `black` to `white`, which may be infinite. All is in working units."""
+    """A sensor that records from `black` to `white`, which may be infinite. In working units."""
 
     black: float
     white: float
@@ -44,9 +44,9 @@ class Sensor:
     least_spike: float = math.inf
     #: The deviation of the offsets of rows and of columns, for each channel.
     banding: Array | None = None
-    #: Unclipped lamps lie above this. They are restored apart, so it is white behind the blur.
+    #: Unclipped lamps lie above this. They are restored separately, so `behind` makes it white.
     glare: float = math.inf
-    #: Captions are sought once the blur is known, and has this footprint.
+    #: The PSF's footprint, once that is known. Captions are sought only then.
     footprint: Array | None = None
 
     @classmethod
@@ -68,7 +68,7 @@ class Sensor:
         return replace(
             sensor,
             blanks=blank_colours(raster, sensor._blank_tolerance, sensor.white),
-            # A JPEG has spread any that there were.
+            # JPEG has smeared any hot pixels.
             least_spike=math.inf if sensor.jpeg else spikes.least_spike(windows, raster.rounding),
             banding=banding_of(windows, raster.rounding),
         )
@@ -83,7 +83,7 @@ class Sensor:
         return replace(self, rounding=self.rounding / 2, jpeg=self.jpeg / 4, stated_noise=stated)
 
     def within(self, part: Raster) -> Self:
-        """The sensor as a blurred `part` shows it. Sharp detail passes for blocks and spikes."""
+        """The sensor remeasured on a blurred `part`, as sharp detail mimics blocks and spikes."""
         own = type(self).of(part, 0 if self.stated_noise == 0 else None)
         return replace(self, jpeg=own.jpeg, least_spike=own.least_spike)
 
@@ -96,7 +96,7 @@ class Sensor:
         return self.screened(*raster.read_masked(window))
 
     def screened(self, planes: Array, known: Array | None) -> tuple[Array, Array | None]:
-        """Without what does not obey the blur: spikes are healed, and what was added is unknown."""
+        """`planes` without spikes and banding, and `known` without bars and captions."""
         if self.white == self.glare < math.inf:
             planes = np.minimum(planes, self.glare)
         rim = _JPEG_RIM if self.jpeg else 1
@@ -115,7 +115,7 @@ class Sensor:
         return spikes.without_spikes(planes, self.least_spike), known
 
     def behind(self, psf: Array) -> Self:
-        """The sensor once the blur is known, which tells more of what could have passed it."""
+        """The sensor given the PSF, which tells captions and hot pixels from blurred detail."""
         least_spike = math.inf if spikes.leaves_spikes(psf) else self.least_spike
         may_be_captioned = self.white < math.inf and self.stated_noise != 0
         footprint = captions.footprint(psf) if may_be_captioned else None
@@ -123,7 +123,7 @@ class Sensor:
         return replace(self, white=white, least_spike=least_spike, footprint=footprint)
 
     def cautions(self, raster: Raster) -> tuple[str, ...]:
-        """What a user should know of the values that are not believed, from a sample of them."""
+        """Notes for the user on hot pixels and banding, from a sample of the picture."""
         parts = replace(self, least_spike=math.inf).windows(raster)
         notes = []
         moved = [np.abs(spikes.without_spikes(p, self.least_spike) - p).max(axis=0) for p in parts]
@@ -140,7 +140,7 @@ class Sensor:
         return (3.5 if self.jpeg else 0.5) * self.rounding
 
     def windows(self, raster: Raster) -> list[Array]:
-        """A bounded sample of the picture, with NaN where it is no data."""
+        """A bounded sample of the picture, with NaN where data are missing."""
         parts = (self.read(raster, window) for window in raster.windows(_WINDOW_SIDE, _WINDOWS))
         return [part if known is None else np.where(known, part, np.nan) for part, known in parts]
 
@@ -156,7 +156,7 @@ class Sensor:
         return _typical([self._measured(meter, axis) for axis in np.eye(raster.shape[2])])
 
     def grain(self, raster: Raster) -> Noise | None:
-        """The noise in luma, if it is plainly grain whatever the blur: texture is never so even."""
+        """The noise in luma, if it is grain that is too uniform to be texture; else None."""
         meter = self.meter([luma(each)[None] for each in self.windows(raster)], None)
         noise = meter.along(np.ones(1)).at_least(self.rounding / math.sqrt(12))
         return noise if noise.grain and meter.is_even(np.ones(1)) else None
@@ -185,7 +185,7 @@ class Sensor:
         noise = meter.along(direction)
         if noise.grain:  # A camera smooths some tones more than others, and those are the quietest.
             noise = noise.times(max(meter.excess(direction), 1))
-        elif not self.rounding:  # In floats it may follow the light, and too little costs most.
+        elif not self.rounding:  # It may grow with brightness, and underestimating costs most.
             by_shade = meter.by_brightness(direction)[1]
             if by_shade[-1] > _FOLLOWS_LIGHT * by_shade[0]:
                 noise = noise.times(max(float(by_shade[-1]), 1))

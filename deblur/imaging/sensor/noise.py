@@ -1,7 +1,7 @@
 """The spectrum of a picture's noise, read in its quietest blocks.
 
 Their power is what the blur has left of the scene, a white floor, and grain: noise that demosaicing
-or denoising has spread over its neighbours. Grain is believed only if no scene explains as much.
+or denoising has correlated. Grain is accepted only if no scene spectrum fits as well.
 """
 
 import math
@@ -61,7 +61,7 @@ class Noise:
 
 
 class NoiseMeter:
-    """The blocks of some `windows`, which hold NaN where they are no data.
+    """Measures noise in the blocks of `windows`, which hold NaN where data are missing.
 
     `at_limit` marks the values that are black or white. With no `psf`, the blur is taken as wide.
     """
@@ -73,7 +73,7 @@ class NoiseMeter:
         blocks = finite_blocks(marked, side := 16)
         if min(windows[0].shape[1:]) < 48 or len(blocks) < 9:
             blocks = finite_blocks(marked, side := 8)
-        blocks = _telling(*np.split(blocks, 2, axis=1))
+        blocks = _usable_blocks(*np.split(blocks, 2, axis=1))
         basis = _tapered_cosines(side)
         means = blocks.mean(axis=(2, 3), keepdims=True)
         self._brightness = means.mean(axis=(1, 2, 3))
@@ -130,7 +130,7 @@ class NoiseMeter:
         return bool(np.mean(np.log(half / few)) < _MOST_UNEVEN)
 
     def by_brightness(self, direction: Array) -> tuple[Array, Array]:
-        """Some brightnesses, and the noise at each over that which `along` gives."""
+        """Some brightness levels, and the noise at each as a multiple of what `along` gives."""
         power = self._power(direction)
         if len(power) < 8 * _SHADES or not power.any():
             return np.zeros(1), np.ones(1)
@@ -144,7 +144,7 @@ class NoiseMeter:
         return np.array([self._brightness[shade].mean() for shade in shades]), np.sqrt(ratios)
 
     def excess(self, direction: Array) -> float:
-        """The noise at a typical brightness, over that which `along` gives."""
+        """The noise at a typical brightness, as a multiple of what `along` gives."""
         return float(np.exp(np.log(self.by_brightness(direction)[1] + 1e-3).mean()))
 
     def _level(self, quiet: Array) -> float:
@@ -175,7 +175,7 @@ def _all_roughness(side: int) -> Array:
 
 
 def _fitted(terms: Array, power: Array, weights: Array) -> tuple[float, Array]:
-    """The sum of `terms`, none negative, that is likeliest to give `power`, and its deviance."""
+    """The deviance and the non-negative amounts of `terms` whose sum best fits `power`."""
     terms, weights = terms + 1e-12, weights / weights.sum()
     amounts = np.min(power / terms, axis=1)
     for _ in range(12):  # The updates of Févotte, Bertin and Durrieu 2009, with longer steps.
@@ -185,8 +185,8 @@ def _fitted(terms: Array, power: Array, weights: Array) -> tuple[float, Array]:
     return float(weights @ (ratio - np.log(ratio) - 1)), amounts
 
 
-def _telling(blocks: Array, at_limit: Array) -> Array:
-    """Constant blocks and clipped ones hide their noise. The clipped count if there is no other."""
+def _usable_blocks(blocks: Array, at_limit: Array) -> Array:
+    """The blocks that show their noise: not constant, and not clipped if enough others remain."""
     varied = (blocks != blocks[:, :, :1, :1]).any(axis=(1, 2, 3))
     is_clipped = at_limit.mean(axis=(2, 3)) > 0.05
     # A channel that is clipped everywhere, such as an unused ink, says nothing about the others.
@@ -195,7 +195,7 @@ def _telling(blocks: Array, at_limit: Array) -> Array:
 
 
 def _tapered_cosines(side: int) -> Array:
-    """Rows of unit length. The taper keeps an edge's power out of the frequencies that it lacks."""
+    """A tapered DCT basis, in rows of unit length. The taper limits leakage from edges."""
     taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
     rows = scipy.fft.dct(np.eye(side), axis=0) * taper
     return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Hot and dead pixels, and cosmic rays: values that no blur would have left standing.
+"""Spikes: hot and dead pixels and cosmic rays, which are sharper than the blur allows.
 
 A photograph's are sought before its blur is known. Among counted photons, stars are nearly as
 sharp, and it takes the PSF and each pixel's own noise to tell them apart.
@@ -9,8 +9,8 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur.psf import in_focus
 
-#: A spike stands this many times the mean bend of a row from its neighbours, and this many times
-#: their own disagreement. A star under a Gaussian of σ 0.65 does not.
+#: A spike differs from its neighbours by this many times the rows' mean curvature, plus this many
+#: times the neighbours' own range. A star under a Gaussian of σ 0.65 does not.
 _BENDS, _DISAGREEMENTS = 8, 4
 _DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 #: Among photons, it stands this many deviations off its surroundings, which reach this far.
@@ -79,7 +79,7 @@ def counts_without_spikes(counts: Array, psf: Array) -> tuple[Array, Array]:
 
 
 def beyond_chance(counts: Array | float) -> Array:
-    """A distance from these `counts` that their noise never goes."""
+    """A difference from these `counts` that is too large to be photon noise."""
     return _DEVIATIONS * _deviation(counts)
 
 

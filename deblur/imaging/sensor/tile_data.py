@@ -1,4 +1,4 @@
-"""One tile's data on its canvas: a data term for each plane, with what is no data taken out."""
+"""One tile's data on its canvas: a data term for each plane, with missing pixels filled in."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -102,7 +102,7 @@ class TileData:
         return np.array([plane[self._colour_canvas.inside] for plane in planes[1:]])
 
     def _may_have_highlights(self) -> bool:
-        """Doubling the colours is slow, so each is first tried with the brightest of its pixels."""
+        """A quick test for highlights on the coarse grid, since upsampling the colours is slow."""
         model = self.model
         if not model.halves_colour:
             return model.highlight_level < np.inf

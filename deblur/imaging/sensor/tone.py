@@ -24,7 +24,7 @@ def _curve(x: Array, inner: float, power: float, outer: float) -> Array:
 
 @dataclass(frozen=True)
 class Tone:
-    """Light is ((1 + v / toe)^gamma − 1) / span for a stored v, and 1 where v is. It goes on above.
+    """A tone curve: light = ((1 + v / toe)^gamma − 1) / span, for stored v ≥ 0. It maps 1 to 1.
 
     A short toe makes it a power, and a long one an exponential.
     """
@@ -48,6 +48,6 @@ class Tone:
         return (self.gamma - 1) * math.log((self.toe + 0.85) / (self.toe + 0.5))
 
 
-#: A program's blur acts on stored values. Cameras roll their highlights off more than sRGB does.
-#: One curve in their midst restored simulated ones to within 0.2 dB of the best of three.
+#: Synthetic blur acts on stored values. Cameras roll their highlights off more than sRGB does, and
+#: one average curve restores simulated ones to within 0.2 dB of the best of three.
 STRAIGHT, FILM = Tone(), Tone(0.5, 3.7)

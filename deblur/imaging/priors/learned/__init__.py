@@ -1,1 +1,1 @@
-"""A fitted network as the prior of a photograph, in the light that the camera saw."""
+"""The learned prior: an unrolled network that restores photographs in linear light."""

@@ -1,4 +1,4 @@
-"""What the network is told of a photograph's blur and sensor."""
+"""The blur, noise and tone curve on which the network is conditioned."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _LEAST_NOISE = 5e-4
 
 @dataclass(frozen=True)
 class Conditions:
-    """White is 1. `psf_error` is how far the true blur may be from `psf`, over its norm."""
+    """White is 1. `psf_error` is the true blur's distance from `psf`, relative to its norm."""
 
     psf: Array
     luma_noise: Noise
@@ -48,7 +48,7 @@ class Conditions:
         return cls(psf, luma, chroma, (scale * brightness, ratios.clip(0.3, 4)), sensor.jpeg)
 
     def numbers(self) -> Array:
-        """The same as a short vector, each entry of order one."""
+        """The conditions as a short vector, each entry of order one."""
         blur = PeriodicBlur(self.psf, (2 * max(32, *self.psf.shape),) * 2)
         luma, chroma = (each.power(blur.roughness) for each in (self.luma_noise, self.chroma_noise))
         floor = 200 * luma * (blur.roughness + 0.01)
@@ -66,6 +66,6 @@ class Conditions:
         return np.array([*(np.log(logs) / 2).clip(-3, 3), *plain], np.float32)
 
     def surroundings(self, luma: Array, clipped: Array) -> Array:
-        """For each 2×2 cell with this mean `luma` and share of `clipped` values: three planes."""
+        """The network's planes of brightness, saturation and noise, from means of 2×2 cells."""
         noise = np.interp(luma, self.shades[0], np.log(self.shades[1]))
         return np.array([3 * luma - 1.3, 2 * clipped, 2 * noise], np.float32)

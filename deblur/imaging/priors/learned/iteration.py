@@ -1,11 +1,11 @@
-"""An unrolled iteration in light: Wiener's filter fits the data, and a network mends the change.
+"""An unrolled iteration in linear light: a Wiener filter fits the data, and a network corrects it.
 
 With g the tone curve and z the scene in stored values:
 
     r = y − g⁻¹(H g(z))            a clipped pixel counts only where z is too dark
-    w = 1 / √(1 + (t r)²)          the doubt t is the network's, so outliers and ripples lose weight
+    w = 1 / √(1 + (t r)²)          the network sets t, so outliers and ringing lose weight
     d = g⁻¹(g(z) + F w (g(y) − H g(z))) − z
-    z ← z + a d + b F′ w r + c     F and the bolder F′ are Wiener's filters
+    z ← z + a d + b F′ w r + c     F and the less regularised F′ are Wiener filters
 
 The network reads z, d, F′ w r and y, and gives a, b, c and t for each pixel.
 """
@@ -25,15 +25,15 @@ from deblur.imaging.priors.learned.network import GRID, Network, StepSettings
 
 #: Each step has its own weights, so this is no method of the catalogue and seeks no fixed point.
 METHOD = "unrolled"
-#: One over the scene's squared contrast in the filters, before the network's own factors.
-_CAUTION = (500, 1500, 150)
-_FIRST_CAUTION, _FIRST_DOUBT = 600, 2.0
+#: The filters' regularisation, 1 / contrast², before the network's own factors.
+_REGULARISATION = (500, 1500, 150)
+_FIRST_WEIGHT, _FIRST_DOUBT = 600, 2.0
 #: So many rows of all the features stay in the cache.
 _ROWS = 8
 
 
 class Iteration:
-    """`data` is RGB on the whole canvas, of which only what is `measured` draws the scene."""
+    """The state of one run. `data` is RGB on the whole canvas; only `measured` pixels count."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class Iteration:
 
         def penalty(kernel: int, plane: int) -> Array:
             slack = 3 * (self._errors[kernel] + 0.01) * np.minimum(canvas.roughness, 0.3)
-            return _FIRST_CAUTION * self._noises[plane] * (canvas.roughness + 1e-4) + slack
+            return _FIRST_WEIGHT * self._noises[plane] * (canvas.roughness + 1e-4) + slack
 
         self.scene = mixed(
             FROM_YCC, self._filtered(mixed(TO_YCC, data), penalty, [0, 1, 1], apart=True)
@@ -106,9 +106,9 @@ class Iteration:
         return mixed(TO_YCC, change), self._filtered(luma(residual)[None], self._penalty, [2])[0]
 
     def _penalty(self, kernel: int, kind: int) -> Array:
-        """The kinds of filter are luma's, chroma's and the bold one."""
+        """The regularisation term of a filter. `kind` is 0 for luma, 1 for chroma and 2 for F′."""
         weight, knee, slack = self._filters[kernel][self._step].filters[kind]
-        noise = _CAUTION[kind] * weight * (self._noises[kind % 2] + 1e-6)
+        noise = _REGULARISATION[kind] * weight * (self._noises[kind % 2] + 1e-6)
         return noise * (self._canvas.roughness + 0.2 * knee) + slack * (
             2 * self._errors[kernel] + 2e-3
         )

@@ -16,7 +16,7 @@ GRID = 8
 
 @dataclass(frozen=True)
 class StepSettings:
-    """What the network makes of the conditions, for one step."""
+    """One step's settings, which a small network derives from the conditions."""
 
     #: For the filters of luma, chroma and the bold step: factors on the noise, knee and PSF error.
     filters: Array
@@ -31,14 +31,14 @@ class StepSettings:
 
 
 class Network:
-    """It keeps its features from step to step. `surroundings` are those of `Conditions`."""
+    """The U-Net, with its state between steps. `surroundings` come from `Conditions`."""
 
     def __init__(self, surroundings: Array) -> None:
         self._surroundings = surroundings
         (self._state,) = network("prior.start")(surroundings)
 
     def answer(self, step: int, planes: Array, bias: Array) -> Array:
-        """Seven planes, from eight."""
+        """The step's seven output planes (a, b, c and t), from its eight input planes."""
         inputs = (planes, self._state, self._surroundings, bias[:, None, None])
         answer, self._state = network(f"prior.steps.{step}")(*inputs)
         return answer

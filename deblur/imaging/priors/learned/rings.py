@@ -17,7 +17,7 @@ _SHOWN_SPREADS, _HIDDEN_DEPTH = 4, 1.5
 def without_dark_rings(
     scene: Array, data: Array, measured: Array, clipped: Array, psf: Array
 ) -> Array:
-    """Near a small lamp, a dip that has left no hollow in the data is a ring, and is filled."""
+    """`scene` with dips near small saturated lights filled, unless the data show them too."""
     lamps = clipped.all(axis=0)  # A sky may clip in blue alone.
     if not lamps.any():
         return scene

@@ -26,19 +26,19 @@ _VAGUE_BEND = 0.15
 _FAST_STEPS = 2
 #: In deviations of the noise in luma.
 _MOST_RESIDUAL = 3.5
-#: What `as_if_stored` leaves over, as an error of the PSF.
+#: The error that `as_if_stored` leaves, expressed as a PSF error.
 REMAINING_ERROR = 0.08
 _CONTRAST, _JUDGED_PIXELS = 0.1, 200_000
 
 
 @dataclass(frozen=True)
 class LearnedSolver:
-    """Working values times `scale` are those of `conditions`."""
+    """Restores tiles by the network. `scale` takes working values to the units of `conditions`."""
 
     conditions: Conditions
     scale: float
     steps: int
-    #: Whether the picture showed too little of its bend to rule a tone curve out.
+    #: Whether the curvature was measured too poorly to rule a tone curve out.
     may_be_in_light: bool = False
 
     @classmethod
@@ -64,7 +64,7 @@ class LearnedSolver:
 
     @classmethod
     def if_needed(cls, survey: Survey, tuning: Tuning, *, is_exact: bool) -> Self | None:
-        """None for data as a textbook has them, where patches do better.
+        """The solver, or None where patches do better: with no tone curve and an exact model.
 
         An exact prior states its own problem, and needs the network only to undo a tone curve.
         """
@@ -114,7 +114,7 @@ class LearnedSolver:
         return scene
 
     def as_if_stored(self, tile: TileData, scene: Array) -> Array:
-        """The tile's data, had the stored values of `scene` been blurred, with none above white."""
+        """The tile's data as if the blur had acted on the stored values of `scene`, clipped."""
         canvas, sensor, tone = tile.canvas, tile.model.sensor, self.conditions.tone
         expected = tone.stored(canvas.apply(tone.light(self.scale * scene))) / self.scale
         residual = (tile.data - np.minimum(expected[canvas.inside], sensor.white)) * tile.known

@@ -22,7 +22,7 @@ def _pyramid(plane: Array, levels: int) -> list[Array]:
 
 
 class Denoiser:
-    """`lead` is a restored plane whose edges this one follows. Groups are found in `pilot`."""
+    """`lead` is a restored plane whose edges guide this one. Patches are matched in `pilot`."""
 
     def __init__(self, stage: Stage, pilot: Array, lead: Array, *, wraps: bool = False) -> None:
         self.stage, self.wraps = stage, wraps
@@ -31,7 +31,7 @@ class Denoiser:
             self.groups, self.bands = self._matched(self._extended(pilot))
 
     def denoise(self, noisy: Array, guide: Array, settings: Pass, turn: int, out: Array) -> None:
-        """`guide` is the last estimate, which tells signal from noise. `turn` moves patches."""
+        """Denoise into `out`. `guide` is the last estimate, and `turn` shifts the patch lattice."""
         if self.wraps:
             noisy, guide = self._extended(noisy), self._extended(guide)
             self._denoise(noisy, guide, settings, turn, whole := np.empty_like(noisy))
@@ -62,7 +62,7 @@ class Denoiser:
     def _correct_coarse(
         self, noisy: Array, settings: Pass, turn: int, level: int, estimate: Array
     ) -> None:
-        """Remove from `estimate` the ripples too long for a patch to see, as wide blurs leave."""
+        """Remove from `estimate` the ringing that is too long for a patch, as wide blurs leave."""
         if level == len(self.stage.spacing):
             return
         noisy, before = _halved(noisy), _halved(estimate)

@@ -48,7 +48,7 @@ STAGES: dict[Quality, Stages] = {
         (Stage(coefficients.CHROMA, 5, (_DENSE,) * 2, refills=(1, 3), is_chroma=True),),
     ),
 }
-#: The default for a blurred JPEG in colour. Its coding hides what more work would find.
+#: The default for a blurred colour JPEG, whose compression hides what more work would find.
 AFTER_CODING = Stages(
     (replace(_SLIDING, spacing=(_SPARSE,) * 3, refills=(1,)), replace(_FEW_GROUPS, search=8)),
     (_QUICK_CHROMA,),

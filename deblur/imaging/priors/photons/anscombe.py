@@ -1,4 +1,4 @@
-"""The prior for photons that fill the frame: the default one, on the root of the counts.
+"""The prior for photons with no dark background: the default one, after an Anscombe transform.
 
 Anscombe's 2√y is biased below a few photons. Its tangent at a smoothed picture is not, and has unit
 variance too. The dimmest pictures are first binned (Salmon, Harmany, Deledalle and Willett 2014).
@@ -49,7 +49,7 @@ class AnscombePrior(Prior):
         shape = (*(length // side for length in raster.shape[:2]), raster.shape[2])
         roots = Raster(Computed(shape, np.dtype(np.float32), read))
         psf = psfs.halved(seen.psf) if is_binned else seen.psf
-        sensor = replace(Sensor.of(roots, 1.0), glare=np.inf)  # The root has tamed it.
+        sensor = replace(Sensor.of(roots, 1.0), glare=np.inf)  # The root compresses highlights.
         inner = replace(seen, raster=roots, psf=psf, sensor=sensor, counting=None)
         self._units, self._inner = roots.units, AutoPrior(inner, replace(tuning, linear=False))
         self.noise, self.weight = self._counters[0].noise, None
@@ -92,7 +92,7 @@ class AnscombePrior(Prior):
     ) -> Restored:
         side, size = self._bin, planes.shape[1:]
         total = np.zeros_like(planes)
-        # Bins that start a pixel apart have partly other noise, so their mean has less.
+        # Binnings that start a pixel apart have partly independent noise, so they are averaged.
         for shift in range(side):
             pads = [(shift, (length + shift) % side) for length in size]
             roots, mask = self._roots(

@@ -80,7 +80,7 @@ class PoissonPrior(Prior):
         """The scene within the frame, in counts."""
 
     def _continued(self, frame: Array) -> tuple[Array, tuple[slice, ...]]:
-        """The data as far past the frame as the boundary tells them, and the frame among them."""
+        """`frame` padded as the boundary condition allows, and its window within the result."""
         mirrors = self.boundary == "reflect" and psfs.is_mirror_symmetric(self._psf)
         if not (mirrors or self.boundary == "periodic"):
             return frame, ()

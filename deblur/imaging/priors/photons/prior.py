@@ -1,4 +1,4 @@
-"""The prior for stars, cells and volumes: a smooth root of the light, above a floor."""
+"""The prior for stars, cells and volumes: a Hessian penalty on the square root of the light."""
 
 import numpy as np
 from scipy import ndimage
@@ -77,7 +77,7 @@ class PhotonPrior(PoissonPrior):
         problem = self._problem(counts, self._psf, floor)
         result = solve(problem.forms, self.method, self._stopping, observer=lambda _: on_step())
         light = problem.light(result.solution)
-        # Finer detail than the noise has would be ringing.
+        # In a smoothed picture, detail finer than the noise would be ringing.
         scene = floor + ndimage.gaussian_filter(light, counter.smoothing, axes=(-2, -1))
         scene = without_craters(scene, counts, self._psf)
         return Restored(scene, result.iterations, result.stop_reason)

@@ -1,10 +1,10 @@
 """Poisson deconvolution in the root u of the light above the floor, in the solver's terms.
 
-    minimise  KL(y ‖ H(floor + u² − c²)) + Σ λᵢ huber(‖(Lu)ᵢ‖) + Σ tollᵢ uᵢ²   for u ≥ c
+    minimise  KL(y ‖ H(floor + u² − c²)) + Σ λᵢ huber(‖(Lu)ᵢ‖) + Σ l1_weightᵢ uᵢ²   for u ≥ c
 
 In u the likelihood's curvature is about 4 Hᵀ1 whatever the brightness, so one diagonal metric suits
 the whole run; a gradient step in it is Richardson and Lucy's to first order. With c above 0, a
-sample at the floor still feels the data.
+sample at the floor still has a nonzero data gradient.
 """
 
 import math
@@ -21,10 +21,10 @@ from deblur.solver.primal_dual import PrimalDualForwardBackward, PrimalDualProbl
 from deblur.solver.sets import Box
 from deblur_kernels import photons, threads
 
-#: c.
+#: c in the formula above.
 _LEAST_ROOT = 0.5
-#: The likelihood's curvature over Hᵀ1. Only the total light reaches 4, and momentum bears a third
-#: more than it is told.
+#: The likelihood's curvature over Hᵀ1. Only the total light reaches 4, and FISTA stays stable up
+#: to a third above the stated value.
 _CURVATURE = 3.6
 #: ‖L‖ in the metric, scaled so that the primal and the dual step are both near one half.
 _DUAL_NORM = 0.5
@@ -55,7 +55,7 @@ class RootProblem:
         return np.maximum(u[self.likelihood.blur.inside], _LEAST_ROOT) ** 2 - _LEAST_ROOT**2
 
     def gradient(self, u: Array) -> Array:
-        """Of all the terms, in the metric."""
+        """The gradient of all the terms, in the metric."""
         pull = self._data_gradient(u)
         self.penalty.add_gradient(u, pull)
         return self.steps * pull

@@ -1,6 +1,6 @@
-"""How much the prior weighs at each place, chosen from the counts around it.
+"""The local regularisation weights, chosen from the counts around each place.
 
-All scales with ‖PSF‖, the noise of the likelihood's gradient in the root of the light.
+All scale with ‖PSF‖, the noise of the likelihood's gradient in the square root of the light.
 """
 
 import math
@@ -24,7 +24,7 @@ class Rule:
     fading: float
     #: The sigma of the neighbourhood in which detail is measured, in widths of the PSF.
     window: float
-    #: Of Huber's function.
+    #: Where the Huber function turns from quadratic to linear.
     knee: float
     #: See `shares_and_l1_weight`.
     l1_weight: float = 0.0
@@ -44,7 +44,7 @@ RULES = {
         rim_l1_weight=0.14,
     ),
 }
-#: Far outside the frame, the prior still holds the scene together.
+#: Keeps some regularisation far outside the frame.
 _LEAST_FOCUS = 1e-3
 #: In widths of the PSF: the sigma of a stack's rim, and how far out light is haze.
 _RIM, _HAZE = 0.5, 3
@@ -53,14 +53,14 @@ _RIM, _HAZE = 0.5, 3
 def shares_and_l1_weight(
     counts: Counts, likelihood: Likelihood, psf: Array, rule: Rule
 ) -> tuple[Array, Array]:
-    """What multiplies λ at each sample of the likelihood's grid, and the price of its light.
+    """The factor on λ, and the ℓ1 penalty on light, at each sample of the likelihood's grid.
 
-    The data hardly say whether even haze comes from within a stack or from beyond. Noise can be
-    fitted only from within, and only by adding light, so it would draw light inwards. The l1_weight
-    on light that is seen in focus, with an equal refund on haze, holds that back.
+    The data hardly say whether uniform haze comes from within a stack or from beyond. Noise can be
+    fitted only from within, and only by adding light, so it would draw light inwards. A penalty on
+    in-focus light, with an equal negative one on haze, prevents that.
 
-    Haze from beyond also has detail, which the smooth scene out there cannot give. However many
-    the photons, it would be put down to light just inside each face, so that pays a l1_weight too.
+    Haze from beyond also has detail, which the smooth scene out there cannot give. At any photon
+    count it would be attributed to light just inside each face, so that is penalised too.
     """
     blur, noise = likelihood.blur, float(np.linalg.norm(psf))
     widths = np.array(psfs.widths(psf))
@@ -73,7 +73,7 @@ def shares_and_l1_weight(
         rim = focus - ndimage.gaussian_filter(focus, _RIM * widths)
         l1_weight += rule.rim_l1_weight * noise * _haze(psf) * rim
     focus = focus.clip(_LEAST_FOCUS)
-    # The power of the bends that the PSF passes, over what noise alone would give.
+    # The power of the Laplacian that the PSF passes, relative to that of noise alone.
     bends = ndimage.laplace(2 * np.sqrt(counts.values.clip(0) + np.float32(3 / 8)))
     chance = float(np.sum(ndimage.laplace(np.pad(psf, 1)) ** 2)) * focus
     power = blur.adjoint(bends * counts.believed) ** 2 / chance

@@ -25,7 +25,7 @@ class Wavelet:
 
     @property
     def is_blockwise(self) -> bool:
-        """Whether this is the basis that the kernels keep in registers."""
+        """Whether this is the basis that the compiled loops keep in registers."""
         return (self.name, self.levels) == ("haar", 3)
 
     def analyse(self, planes: Array) -> Array:

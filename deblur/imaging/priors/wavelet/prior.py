@@ -107,7 +107,7 @@ class WaveletPrior(Prior):
 
 
 def _needs_known_boundary(method: str) -> bool:
-    """The exact resolvent needs one, and shrinking would turn an unknown scene black."""
+    """The exact resolvent needs one, and `shrunk` would turn the scene past the frame black."""
     found = catalogue.find(method)
     return found.forms == (Form.REFLECTIONS,) or found.pre_step is shrunk
 

@@ -1,4 +1,4 @@
-"""A floor under the scene. Without one, a star's light is dug out of the sky around it."""
+"""A lower bound (floor) on the scene. Without one, stars get dark rings in the sky around them."""
 
 import numpy as np
 from scipy import ndimage
@@ -19,7 +19,7 @@ _ALLOWANCE = {2: 0.25, 3: 1.0}
 #: A star fits in this many widths of the PSF. Around it the floor may rise by this share of its
 #: height.
 _STAR_WIDTHS, _RISE = 4, 0.2
-#: It has more than this share of the light within so many times its size.
+#: An isolated star has more than this share of the light within so many times its size.
 _LEAST_OWN, _CROWD = 0.4, 2
 #: What an opening leaves of its wings varies with its place in a pixel. Any that stayed in the
 #: floor would show as a square, so this many times the usual is taken off.
@@ -33,7 +33,7 @@ def floor_of(counts: Counts, counter: PhotonCounter, psf: Array) -> Array:
 
 
 def without_craters(scene: Array, counts: Counts, psf: Array) -> Array:
-    """A saturated star shows only its rim, where the light gathers, so its middle is filled."""
+    """`scene` with the middles of saturated stars filled, since their light gathers at the rim."""
     if not counts.saturated.any():
         return scene
     filled = ndimage.grey_closing(scene, (1,) * (psf.ndim - 2) + (_star_side(psf),) * 2)
@@ -45,7 +45,7 @@ def _star_side(psf: Array) -> int:
 
 
 def _raised_under_stars(floor: Array, counts: Counts, psf: Array) -> Array:
-    """`floor`, brought up to the ground that a star stands on, such as a galaxy."""
+    """`floor`, raised under each star to its local background, such as a galaxy."""
     side = _star_side(psf)
     smooth = ndimage.gaussian_filter(counts.values, 1)
     ground = ndimage.grey_opening(smooth, side)

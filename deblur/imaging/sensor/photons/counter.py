@@ -24,8 +24,8 @@ _SPARSE = 0.22
 _DIM = 30
 #: No pixel holds more. Noise that suggests it is a photograph's texture.
 _FULL_WELL = 100_000
-#: The logarithm of the noise's colour for each squared pixel of smoothing. It would be 7, but
-#: rounding adds white noise afterwards.
+#: log(`TransferCurve.colour`) for each squared pixel of smoothing. It would be 7, but rounding
+#: adds white noise afterwards.
 _COLOUR_PER_VARIANCE, _MOST_SMOOTHING = 4, 0.8
 #: Instruments such as Airyscan smooth the noise a little.
 _INSTRUMENT_COLOUR = 2.2
@@ -37,7 +37,7 @@ _HEADER_FACTOR = 1.25
 _USUAL_BACKGROUND, _MOST_PHOTONS = 100, 1e7
 #: A volume's darkest parts still hold haze: this many times the spread of its darkest tenth.
 _HAZE = 2
-#: One star's plateau may be this few pixels. Fewer photons than this fill no pixel.
+#: A saturated star's plateau may be this few pixels. No pixel saturates below this count.
 _LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
 
 
@@ -56,7 +56,7 @@ class PhotonCounter:
     sky: float
     #: The sigma, in pixels, by which the picture was smoothed after the photons were counted.
     smoothing: float
-    #: Counts from here up may have been more.
+    #: The count at which the sensor saturates.
     saturation: float = math.inf
 
     def counts(self, values: Array) -> Array:
@@ -66,7 +66,7 @@ class PhotonCounter:
         return counts * np.float32(self.gain) + np.float32(self.zero)
 
     def saturated(self, counts: Array) -> Array:
-        """Where the count may have been more. A 12-bit camera shows its limit only as a plateau."""
+        """The mask of saturated counts. A 12-bit camera shows its limit only as a plateau."""
         top = plateau(counts, _LEAST_PLATEAU) or 0
         return counts >= min(self.saturation, top if top > _LEAST_SATURATED else math.inf)
 
@@ -106,16 +106,16 @@ class Counting:
         median = max(counter.median for counter in counters)
         is_evident = 2 * votes > len(measured) and median < _FULL_WELL
         if raster.declared.is_astronomical:
-            # Stacking and resampling smooth the noise, but a sky is still a sky.
+            # Stacking and resampling smooth the noise, so sparseness is evidence enough.
             is_evident |= is_sparse
         elif is_like_photograph:
-            # A bright photograph with shot noise is still a photograph.
+            # Photographs have shot noise too, so only dim or sparse ones count.
             is_evident &= is_sparse or median < _DIM
         return cls(counters, is_evident, is_sparse)
 
 
 def may_count(raster: Raster) -> bool:
-    """Whether it is worth measuring. Eight bits of colour have been through a tone curve."""
+    """Whether the picture could be photon counts. 8-bit colour has been through a tone curve."""
     return raster.pixels.dtype.itemsize > 1 or raster.shape[-1] != 3
 
 

@@ -19,7 +19,7 @@ ANY_SLOPE = (-127, 127)
 
 
 class Counts:
-    """A channel's counts, with a guess wherever they are not `believed`."""
+    """A channel's counts, with a guess at each pixel that is not `believed` (valid data)."""
 
     def __init__(
         self, values: Array, known: Array | None, counter: PhotonCounter, psf: Array
@@ -37,7 +37,7 @@ class Counts:
 
 
 class Likelihood:
-    """As a function of the light that the scene has above `floor`, on the grid of `blur`."""
+    """The data term as a function of the scene's light above `floor`, on the grid of `blur`."""
 
     def __init__(
         self, counts: Counts, psf: Array, floor: Array, slopes: tuple[int, int] = _SLOPES
@@ -53,7 +53,7 @@ class Likelihood:
         self.coverage = blur.adjoint(counts.believed).clip(1e-4)
 
     def first_guess(self) -> Array:
-        """The data, a little smoothed, and never dark: no multiplicative step leaves zero."""
+        """The data, a little smoothed and positive, since multiplicative steps never leave zero."""
         excess = ndimage.gaussian_filter(self._excess.reshape(self.blur.size), 1)
         return self.blur.extended(excess.clip(0) + np.float32(0.1))
 

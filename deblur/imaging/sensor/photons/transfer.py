@@ -1,7 +1,7 @@
 """The photon transfer curve of one picture: the noise's variance against brightness.
 
 A blur leaves next to nothing in the corner of the spectrum, so the power there is noise. For
-counted photons it is white, even among cells of one brightness, and rises along a straight line.
+photons it is white, uniform among cells of one brightness, and rises along a straight line.
 """
 
 from collections.abc import Sequence
@@ -78,7 +78,7 @@ class TransferCurve:
 
     @cached_property
     def line(self) -> Line | None:
-        """The line through most of the bins, if it rises beyond doubt."""
+        """A robust line through the bins, or None unless its slope is significantly positive."""
         if len(self._means) < 4 or not np.ptp(self._means):
             return None
         span = np.ptp(self._means)
@@ -99,7 +99,7 @@ class TransferCurve:
 
     @property
     def is_straight(self) -> bool:
-        """Whether the power is even within the bins, and follows `line` up into the bright ones."""
+        """Whether the power is uniform within bins, and follows `line` into the bright ones."""
         if self.is_empty or self.line is None:
             return False
         fitted = self.line.slope * (self._means - self.line.zero)
