@@ -1,12 +1,11 @@
 """The thresholds of `decision/calibration.py`, each for a stated rate of error on simulations."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from deblur.imaging.decision.calibration import CALIBRATION, Calibration
+from deblur.imaging.decision.calibration import Calibration
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.estimation.subject import soft_subject
 from deblur.imaging.picture.raster import Raster
@@ -15,8 +14,9 @@ from training.simulation.scenes import Scenes, split
 from training.simulation.shots import Mix, shoot
 
 _SIDE = 384
-#: The shares of blurred pictures that are left unsearched, and of soft grounds that are restored.
-_MISSED, _MISTAKEN = 0.01, 0.02
+#: The shares of blurred pictures that are left unsearched, of paths that are taken for lenses, and
+#: of soft grounds that are taken for subjects.
+_UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.04
 _SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
 
 
@@ -39,17 +39,23 @@ def refitted(
             for each in pictures(blurs, count)
         ]
 
-    blurred = [each.softness for each in pictures({"shake": 3, "line": 1, "lens": 2}, batch)]
+    shaken = [
+        (each.softness, each.motion_share) for each in pictures({"shake": 3, "line": 1}, batch)
+    ]
+    lenses = [(each.softness, each.motion_share) for each in pictures({"lens": 1}, batch // 2)]
     behind = in_front({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
-    found = replace(
-        CALIBRATION,
-        plainly_sharp=round(float(np.quantile(blurred, _MISSED)), 2),
-        in_front=round(float(np.quantile(behind, 1 - _MISTAKEN)), 2),
+    found = Calibration(
+        plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
+        plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
+        in_front=round(float(np.quantile(behind, 1 - _NO_SUBJECT)), 2),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
     subjects = np.greater(
         in_front({"soft subject": 1, "moving subject": 1}, batch // 3), found.in_front
     )
     print(f"{np.mean(sharp):.0%} of sharp pictures are spared the search")
+    print(
+        f"{np.mean(np.array(lenses)[:, 1] < found.plainly_still):.0%} of lenses are told from paths"
+    )
     print(f"{np.mean(subjects):.0%} of soft or moving subjects are found")
     return found

@@ -1,4 +1,4 @@
-"""The judge of kernels. It reads the answers of `search` and `error_map`, so refit it after them."""
+"""The judge of kernels. It reads what `search` and `error_map` say, so refit it after them."""
 
 import numpy as np
 import torch

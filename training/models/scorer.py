@@ -85,7 +85,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     if source in ("given", "imitated"):
         mix = replace(mix, blurs=_BLURRED, **(_TEXTBOOK if chance(random, 0.25) else {}))
     elif source == "map":
-        mix = replace(mix, blurs=LAYERED, widths=(5, 30))
+        mix = replace(mix, blurs={**LAYERED, "receding": 25, "lens": 14}, widths=(5, 30))
     if chance(random, _HARD_SHARE):
         sources, rows = _HARD[random.choice(len(_HARD), p=[0.2, 0.45, 0.1, 0.25])]
         source, is_long, mix = str(random.choice(sources)), False, replace(_USUAL, **rows)

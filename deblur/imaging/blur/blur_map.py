@@ -18,6 +18,8 @@ CELL = 4
 _LEAST_RADIUS, _LEAST_LENGTH = 0.8, 2.5
 #: The radius of what a real lens has in focus, and the width of a disk's edge over its radius.
 _IN_FOCUS, _SOFTNESS = 1.0, 0.4
+#: The map is half believed where it expects to be off by this factor, as a logarithm.
+_USUAL_ERROR = math.log(2)
 #: A tile has so many kernels, after so many rounds on so many of its cells.
 _KERNELS, _ROUNDS, _SAMPLE = 5, 12, 3000
 #: A motion has three planes, and would outweigh the radius.
@@ -50,6 +52,11 @@ class BlurMap:
     def spread(self) -> Array:
         """The blur's standard deviation along its longest direction."""
         return np.hypot(self.radius / 2, self.length / math.sqrt(12))
+
+    @property
+    def confidence(self) -> Array:
+        """From 0 to 1, by the error that the network expects of its own answer."""
+        return 1 / (1 + (np.exp(self.planes[DOUBT]) / _USUAL_ERROR) ** 4)
 
     def typical_spec(self, weights: Array) -> str:
         """The disk or the line, whichever spreads further, of the cells with these weights."""

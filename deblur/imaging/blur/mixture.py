@@ -51,7 +51,9 @@ class Mixture:
 
         To keep the layers `apart`, each filter sees its own continued over the sharper ones.
         """
-        spectra, shape = forward(planes), self.blurs[0].shape
+        shape = self.blurs[0].shape
+        if self.weights is None or not apart:
+            spectra = forward(planes)
         if self.weights is None:
             spectra *= gains(0)
             return backward(spectra, shape)

@@ -8,7 +8,6 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.decision.calibration import CALIBRATION
 from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import BlurEstimate, estimate_blur
@@ -18,7 +17,7 @@ from deblur.imaging.estimation.varying.choose import varied
 from deblur.imaging.estimation.varying.outline import outline
 from deblur.imaging.picture.raster import Window
 
-#: The decibels that the scorer must expect of doubting a PSF that was given.
+#: The decibels that the scorer must expect of a map that nobody asked for, or of doubting a PSF.
 _LEAST_GAIN = 0.5
 #: A change of which the scorer would keep less than this share of the energy is not made.
 _LEAST_KEPT = 0.1
@@ -51,31 +50,43 @@ class Question:
 
 
 def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
-    if min(trial.raster.size) < LEAST_SIDE:
+    raster, sharpness = trial.raster, trial.sharpness
+    if min(raster.size) < LEAST_SIDE:
         return _NONE
-    is_open = asked == PsfSearch() and not (question.is_blurred or question.insists)
-    is_sharp = is_open and trial.sharpness.softness < CALIBRATION.plainly_sharp
-    found = _NONE if is_sharp else _one_kernel(trial, asked, question)
     if question.is_blurred:
-        return found
-    if found.psf.size == 1 and trial.sharpness.is_partly_sharp:
+        return _one_kernel(trial, asked, question)
+    is_open = asked == PsfSearch() and not question.insists
+    may_have_depth = is_open and question.may_vary and question.may_use_map
+    if may_have_depth and (mask := sharpness.soft_subject) is not None:
+        box = subject.box_of(mask, raster.size)
+        core = trial.within(subject.core_of(raster, mask, box))
+        found = _one_kernel(core, asked, replace(question, is_blurred=True))
+        return for_subject(trial, found, mask, box, may_use_map=True)
+
+    is_sharp = is_open and sharpness.is_plainly_sharp
+    found = _NONE if is_sharp else _one_kernel(trial, asked, question)
+    if found.psf.size == 1 and sharpness.is_partly_sharp:
         found = replace(found, verdict="partial")
     if question.may_vary:
-        found = varied(trial.raster, trial.sensor, asked, found, insists=question.insists)
-    if not question.may_use_map:
-        return replace(found, notes=(*found.notes, *[_NO_MAP] * question.everywhere))
+        may_roll = not (is_sharp or (is_open and sharpness.is_still))
+        found = varied(
+            raster, trial.sensor, asked, found, insists=question.insists, may_roll=may_roll
+        )
     if question.everywhere:
-        return _or_map(trial, found, -math.inf)
-    if not (is_open and question.may_vary) or found.field or found.has_echoes:
+        may_use_map = question.may_use_map
+        return _everywhere(trial, found) if may_use_map else replace(found, notes=(_NO_MAP,))
+    if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    if found.verdict != "blurred" and (mask := trial.sharpness.soft_subject) is not None:
-        box = subject.box_of(mask, trial.raster.size)
-        core = trial.within(subject.core_of(trial.raster, mask, box))
-        own = _one_kernel(core, asked, replace(question, is_blurred=True))
-        return for_subject(trial, own, mask, box, may_use_map=True)
-    has_depth = trial.sharpness.is_deep or found.verdict != "blurred" or found.spec == "shake"
-    is_soft = found.verdict not in ("sharp", "partial") and trial.sharpness.motion_share < 1 / 2
-    return _or_map(trial, found, CALIBRATION.map_gain) if is_soft and has_depth else found
+    is_uniform = found.verdict == "blurred" and (found.has_echoes or not sharpness.is_deep)
+    if is_uniform or sharpness.motion_share > 1 / 2:
+        return found
+    return _or_map(trial, found, _LEAST_GAIN)
+
+
+def _everywhere(trial: Trial, found: BlurEstimate) -> BlurEstimate:
+    if found.verdict == "blurred":
+        return _or_map(trial, found, -math.inf)
+    return replace(trial.by_map(), alternatives=found.alternatives)
 
 
 def for_subject(
@@ -96,7 +107,10 @@ def for_subject(
 
 
 def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
-    found = estimate_blur(trial.raster, trial.sensor, asked, thorough=question.thorough)
+    is_still = asked.family == "auto" and trial.sharpness.is_still
+    found = estimate_blur(
+        trial.raster, trial.sensor, asked, thorough=question.thorough, is_still=is_still
+    )
     if found.psf.size == 1 and question.is_blurred and asked.family == "auto":
         # The user has said that this is blurred, so if nothing else is believed, soft focus may be.
         soft = estimate_blur(trial.raster, trial.sensor, PsfSearch("gaussian"))
@@ -110,8 +124,6 @@ def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstim
 def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimate:
     """The blur map, unless what was `found` is firm and does better."""
     by_map = replace(trial.by_map(), alternatives=found.alternatives)
-    if found.verdict != "blurred" and least_gain == -math.inf:
-        return by_map
     rival = found if found.verdict == "blurred" else _NONE
     own, gain = trial.gains([rival, by_map], _WINDOWS)
     return replace(by_map, gain=gain) if gain > max(own, least_gain) else found

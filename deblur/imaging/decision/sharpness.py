@@ -24,9 +24,9 @@ _CROPS, _CROP_SIDE = 6, 224
 _SUBJECT_SHARES = (0.05, 0.15)
 #: A disk looks like a point up to this diameter in pixels, or this share of the diagonal.
 _CONFUSION = (3.5, 0.001)
-_NO_EDGES = 0.02
-#: In the overview's pixels, a spread that it has read well.
-_RESOLVED = 1.5
+_NO_EDGES, _CLEAR_EDGES = 0.002, 0.3
+#: In the overview's pixels: the spread that it reads in what is sharp, and one that it reads well.
+_UNSEEN, _RESOLVED = 0.4, 1.5
 _DEEP = 2
 #: A path whose direction is this steady is a line.
 _STRAIGHT = 0.85
@@ -75,7 +75,8 @@ class Sharpness:
             windows = (around(each, _CROP_SIDE << finer, size) for each in self.sharpest_places)
             crops = [MapReading.of(part_of(self.raster, w), self.levels, finer) for w in windows]
             spread, weights = np.hstack([np.reshape(each.pooled, (2, -1)) for each in crops])
-            return quantile(spread, weights, _SUBJECT_SHARES[1])
+            shown = math.sqrt(max(least**2 - (_UNSEEN * 2**halvings) ** 2, 0))
+            return max(quantile(spread, weights, _SUBJECT_SHARES[1]), shown)
         return least
 
     @property
@@ -90,6 +91,12 @@ class Sharpness:
         return typical > _DEEP * max(self.least_spread, self.visible_spread)
 
     @property
+    def is_plainly_sharp(self) -> bool:
+        """With no clear edge, the map only guesses that a scene is soft by nature."""
+        has_edges = self.overview.pooled[1].max() > _CLEAR_EDGES
+        return has_edges and self.softness < CALIBRATION.plainly_sharp
+
+    @property
     def is_partly_sharp(self) -> bool:
         return self.softness <= 1 and self.is_deep
 
@@ -99,6 +106,10 @@ class Sharpness:
         found = self.overview.map
         shares = found.length**2 / 12 / (found.spread**2 + 1e-9)
         return float(np.average(shares, weights=self.overview.soft_edges() + 1e-9))
+
+    @property
+    def is_still(self) -> bool:
+        return self.motion_share < CALIBRATION.plainly_still
 
     @cached_property
     def soft_subject(self) -> Array | None:

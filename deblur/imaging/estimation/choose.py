@@ -108,11 +108,16 @@ class _Judged:
 
 
 def estimate_blur(
-    raster: Raster, sensor: Sensor, asked: PsfSearch, *, thorough: bool = False
+    raster: Raster,
+    sensor: Sensor,
+    asked: PsfSearch,
+    *,
+    thorough: bool = False,
+    is_still: bool = False,
 ) -> BlurEstimate:
     """The noise is fitted along with the blur, unless it was stated.
 
-    A `thorough` search follows more paths, for longer.
+    A `thorough` search follows more paths, for longer. If the camera `is_still`, none is sought.
     """
     regions = read_regions(raster, sensor, wide=asked.family in ("auto", "shake"))
     if regions is None:
@@ -122,7 +127,9 @@ def estimate_blur(
     if analysis.is_featureless:
         return BlurEstimate(psfs.box(1), "none", "sharp")
     candidates = analysis.formulas(MOST_ALTERNATIVES if asked.alternatives else 1)
-    is_open = asked.family == "auto" and (asked.alternatives or analysis.may_be_shaken())
+    is_open = asked.family == "auto" and (
+        asked.alternatives or (not is_still and analysis.may_be_shaken())
+    )
     if is_open or asked.family == "shake":
         widest = asked.widest_in(raster.size)
         effort = shake.THOROUGH if thorough else shake.USUAL

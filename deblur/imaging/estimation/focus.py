@@ -12,7 +12,7 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur import blur_map
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.blur_map import CELL, BlurMap, quantile
+from deblur.imaging.blur.blur_map import CELL, COSINE, LENGTH, SIZES, BlurMap, encoded, quantile
 from deblur.imaging.blur.field import Field, in_cells
 from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.models import features
@@ -29,6 +29,10 @@ _GRID, _TILE, _MARGIN = 32, 768, 64
 _OVERVIEW_PIXELS = 900_000
 #: The spreads, in the pixels that it reads, between which the network is at its best.
 _CLEAR_SPREADS = (1.5, 5)
+#: It reads so many scales, and between these spreads each hands over to the next.
+_SCALES, _HANDOVER = 3, (1.3, 2.2)
+#: A smaller scale would be nearly all border.
+_LEAST_SIDE = 112
 #: How far the map's kernels may be off.
 _ERROR = 0.15
 #: A step of this share of white from one cell to the next is a clear edge.
@@ -55,7 +59,7 @@ class MapReading:
             return as_rgb(levels.shown(zoom.halved(raster.read(band), halvings)))
 
         rgb = np.concatenate(threads.mapped(reduced, bands(raster.size, 1 << halvings)), axis=1)
-        planes = _read(rgb)
+        planes = _read_at_scales(rgb, _SCALES)
         grey = zoom.halved(luma(rgb), 2)[: planes.shape[1], : planes.shape[2]]
         above, below, left, right = features.neighbours(grey, np)
         squares = (below - above) ** 2 + (right - left) ** 2
@@ -65,7 +69,7 @@ class MapReading:
     @cached_property
     def pooled(self) -> tuple[Array, Array]:
         """The spread over a few dozen pixels, and the weight of the evidence for it."""
-        weights = self.edges + 1e-6
+        weights = self.edges**2 + 1e-6
         total = ndimage.gaussian_filter(weights, _POOLING)
         logs = ndimage.gaussian_filter(weights * np.log(self.map.spread + 0.1), _POOLING)
         return np.exp(logs / total), total
@@ -95,6 +99,20 @@ def cells_of(window: Window, size: tuple[int, ...], cells: tuple[int, ...]) -> W
     """Of the `cells` that divide a picture of `size`, those that `window` touches."""
     spans = zip(window, size, cells, strict=True)
     return tuple(slice(s.start * n // side, math.ceil(s.stop * n / side)) for s, side, n in spans)
+
+
+def _read_at_scales(rgb: Array, count: int) -> Array:
+    """The network overstates a wide blur, so that is taken from a smaller picture."""
+    fine = BlurMap(_read(rgb), 0)
+    if count == 1 or min(rgb.shape[1:]) < 2 * _LEAST_SIDE:
+        return fine.planes
+    cells = fine.planes.shape[1:]
+    planes = in_cells(_read_at_scales(zoom.halved(rgb), count - 1), cells, *map(np.arange, cells))
+    coarse = BlurMap(planes, 1)
+    share = np.interp(np.minimum(fine.spread, coarse.spread), _HANDOVER, (0, 1))
+    direction = planes[COSINE:SIZES] / np.maximum(planes[LENGTH], 0.1)
+    planes[:SIZES] = encoded(coarse.radius, coarse.length, *direction)
+    return fine.planes + share.astype(np.float32) * (planes - fine.planes)
 
 
 def _read(rgb: Array) -> Array:

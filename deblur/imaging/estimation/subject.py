@@ -18,10 +18,12 @@ from deblur.imaging.picture.views import masked, part_of
 _LEAST_SPREAD = 0.9
 #: Spreads within this factor of each other belong to one subject.
 _ALIKE = 1.7
-#: In cells: the sides of the least part or hole that counts, and how far an outline tells depth.
-_SPECK, _OUTLINE_REACH = 3, 3
-#: A smaller share of the picture is no subject.
-_LEAST_SHARE = 0.01
+#: In cells, the side of the least part or hole that counts.
+_SPECK = 3
+#: A part needs the first share of the picture, and its evidence counts half at the second.
+_LEAST_SHARE, _SMALL_SHARE = 0.01, 0.08
+#: The log-odds at which a cell is taken to be in front.
+_SURE_ODDS = 0.5
 #: Near its outline a subject is mixed with its ground, which is as if the kernel erred this much.
 _OUTLINE_ERROR = 0.08
 
@@ -41,15 +43,17 @@ def in_box(reading: MapReading, box: Window) -> Array | None:
 
 def soft_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
     """The mask of the soft parts in front of what spreads as little as `sharpest`, and how
-    strongly all outlines together say that the soft side is the nearer."""
-    labels = _soft_parts(reading, _ALIKE * sharpest)
-    is_sharp = (reading.map.spread < _ALIKE * _floor(reading, sharpest)) & (labels == 0)
-    near = ndimage.uniform_filter(is_sharp * reading.edges, 2 * _OUTLINE_REACH + 1)
-    weights = (near * reading.edges * (labels > 0)).ravel()
-    votes = np.bincount(labels.ravel(), weights * reading.map.planes[IN_FRONT].ravel())
-    # A few cells are little evidence, however sure each is.
-    evidence = votes.sum() / (weights.sum() + 0.002 * weights.size)
-    return (votes > 0)[labels].astype(np.float32), float(evidence)
+    strongly the map says so, less what it says of soft parts that lie behind."""
+    is_soft = _soft_parts(reading, _ALIKE * sharpest) > 0
+    odds = reading.map.planes[IN_FRONT] * reading.map.confidence
+    nearby = ndimage.gaussian_filter(odds, 2)
+    is_sure = ndimage.grey_opening(is_soft & (nearby > _SURE_ODDS), _SPECK)
+    votes = np.where(is_sure, odds, is_soft * odds.clip(max=0)) * reading.edges
+    evidence = votes.sum() / (reading.edges[is_sure].sum() + _SMALL_SHARE * odds.size)
+    mask = ndimage.binary_propagation(is_sure, mask=is_soft & (nearby > _SURE_ODDS / 2))
+    # If what is soft runs round most of the frame, it is the setting of a sharp subject.
+    is_setting = np.concatenate([*is_soft[[0, -1]], *is_soft.T[[0, -1]]]).mean() > 2 / 3
+    return ndimage.binary_fill_holes(mask).astype(np.float32), float(evidence) * (not is_setting)
 
 
 def softest_box(reading: MapReading, sharpest: float) -> Window | None:
@@ -72,14 +76,10 @@ def core_of(raster: Raster, mask: Array | None, box: Window) -> Raster:
     return marked(raster, core) if core.any() else part_of(raster, box)
 
 
-def _floor(reading: MapReading, spread: float) -> float:
-    return max(spread, _LEAST_SPREAD * 2**reading.map.halvings / _ALIKE)
-
-
 def _soft_parts(reading: MapReading, least: float, most: Array | float = math.inf) -> Array:
     """A label for each part that spreads between these, and 0 for the rest."""
     spread = reading.map.spread
-    is_soft = (spread > _ALIKE * _floor(reading, least / _ALIKE)) & (spread < most)
+    is_soft = (spread > max(least, _LEAST_SPREAD * 2**reading.map.halvings)) & (spread < most)
     is_soft = ndimage.grey_closing(ndimage.grey_opening(is_soft, _SPECK), _SPECK)
     labels, _ = ndimage.label(is_soft)
     is_large = np.bincount(labels.ravel()) >= _LEAST_SHARE * labels.size

@@ -57,12 +57,20 @@ class _Proposal:
 
 
 def varied(
-    raster: Raster, sensor: Sensor, asked: PsfSearch, uniform: BlurEstimate, *, insists: bool
+    raster: Raster,
+    sensor: Sensor,
+    asked: PsfSearch,
+    uniform: BlurEstimate,
+    *,
+    insists: bool,
+    may_roll: bool = True,
 ) -> BlurEstimate:
     """A field, or else `uniform`. If one `insists`, any field that helps will do."""
     if min(raster.size) < _LEAST_SIDE:
         return replace(uniform, notes=(_TOO_SMALL,) * insists)
-    proposals = _proposals(Sampler(raster, sensor), asked, uniform, insists=insists)
+    proposals = _proposals(
+        Sampler(raster, sensor), asked, uniform, insists=insists, may_roll=may_roll
+    )
     best = max(proposals, key=lambda each: each.gain, default=None)
     if best is None:
         return uniform
@@ -113,7 +121,12 @@ def _as_field(best: _Proposal, size: tuple[int, ...], uniform: BlurEstimate) -> 
 
 
 def _proposals(
-    sampler: Sampler, asked: PsfSearch, uniform: BlurEstimate, *, insists: bool
+    sampler: Sampler,
+    asked: PsfSearch,
+    uniform: BlurEstimate,
+    *,
+    insists: bool,
+    may_roll: bool = True,
 ) -> Iterator[_Proposal]:
     is_open = asked.family == "auto"
     if (is_open and (insists or uniform.verdict != "partial")) or asked.family in (
@@ -126,7 +139,7 @@ def _proposals(
             # Soft corners look a little like a roll about the middle, but not the reverse.
             if nats >= 2 * _LENS_NATS:
                 return
-    if is_open or asked.family in ("shake", "motion"):
+    if may_roll and (is_open or asked.family in ("shake", "motion")):
         search, widest = turning.Search(sampler), asked.widest_in(sampler.size)
         if insists or _may_roll(sampler, search, uniform, widest):
             turn, rolls = search.best(widest), False
