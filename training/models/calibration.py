@@ -16,7 +16,7 @@ from training.simulation.shots import Mix, shoot
 _SIDE = 384
 #: The shares of blurred pictures that are left unsearched, of paths that are taken for lenses, and
 #: of soft grounds that are taken for subjects.
-_UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.04
+_UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.03
 _SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
 
 

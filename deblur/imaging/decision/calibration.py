@@ -13,4 +13,4 @@ class Calibration:
     in_front: float
 
 
-CALIBRATION = Calibration(plainly_sharp=0.34, plainly_still=0.12, in_front=0.46)
+CALIBRATION = Calibration(plainly_sharp=0.34, plainly_still=0.12, in_front=0.37)

@@ -67,6 +67,8 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     found = _NONE if is_sharp else _one_kernel(trial, asked, question)
     if found.psf.size == 1 and sharpness.is_partly_sharp:
         found = replace(found, verdict="partial")
+    elif found.verdict == "sharp" and sharpness.is_shaken:
+        found = replace(found, verdict="unknown")
     if question.may_vary:
         may_roll = not (is_sharp or (is_open and sharpness.is_still))
         found = varied(

@@ -87,7 +87,8 @@ class Sharpness:
     @cached_property
     def is_deep(self) -> bool:
         """Whether much of the frame is far softer than its sharpest part."""
-        typical = quantile(*self.overview.pooled, 0.5)
+        spread, weights = self.overview.pooled
+        typical = quantile(spread, weights * self.overview.map.confidence, 0.5)
         return typical > _DEEP * max(self.least_spread, self.visible_spread)
 
     @property
@@ -108,6 +109,10 @@ class Sharpness:
         return float(np.average(shares, weights=self.overview.soft_edges() + 1e-9))
 
     @property
+    def is_shaken(self) -> bool:
+        return self.softness > 1 and self.motion_share > 1 / 2
+
+    @property
     def is_still(self) -> bool:
         return self.motion_share < CALIBRATION.plainly_still
 
@@ -121,7 +126,8 @@ class Sharpness:
 
     @property
     def sharp_enough(self) -> float:
-        return max(self.least_spread, 0.6 * self.visible_spread)
+        """The spread that a soft part must clearly exceed."""
+        return max(self.least_spread, 0.85 * self.visible_spread)
 
     def blur(self) -> tuple[Kind, float, tuple[float, ...]]:
         """Of the subject, or else the frame: the kind, the length or diameter, and a place."""

@@ -61,7 +61,13 @@ def softest_box(reading: MapReading, sharpest: float) -> Window | None:
     labels = _soft_parts(reading, _ALIKE * sharpest)
     if not labels.any():
         return None
-    return box_of(labels == 1 + np.bincount(labels.ravel())[1:].argmax(), reading.size)
+    largest = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
+    # It may run on through blank places, which would stretch the box.
+    weights = largest * reading.edges * reading.map.confidence
+    for places in np.indices(largest.shape):
+        first, last = (quantile(places, weights, share) for share in (0.03, 0.97))
+        largest &= (first <= places) & (places <= last)
+    return box_of(largest, reading.size) if largest.any() else None
 
 
 def box_of(mask: Array, size: tuple[int, ...]) -> Window:
