@@ -19,6 +19,8 @@ from deblur.imaging.picture.raster import Window
 
 #: The decibels that the scorer must expect of a map that nobody asked for, or of doubting a PSF.
 _LEAST_GAIN = 0.5
+#: Its mean error on validation, in decibels. A map, with no other evidence, must clear that too.
+_SCORER_ERROR = 0.8
 #: A change of which the scorer would keep less than this share of the energy is not made.
 _LEAST_KEPT = 0.1
 #: A field is tried on so many windows.
@@ -57,14 +59,15 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _one_kernel(trial, asked, question)
     is_open = asked == PsfSearch() and not question.insists
     may_have_depth = is_open and question.may_vary and question.may_use_map
-    if may_have_depth and (mask := sharpness.soft_subject) is not None:
+    is_sharp = is_open and sharpness.is_plainly_sharp
+    found = _NONE if is_sharp else _one_kernel(trial, asked, question)
+    # A scene's own softness passes for a Gaussian, which must not hide a subject.
+    is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
+    if may_have_depth and not is_settled and (mask := sharpness.soft_subject) is not None:
         box = subject.box_of(mask, raster.size)
         core = trial.within(subject.core_of(raster, mask, box))
         found = _one_kernel(core, asked, replace(question, is_blurred=True))
         return for_subject(trial, found, mask, box, may_use_map=True)
-
-    is_sharp = is_open and sharpness.is_plainly_sharp
-    found = _NONE if is_sharp else _one_kernel(trial, asked, question)
     if found.psf.size == 1 and sharpness.is_partly_sharp:
         found = replace(found, verdict="partial")
     elif found.verdict == "sharp" and sharpness.is_shaken:
@@ -82,7 +85,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     is_uniform = found.verdict == "blurred" and (found.has_echoes or not sharpness.is_deep)
     if is_uniform or sharpness.motion_share > 1 / 2:
         return found
-    return _or_map(trial, found, _LEAST_GAIN)
+    return _or_map(trial, found, _LEAST_GAIN + _SCORER_ERROR)
 
 
 def _everywhere(trial: Trial, found: BlurEstimate) -> BlurEstimate:
