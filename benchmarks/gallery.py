@@ -5,6 +5,7 @@
 The names are those of the functions in `PICTURES`. With none, all are made.
 """
 
+import io
 import sys
 import textwrap
 import warnings
@@ -82,7 +83,10 @@ def _cup(near: float, far: float, seed: int) -> Array:
     exposure = ndimage.convolve(share * light, front)
     exposure += (1 - ndimage.convolve(share, front)) * ndimage.convolve(light, back)
     noisy = np.random.default_rng(seed).normal(exposure.clip(0) ** (1 / 2.2), 0.004)
-    return np.uint8(np.round(255 * noisy.clip(0, 1)))
+    Image.fromarray(np.uint8(np.round(255 * noisy.clip(0, 1)))).save(
+        file := io.BytesIO(), "JPEG", quality=92
+    )
+    return np.asarray(Image.open(file))
 
 
 def focus() -> Image.Image:

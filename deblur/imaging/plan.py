@@ -165,8 +165,10 @@ def _scorer(
     # With white noise and a PSF that is trusted, the model is exact, and the scorer could only err.
     is_exact = found.verdict == "given" and prior.has_plain_noise and not found.psf_error
     is_exact &= prior.method != iteration.METHOD
-    # It also takes a subject before a sharp ground for a scene that is soft by nature.
-    keeps_all = is_exact or bool(found.field and found.field.mask is not None and not prior.has_map)
+    # It also gives up half the gain of a subject's kernel, which is too dear if the user named it.
+    is_named = settings.has_subject or found.verdict == "given"
+    has_outline = found.field and found.field.mask is not None and not prior.has_map
+    keeps_all = is_exact or bool(is_named and has_outline)
     grain = _GRAIN * (not prior.has_plain_noise) if settings.grain is None else settings.grain
     if not prior.is_scored or (keeps_all and not grain):
         return None
