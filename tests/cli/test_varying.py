@@ -174,3 +174,35 @@ def test_everywhere_restores_by_a_map_that_can_be_saved(cli):
     assert "only the default prior" in " ".join(
         cli("in.png", "--psf", "map.npz", "--prior", "tv").err.split()
     )
+
+
+def two_planes(near, far):
+    """An oval of one photograph before another, each under its own PSF."""
+    subject = skimage.data.astronaut()[:256, 80:400]
+    ground = skimage.data.gravel()[:256, :320, None]
+    inside = np.hypot(*(np.indices((256, 320)) - np.array([128, 150])[:, None, None])) < 90
+    front, back = (deblur.make_psf(each)[..., None] for each in (near, far))
+    share = inside[..., None] * 1.0
+    light = ndimage.convolve(share * subject, front)
+    light += (1 - ndimage.convolve(share, front)) * ndimage.convolve(ground * 1.0, back)
+    noisy = np.random.default_rng(0).normal(light, 1)
+    return np.rint(noisy.clip(0, 255)).astype(np.uint8), subject, inside
+
+
+@pytest.mark.parametrize("blur", ["disk:4", "motion:14:20"])
+def test_a_blurred_subject_is_restored_unasked_and_its_ground_is_not(blur):
+    photo, subject, inside = two_planes(blur, "none")
+    assert deblur.check(photo).verdict == "partial"
+    result = deblur.restore(photo)
+    before, after = (psnr(each[inside] / 255, subject[inside] / 255) for each in (photo, result))
+    assert after > before + 1
+    ground = ~ndimage.binary_dilation(
+        inside, iterations=7
+    )  # Past the rim that the blur has spread.
+    assert psnr(result[ground] / 255, photo[ground] / 255) > 38
+
+
+@pytest.mark.parametrize("blur", ["disk:4", "motion:14:0"])
+def test_a_soft_or_panned_background_is_left_alone(blur):
+    photo = two_planes("none", blur)[0]
+    np.testing.assert_array_equal(deblur.restore(photo), photo)

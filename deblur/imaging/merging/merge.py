@@ -37,8 +37,8 @@ _COMPARED_SIDE = 700
 _MOST_NOISE = 3
 #: In a focus stack, picking among the frames raises the log of the detail by more than this.
 _STACK_GAIN = 0.35
-#: The share of its blur's width to which the corners of a shaken frame can be placed.
-_UNSURE = 0.04
+#: The corners of a shaken frame are unsure by this share of what its path exceeds this width by.
+_UNSURE, _SHORT_PATH = 0.2, 60
 #: A first estimate counts by this power of how little it leaves of the other frames.
 _PREFERENCE = 4
 
@@ -197,7 +197,8 @@ class Merger:
                 ).matrix
             if number == best:  # The first frame has no one angle, if it turned as it shook.
                 middle = np.array(picked.size) / 2
-                matrix = shrunk(matrix, _UNSURE * self._first_blur / np.hypot(*middle), middle)
+                pixels = _UNSURE * max(self._first_blur - _SHORT_PATH, 0)
+                matrix = shrunk(matrix, pixels / np.hypot(*middle), middle)
             moves[number] = replace(moves[number], matrix=matrix)
         numbers.sort(key=lambda n: -weights[n])
 

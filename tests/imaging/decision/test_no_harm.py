@@ -54,3 +54,11 @@ def test_the_frames_of_a_stack_share_a_steady_blur_but_not_with_a_sharp_one(cli)
     assert specs.pop(4) == "none"
     assert len(set(specs)) == 1
     assert specs[0].startswith("disk:3") or specs[0].startswith("disk:2.9")
+
+
+@pytest.mark.parametrize("side", [33, 128])
+def test_a_small_soft_picture_is_not_taken_for_shake(side):
+    crop, scene = np.s_[100 : 100 + side, 200 : 200 + side], skimage.data.astronaut()
+    picture = soft(scene, deblur.make_psf("gaussian:1.5"))[crop]
+    before, after = (psnr(x / 255, scene[crop] / 255) for x in (picture, deblur.restore(picture)))
+    assert after > before + 1
