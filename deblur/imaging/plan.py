@@ -34,8 +34,10 @@ _NAME_THE_OPTICS = (
 _TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
 #: The share of its grain that a camera's picture keeps, unless the user says.
 _GRAIN = 0.25
-#: The scorer takes back so many times less under a path whose echoes show, which it cannot see.
+#: The scorer takes back so many times less under a path that the cepstrum confirms.
 _CONFIRMED = 4
+#: And so many under heavy grain.
+_GRAINY = 2
 _ONLY_AUTO = "which only the default prior undoes: --no-vary uses its typical kernel"
 _ONE_PSF = (
     "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
@@ -173,7 +175,8 @@ def _scorer(
     if not prior.is_scored or (keeps_all and not grain):
         return None
     is_confirmed = found.spec == "shake" and found.verdict == "blurred" and found.has_echoes
-    strength = math.inf if keeps_all else max(settings.strength, _CONFIRMED * is_confirmed)
+    least = _CONFIRMED if is_confirmed else _GRAINY * trial.is_grainy
+    strength = math.inf if keeps_all else max(settings.strength, least)
     return replace(
         scorer_for(found, prior, trial.levels), strength=strength, grain=grain, noise=noise
     )

@@ -121,7 +121,8 @@ def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstim
         soft = estimate_blur(trial.raster, trial.sensor, PsfSearch("gaussian"))
         found = replace(soft, alternatives=found.alternatives) if soft.psf.size > 1 else found
     is_known = question.is_blurred or asked.family != "auto" or found.has_echoes
-    if found.psf.size > 1 and not is_known and trial.kept_share(found) < _LEAST_KEPT:
+    is_tried = found.psf.size > 1 and not is_known and not trial.is_grainy
+    if is_tried and trial.kept_share(found) < _LEAST_KEPT:
         return replace(_NONE, verdict="unknown", alternatives=found.alternatives)
     return found
 

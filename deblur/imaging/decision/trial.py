@@ -27,6 +27,7 @@ from deblur_kernels import threads
 
 #: A window is so many times as wide as the kernel, but within these sides.
 _WIDTHS, _SIDES = 5, (384, 768)
+_HEAVY_GRAIN = 0.015
 
 
 def prior_for(
@@ -81,6 +82,12 @@ class Trial:
 
     def within(self, part: Raster) -> "Trial":
         return replace(self, raster=part, sensor=self.sensor.within(part))
+
+    @cached_property
+    def is_grainy(self) -> bool:
+        """Whether heavy grain is evident, which the scorer would take for texture and keep."""
+        grain = self.sensor.grain(self.raster)
+        return grain is not None and grain.deviation > _HEAVY_GRAIN
 
     def by_map(self, mask: Array | None = None) -> BlurEstimate:
         return self.sharpness.overview.closer(self.raster, self.levels, mask).hypothesis(mask)
