@@ -77,9 +77,10 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         found = varied(
             raster, trial.sensor, asked, found, insists=question.insists, may_roll=may_roll
         )
+    if question.everywhere and not question.may_use_map:
+        return replace(found, notes=(*found.notes, _NO_MAP))
     if question.everywhere:
-        may_use_map = question.may_use_map
-        return _everywhere(trial, found) if may_use_map else replace(found, notes=(_NO_MAP,))
+        return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
     is_uniform = found.verdict == "blurred" and (found.has_echoes or not sharpness.is_deep)
