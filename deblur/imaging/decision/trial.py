@@ -12,7 +12,7 @@ from deblur.imaging.decision.scorer import Conditions, Scorer
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import BlurEstimate
-from deblur.imaging.estimation.focus import cells_of
+from deblur.imaging.estimation.focus import cells_in
 from deblur.imaging.estimation.kernels import width_of
 from deblur.imaging.estimation.regions import liveliest
 from deblur.imaging.picture.levels import Levels
@@ -76,8 +76,7 @@ class Trial:
     def subject_in(self, box: Window) -> Array | None:
         """The mask of what is soft in `box`. A slight blur shows only up close."""
         reading = self.sharpness.overview
-        inside = np.zeros(reading.edges.shape, np.float32)
-        inside[cells_of(box, reading.size, inside.shape)] = 1
+        inside = cells_in(box, reading.size, reading.edges.shape).astype(np.float32)
         return subject.in_box(reading.closer(self.raster, self.levels, inside), box)
 
     def within(self, part: Raster) -> "Trial":

@@ -95,10 +95,11 @@ class MapReading:
         return MapReading.of(raster, levels, halvings + step) if step else self
 
 
-def cells_of(window: Window, size: tuple[int, ...], cells: tuple[int, ...]) -> Window:
-    """Of the `cells` that divide a picture of `size`, those that `window` touches."""
-    spans = zip(window, size, cells, strict=True)
-    return tuple(slice(s.start * n // side, math.ceil(s.stop * n / side)) for s, side, n in spans)
+def cells_in(box: Window, size: tuple[int, ...], cells: tuple[int, ...]) -> Array:
+    """Which of the `cells` that divide a picture of `size` touch `box`."""
+    inside, spans = np.zeros(cells, bool), zip(box, size, cells, strict=True)
+    inside[*(slice(s.start * n // side, math.ceil(s.stop * n / side)) for s, side, n in spans)] = 1
+    return inside
 
 
 def _read_at_scales(rgb: Array, count: int) -> Array:

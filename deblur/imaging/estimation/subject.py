@@ -10,7 +10,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur.blur_map import IN_FRONT, quantile
 from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation.choose import BlurEstimate
-from deblur.imaging.estimation.focus import MapReading, cells_of
+from deblur.imaging.estimation.focus import MapReading, cells_in
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.picture.views import masked, part_of
 
@@ -30,8 +30,7 @@ _OUTLINE_ERROR = 0.08
 
 def in_box(reading: MapReading, box: Window) -> Array | None:
     """The mask of what is about as soft as `box` and hangs together with it, if that is soft."""
-    spread, inside = reading.map.spread, np.zeros(reading.edges.shape, bool)
-    inside[cells_of(box, reading.size, inside.shape)] = True
+    spread, inside = reading.map.spread, cells_in(box, reading.size, reading.edges.shape)
     typical = quantile(spread, reading.edges * inside, 0.7)
     labels = _soft_parts(reading, typical / _ALIKE, np.where(inside, np.inf, typical * _ALIKE))
     areas = np.bincount(labels[inside], minlength=labels.max() + 1)
@@ -76,9 +75,9 @@ def box_of(mask: Array, size: tuple[int, ...]) -> Window:
 
 def core_of(raster: Raster, mask: Array | None, box: Window) -> Raster:
     """`box` without the sharp ground and the rim of its subject, which would hide the blur."""
-    inside = np.zeros((1, 1) if mask is None else mask.shape, np.float32)
-    inside[cells_of(box, raster.size, inside.shape)] = 1
-    core = 0 * inside if mask is None else ndimage.grey_erosion(mask, 5) * inside
+    if mask is None:
+        return part_of(raster, box)
+    core = ndimage.grey_erosion(mask, 5) * cells_in(box, raster.size, mask.shape)
     return marked(raster, core) if core.any() else part_of(raster, box)
 
 

@@ -53,13 +53,6 @@ class Cells:
             for w, part, n in zip(window, self._part, self.shape, strict=True)
         )
 
-    def covered(self, cells: Window) -> Window:
-        """The inverse of `within`."""
-        return tuple(
-            slice(*(part.start + at * (part.stop - part.start) // n for at in (c.start, c.stop)))
-            for c, part, n in zip(cells, self._part, self.shape, strict=True)
-        )
-
     def likelihoods(self, kernels: Sequence[Array], noisy: Window) -> tuple[Array, Array]:
         """Each cell's log-likelihood under each of the reduced `kernels`, and its brightness.
 
