@@ -37,6 +37,11 @@ _FILTER_KEYS = ("BAYERPAT", "COLORTYP", "BAYER", "CFAPAT")
 _BAYER_WORDS = re.compile(r"[RGBCMY]{4}|VALID|TRUE|YES|[2-9]")
 _WIDER_PATTERN = re.compile(r"[RGBCMYW]{5,}|X-?TRANS.*")
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM")
+# What it takes to read the samples right, which `--strip` keeps.
+_STRUCTURAL = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|ROWORDER|CTYPE3|"
+    + "|".join(_FILTER_KEYS)
+)
 _MOST_ELECTRONS = 20
 
 
@@ -46,6 +51,7 @@ class _Native:
 
     units: Any
     index: int
+    keeps_tags: bool = True
 
 
 def read(source: Source) -> Contents:
@@ -66,6 +72,7 @@ def read(source: Source) -> Contents:
         raise source.cut_short()
     cache = Cache(source)
     planes, notes, largest = [], [], 0
+    has_tags = any(not _STRUCTURAL.fullmatch(key) for unit in units for key in unit.header)
     for index in pictures:
         unit = units[index]
         dtype = unit.section[(0,) * (len(unit.shape) - 1) + (slice(1),)].dtype.newbyteorder("=")
@@ -76,7 +83,7 @@ def read(source: Source) -> Contents:
             notes.append("the input's integers are scaled, so they become floats")
         metadata = Metadata(
             native=_Native(units, index),
-            native_names=("FITS headers and tables",),
+            native_names=("FITS headers and tables",) * has_tags,
             declared=_declared(unit, units[0].header, blank, source.name),
             holds_counts=True,
         )
@@ -98,9 +105,11 @@ def write(file: IO[bytes], document: Document) -> None:
     native: _Native | None = pages[0][0].metadata.native
     if native:
         units = list(native.units)
-        summed = any("CHECKSUM" in unit.header for unit in units)
+        summed = native.keeps_tags and any("CHECKSUM" in unit.header for unit in units)
         for index, group in itertools.groupby(pages, lambda each: each[0].metadata.native.index):
             units[index] = _replaced(units[index], list(group))
+        if not native.keeps_tags:
+            units = _stripped(units, {page.metadata.native.index for page, _ in pages})
     else:
         units, summed = list(_new_units([samples for _, samples in pages], document.stack)), False
     for line in document.history.splitlines():
@@ -225,6 +234,17 @@ def _replaced(unit: Any, pages: list[tuple[Page, Array]]) -> Any:
         after = f"NAXIS{len(unit.shape)}"
         restored.header.set("EXTEND", header["EXTEND"], header.comments["EXTEND"], after=after)
     return restored
+
+
+def _stripped(units: list[Any], pictures: set[int]) -> list[Any]:
+    """The pictures, under a primary unit, with only their structural keywords."""
+    primary = units[0] if 0 in pictures else fits.PrimaryHDU(header=units[0].header)
+    kept = [primary, *(units[index] for index in sorted(pictures - {0}))]
+    for unit in kept:
+        cards = [card for card in unit.header.items() if _STRUCTURAL.fullmatch(card[0])]
+        unit.header.clear()
+        unit.header.update(cards)
+    return kept
 
 
 def _new_units(planes: list[Array], stack: tuple[int, ...]) -> Iterator[Any]:

@@ -14,7 +14,7 @@ _PNG_CHUNKS = (b"gAMA", b"cHRM", b"mDCV", b"cLLI", b"cICP", b"sRGB", b"pHYs")
 _TIFF_TAGS = (282, 283, 296, 301, 318, 319, 320, 332, 529, 531, 532, 34675, 42113)
 # By the format's module. The other formats' own metadata tells only how the samples are coded.
 _NATIVES: dict[str, Callable[[Any], Any]] = {
-    "fits": lambda _: None,
+    "fits": lambda own: replace(own, keeps_tags=False),
     "gif": lambda _: None,
     "jpeg": lambda own: replace(own, segments=[], index=None),
     "jpeg2000": lambda own: replace(own, boxes=b""),
@@ -40,6 +40,8 @@ def stripped(metadata: Metadata, module: str) -> Metadata:
 
 
 def is_stripped(metadata: Metadata, module: str) -> bool:
+    if module == "fits":  # Even a stripped file has headers, for its structure.
+        return not metadata.native_names
     has_exif = exif.unpack(metadata.exif).keys() - {exif.ORIENTATION}
     has_tags = has_exif or metadata.xmp or metadata.attachments
     return not has_tags and stripped(metadata, module).native == metadata.native

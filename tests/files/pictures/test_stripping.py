@@ -108,7 +108,7 @@ def test_adobe_rgb_that_only_exif_stated_becomes_a_profile(cli, options):
     assert profile.profile.green_colorant[0][0] == pytest.approx(0.205, abs=0.002)
 
 
-@pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "heic", "tga"])
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_batch_skips_its_stripped_results_but_none_that_has_tags(cli, suffix):
     def status(*options):
         return cli(f"a*.{suffix}", "--json", *UNCHANGED, *options).records[0]["status"]
@@ -116,3 +116,40 @@ def test_a_batch_skips_its_stripped_results_but_none_that_has_tags(cli, suffix):
     tagged(suffix)
     assert [status("--strip", "-o", "bare") for _ in range(2)] == ["done", "skipped"]
     assert [status("-o", "kept"), status("--strip", "-o", "kept")] == ["done", "failed"]
+
+
+@pytest.mark.parametrize("bits", ["i2", "u2"])
+def test_a_stripped_fits_keeps_its_blanks_and_is_skipped(cli, bits):
+    samples = scene()[..., 0].astype(bits) * 100 + 1000
+    samples[4:20, 4:20] = np.iinfo(bits).min
+    units = [fits.PrimaryHDU(samples), fits.ImageHDU(samples[:24], name="SECOND")]
+    for unit in units:
+        unit.header["BLANK"] = -32768
+    fits.HDUList(units).writeto("a.fits")
+    runs = [cli("a*.fits", "--strip", "-o", "bare", "--json", *UNCHANGED) for _ in range(2)]
+    assert [run.records[0]["status"] for run in runs] == ["done", "skipped"]
+    with fits.open("bare/a_deblurred.fits", do_not_scale_image_data=True) as result:
+        assert [(unit.data == unit.header["BLANK"]).sum() for unit in result] == [256, 256]
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+def test_a_stripped_fits_has_its_pictures_and_no_other_unit(cli, kind):
+    place, planes = PLACE.decode(), np.moveaxis(np.asarray(PICTURE), 2, 0)
+    primary = fits.PrimaryHDU(np.frombuffer(PLACE, np.uint8))
+    primary.header.update(ROWORDER=("TOP-DOWN", place), SITE=place, COMMENT=place)
+    table = fits.BinTableHDU.from_columns([fits.Column("site", "8A", array=[place])])
+    pictures = [kind(plane, name=place) for plane in planes]
+    fits.HDUList([primary, table, *pictures]).writeto("a.fits", checksum=True)
+    runs = [cli("a*.fits", "--strip", "-o", "bare", "--json", *UNCHANGED) for _ in range(2)]
+    assert [run.records[0]["status"] for run in runs] == ["done", "skipped"]
+    assert PLACE.lower() not in Path("bare/a_deblurred.fits").read_bytes().lower()
+    with fits.open("bare/a_deblurred.fits") as result:
+        assert result[0].header["ROWORDER"] == "TOP-DOWN"
+        np.testing.assert_array_equal([unit.data for unit in result[1:]], planes)
+
+
+def test_a_stripped_fits_keeps_its_scale(cli):
+    samples = scene()[..., 0] / np.float32(255)
+    fits.writeto("a.fits", samples, fits.Header({"SITE": PLACE.decode()}))
+    assert cli("a.fits", "-o", "b.fits", "--strip", "--depth", 16, *UNCHANGED).status == 0
+    np.testing.assert_allclose(fits.getdata("b.fits"), samples, atol=1e-4)
