@@ -9,7 +9,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from time import perf_counter
 
-import numpy as np
 import typer
 
 from deblur.cli import console, report
@@ -20,7 +19,6 @@ from deblur.cli.results import Report
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
 from deblur.files.pictures.lineage import is_result
-from deblur.imaging.picture import colour
 from deblur.imaging.tiling.cluster import Cluster, ClusterError
 from deblur.imaging.tiling.memory import Budget, keep_freed_memory
 from deblur.imaging.tiling.workers import Workers
@@ -37,8 +35,6 @@ def restore_all(request: Request) -> int:
         output_folder(request.folder, [each for each in request.inputs if os.path.isdir(each)]),
         output_folder(request.alternatives),
     ):
-        if workers.is_local:
-            workers.submit(_wake_numba)
         if request.is_batch:
             with ExitStack() as subfolders:
                 return _Batch(request, tasks, workers, budget).run(subfolders)
@@ -48,11 +44,6 @@ def restore_all(request: Request) -> int:
             finished = Job(request, tasks[0], workers, budget, advance).run()
     report.done(request, tasks[0], finished)
     return 0
-
-
-def _wake_numba() -> None:
-    """Its first kernel takes as long to load as a large picture takes to decode."""
-    colour.mixed(np.eye(3), np.zeros((3, 1, 1)))
 
 
 @contextmanager

@@ -150,7 +150,7 @@ def _add_noise(
     ridge: float,
     scratch: tuple[Any, ...],
     sums: Array,
-    trusts: Array,
+    weights: Array,
 ) -> None:
     patches, noise, columns, matrix, identity, pivots = scratch
     width, size = noisy.shape[1], groups.shape[1]
@@ -166,12 +166,12 @@ def _add_noise(
         _invert(matrix, ridge, identity, pivots)
         _multiply(matrix, patches, noise)
         for k in range(size):
-            # A patch that leans little on itself keeps little noise, and is trusted more.
+            # A patch with a small weight on itself keeps little noise, and counts for more.
             slack, corner = np.float32(1.6) - matrix[k, k], group[k]
-            trust = np.float32(1) / (slack * slack)
+            weight = np.float32(1) / (slack * slack)
             before, own = load_block(sums, corner, width), load_block(noise, 64 * k, 8)
-            store_block(sums, corner, width, plus_scaled(before, splat(trust), own))
-            trusts.flat[corner] += trust
+            store_block(sums, corner, width, plus_scaled(before, splat(weight), own))
+            weights.flat[corner] += weight
 
 
 def regress(
@@ -181,11 +181,11 @@ def regress(
     ridge: float,
     bands: Array,
     sums: Array,
-    trusts: Array,
+    weights: Array,
     start: int,
     stop: int,
 ) -> None:
-    """Add each patch's weighted noise to `sums`, and the weight to its first pixel in `trusts`.
+    """Add each patch's weighted noise to `sums`, and the weight to its first pixel in `weights`.
 
     With the centred patches of `noisy` as the rows of Y and those of `guide` as the rows of X, the
     noise is (I + X Xᵀ/ridge)⁻¹ Y. Each row of `bands` is a range of groups, and the bands
@@ -196,13 +196,13 @@ def regress(
     scratch = tuple(map(aligned_zeros, shapes))
     np.fill_diagonal(scratch[4], 1)
     for first, end in bands[start:stop]:
-        _add_noise(noisy, guide, groups[first:end], ridge, scratch, sums, trusts)
+        _add_noise(noisy, guide, groups[first:end], ridge, scratch, sums, weights)
 
 
-def spread(trusts: Array) -> Array:
+def spread(weights: Array) -> Array:
     """The weight of each pixel, in place of that of the patch which begins at each."""
-    flat = trusts.ravel()
+    flat = weights.ravel()
     # No patch begins in the last seven columns, so nothing spills into the next row.
-    for gap in np.outer([1, trusts.shape[1]], [1, 2, 4]).flat:
+    for gap in np.outer([1, weights.shape[1]], [1, 2, 4]).flat:
         flat[gap:] += flat[:-gap]
-    return flat.reshape(trusts.shape)
+    return flat.reshape(weights.shape)

@@ -62,7 +62,7 @@ def _with_mean(block: Block, mean: float) -> Block:
 def _shrunk(
     noisy: Block, guide: Block, precision: Block, shape: Block, lead: Block | None = None
 ) -> tuple[Block, Any]:
-    """The columns of one patch, and how far they are trusted."""
+    """The columns of one patch, and its weight in the average."""
     own, nearby, softness, borrowed, ridge = shape[:5]
     patch, pilot = _dct(noisy), _dct(guide)
     if lead:
@@ -87,9 +87,9 @@ def _shrunk(
     kept = [g * c for g, c in zip(gains, patch, strict=True)]
     if lead:
         kept = [c + slope * b for c, b in zip(kept, led, strict=True)]
-    # Patches that keep few coefficients keep little noise, and are trusted more.
-    trust = 1 / total(sum(g * g for g in gains))
-    return _inverse_dct(kept), trust * (trust + 0.2)
+    # Patches that keep few coefficients keep little noise, and count for more.
+    confidence = 1 / total(sum(g * g for g in gains))
+    return _inverse_dct(kept), confidence * (confidence + 0.2)
 
 
 _shrink_patch = traced(_shrunk)
@@ -97,8 +97,10 @@ _analysed = traced(lambda a, b: transposed(_dct([a[i].beside(b[i]) for i in rang
 
 
 @traced
-def _with_patch(sums: Block, weights: Block, columns: Block, trust: Any) -> tuple[Block, Block]:
-    shares = [trust * each for each in TAPER]
+def _with_patch(
+    sums: Block, weights: Block, columns: Block, confidence: Any
+) -> tuple[Block, Block]:
+    shares = [confidence * each for each in TAPER]
     return (
         [sums[i] + shares[i] * columns[i] for i in range(8)],
         [weights[i] + shares[i] for i in range(8)],
@@ -135,12 +137,12 @@ def _shrink_strips(strips: Array, settings: Array, is_led: bool, first: int, ste
         shape = splat_native_block(settings, 8 * _LANES, 1)
         if is_led:
             lead = load_native_block(strips, at + 2 * size, _LANES)
-            columns, trust = _shrink_patch(noisy, guide, precision, shape, lead)
+            columns, confidence = _shrink_patch(noisy, guide, precision, shape, lead)
         else:
-            columns, trust = _shrink_patch(noisy, guide, precision, shape)
+            columns, confidence = _shrink_patch(noisy, guide, precision, shape)
         sums = load_native_block(strips, at + 3 * size, _LANES)
         weights = load_native_block(strips, at + 4 * size, _LANES)
-        sums, weights = _with_patch(sums, weights, columns, trust)
+        sums, weights = _with_patch(sums, weights, columns, confidence)
         store_block(strips, at + 3 * size, _LANES, sums)
         store_block(strips, at + 4 * size, _LANES, weights)
 

@@ -49,6 +49,12 @@ def test_a_changed_helper_does_not_leave_a_stale_kernel(run, tmp_path):
     assert run(2) == 2
 
 
+def test_a_cached_kernel_runs_without_importing_the_compiler(run, tmp_path):
+    counting = "import sys; total(); print(int('numba.np.arraymath' in sys.modules))"
+    (tmp_path / "main.py").write_text(MAIN.replace("print(total())", counting))
+    assert [run(1), run(1)] == [1, 0]
+
+
 @pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbc", 0), ("nbc", 300)])
 def test_a_damaged_cache_is_made_again(run, tmp_path, suffix, kept):
     run(1)
