@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from deblur.arrays import Array
 from deblur.plots.canvas import literal, new_figure
 from deblur.problems.regression.classes import Classes
-from deblur.problems.regression.validation import Path
+from deblur.problems.regression.validation import PenaltyPath
 
 _MOST_BARS = 25
 _MOST_NAMED, _MOST_LINES = 8, 300
@@ -22,7 +22,7 @@ def lasso_figure(
     fitted: Array,
     target: Array,
     target_name: str,
-    path: Path | None,
+    path: PenaltyPath | None,
 ) -> Figure:
     figure, fit = _beside_effects(names, effects, path, "Half the mean squared error")
     some = slice(None, None, -(-len(target) // _MOST_POINTS))
@@ -33,7 +33,7 @@ def lasso_figure(
 
 
 def logistic_figure(
-    names: Sequence[str], effects: Array, odds: Array, classes: Classes, path: Path | None
+    names: Sequence[str], effects: Array, odds: Array, classes: Classes, path: PenaltyPath | None
 ) -> Figure:
     figure, fit = _beside_effects(names, effects, path, "Mean logistic loss")
     reach = max(np.ptp(odds), 1) / 100
@@ -62,7 +62,7 @@ def links_figure(
 
 
 def _beside_effects(
-    names: Sequence[str], effects: Array, path: Path | None = None, loss: str = ""
+    names: Sequence[str], effects: Array, path: PenaltyPath | None = None, loss: str = ""
 ) -> tuple[Figure, Axes]:
     """A figure with the largest effects on the left, and the empty axes on its right.
 
@@ -86,7 +86,7 @@ def _beside_effects(
     return figure, other
 
 
-def _draw_losses(axes: Axes, path: Path, loss: str) -> None:
+def _draw_losses(axes: Axes, path: PenaltyPath, loss: str) -> None:
     mean = path.losses.mean(1)
     error = path.losses.std(1, ddof=1) / np.sqrt(path.losses.shape[1])
     axes.fill_between(path.alphas, mean - error, mean + error, alpha=0.25, linewidth=0)
@@ -95,7 +95,7 @@ def _draw_losses(axes: Axes, path: Path, loss: str) -> None:
     _mark_alpha(axes, path)
 
 
-def _draw_effects(axes: Axes, path: Path, names: Sequence[str]) -> None:
+def _draw_effects(axes: Axes, path: PenaltyPath, names: Sequence[str]) -> None:
     order = np.argsort(-np.abs(path.effects[path.losses.mean(1).argmin()]), kind="stable")
     named, others = order[:_MOST_NAMED], order[_MOST_NAMED:_MOST_LINES]
     axes.plot(path.alphas, path.effects[:, others], color="0.8", linewidth=0.7)
@@ -105,7 +105,7 @@ def _draw_effects(axes: Axes, path: Path, names: Sequence[str]) -> None:
     _mark_alpha(axes, path)
 
 
-def _mark_alpha(axes: Axes, path: Path) -> None:
+def _mark_alpha(axes: Axes, path: PenaltyPath) -> None:
     axes.axvline(path.best, color="grey", linestyle="--", linewidth=1)
     axes.set(xscale="log", xlabel=f"α (chosen: {path.best:.4g})")
     axes.invert_xaxis()

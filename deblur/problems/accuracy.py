@@ -1,4 +1,4 @@
-"""Judging each equation on its own scale, so that one huge number loosens no other test."""
+"""Testing each equation on its own scale, so that one huge number loosens no other test."""
 
 import numpy as np
 

@@ -124,7 +124,7 @@ class Heron:
         return self._allowed.resolvent(now.solution), np.vstack([pulls, -pulls.sum(0)])
 
     def _reaches(self, x: Array, pulls: Array) -> Array:
-        """The length that each set is judged on: its distance, or what stands for a zero one."""
+        """The length that each set is measured on: its distance, or what stands for a zero one."""
         excess = self._all.sets.excess(x)
         distances = lengths(excess)
         own = lengths(self._scales.at(x) * directions(np.abs(pulls) + np.abs(excess)))

@@ -43,7 +43,7 @@ class Inclusion:
         metric = np.where(steepest > 0, steepest, 1e-3 * (np.abs(self.a).max() or 1))
         a, c = LinearMonotone(self.a), Forward(self._forward, float(steepest.max()), "cocoercive")
         return {
-            Form.RESOLVENT: lambda step: Resolvent(_Whole(self), self.start, step),
+            Form.RESOLVENT: lambda step: Resolvent(_Sum(self), self.start, step),
             Form.METRIC_FORWARD_BACKWARD: lambda step: MetricForwardBackward(
                 a, c.apply, metric, self.start, step
             ),
@@ -100,7 +100,7 @@ class Inclusion:
         return np.abs(self.offset) + _LINEAR_SHARE * (bent + np.abs(self.linear) @ sizes)
 
     def _is_ray(self, direction: Array, accuracy: float) -> bool:
-        """Whether the equations, summed with these weights, hold for no x."""
+        """Whether the equations, summed with these weights, damping for no x."""
         large = np.abs(direction) > accuracy * np.abs(direction).max()
         for weights in (direction, direction * large):
             reach = np.abs(weights) @ (self.gain * (self.rate > 0)) * np.pi / 2
@@ -111,7 +111,7 @@ class Inclusion:
         return False
 
 
-class _Whole(Monotone):
+class _Sum(Monotone):
     """A + C in the metric of its weakest slopes, with its resolvent found by Newton's method."""
 
     def __init__(self, problem: Inclusion) -> None:
@@ -126,16 +126,16 @@ class _Whole(Monotone):
         self.metric = units**-2
 
     def resolvent(self, start: Array, step: Step) -> Array:
-        problem, hold, x = self.problem, self.metric / step, start
+        problem, damping, x = self.problem, self.metric / step, start
 
         for _ in range(_NEWTON_STEPS):
             slopes = problem.gain * problem.rate / (1 + (problem.rate * x) ** 2)
-            jacobian = problem.linear + np.diag(slopes + hold)
-            miss = problem.residual(x) + hold * (x - start)
+            jacobian = problem.linear + np.diag(slopes + damping)
+            miss = problem.residual(x) + damping * (x - start)
             rows = np.abs(jacobian).max(1)
             try:
                 move = -np.linalg.solve(jacobian / rows[:, None], miss / rows)
-            except np.linalg.LinAlgError:  # The hold is lost in the rounding of a singular A.
+            except np.linalg.LinAlgError:  # The damping is lost in the rounding of a singular A.
                 break
             # An arctangent is concave on each side of zero, and Newton's method is safe from the
             # inner side. So a variable that would overshoot zero stops there.

@@ -171,7 +171,7 @@ def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Resul
             best[:] = [(errors[-1], now._replace(state=now.state.copy()))]
         return errors[-1]
 
-    def judged(now: Iterate) -> StopReason | None:
+    def verdict_or_stall(now: Iterate) -> StopReason | None:
         reason = verdict(now) if verdict else None
         if reason or not may_stall or now.iteration < _LAST_GROWTH:
             return reason
@@ -179,7 +179,7 @@ def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Resul
         return None if is_falling or errors[-1] <= tolerance else StopReason.STALLED
 
     every = 1 if newton else stopping.check_every
-    stopping = replace(stopping, error=error, verdict=judged, check_every=every)
+    stopping = replace(stopping, error=error, verdict=verdict_or_stall, check_every=every)
     if newton and request.step is None and method.given.step is None:
         # Each iteration is a whole Newton solve, and the steps have long stopped growing by then.
         stopping = replace(stopping, iterations=_OUTER_ITERATIONS)

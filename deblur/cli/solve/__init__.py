@@ -1,1 +1,1 @@
-"""The `deblur solve` commands, one a file."""
+"""The `deblur solve` commands."""

@@ -20,14 +20,14 @@ if TYPE_CHECKING:
     from deblur.problems.outcome import Outcome, Problem, Request
 
 UNSOLVED = 3
+PROBLEM = "Problem"
 # Some methods gain accuracy like 1/n, and would hold up the table.
 _COMPARE_ITERATIONS = 5000
 
-ProblemFile = Annotated[
-    Path | None,
-    typer.Argument(metavar="FILE", help="A TOML problem file, or - for standard input."),
+Header = Annotated[
+    bool | None,
+    option(PROBLEM, "Whether the first row holds names. Default: detect.", "--header/--no-header"),
 ]
-
 
 _solver_option = partial(option, "Solver")
 _output_option = partial(option, "Output")
@@ -67,14 +67,14 @@ class Options:
     quiet: Annotated[bool, _output_option("Show no progress or notes.", "-q", "--quiet")] = False
 
     @property
-    def races(self) -> bool:
+    def compares(self) -> bool:
         return self.compare or self.methods is not None
 
     def check(self, source: Path | None, second: Path | None = None) -> None:
         """Refuse, before any work, a missing input and outputs that cannot be written."""
         if (source is None) != self.example:
             raise InputError("give a file or --example" + (", not both" if source else ""))
-        if self.output and is_standard_output(self.output) and (self.json or self.races):
+        if self.output and is_standard_output(self.output) and (self.json or self.compares):
             raise InputError("-o - cannot share standard output with --json or --compare")
         if self.output and self.output.suffix.lower() not in ("", ".csv", ".txt", ".json"):
             raise InputError(f"cannot write {self.output}: end its name in .csv or .json")
@@ -119,7 +119,11 @@ class Presentation:
     table: Callable[["Outcome"], tuple[Sequence[str], Iterable[Sequence[object]]]]
     figure: Callable[["Outcome"], "Figure"]
     #: The stop reasons that leave no point worth showing or saving.
-    pointless: tuple[str, ...] = ("diverged",)
+    no_answer: tuple[str, ...] = ("diverged",)
+    #: Further JSON keys. They are worked out after the solve, so that its time leaves them out.
+    details: Callable[["Outcome"], dict[str, object]] = lambda outcome: {}
+    #: On the input.
+    notes: tuple[str, ...] = ()
 
 
 def run(problem: "Problem", options: Options, presentation: Presentation) -> None:
@@ -129,17 +133,19 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
     request = Request(options.method, options.iterations, options.tolerance, options.step)
     with console.progress("Solving", quiet=options.quiet) as show:
         outcome = timed(problem, replace(request, observer=lambda done: show(done, None)))
-    entrants: list[Outcome] = []
-    record = _record(outcome) | {"solution": outcome.solution, **outcome.details}
-    if options.races:
+    if outcome.stop_reason != "diverged":
+        outcome = replace(outcome, details={**outcome.details, **presentation.details(outcome)})
+    compared: list[Outcome] = []
+    record = _record(outcome, presentation) | {"solution": outcome.solution, **outcome.details}
+    if options.compares:
         record["results"] = []
-    # With no solution to find, there is nothing to race for.
-    if options.races and outcome.stop_reason not in ("infeasible", "unbounded"):
-        rivals = _compare(problem, request, options)
-        record["results"] = [_record(rival) for rival in rivals]
-        entrants = rivals if options.method else [_as_default(outcome), *rivals]
-        presentation = replace(presentation, figure=lambda _: _race_figure(entrants))
-    has_point = outcome.stop_reason not in presentation.pointless
+    # With no solution to find, there is nothing to compare.
+    if options.compares and outcome.stop_reason not in ("infeasible", "unbounded"):
+        others = _compare(problem, request, options)
+        record["results"] = [_record(each, presentation) for each in others]
+        compared = others if options.method else [_as_default(outcome), *others]
+        presentation = replace(presentation, figure=lambda _: _convergence_figure(compared))
+    has_point = outcome.stop_reason not in presentation.no_answer
     if has_point:
         _save(outcome, record, options, presentation)
     if options.json:
@@ -148,26 +154,13 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
         if has_point:
             presentation.describe(outcome)
         console.say(_summary(outcome))
-        if entrants:
-            _print_comparison(entrants)
-    for note in () if options.quiet else outcome.notes:
+        if compared:
+            _print_comparison(compared)
+    for note in () if options.quiet else presentation.notes + outcome.notes:
         console.warn(note)
     if outcome.stop_reason != "converged":
         console.complain(_failure(outcome))
         raise typer.Exit(UNSOLVED)
-
-
-def numbers(values: Iterable[float], most: int = 12) -> str:
-    """A vector in brackets, cut short if it is long."""
-    cells = [f"{value + 0.0:.10g}" for value in values]
-    rest = [f"… {len(cells) - most} more"] if len(cells) > most else []
-    return f"({', '.join(cells[:most] + rest)})"
-
-
-def coordinates(outcome: "Outcome") -> tuple[list[str], list[tuple[str, float]]]:
-    """A point, as a table for `-o`."""
-    rows = [(f"x{index}", value) for index, value in enumerate(outcome.solution.tolist(), 1)]
-    return ["variable", "value"], rows
 
 
 def _compare(problem: "Problem", request: "Request", options: Options) -> list["Outcome"]:
@@ -193,15 +186,16 @@ def _compare(problem: "Problem", request: "Request", options: Options) -> list["
     return list(outcomes.values())
 
 
-def _race_figure(outcomes: Sequence["Outcome"]) -> "Figure":
+def _convergence_figure(outcomes: Sequence["Outcome"]) -> "Figure":
     from deblur.plots.convergence import convergence_figure
 
     return convergence_figure(outcomes)
 
 
-def _record(outcome: "Outcome") -> dict[str, object]:
-    keys = "method objective iterations map_calls stop_reason error seconds notes"
-    return {key: getattr(outcome, key) for key in keys.split()}
+def _record(outcome: "Outcome", presentation: Presentation) -> dict[str, object]:
+    keys = "method objective iterations map_calls stop_reason error seconds"
+    notes = presentation.notes + outcome.notes
+    return {key: getattr(outcome, key) for key in keys.split()} | {"notes": notes}
 
 
 def _save(

@@ -3,14 +3,10 @@
 import typer
 
 from deblur.cli.options import GroupedHelp
-from deblur.cli.solve.control import control
-from deblur.cli.solve.feasibility import feasibility
-from deblur.cli.solve.heron import heron
-from deblur.cli.solve.inclusion import inclusion
 from deblur.cli.solve.lasso import lasso
 from deblur.cli.solve.links import links
 from deblur.cli.solve.logistic import logistic
-from deblur.cli.solve.saddle import saddle
+from deblur.cli.solve.problem_files import control, feasibility, heron, inclusion, saddle
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 

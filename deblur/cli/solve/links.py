@@ -8,8 +8,7 @@ import typer
 
 from deblur.cli import console
 from deblur.cli.options import option
-from deblur.cli.solve import regression
-from deblur.cli.solve.common import Options, Presentation, run, with_options
+from deblur.cli.solve.common import PROBLEM, Header, Options, Presentation, run, with_options
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,38 +37,28 @@ def links(
     top: Annotated[
         int,
         option(
-            regression.PROBLEM,
-            "List this many missing links. Default: 10.",
-            min=0,
-            max=100_000,
-            metavar="N",
+            PROBLEM, "List this many missing links. Default: 10.", min=0, max=100_000, metavar="N"
         ),
     ] = 10,
     holdout: Annotated[
         float,
-        option(regression.PROBLEM, "Test on this share of edges. Default: 0.1.", metavar="SHARE"),
+        option(PROBLEM, "Test on this share of edges. Default: 0.1.", metavar="SHARE"),
     ] = 0.1,
     operator: Annotated[
         str,
-        option(
-            regression.PROBLEM, "For pairs: hadamard (default), average, l1 or l2.", metavar="NAME"
-        ),
+        option(PROBLEM, "For pairs: hadamard (default), average, l1 or l2.", metavar="NAME"),
     ] = "hadamard",
     neighbourhoods: Annotated[
-        bool, option(regression.PROBLEM, "Whether to add neighbourhood features. Default: yes.")
+        bool, option(PROBLEM, "Whether to add neighbourhood features. Default: yes.")
     ] = True,
     alpha: Annotated[
         float | None,
-        option(
-            regression.PROBLEM,
-            "The weight of the penalty. Default: from the edge count.",
-            metavar="X",
-        ),
+        option(PROBLEM, "The weight of the penalty. Default: from the edge count.", metavar="X"),
     ] = None,
     seed: Annotated[
-        int, option(regression.PROBLEM, "Seeds all that is random. Default: 0.", min=0, metavar="N")
+        int, option(PROBLEM, "Seeds all that is random. Default: 0.", min=0, metavar="N")
     ] = 0,
-    header: regression.Header = None,
+    header: Header = None,
 ) -> None:
     """Predict the missing links of a network, and test that on hidden edges."""
     options.check(file)
@@ -107,11 +96,8 @@ def links(
         curves = {_TITLES[key]: curve for key, curve in problem.roc_curves(outcome).items()}
         return links_figure(problem.feature_names, outcome.solution * problem.spreads, curves)
 
-    run(
-        regression.Reported(problem, details, graph.notes),
-        options,
-        Presentation(_describe, _table, figure),
-    )
+    shown = Presentation(_describe, _table, figure, details=details, notes=graph.notes)
+    run(problem, options, shown)
 
 
 def _load(file: Path | None, header: bool | None) -> "Graph":

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from deblur.cli import console
 from deblur.cli.options import option
-from deblur.cli.solve.common import Options, with_options
-from deblur.cli.solve.regression import PROBLEM
+from deblur.cli.solve.common import PROBLEM, Options, with_options
 from deblur.cli.solve.tables import Model, TableFile, TableOptions, fit
 
 if TYPE_CHECKING:

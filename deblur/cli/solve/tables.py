@@ -1,7 +1,8 @@
 """What `lasso` and `logistic` share: from a table to a fit, its scores and its report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,8 +10,7 @@ import typer
 
 from deblur.cli import console
 from deblur.cli.options import option
-from deblur.cli.solve.common import Options, Presentation, run
-from deblur.cli.solve.regression import PROBLEM, Header, Reported, coefficient_table, describe_fit
+from deblur.cli.solve.common import PROBLEM, Header, Options, Presentation, run
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,10 +21,11 @@ if TYPE_CHECKING:
     from deblur.problems.outcome import Outcome
     from deblur.problems.regression.losses import Loss
     from deblur.problems.regression.problem import Regression
-    from deblur.problems.regression.validation import Path as PenaltyPath
+    from deblur.problems.regression.validation import PenaltyPath
 
 # A held-out score this far below the fitted one is worth a word.
 _OVERFIT = 0.2
+_MOST_SHOWN = 40
 _MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 
 TableFile = Annotated[
@@ -175,18 +176,15 @@ def fit(table: "Table", model: Model, setup: TableOptions, options: Options) -> 
             least = found["least_objectives"][place]
             console.say(f"Table {place + 1}: objective {value:.7g}; its own least is {least:.7g}")
         formula = model.formula.format(intercept=" + c" * intercept)
-        describe_fit(outcome, formula, table.names, problem.spreads, setup.standardize)
+        _describe_fit(outcome, formula, table.names, problem.spreads, setup.standardize)
 
     def figure(outcome: "Outcome") -> "Figure":
         predicted = problem.predict(outcome, table.predictors)
         return model.draw(outcome.solution * problem.spreads, predicted, path)
 
     posed = TwoTables(problem, table.first_rows) if table.first_rows else problem
-    run(
-        Reported(posed, details, table.notes + notes),
-        options,
-        Presentation(describe, lambda each: coefficient_table(each, table.names), figure),
-    )
+    rows, notes = partial(_coefficient_table, names=table.names), table.notes + notes
+    run(posed, options, Presentation(describe, rows, figure, details=details, notes=notes))
 
 
 def _validate(
@@ -218,3 +216,31 @@ def _validate(
         hint = "" if setup.standardize else ", or --standardize if the columns' units differ"
         notes.append(f"the best α is the least that was tried: try a smaller --alpha{hint}")
     return path, model.score(path.predictions, target), tuple(notes)
+
+
+def _describe_fit(
+    outcome: "Outcome", loss: str, names: Sequence[str], spreads: "Array", standardize: bool
+) -> None:
+    """The formula and its value, then the non-zero coefficients."""
+    penalty = "Σ sⱼ|wⱼ|, sⱼ the spread of column j" if standardize else "‖w‖₁"
+    console.say(f"Minimise {loss} + α {penalty}, with α = {outcome.details['alpha']:.6g}")
+    if outcome.stop_reason != "infeasible":
+        console.say(f"Objective {outcome.objective:.10g}")
+    w = outcome.solution
+    used = w.nonzero()[0].tolist()
+    console.say(f"{len(used):,} of {len(w):,} coefficients are not zero")
+    shown = sorted(sorted(used, key=lambda j: -abs(w[j] * spreads[j]))[:_MOST_SHOWN])
+    rows = [[names[j], f"{w[j]:.7g}"] for j in shown]
+    if outcome.details["intercept"]:
+        rows.append(["(intercept)", f"{outcome.details['intercept']:.7g}"])
+    if rows:
+        console.print_table(["Column", "Coefficient"], rows)
+    if len(shown) < len(used):
+        console.say(f"These {len(shown)} have the most effect; -o and --json give them all.")
+
+
+def _coefficient_table(
+    outcome: "Outcome", names: Sequence[str]
+) -> tuple[list[str], list[tuple[str, object]]]:
+    rows: list[tuple[str, object]] = list(zip(names, outcome.solution.tolist(), strict=True))
+    return ["column", "coefficient"], [*rows, ("(intercept)", outcome.details["intercept"])]

@@ -90,7 +90,7 @@ class Design:
         return root
 
 
-class Picker:
+class ColumnCache:
     """Some columns of a design. Each pick writes over the last, and only where it differs."""
 
     def __init__(self, design: Design) -> None:

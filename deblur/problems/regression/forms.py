@@ -32,7 +32,7 @@ from deblur.solver.primal_dual import (
 def regression_forms(design: Design, loss: Loss, penalties: Array, start: Array) -> Forms:
     l1, linear = L1Norm(penalties), design.linear()
     # With no predictor that varies, any step will do.
-    lipschitz = loss.steepness * linear.norm**2 / loss.rows or 1.0
+    lipschitz = loss.max_curvature * linear.norm**2 / loss.rows or 1.0
     smooth = Forward(lambda u: design.adjoint(loss.gradient(design.apply(u))), lipschitz)
     composed = PrimalDualProblem(l1, [Term(loss, linear)], start)
 
@@ -42,7 +42,7 @@ def regression_forms(design: Design, loss: Loss, penalties: Array, start: Array)
     @cache
     def long_step() -> float:
         """For methods whose step has no bound: 1/√(μL), going by the Hessian's diagonal."""
-        diagonal = design.gram_diagonal(loss.steepness / loss.rows)
+        diagonal = design.gram_diagonal(loss.max_curvature / loss.rows)
         roots = np.sqrt(diagonal[diagonal > 0])
         return float(1 / (roots.min() * roots.max())) if len(roots) else 1.0
 

@@ -17,7 +17,7 @@ def sigmoid(z: Array) -> Array:
 class Loss(Monotone):
     separable = True
     #: The largest second derivative of one row's loss.
-    steepness: float
+    max_curvature: float
 
     def __init__(self, target: Array) -> None:
         self.target = target
@@ -34,7 +34,7 @@ class Loss(Monotone):
         """The diagonal of the Hessian."""
 
     @abstractmethod
-    def mismatch(self, z: Array, shrink: Array) -> float:
+    def fenchel_young_gap(self, z: Array, shrink: Array) -> float:
         """f(z) + f*(θ) − ⟨θ, z⟩ at θ = shrink ∇f(z), for 0 ≤ shrink ≤ 1, with no cancellation."""
 
     @abstractmethod
@@ -45,7 +45,7 @@ class Loss(Monotone):
 class Squares(Loss):
     """f(z) = ‖z − y‖²/(2n)."""
 
-    steepness = 1.0
+    max_curvature = 1.0
 
     def value(self, z: Array) -> float:
         return float(np.mean((z - self.target) ** 2) / 2)
@@ -56,7 +56,7 @@ class Squares(Loss):
     def curvature(self, z: Array) -> float:
         return 1 / self.rows
 
-    def mismatch(self, z: Array, shrink: Array) -> float:
+    def fenchel_young_gap(self, z: Array, shrink: Array) -> float:
         return float(np.mean(((1 - shrink) * (z - self.target)) ** 2) / 2)
 
     def best_constant(self) -> float:
@@ -69,7 +69,7 @@ class Squares(Loss):
 class Logistic(Loss):
     """f(z) = Σ log(1 + exp(−yᵢzᵢ))/n, with yᵢ = ±1."""
 
-    steepness = 0.25
+    max_curvature = 0.25
 
     def value(self, z: Array) -> float:
         return float(np.mean(np.logaddexp(0, -self.target * z)))
@@ -81,7 +81,7 @@ class Logistic(Loss):
         small = np.exp(-np.abs(z))
         return small / (1 + small) ** 2 / self.rows
 
-    def mismatch(self, z: Array, shrink: Array) -> float:
+    def fenchel_young_gap(self, z: Array, shrink: Array) -> float:
         # The Kullback–Leibler divergence of q = shrink p from p, the chance of the wrong class.
         margin = self.target * z
         q = shrink * sigmoid(-margin)

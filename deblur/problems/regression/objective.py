@@ -83,18 +83,18 @@ class Point:
         return unpenalised and isinstance(loss, Logistic) and (loss.target * self.z).min() > 0
 
     @property
-    def runs_off(self) -> bool:
-        """Whether no minimiser exists: some direction makes rows surer, and none less sure.
+    def is_unbounded(self) -> bool:
+        """Whether no minimiser exists: some direction raises some margins, and lowers none.
 
-        That direction is the part of `u` that the rows still in doubt do not see.
+        That direction is the part of `u` that the rows with a small margin do not see.
         """
         design, loss = self.objective.design, self.objective.loss
         if not isinstance(loss, Logistic) or self.objective.penalties.any():
             return False
-        in_doubt = loss.target * self.z < _SURE_MARGIN
-        if self.is_separating or in_doubt.all() or len(self.u) > _MOST_FACTORED:
+        is_close = loss.target * self.z < _SURE_MARGIN
+        if self.is_separating or is_close.all() or len(self.u) > _MOST_FACTORED:
             return self.is_separating
-        _, strengths, axes = np.linalg.svd(design.gram_root(1.0 * in_doubt), full_matrices=False)
+        _, strengths, axes = np.linalg.svd(design.gram_root(1.0 * is_close), full_matrices=False)
         seen = axes[strengths > 1e-12 * strengths[0]]
         gains = loss.target * design.apply(self.u - seen @ self.u @ seen)
         return bool(gains.max() > 1 and gains.min() > -1e-9 * gains.max())
@@ -125,7 +125,7 @@ class Point:
         shrink = np.min(penalties[over] / sizes[over], initial=1.0)
         shortfall = penalties + shrink * self.correlations * np.sign(self.u) - self.noise
         slack = float(np.maximum(shortfall, 0) @ np.abs(self.u))
-        return self.objective.loss.mismatch(self.z, shrink * self._balance) + slack
+        return self.objective.loss.fenchel_young_gap(self.z, shrink * self._balance) + slack
 
     def error(self, known_bound: float = 0.0) -> float:
         """The gap over the value. `known_bound` is a lower bound on min F from elsewhere."""

@@ -77,7 +77,7 @@ class Regression:
 
     def choose_alpha(
         self, folds: list[Array], observer: Callable[[float], None] | None = None
-    ) -> validation.Path:
+    ) -> validation.PenaltyPath:
         """Take the α whose fits predict the held-out folds best. Call it before solving."""
         with np.errstate(all="ignore"):
             path = validation.search(self._unit, self.alpha_max, folds, observer)
@@ -136,7 +136,7 @@ class Regression:
         if self.alpha >= self.alpha_max > 0:
             notes.append(f"every coefficient is zero unless alpha is below {self.alpha_max:.6g}")
         best = point if self.alpha or outcome.method == METHOD else self._unpenalised
-        if best.runs_off:
+        if best.is_unbounded:
             outcome = replace(outcome, stop_reason=StopReason.UNBOUNDED)
             notes.append(
                 f"the classes are {'' if best.is_separating else 'in part '}separable, so with no "

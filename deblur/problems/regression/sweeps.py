@@ -18,18 +18,19 @@ def swept(point: Point, budget: int, tolerance: float) -> tuple[Point, int, bool
     `tolerance`. The loss must be quadratic, and the design dense.
     """
     objective, u, curvature = point.objective, point.u.tolist(), float(point.curvature)
-    bends, penalties = (curvature * objective.design.squares).tolist(), objective.penalties.tolist()
-    columns = [(j, column) for j, column in enumerate(objective.design.stored.T) if bends[j]]
+    diagonal = (curvature * objective.design.squares).tolist()
+    penalties = objective.penalties.tolist()
+    columns = [(j, column) for j, column in enumerate(objective.design.stored.T) if diagonal[j]]
     slope, moves, is_quick = point.slope.copy(), list[float](), True
     error = point.error()
     while is_quick and len(moves) < budget and (len(moves) < 2 or error > tolerance / 2):
         moved = 0.0
         for j, column in columns:
-            pull = bends[j] * u[j] - ddot(column, slope)
-            value = math.copysign(max(abs(pull) - penalties[j], 0), pull) / bends[j]
+            pull = diagonal[j] * u[j] - ddot(column, slope)
+            value = math.copysign(max(abs(pull) - penalties[j], 0), pull) / diagonal[j]
             if step := value - u[j]:
                 u[j], slope = value, daxpy(column, slope, len(slope), curvature * step)
-                moved += bends[j] * step * step
+                moved += diagonal[j] * step * step
         moves.append(math.sqrt(moved))
         rate = moves[-1] / moves[-2] if len(moves) > 1 else _SLOW / 2
         error, is_quick = error * rate, moved > 0 and rate < _SLOW

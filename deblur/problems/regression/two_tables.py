@@ -38,8 +38,9 @@ class TwoTables:
         if is_default(request):
             outcome = pooled.solve(replace(request, tolerance=tolerance * self._least_share))
             error = self._error(pooled.coefficients(outcome))
-            missed = outcome.stop_reason.replace("converged", "stalled")
-            reason = StopReason.CONVERGED if error <= tolerance else StopReason(missed)
+            has_stopped = outcome.stop_reason is StopReason.CONVERGED
+            missed = StopReason.STALLED if has_stopped else outcome.stop_reason
+            reason = StopReason.CONVERGED if error <= tolerance else missed
             outcome = replace(outcome, error=error, stop_reason=reason)
         else:
             stopping = replace(STOPPING, error=lambda now: self._error(now.solution * pooled.units))

@@ -7,7 +7,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.problems.regression.design import Picker
+from deblur.problems.regression.design import ColumnCache
 from deblur.problems.regression.homotopy import Homotopy
 from deblur.problems.regression.losses import Logistic, Loss, Squares
 from deblur.problems.regression.objective import Objective
@@ -26,7 +26,7 @@ _ENOUGH_HELD_OUT = 2000
 
 
 @dataclass(frozen=True)
-class Path:
+class PenaltyPath:
     """`losses` has a row for each α and a column for each fold."""
 
     alphas: Array
@@ -74,7 +74,7 @@ def held_out(objective: Objective, folds: list[Array]) -> tuple[Array, Array]:
 
 def search(
     unit: Objective, largest: float, folds: list[Array], observer: Callable[[float], None] | None
-) -> Path:
+) -> PenaltyPath:
     """Follow every fold down from the `largest` useful α. `unit` has the penalties of α = 1."""
     loss = unit.loss
     alphas = (largest or 1.0) * _SHARES[type(loss)]
@@ -97,7 +97,7 @@ def search(
             break
     columns = np.flatnonzero(sum(map(np.abs, effects)))
     kept = np.array([each[columns] for each in effects])
-    return Path(alphas[: len(losses)], np.array(losses), columns, kept, predictions)
+    return PenaltyPath(alphas[: len(losses)], np.array(losses), columns, kept, predictions)
 
 
 def _without(objective: Objective, fold: Array) -> Objective:
@@ -134,7 +134,7 @@ def _exact_path(unit: Objective, fold: Array, gram: Array | None, alphas: Array)
     def gram_column(j: int) -> Array:
         if gram is not None:
             return gram[j, :-1] - means[j] * means
-        column = Picker(design)(np.array([j])).apply(np.ones(1))
+        column = ColumnCache(design)(np.array([j])).apply(np.ones(1))
         return design.adjoint(shares * (column - means[j]))[:-1]
 
     pull = design.adjoint(shares * (target - level))[:-1]

@@ -13,7 +13,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems.regression.active_set import pivot
-from deblur.problems.regression.design import Picker, triangular_root
+from deblur.problems.regression.design import ColumnCache, triangular_root
 from deblur.problems.regression.objective import Objective, Point
 from deblur.problems.regression.sweeps import swept
 from deblur.solver import driver
@@ -57,7 +57,7 @@ def minimise(
 ) -> Descent:
     """Descend until the gap is within `tolerance`, or iterations or precision run out."""
     descent = Descent(objective.start if start is None else objective.at(start), 0, 0)
-    stages = [(stage, 0.01) for stage in _heavier(objective)] if start is None else []
+    stages = [(stage, 0.01) for stage in _continuation(objective)] if start is None else []
     stages.append((objective, tolerance))
     for done, (stage, accuracy) in enumerate(stages):
         descent = replace(descent, point=Point(stage, descent.point.u, descent.point.z))
@@ -89,7 +89,7 @@ def _past_rounding(descent: Descent, iterations: int, tolerance: float) -> Desce
     return best
 
 
-def _heavier(objective: Objective) -> list[Objective]:
+def _continuation(objective: Objective) -> list[Objective]:
     """Penalties that fall to the true ones, for a table that is about as wide as tall, or wider.
 
     Under a light penalty any n columns fit, and exchanging them one by one would be slow.
@@ -131,14 +131,14 @@ def _rounds(
             continue
         model = _Model(point, columns, _DAMPINGS[level], model)
         may_sweep = may_sweep and model.lipschitz < _NEARLY_ORTHOGONAL
-        v, steps = model.approach(iterations - used)
+        v, steps = model.by_fista(iterations - used)
         used, map_calls = used + steps, map_calls + steps
         if model.hessian is not None and used < iterations:
-            v, pivots = model.land(v, iterations - used)
+            v, pivots = model.by_pivoting(v, iterations - used)
             used += pivots
-            if model.is_held_back(v):
+            if model.is_overdamped(v):
                 level = min(level + 1, len(_DAMPINGS) - 1)
-        before, point = point, model.search(v)
+        before, point = point, model.line_search(v)
         if point.is_separating:
             point = point.objective.at(point.u * _SURE_MARGIN / np.abs(point.z).min())
         gained = point.value < before.value - before.value_noise or point.error() < least_error
@@ -180,7 +180,7 @@ class _Model:
 
     columns: Array
     scale: Array
-    _pick: Picker
+    _pick: ColumnCache
 
     def __init__(self, point: Point, columns: Array, damping: float, last: "_Model | None") -> None:
         objective = point.objective
@@ -193,7 +193,7 @@ class _Model:
             known = last.hessian[np.ix_(kept, kept)] * np.outer(last.scale[kept], last.scale[kept])
             columns = np.append(last.columns[kept], np.setdiff1d(columns, last.columns))
         self.point, self.columns, self.damping = point, columns, damping
-        self._pick = last._pick if last else Picker(objective.design)
+        self._pick = last._pick if last else ColumnCache(objective.design)
         self.design = design = self._pick(columns)
         self.hessian: Array | None = None
         if len(columns) <= max(_HESSIAN_COLUMNS, 2 * math.sqrt(objective.design.stored.size)):
@@ -201,7 +201,7 @@ class _Model:
             diagonal = self.hessian.diagonal()
         else:
             diagonal = design.gram_diagonal(point.curvature)
-        # A column that only meets rows which are classified beyond doubt has no curvature.
+        # A column that only meets rows with a large margin has no curvature.
         self.scale = np.sqrt(np.maximum(diagonal, 1e-10 * diagonal.max()))
         if self.hessian is not None:
             self.hessian /= np.outer(self.scale, self.scale)
@@ -224,7 +224,7 @@ class _Model:
             v = self._curve(v / (norm(v) or 1))
         return 1.1 * max(norm(v), 1)
 
-    def approach(self, budget: int) -> tuple[Array, int]:
+    def by_fista(self, budget: int) -> tuple[Array, int]:
         """Run FISTA until the residual has fallen a thousandfold."""
         forward = Forward(lambda v: self.slope + self._curve(v - self.centre), self.lipschitz)
         t = ForwardBackward(L1Norm(self.penalties), forward, self.centre)
@@ -238,7 +238,7 @@ class _Model:
         result = driver.solve(forms, "fista", stopping, Parameters(restart=True))
         return result.solution, result.iterations
 
-    def land(self, v: Array, budget: int) -> tuple[Array, int]:
+    def by_pivoting(self, v: Array, budget: int) -> tuple[Array, int]:
         """Pivot from `v` to the minimiser."""
         order = np.argsort((v == 0) & (self.penalties > 0), kind="stable")
         noise = self.point.noise / 2 / self.scale
@@ -259,12 +259,12 @@ class _Model:
         root = self.design.gram_root(self.point.curvature) / self.scale
         return triangular_root(root[:, order], np.sqrt(ridge))
 
-    def is_held_back(self, v: Array) -> bool:
+    def is_overdamped(self, v: Array) -> bool:
         """Whether the damping, more than the data, set the length of the step to `v`."""
         move = v - self.centre
         return bool(self.damping * (move @ move) > 0.1 * (move @ self._curve(move)))
 
-    def search(self, v: Array) -> Point:
+    def line_search(self, v: Array) -> Point:
         """The point at `v`, or on the way there if the model promised too much (Armijo's rule)."""
         point, objective = self.point, self.point.objective
         promise = self.slope @ (v - self.centre) + self.penalties @ (abs(v) - abs(self.centre))

@@ -51,7 +51,7 @@ class Player:
     def value(self, x: Array) -> float:
         return self.separable.value(x) + norm(self.factor @ x) ** 2 / 2
 
-    def bordering(self) -> tuple[Array, Separable]:
+    def conjugate_form(self) -> tuple[Array, Separable]:
         """Rows R and a separable r with  max ⟨w, Rx⟩ − r(w)  equal to the rest of the cost."""
         count, size = self.factor.shape
         if self.total is None:
@@ -139,15 +139,15 @@ class Saddle:
         """A ray of x shows a value unbounded below only if some x is feasible at all."""
         reason = outcome.stop_reason
         if reason is StopReason.UNBOUNDED:
-            bowl = replace(self.x.separable, l1=0.0, linear=0.0, quadratic=self._bowl)
-            probe = replace(self, x=replace(self.x, separable=bowl)).solve(Request()).stop_reason
+            ridge = replace(self.x.separable, l1=0.0, linear=0.0, quadratic=self._ridge)
+            probe = replace(self, x=replace(self.x, separable=ridge)).solve(Request()).stop_reason
             if probe is not StopReason.CONVERGED:
                 reason = probe if probe is StopReason.INFEASIBLE else StopReason.DIVERGED
         value, note = _NO_SADDLE[reason]
         return replace(outcome, stop_reason=reason, objective=value, notes=(*outcome.notes, note))
 
     @property
-    def _bowl(self) -> Array:
+    def _ridge(self) -> Array:
         """A curvature for each entry of x, in keeping with its unit."""
         return self._game.units[: self.coupling.shape[1]] ** -2
 
@@ -169,7 +169,7 @@ class Saddle:
     @cached_property
     def _game(self) -> Game:
         """What is not separable in one player's cost becomes further variables of the other."""
-        (x_rows, of_x), (y_rows, of_y) = self.x.bordering(), self.y.bordering()
+        (x_rows, of_x), (y_rows, of_y) = self.x.conjugate_form(), self.y.conjugate_form()
         corner = np.zeros((len(x_rows), len(y_rows)))
         height, width = self.coupling.shape
         return Game(

@@ -89,7 +89,7 @@ def test_naming_the_other_class_turns_the_signs(cli):
     arguments = "solve", "logistic", EXAMPLES / "breast_cancer.csv", "--json"
     (first,), (second,) = cli(*arguments).records, cli(*arguments, "--positive", "BENIGN").records
     assert (first["positive"], second["positive"]) == ("malignant", "benign")
-    assert first["accuracy"] > 0.9
+    assert first["accuracy"] == second["accuracy"] > first["majority_share"]
     assert first["solution"] == pytest.approx([-w for w in second["solution"]], abs=1e-6)
 
 
@@ -149,7 +149,8 @@ def test_cross_validation_cures_a_wide_table(cli):
     assert "try --alpha cv" in light
     assert "proximal-newton: converged" in light
     (record,) = cli("solve", "lasso", "t.npy", "--alpha", "cv", "--json", "--plot", "p.svg").records
-    assert record["r_squared"] > record["held_out_r_squared"] > 0.6
+    (overfit,) = cli("solve", "lasso", "t.npy", "--json").records
+    assert record["r_squared"] > record["held_out_r_squared"] > overfit["held_out_r_squared"]
     assert record["alpha"] == record["path"]["alpha"][np.argmin(record["path"]["held_out_loss"])]
     assert "Held-out loss" in Path("p.svg").read_text(encoding="utf-8")
 

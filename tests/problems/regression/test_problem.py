@@ -11,7 +11,7 @@ from deblur.errors import InputError
 from deblur.problems.outcome import Request
 from deblur.problems.regression import working_set
 from deblur.problems.regression.classes import two_classes
-from deblur.problems.regression.design import Picker, standardise
+from deblur.problems.regression.design import ColumnCache, standardise
 from deblur.problems.regression.examples import example
 from deblur.problems.regression.forms import regression_forms
 from deblur.problems.regression.losses import Logistic, Squares
@@ -329,7 +329,7 @@ def test_a_tall_lasso_with_hundreds_of_non_zeros(correlation):
 def test_each_pick_has_its_own_columns_whatever_was_picked_before():
     random = np.random.default_rng(0)
     design = standardise(random.standard_normal((5, 11)), intercept=True)[0]
-    pick = Picker(design)
+    pick = ColumnCache(design)
     for count in random.integers(1, 13, 200):
         which = random.permutation(12)[:count]
         np.testing.assert_array_equal(pick(which).stored, design.stored[:, which])
