@@ -42,7 +42,8 @@ def test_simulate_is_scipys_blur_with_seeded_noise():
     noisy = [deblur.simulate(SCENE * 500, L_SHAPE, noise=5, seed=seed) for seed in (1, 1, 2)]
     assert np.std(noisy[0] - clean) == pytest.approx(5, rel=0.03)
     assert np.array_equal(noisy[0], noisy[1])
-    assert not np.array_equal(noisy[0], noisy[2])
+    # The difference of independent draws has twice their variance.
+    assert np.std(noisy[0] - noisy[2]) == pytest.approx(5 * 2**0.5, rel=0.03)
 
 
 @pytest.mark.parametrize("psf", [np.ones((4, 4)) / 16, L_SHAPE], ids=["box", "L"])

@@ -18,7 +18,7 @@ from deblur.cli.request import Request, Task
 from deblur.cli.results import Report
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
-from deblur.files.pictures.lineage import is_result
+from deblur.files.pictures.provenance import is_result
 from deblur.imaging.tiling.cluster import Cluster, ClusterError
 from deblur.imaging.tiling.memory import Budget, keep_freed_memory
 from deblur.imaging.tiling.workers import Workers
@@ -40,7 +40,7 @@ def restore_all(request: Request) -> int:
                 return _Batch(request, tasks, workers, budget).run(subfolders)
         request.check_places(tasks[0])
         with kernel_progress("Reading", quiet=request.quiet) as show:
-            advance = partial(_Tally(tasks, show).advance, tasks[0])
+            advance = partial(_ProgressBar(tasks, show).advance, tasks[0])
             finished = Job(request, tasks[0], workers, budget, advance).run()
     report.done(request, tasks[0], finished)
     return 0
@@ -57,7 +57,7 @@ def _workers(request: Request) -> Iterator[Workers]:
         raise typer.Exit(1) from None
 
 
-class _Tally:
+class _ProgressBar:
     """Adds up the shares that threads report."""
 
     def __init__(self, tasks: list[Task], show: console.Show) -> None:
@@ -85,12 +85,12 @@ class _Batch:
         waiting = [task for task in self._tasks if self._can_start(task, subfolders)]
         at_once = max(1, min(request.jobs or self._workers.count, len(waiting)))
         with kernel_progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
-            tally = _Tally(waiting, show)
+            bar = _ProgressBar(waiting, show)
             pool = ThreadPoolExecutor(at_once)
             try:
-                futures = {pool.submit(self._restore, task, tally): task for task in waiting}
+                futures = {pool.submit(self._restore, task, bar): task for task in waiting}
                 for number, future in enumerate(as_completed(futures), 1):
-                    self._finish(futures.pop(future), future, tally, f"{number} of {len(waiting)}")
+                    self._finish(futures.pop(future), future, bar, f"{number} of {len(waiting)}")
             except BaseException:
                 self._workers.close()  # The jobs then unwind, and remove their partial files.
                 raise
@@ -122,16 +122,16 @@ class _Batch:
             return False
         return True
 
-    def _restore(self, task: Task, tally: _Tally) -> Report:
+    def _restore(self, task: Task, bar: _ProgressBar) -> Report:
         def advance(share: float, stage: str | None) -> None:
-            tally.advance(task, share, None)
+            bar.advance(task, share, None)
 
         if not self._request.force and any(map(os.path.exists, task.outputs)):
             raise InputError(f"the output of {task.source} appeared during the run")
         return Job(self._request, task, self._workers, self._budget, advance).run()
 
-    def _finish(self, task: Task, future: Future[Report], tally: _Tally, position: str) -> None:
-        tally.advance(task, 1, f"{position} pictures")
+    def _finish(self, task: Task, future: Future[Report], bar: _ProgressBar, position: str) -> None:
+        bar.advance(task, 1, f"{position} pictures")
         try:
             finished = future.result()
         except ClusterError:

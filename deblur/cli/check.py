@@ -26,7 +26,7 @@ def check(
     csv: Annotated[Path | None, option(OUTPUT, "Save the table.", metavar="FILE")] = None,
     sheet: Annotated[
         Path | None,
-        option(OUTPUT, "Save the telling crop of each picture, at full size.", metavar="FILE"),
+        option(OUTPUT, "Save a representative crop of each picture, at full size.", metavar="FILE"),
     ] = None,
     force: options.Force = False,
     quiet: Annotated[bool, option(OUTPUT, "Show no progress or notes.", "-q", "--quiet")] = False,

@@ -68,7 +68,7 @@ def compare(
     quiet: Annotated[bool, option(OUTPUT, "Show no progress or notes.", "-q", "--quiet")] = False,
     json: Annotated[bool, option(OUTPUT, "Print one JSON object.", "--json")] = False,
 ) -> None:
-    """Blur the picture SHARP, and race methods at minimising F(x) = ‖RWx − b‖² + λ‖x‖₁.
+    """Blur the picture SHARP, and compare methods that minimise F(x) = ‖RWx − b‖² + λ‖x‖₁.
 
     \b
     deblur compare sharp.png

@@ -136,7 +136,7 @@ class Search:
                 yield from self._folder(entry, subfolder / entry.name)
 
     def _file(self, path: Path, subfolder: Path) -> Iterator[Input]:
-        # A file with a picture's extension and other content is a failure, not a bystander.
+        # A file with a picture's extension and other content fails, and is not passed over.
         if by_suffix(path.suffix) or has_raw_name(path) or is_picture(path):
             yield Input(path, subfolder)
         else:

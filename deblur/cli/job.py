@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.cli.delivery import Delivery
 from deblur.cli.extras import Extras
-from deblur.cli.parts import Division, Part, at_full_size
+from deblur.cli.parts import Part, Partition, at_full_size
 from deblur.cli.request import Request, Task
+from deblur.cli.result_writer import ResultWriter
 from deblur.cli.results import PlaneReport, Report
 from deblur.files.pictures.model import Plane
 from deblur.files.pictures.reading import Picture, open_picture
@@ -56,7 +56,7 @@ class Job:
         self._report = Report()
         self._room = 0  # Bytes for the part in hand.
         self._part_share = 1.0
-        self._steady: dict[object, BlurEstimate | None] = {}
+        self._shared_blurs: dict[object, BlurEstimate | None] = {}
 
     def run(self) -> Report:
         request, task, report = self._request, self._task, self._report
@@ -64,22 +64,22 @@ class Job:
         # The input closes before the outputs take their names: Windows replaces no open file.
         with ExitStack() as renames, open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth, strip=request.strip)
-            division = Division(picture, request.psfs, request.voxel, as_planes=request.simulate)
-            parts, report.notes = division.parts, division.notes
+            partition = Partition(picture, request.psfs, request.voxel, as_planes=request.simulate)
+            parts, report.notes = partition.parts, partition.notes
             self._extras = Extras(request, report, parts[0])
             if request.save_psf:
                 check_psf_name(request.save_psf, len(parts[0].shape) - 1)
             self._part_share, report.size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
-            with self._budget.holding(self._share_out_memory(picture, parts, output)):
+            with self._budget.holding(self._reserve_memory(picture, parts, output)):
                 began = perf_counter()
-                self._share_evidence(picture, parts)
-                delivery = Delivery(request, report, picture, division, renames)
+                self._estimate_shared_blurs(picture, parts)
+                writer = ResultWriter(request, report, picture, partition, renames)
                 with closing(self._planes(picture, parts, output)) as restored:
-                    delivery.write(task.output, output, restored)
+                    writer.write(task.output, output, restored)
                 if task.blurred:
-                    blurred = delivery.output(task.blurred)
+                    blurred = writer.output(task.blurred)
                     planes = (self._blurred(p, blurred.dtype(p)) for p in picture.planes)
-                    blurred.write(planes, renames, **delivery.stated())
+                    blurred.write(planes, renames, **writer.stated())
         efforts = [plane.effort for plane in report.planes]
         total = Effort(0, rejected=sum(each.rejected for each in efforts))
         total.overflow = sum(each.overflow for each in efforts)
@@ -96,11 +96,11 @@ class Job:
             self._workers,
             request.tile,
             request.simulate,
-            self._steady.get(part.stack),
+            self._shared_blurs.get(part.stack),
         )
 
-    def _share_evidence(self, picture: Picture, parts: list[Part]) -> None:
-        """A few frames of each stack seek its blur together, so a steady one cannot flicker."""
+    def _estimate_shared_blurs(self, picture: Picture, parts: list[Part]) -> None:
+        """A few frames of each stack estimate its blur together, so that it cannot flicker."""
         stacks = defaultdict(list)
         for part in parts:
             stacks[part.stack].append(part)
@@ -108,9 +108,9 @@ class Job:
             if len(frames) > _SHARING_FRAMES and not self._request.simulate:
                 picks = np.linspace(0, len(frames) - 1, _SHARING_FRAMES).astype(int)
                 rasters = [frames[n].raster(picture) for n in picks]
-                self._steady[key] = self._pipeline(frames[0]).steady_blur(rasters)
+                self._shared_blurs[key] = self._pipeline(frames[0]).steady_blur(rasters)
 
-    def _share_out_memory(self, picture: Picture, parts: list[Part], output: Output) -> int:
+    def _reserve_memory(self, picture: Picture, parts: list[Part], output: Output) -> int:
         """Refuse what cannot fit, before any pixel is decoded. Returns the bytes to set aside."""
         simulates, kinds = self._request.simulate, {}
         for part in parts:

@@ -76,7 +76,7 @@ def at_full_size(plan: Plan, settings: Settings, size: tuple[int, ...]) -> Plan:
     return replace(plan, psf=used.psf, spec=used.spec, alternatives=others)
 
 
-class Division:
+class Partition:
     """The `parts` of a picture, in the order of their first planes, and `notes` on them.
 
     `asked` is one PSF, or one for each channel. `voxel` goes before the file's own.

@@ -17,7 +17,7 @@ _EPILOG = """\
 Other commands, each with its own --help:
   deblur check    Sort pictures from blurred to sharp, and change none.
   deblur merge    One sharp picture from a burst or a focus stack.
-  deblur compare  Race the methods on a picture that it blurs itself.
+  deblur compare  Score the methods on a picture that it blurs itself.
   deblur solve    The same solvers on lasso, Heron, control and more.
   deblur methods  List the methods.
 """

@@ -96,7 +96,7 @@ def replacing(path: Path) -> Iterator[Path]:
         if is_stream(path):
             with _scratch_file(Path(tempfile.gettempdir()), path.suffix, _PRIVATE) as temporary:
                 yield temporary
-                _pour(temporary, path)
+                _copy_to_stream(temporary, path)
         else:
             target = Path(os.path.realpath(path))
             mode = _PRIVATE if target.exists() or _private_inputs.get(target) else _ORDINARY
@@ -173,7 +173,7 @@ def _rename_to_free_name(temporary: Path, target: Path) -> None:
         temporary.rename(target)
 
 
-def _pour(temporary: Path, stream: Path) -> None:
+def _copy_to_stream(temporary: Path, stream: Path) -> None:
     with temporary.open("rb") as file:
         if is_standard_output(stream):
             shutil.copyfileobj(file, sys.stdout.buffer)

@@ -2,8 +2,6 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +38,6 @@ def check_format(path: Path) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     check_format(path)
-    with replacing(path) as temporary, _missing_glyphs_allowed():
-        figure.savefig(temporary, format=path.suffix[1:].lower())
-
-
-@contextmanager
-def _missing_glyphs_allowed() -> Iterator[None]:
-    with warnings.catch_warnings():
+    with replacing(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+        figure.savefig(temporary, format=path.suffix[1:].lower())

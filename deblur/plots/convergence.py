@@ -1,4 +1,4 @@
-"""The error of each method in a race of `deblur solve`, against its map calls."""
+"""The error of each method of `deblur solve --compare`, against its map calls."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""How each method of a comparison got on, against iterations and against map calls."""
+"""Each compared method's objective and PSNR, against iterations and against map calls."""
 
 import textwrap
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from deblur.arrays import Array
 from deblur.solver.maps import ForwardBackward, Map
 from deblur.solver.schemes import Parameters, Schedule, Stage, at, iterate
 
-# A schedule is judged by its first terms and its limit.
+# A schedule is checked at its first terms and its limit.
 _SAMPLES = (*range(1, 9), 100, 10**4, 10**9)
 
 

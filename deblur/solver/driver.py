@@ -130,7 +130,7 @@ def solve(
     """Run `method` on a problem. `observer` sees every iterate, for progress or history."""
     began = perf_counter()
     run = prepare(forms, method, parameters)
-    judge = _Judge(stopping)
+    test = _StoppingTest(stopping)
     with np.errstate(over="ignore", invalid="ignore"):
         for now in run:
             if observer:
@@ -139,7 +139,7 @@ def solve(
                 began += perf_counter() - paused
             last = now.iteration >= stopping.iterations
             if last or now.iteration % stopping.check_every == 0:
-                reason = judge.verdict(now)
+                reason = test.verdict(now)
                 if reason or last:
                     break
         solution = now.solution
@@ -150,14 +150,14 @@ def solve(
         iterations=now.iteration,
         map_calls=now.map_calls,
         stop_reason=reason or StopReason.ITERATION_LIMIT,
-        error=judge.history[-1][1] if judge.history else None,
+        error=test.history[-1][1] if test.history else None,
         seconds=perf_counter() - began,
         notes=run.notes,
-        history=tuple(judge.history),
+        history=tuple(test.history),
     )
 
 
-class _Judge:
+class _StoppingTest:
     def __init__(self, stopping: Stopping) -> None:
         self.stopping = stopping
         self.history: list[tuple[int, float]] = []

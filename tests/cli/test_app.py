@@ -15,17 +15,16 @@ import pytest
 import tifffile
 from PIL import Image
 
-from deblur.cli import app
 from deblur.files.pictures.writing import write_array
 from tests.files.pictures.tools import decoded, noise, scene
 
 UNCHANGED = ("--psf", "none", "--noise", "0")
 
 
-def started(folder, *arguments, limit=None):
+def started(folder, *arguments, limit=None, on_hangup=signal.SIG_DFL):
     def prepare():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, on_hangup)
         if limit:
             resource.setrlimit(limit[0], (limit[1], limit[1]))
 
@@ -114,12 +113,15 @@ def test_ctrl_c_while_the_command_loads_is_no_traceback(tmp_path):
     assert process.communicate() == (b"", b"") and process.returncode == 130
 
 
-def test_a_signal_that_nohup_ignores_stays_ignored(monkeypatch):
-    handlers = {signal.SIGHUP: signal.SIG_IGN}
-    monkeypatch.setattr(signal, "getsignal", handlers.get)
-    monkeypatch.setattr(signal, "signal", handlers.__setitem__)
-    app._unwind_on_signals()
-    assert handlers[signal.SIGHUP] == signal.SIG_IGN and callable(handlers[signal.SIGTERM])
+def test_a_run_under_nohup_outlives_its_terminal(tmp_path):
+    np.save(tmp_path / "a.npy", samples := noise((300, 100, 100)))
+    process = started(tmp_path, "a.npy", "-o", "b.tif", *UNCHANGED, on_hangup=signal.SIG_IGN)
+    while process.poll() is None:
+        process.send_signal(signal.SIGHUP)
+        time.sleep(0.02)
+    process.communicate()
+    assert process.returncode == 0
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), samples)
 
 
 def written(path):

@@ -6,6 +6,8 @@ from PIL import Image
 from skimage import data
 
 import deblur
+from deblur.solver.catalogue import METHODS
+from deblur.solver.maps import Form
 
 KEYS = {"method", "psnr", "ssim", "objective", "iterations", "map_calls", "seconds"}
 
@@ -37,7 +39,9 @@ def test_every_method_that_fits_improves_the_picture(cli):
     (record,) = cli(
         "compare", "sharp.png", "--methods", "all,auto", "--iterations", 150, "--json"
     ).records
-    assert len(record["results"]) > 30
+    # The ℓ1 term has no gradient, and the whole objective no resolvent in closed form.
+    unfit = {n for n, m in METHODS.items() if m.forms in ((Form.GRADIENT,), (Form.RESOLVENT,))}
+    assert {row["method"] for row in record["results"]} == METHODS.keys() - unfit | {"auto"}
     for row in record["results"]:
         assert row["psnr"] > record["blurred"]["psnr"], row["method"]
 

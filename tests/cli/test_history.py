@@ -11,7 +11,7 @@ import tifffile
 from astropy.io import fits
 from PIL import Image
 
-from deblur.files.pictures.lineage import is_result
+from deblur.files.pictures.provenance import is_result
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import write_array
 from tests.files.pictures.tools import decoded, distance, noise, scene

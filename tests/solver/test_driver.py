@@ -141,7 +141,7 @@ def test_a_wrong_lipschitz_constant_ends_as_divergence():
     forms = {Form.GRADIENT: partial(maps.ForwardBackward, Zero(), Forward(C.apply, 0.1), START)}
     result = solve(forms, "gradient", Stopping(10_000, 1e-9))
     assert result.stop_reason == "diverged"
-    assert result.iterations < 100
+    assert np.isfinite(result.state).all(), "it stops before the iterates overflow"
 
 
 @pytest.mark.parametrize("shape", [(5, 3), (200, 90), (70, 300)])

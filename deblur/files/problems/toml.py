@@ -139,7 +139,7 @@ class Table:
             return default
         return float(self._numbers(key, [self.raw(key)], sign)[0])
 
-    def vector(self, key: str, size: int | None = None) -> Array:
+    def vector(self, key: str, size: int) -> Array:
         """A list of numbers. In one dimension, a bare number will do."""
         return self._sized(key, self._numbers(key, self._listed(key)), size)
 
@@ -185,8 +185,8 @@ class Table:
             raise self.refusal(f"{key} is empty")
         return value if isinstance(value, list) else [value]
 
-    def _sized(self, key: str, values: Array, size: int | None) -> Array:
-        if size not in (None, len(values)):
+    def _sized(self, key: str, values: Array, size: int) -> Array:
+        if len(values) != size:
             raise self.refusal(f"{key} has length {len(values)}, but the problem needs {size}")
         return values
 

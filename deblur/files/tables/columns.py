@@ -69,15 +69,15 @@ class Columns:
         """Which rows have every value. One refusal names every column that stands in the way."""
         faults = [*self.unreadable.items(), *(() if drop_incomplete else self.missing.items())]
         if faults:
-            cures = ["--ignore leaves out a column"]
+            hints = ["--ignore leaves out a column"]
             if self.missing and not drop_incomplete:
-                cures.insert(0, "--drop-incomplete leaves out the rows with an empty cell")
+                hints.insert(0, "--drop-incomplete leaves out the rows with an empty cell")
             places = [
                 f"row {fault.row}, column '{self.names[column]}': {fault.text}"
                 + f" (and {fault.count - 1:,} more)" * (fault.count > 1)
                 for column, fault in sorted(faults, key=lambda each: each[0])
             ]
-            raise InputError(f"{self.source}, {listed(places, '; ')}. {', and '.join(cures)}")
+            raise InputError(f"{self.source}, {listed(places, '; ')}. {', and '.join(hints)}")
         complete = np.ones(len(self.row_numbers), bool)
         if self.missing:
             complete &= ~np.isnan(self.numbers).any(1)

@@ -40,7 +40,7 @@ class Notation(NamedTuple):
 
 
 def find_notation(columns: Sequence[Collection[str]], delimiter: str | None) -> Notation:
-    """By the numbers that have one reading, else by the columns' habits and the delimiter."""
+    """By the numbers that have one reading, else by the columns' zero padding and the delimiter."""
     if proofs := [mark for column in columns if (mark := _proven_mark(column))]:
         return Notation(max(".,", key=proofs.count))
     usual = _USUAL_MARK.get(delimiter or "")

@@ -281,5 +281,5 @@ def _check_sizes(matrix: Any, names: list[str], name: str) -> None:
         fault = fault if np.isfinite(values[row]) else "is not a finite number"
         faults.append(f"row {row + 1}, column '{names[column]}': {values[row]:g} {fault}")
     if faults:
-        cure = ". --drop-incomplete leaves out the rows with NaN" * bool(np.isnan(sizes).any())
-        raise InputError(f"{name}, {listed(faults, '; ')}{cure}")
+        hint = ". --drop-incomplete leaves out the rows with NaN" * bool(np.isnan(sizes).any())
+        raise InputError(f"{name}, {listed(faults, '; ')}{hint}")

@@ -71,11 +71,11 @@ def _from_imagej(tiff: TiffFile, count: int) -> Descriptions:
         name = str(stated.get(unit, stated.get("unit"))).lower()
         return _positive(value, _MICROMETRES.get(name))
 
-    def pitch(tag: str, unit: str) -> float | None:
+    def pixel_size(tag: str, unit: str) -> float | None:
         pixels, length = tags.valueof(tag, (0, 0))
         return size(length / pixels, unit) if pixels else None
 
-    y, x = pitch("YResolution", "yunit"), pitch("XResolution", "unit")
+    y, x = pixel_size("YResolution", "yunit"), pixel_size("XResolution", "unit")
     text = f"{tiff.pages.first.description}\n{stated.get('Info', '')}"
     listed = {
         name: [

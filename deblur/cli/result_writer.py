@@ -10,24 +10,24 @@ from typing import Any
 
 from deblur.arrays import Array
 from deblur.cli.history import history
-from deblur.cli.parts import Division
+from deblur.cli.parts import Partition
 from deblur.cli.request import Request
 from deblur.cli.results import Report
 from deblur.files.atomic import is_stream
-from deblur.files.pictures.lineage import fingerprint
+from deblur.files.pictures.provenance import fingerprint
 from deblur.files.pictures.reading import Picture
 from deblur.files.pictures.spool import finished
 from deblur.files.pictures.writing import Output, plan_output
 
 
 @dataclass(frozen=True)
-class Delivery:
+class ResultWriter:
     """The `report` fills as planes are restored. Files take their names when `renames` closes."""
 
     request: Request
     report: Report
     picture: Picture
-    division: Division
+    partition: Partition
     renames: ExitStack
 
     def write(self, path: Path, output: Output, source: Iterator[Iterable[Array]]) -> None:
@@ -56,7 +56,7 @@ class Delivery:
         first = max(self.report.planes, key=lambda plane: plane.plan.prior is not None)
         text = history(self.request, first.plan, first.scale, fingerprint(self.picture))
         is_stack = len({plane.pixels.shape for plane in self.picture.planes}) == 1
-        places = self.division.places if is_stack else self.division.places[:1]
+        places = self.partition.places if is_stack else self.partition.places[:1]
         return {"history": text, "voxel": self.request.voxel, "places": places}
 
     def _is_unchanged(self) -> bool:
@@ -65,7 +65,7 @@ class Delivery:
     def _must_wait(self, output: Output) -> bool:
         """Whether how to write the file turns on results that the first plan does not tell."""
         if self._is_unchanged():
-            return len(self.division.parts) > 1 and (output.may_copy or output.may_grow)
+            return len(self.partition.parts) > 1 and (output.may_copy or output.may_grow)
         declared = self.picture.planes[0].raster().declared
         is_deep = any(page.dtype.itemsize > 1 for page in output.pages)
         may_overflow = (
