@@ -227,7 +227,7 @@ def restore(
         noise=noise,
         quality=quality,
         strength=strength,
-        boundary=boundary,
+        boundary=boundary or ("reflect" if simulate else None),
         linear=linear,
         prior=prior or (EXPERIMENT_PRIOR if simulate else None),
         method=method,

@@ -75,3 +75,12 @@ def test_settings_reach_a_restoration(prior):
     )
     assert (same == usual).all()
     assert min(abs(relaxed - usual).max(), abs(stepped - usual).max()) > 1e-4
+
+
+def test_simulate_and_compare_run_the_same_experiment(cli):
+    Image.fromarray(data.camera()).save("whole.png")
+    options = "--iterations", 5, "--json"
+    (simulated,) = cli("whole.png", "--simulate", *options).records
+    (compared,) = cli("compare", "whole.png", "--methods", "tikhonov-fb", *options).records
+    assert simulated["tiles"] == 1
+    assert simulated["psnr"] == pytest.approx(compared["results"][0]["psnr"], abs=1e-4)
