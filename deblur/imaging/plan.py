@@ -15,6 +15,7 @@ from deblur.imaging.decision.trial import Trial, prior_for, scorer_for
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import Alternative, BlurEstimate
 from deblur.imaging.estimation.psf_search import PsfSearch
+from deblur.imaging.estimation.solids import narrowed
 from deblur.imaging.estimation.stars import nearest_formula, point_spread
 from deblur.imaging.estimation.varying.star_field import star_field
 from deblur.imaging.picture.raster import Raster
@@ -30,6 +31,10 @@ from deblur.imaging.settings import FromPoints, GivenPsf, Region, Settings
 _NAME_THE_OPTICS = (
     "the picture counts photons, but its blur could not be measured: give --psf moffat:FWHM, "
     "airy:FWHM, widefield, confocal, or a file with a star or a bead"
+)
+_STRETCHED = (
+    "the stars show a stretch for display, like {}: they were sharpened in linear light and "
+    "stretched again. The linear frame would do better"
 )
 _TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
 #: The share of its grain that a camera's picture keeps, unless the user says.
@@ -110,6 +115,8 @@ def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = 
         plan = replace(plan, keep=scorer.kept)
     if counting is None:
         return plan
+    if counting.stretch:
+        return replace(plan, notes=(*notes, _STRETCHED.format(counting.stretch.name)))
     counter, units = counting.counters[0], raster.units
     black = counter.zero + counter.dark * counter.gain
     return replace(plan, gain=counter.gain * units.span, offset=units.zero + black * units.span)
@@ -241,15 +248,18 @@ def _estimated(
     assert isinstance(asked, PsfSearch)
     if counting and counting.is_sparse and asked == PsfSearch():
         points = point_spread(raster, counting)
-        if points and points.is_sure:
-            spec = "stars" if raster.declared.is_astronomical else "beads"
+        if points and (points.is_sure or counting.stretch):
+            spec = "stars" if raster.declared.is_astronomical or counting.stretch else "beads"
             return _across_field(
                 raster, counting, settings, BlurEstimate(points.psf, spec, "blurred")
             )
         # Instruments do not shake, and filaments would pass for streaks.
         if raster.declared.is_astronomical or raster.shape[-1] != 3:
             asked = PsfSearch("gaussian")
-    return decide(trial, asked, _question(settings, kind))
+    if counting and counting.stretch:
+        trial = _trial(counting.stretch.undone(raster), settings)
+    found = decide(trial, asked, _question(settings, kind))
+    return narrowed(found, trial.raster) if counting and counting.is_sparse else found
 
 
 def _across_field(

@@ -64,7 +64,10 @@ class PoissonPrior(Prior):
             mask = None if known is None else self._continued(known)[0]
             counts = Counts(values, mask, counter, self._psf)
             solved = self._solve(counts, counter, on_step)
-            scene[channel] = np.where(counts.blank, values, counter.values(solved.planes))[inside]
+            restored = counter.values(solved.planes)
+            if counter.stretch:  # A display shows nothing above white.
+                restored = np.minimum(restored, values.clip(1))
+            scene[channel] = np.where(counts.blank, values, restored)[inside]
             rejected |= counts.rejected[inside]
             iterations = max(iterations, solved.iterations)
             reasons.append(solved.stop_reason)

@@ -6,6 +6,8 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.choices import Quality
 from deblur.errors import InputError
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.framed import FramedBlur
 from deblur.imaging.priors.photons.hessian import Hessian
 from deblur.imaging.priors.photons.poisson import PoissonPrior
 from deblur.imaging.priors.photons.problem import RootProblem
@@ -80,6 +82,10 @@ class PhotonPrior(PoissonPrior):
         # In a smoothed picture, detail finer than the noise would be ringing.
         scene = floor + ndimage.gaussian_filter(light, counter.smoothing, axes=(-2, -1))
         scene = without_craters(scene, counts, self._psf)
+        if counter.stretch:
+            # Stretched again, points would be square specks, and their faint rings would show.
+            blur = FramedBlur(psfs.resampled(self._psf, (2, 2)), scene.shape)
+            scene = blur.apply(blur.extended(scene))
         return Restored(scene, result.iterations, result.stop_reason)
 
     def _problem(self, counts: Counts, psf: Array, floor: Array) -> RootProblem:

@@ -5,7 +5,7 @@ a variance equal to its mean (Snyder, Hammoud and White 1993), so a gain and a z
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from deblur.errors import InputError
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.sensor.clipping import plateau
 from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.sensor.photons.stretch import Stretch, likeliest
 from deblur.imaging.sensor.photons.transfer import TransferCurve
 
 _WINDOW_SIDE = 256
@@ -39,6 +40,8 @@ _USUAL_BACKGROUND, _MOST_PHOTONS = 100, 1e7
 _HAZE = 2
 #: A saturated star's plateau may be this few pixels. No pixel saturates below this count.
 _LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
+#: Beyond these a picture is taken as linear. `training/models/counting.py` refits them.
+_MOST_LEFT, _MOST_MISFIT, _MOST_EXCESS = 0.51, 0.018, 2.6
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,16 @@ class PhotonCounter:
     smoothing: float
     #: The count at which the sensor saturates.
     saturation: float = math.inf
+    #: What the light went through for display. `gain` and `zero` are then in that light.
+    stretch: Stretch | None = None
 
     def counts(self, values: Array) -> Array:
-        return (values - np.float32(self.zero)) / np.float32(self.gain)
+        light = self.stretch.light(values).astype(np.float32) if self.stretch else values
+        return (light - np.float32(self.zero)) / np.float32(self.gain)
 
     def values(self, counts: Array) -> Array:
-        return counts * np.float32(self.gain) + np.float32(self.zero)
+        light = counts * np.float32(self.gain) + np.float32(self.zero)
+        return self.stretch.stored(light) if self.stretch else light
 
     def saturated(self, counts: Array) -> Array:
         """The mask of saturated counts. A 12-bit camera shows its limit only as a plateau."""
@@ -73,7 +80,8 @@ class PhotonCounter:
     @property
     def noise(self) -> float:
         """The standard deviation at the median, in working units."""
-        return self.gain * math.sqrt(self.median)
+        low, high = self.values(self.median + math.sqrt(self.median) * np.array([0, 1]))
+        return float(high - low)
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,10 @@ class Counting:
     #: Bright things on a dark ground, as in fluorescence and the night sky.
     is_sparse: bool
 
+    @property
+    def stretch(self) -> Stretch | None:
+        return self.counters[0].stretch
+
     @classmethod
     def of(
         cls,
@@ -95,8 +107,10 @@ class Counting:
         read_noise: float | None = None,
     ) -> Self:
         """`gain` and `offset` are in the samples' units, and `read_noise` in working units."""
-        windows = Sensor(-math.inf, math.inf).windows(raster)
-        curves = [TransferCurve(channel) for channel in zip(*windows, strict=True)]
+        windows, curves = _sampled(raster)
+        is_open = gain is None and offset is None and len(raster.size) == 2
+        if is_open and (counters := _of_stretched(raster, windows, curves[len(curves) // 2])):
+            return cls(counters, is_evident=True, is_sparse=True)
         counters = tuple(_counter(raster, curve, gain, offset, read_noise) for curve in curves)
         measured = [curve for curve in curves if not curve.is_empty]
         is_sparse = any(map(_is_sparse, measured))
@@ -119,6 +133,32 @@ def may_count(raster: Raster) -> bool:
     return raster.pixels.dtype.itemsize > 1 or raster.shape[-1] != 3
 
 
+def _sampled(raster: Raster) -> tuple[list[Array], list[TransferCurve]]:
+    windows = Sensor(-math.inf, math.inf).windows(raster)
+    return windows, [TransferCurve(channel) for channel in zip(*windows, strict=True)]
+
+
+def _of_stretched(
+    raster: Raster, windows: list[Array], stored: TransferCurve
+) -> tuple[PhotonCounter, ...]:
+    """The counters of a field of stars that was stretched for display; none for another picture."""
+    if not (found := likeliest(windows)):
+        return ()
+    stretch, misfit, left = found
+    if misfit > _MOST_MISFIT or left > _MOST_LEFT:
+        return ()
+    linear = stretch.undone(raster)
+    curves = _sampled(linear)[1]
+    middle = curves[len(curves) // 2]
+    if middle.is_empty or not _is_sparse(middle):
+        return ()
+    # Beads of unlike sizes look like stretched stars, but the curve blows their noise up. Narrow
+    # stars pass for noise too, so they need other evidence.
+    if not (middle.excess < _MOST_EXCESS or stored.falls or raster.declared.is_astronomical):
+        return ()
+    return tuple(replace(_counter(linear, curve), stretch=stretch) for curve in curves)
+
+
 def _is_sparse(curve: TransferCurve) -> bool:
     low, middle, high = np.percentile(curve.levels, (1, 50, 99.98))
     return bool(curve.is_mostly_black or middle - low < _SPARSE * (high - low))
@@ -127,9 +167,9 @@ def _is_sparse(curve: TransferCurve) -> bool:
 def _counter(
     raster: Raster,
     curve: TransferCurve,
-    gain: float | None,
-    offset: float | None,
-    read_noise: float | None,
+    gain: float | None = None,
+    offset: float | None = None,
+    read_noise: float | None = None,
 ) -> PhotonCounter:
     units, declared = raster.units, raster.declared
 

@@ -108,6 +108,19 @@ class TransferCurve:
         bright = agrees[fitted > _BRIGHT * fitted[0]]
         return bool(agrees.mean() >= 0.7 and bright.sum() >= max(2, len(bright) / 2))
 
+    @property
+    def falls(self) -> bool:
+        """Whether some bin is clearly quieter than the darkest, as under no linear sensor."""
+        bounds = self._variances * np.exp(_MOST_MISS * self._errors)
+        return not self.is_empty and bool(bounds.min() < self._variances[0] / _BRIGHT)
+
+    @property
+    def excess(self) -> float:
+        """The power over the brightness in the top hundredth, over that in the darker half."""
+        ratios = self._fine / np.maximum(self.levels, 1e-12)
+        dark, _, bright = np.split(ratios, [len(ratios) // 2, len(ratios) * 99 // 100])
+        return float(np.median(bright) / np.median(dark))
+
     def _bin(self, part: slice) -> tuple[float, float, float, float]:
         power = self._fine[part]
         middle = float(np.median(power))
