@@ -91,22 +91,17 @@ def nearest_formula(psf: Array, family: str) -> str:
         "airy": (psfs.airy, []),
     }
     build, more = families[family]
-    reach = max(psf.shape) // 2
+    reach = np.array(psf.shape) // 2
 
     def misfit(numbers: Array) -> Array:
-        model = _cut(build(*numbers), reach, psf.shape)
+        kernel = build(*numbers)
+        model = np.nan_to_num(_around(kernel, np.array(kernel.shape) // 2, reach))
         return (model * np.vdot(model, psf) / np.vdot(model, model) - psf).ravel() / psf.max()
 
     start = [max(float(np.mean(psfs.widths(psf))), 1), *more]
     bounds = ([0.5, 1.5][: len(start)], [2 * start[0], 20][: len(start)])
     numbers = least_squares(misfit, start, bounds=bounds, diff_step=1e-3).x
     return ":".join([family, *(f"{number:.3g}" for number in numbers)])
-
-
-def _cut(kernel: Array, pad: int, shape: tuple[int, ...]) -> Array:
-    """The middle of `kernel`, with zeros where it is smaller than `shape`."""
-    starts = [pad + size // 2 - n // 2 for size, n in zip(kernel.shape, shape, strict=True)]
-    return np.pad(kernel, pad)[tuple(slice(s, s + n) for s, n in zip(starts, shape, strict=True))]
 
 
 def _around(counts: Array, place: Array, reach: Array) -> Array:
