@@ -1,14 +1,18 @@
 """Bursts and focus stacks, merged with no option.
 
-    python -m benchmarks.merging DATA bursts|stacks
+    python -m benchmarks.merging DATA bursts|stacks|gaps|large
 
 `bursts` are of Köhler's frames, beside the best of their single restorations. `stacks` are five
-simulated foci, beside `align_image_stack` with `enfuse`. Both are scored as in `blind_sets`.
+simulated foci, beside `align_image_stack` with `enfuse`, and `gaps` only the first and the last of
+them. These are scored as in `blind_sets`. `large` gives the cost of stacks of 12 megapixels, and
+needs 4 GB of disk.
 """
 
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -19,10 +23,12 @@ from scipy import ndimage
 import deblur
 from benchmarks.blind_photographs import photographs
 from benchmarks.blind_sets import rgb, score
+from benchmarks.processes import DEBLUR, cost_of
 from deblur.arrays import Array
 
 BURSTS = ((1, 4, 6, 7), (8, 9, 10, 11), (2, 5, 11, 12))
 _SIDE, _FOCI, _BREATHING, _WIDEST = 448, 5, 0.004, 8
+_MEMORY = "700MB"
 
 
 def bursts(data: Path) -> None:
@@ -74,18 +80,43 @@ def enfused(frames: list[Array]) -> Array:
         return rgb(Path(folder, "fused.tif"))
 
 
-def stacks(data: Path) -> None:
+def stacks(data: Path, step: int = 1) -> None:
     scenes = [(name, each) for name, each in photographs(data) if min(each.shape[:2]) >= _SIDE]
     gains = []
     for seed, (name, scene) in enumerate(scenes):
         frames, truth = stack(scene, np.random.default_rng(seed))
-        first = score(frames[0], truth)
+        frames, first = frames[::step], score(frames[0], truth)
         gains.append([score(merged(frames), truth) - first for merged in (deblur.merge, enfused)])
         print("{:12} deblur {:+.2f} dB, enfuse {:+.2f}".format(name, *gains[-1]), flush=True)
     print("mean: deblur {:+.2f} dB, enfuse {:+.2f}".format(*np.mean(gains, axis=0)))
 
 
+def large(data: Path, counts: tuple[int, ...] = (5, 50)) -> None:
+    """The focus passes down a tiled photograph, while the camera drifts."""
+    scene = next(each for _, each in photographs(data) if each.shape[2:] == (3,))
+    blurs = [ndimage.gaussian_filter(255 * scene, n / 2, axes=(0, 1)) for n in range(_WIDEST + 1)]
+    spare = [(0, max(side - own, 0)) for side, own in zip((3050, 4050), scene.shape, strict=False)]
+    tiled = np.array([np.pad(each.astype(np.uint8), [*spare, (0, 0)], "reflect") for each in blurs])
+    rows = np.arange(3000)
+    for count in counts:
+        with tempfile.TemporaryDirectory() as folder:
+            for n in range(count):
+                steps = np.rint(_WIDEST * np.abs(rows / 3000 - n / (count - 1))).astype(int)
+                frame = tiled[steps, rows + n // 2, n : n + 4000]
+                Image.fromarray(frame).save(Path(folder, f"{n:02}.jpg"), quality=95)
+            options = ("-o", Path(folder, "merged.jpg"), "--memory", _MEMORY, "--quiet")
+            cost = cost_of(*DEBLUR, "merge", folder, *options)
+        print(f"{count} frames: {cost.processor_seconds:.0f} s of a core, {cost.megabytes:.0f} MB")
+
+
+CASES: dict[str, Callable[[Path], None]] = {
+    "bursts": bursts,
+    "stacks": stacks,
+    "gaps": partial(stacks, step=_FOCI - 1),
+    "large": large,
+}
+
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
+    if len(sys.argv) != 3 or sys.argv[2] not in CASES:
         sys.exit(__doc__)
-    {"bursts": bursts, "stacks": stacks}[sys.argv[2]](Path(sys.argv[1]))
+    CASES[sys.argv[2]](Path(sys.argv[1]))

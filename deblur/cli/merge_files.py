@@ -15,7 +15,7 @@ from deblur.files.atomic import STANDARD_STREAM, is_stream
 from deblur.files.pictures.conversion import Depth
 from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.writing import plan_output
-from deblur.imaging.merging.merge import LEAST_MEMORY, Frame, Merger, check_frames
+from deblur.imaging.merging.merge import LEAST_MEMORY, REFOCUSING, Frame, Merger, check_frames
 from deblur.imaging.merging.scratch import Scratch
 from deblur.imaging.picture import views
 from deblur.imaging.picture.preview import Preview
@@ -57,15 +57,16 @@ class MergeJob:
                 frames.append(Frame(str(path), _shape(picture), partial(_opened, path)))
                 largest = max(largest, picture.memory + picture.scratch)
         check_frames(frames)
-        pipeline = Pipeline(Settings(), workers)
         beside = None if is_stream(self._output) else self._output.parent
         with open_picture(self.paths[0]) as first:
             output = plan_output(first, self._output, self._depth, strip=self._strip)
             fixed = largest + first.memory + output.memory + output.scratch
-            least = max(LEAST_MEMORY, pipeline.least_memory(frames[0].shape, 4))
+            least = max(
+                LEAST_MEMORY, Pipeline(REFOCUSING, workers).least_memory(frames[0].shape, 4)
+            )
             room = budget.room(fixed + least, "these frames") - fixed
             with TemporaryDirectory(prefix=".deblur-", dir=beside) as folder:
-                merger = Merger(pipeline, Path(folder), room, show)
+                merger = Merger(Pipeline(Settings(), workers), Path(folder), room, show)
                 with threads.limited_to(workers.count):
                     scene = merger.merged(frames)
                 self._write(first, scene, len(frames) - len(merger.left_out))

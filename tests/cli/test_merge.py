@@ -8,12 +8,15 @@ import pytest
 import skimage.data
 from astropy.io import fits
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import deblur
 from benchmarks.blind_sets import score
 from benchmarks.blurred_cases import hand_path
 from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.merging.aligning import UNMOVED, Pyramid, aligned
+from deblur.imaging.merging.fusing import accumulated
+from deblur.imaging.picture.raster import Raster
 
 SCENE = skimage.data.astronaut()[20:212, 130:354] * 0.8
 INNER = np.s_[16:-16, 16:-16]
@@ -55,18 +58,68 @@ def test_what_moved_leaves_no_ghost():
     later[60:100, 150:190] = skimage.data.coffee()[200:240, 300:340]
     merged = deblur.merge([NEAR, photographed(focused(False, later), 1)])
     inside = np.s_[64:96, 154:186]
-    assert psnr(merged[inside] / 255, NEAR[inside] / 255) > 35
+    intruder, change = (later - SCENE)[inside], (1.0 * merged - NEAR)[inside]
+    assert abs(np.vdot(change, intruder)) < 0.05 * np.vdot(intruder, intruder)
+
+
+def test_what_is_sharp_in_no_frame_is_restored():
+    scene, soft = skimage.data.astronaut()[280:472, 100:324] * 0.8, np.s_[:, 75:150]
+    frames = [scene.copy(), scene.copy()]
+    blurred = ndimage.convolve(scene, deblur.make_psf("disk:3"), axes=(0, 1))
+    frames[0][:, 75:], frames[1][:, :150] = blurred[:, 75:], blurred[:, :150]
+    merged = deblur.merge([photographed(each, n) for n, each in enumerate(frames)])
+    before, after = (psnr(each[soft] / 255, scene[soft] / 255) for each in (blurred, merged))
+    assert after > before + 1
+
+
+def test_a_wide_blur_does_not_make_the_alignment_drift():
+    scene = skimage.data.astronaut()[32:480, 32:480].mean(axis=2) / 255
+    is_near = np.hypot(*(np.indices(scene.shape) - 220)) < 170
+
+    def blurred(plane, radius):
+        disk = deblur.make_psf(f"disk:{radius}")
+        return signal.fftconvolve(np.pad(plane, 30, "reflect"), disk, "same")[30:-30, 30:-30]
+
+    pyramids = []
+    for radius in (10, 15):
+        near, cover = blurred(is_near * scene.T, radius), blurred(1.0 * is_near, radius)
+        light = 255 * (near + (1 - cover) * blurred(scene, 20 - radius))
+        pyramids.append(Pyramid.of(Raster(photographed(light[..., None], radius))))
+    error = aligned(*pyramids, UNMOVED).matrix - np.eye(3)
+    assert np.abs(error @ [[0, 448], [0, 448], [1, 1]]).max() < 1
+
+
+def shaken(scenes):
+    paths = [hand_path(size) for size in (11, 13, 15)]
+    paths = [paths[0], paths[1].T, paths[2][::-1]]
+    return [
+        photographed(ndimage.convolve(scene, path, axes=(0, 1)), n, shift=(2 * n, -n), noise=2)
+        for n, (scene, path) in enumerate(zip(scenes, paths, strict=True))
+    ]
 
 
 def test_a_burst_beats_each_of_its_frames_restored_alone():
-    paths = [hand_path(size) for size in (11, 13, 15)]
-    paths = [paths[0], paths[1].T, paths[2][::-1]]
-    frames = [
-        photographed(ndimage.convolve(SCENE, path, axes=(0, 1)), n, shift=(2 * n, -n), noise=2)
-        for n, path in enumerate(paths)
-    ]
+    frames = shaken([SCENE] * 3)
     best = max(score(deblur.restore(each), SCENE) for each in frames)
     assert score(deblur.merge(frames), SCENE) > best
+
+
+def test_what_moved_in_a_burst_comes_from_one_frame():
+    scenes, places = [SCENE.copy() for _ in range(3)], [(20, 170), (75, 180), (130, 170)]
+    for scene, (top, left) in zip(scenes, places, strict=True):
+        scene[top : top + 30, left : left + 30] = (20, 60, 200)
+    merged = deblur.merge(shaken(scenes))
+    reds = [(merged[top + 15, left + 15, 0], SCENE[top + 15, left + 15, 0]) for top, left in places]
+    shares = sorted((ground - red) / (ground - 20) for red, ground in reds)
+    np.testing.assert_allclose(shares, [0, 0, 1], atol=0.1)
+
+
+def test_restorations_each_give_the_frequencies_that_they_kept():
+    scene = np.random.default_rng(0).normal(0, 0.01, (1, 100, 130)).astype(np.float32)
+    estimates = [ndimage.gaussian_filter1d(scene, 1.5, axis) for axis in (1, 2)]
+    errors = [np.std(each - scene) for each in (np.mean(estimates, axis=0), *estimates)]
+    assert np.std(accumulated(estimates, np.ones(2), 0.01, 1) - scene) < min(errors)
+    np.testing.assert_allclose(accumulated([scene] * 2, np.ones(2), 0.01, 1), scene, atol=1e-6)
 
 
 def test_a_folder_gives_the_first_frames_tags_and_names_what_is_left_out(cli):

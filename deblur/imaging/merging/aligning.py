@@ -88,11 +88,14 @@ def aligned(frame: Pyramid, other: Pyramid, known: Alignment) -> Alignment | Non
     """The alignment of `frame`, by way of an `other` that is aligned. None for another scene."""
     (halvings, moving), (_, fixed) = frame.levels[0], other.levels[0]
     matrix = _rescaled(_shift(_shift_between(fixed, moving)), halvings)
+    doubt = math.inf
     for level in (0, *range(len(frame.levels))):
         (halvings, moving), (_, fixed) = frame.levels[level], other.levels[level]
         local = _rescaled(matrix, -halvings)
-        correction, doubt = _correction(fixed, moving, local)
-        matrix = _rescaled(local @ correction, halvings)
+        correction, own = _correction(fixed, moving, local)
+        if level and own > doubt:  # A wide blur leaves a finer level nothing to go by.
+            break
+        matrix, doubt = _rescaled(local @ correction, halvings), own
     matrix = shrunk(matrix, doubt, 2**halvings * np.array(fixed.shape) / 2)
     local = _rescaled(matrix, -frame.levels[0][0])
     moved = np.array([_warped(each, local, each.shape, 1) for each in frame.coarsest])

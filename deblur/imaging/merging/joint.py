@@ -12,11 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import bridged
 from deblur.imaging.blur.fourier import backward, forward, roughness, transfer
-from deblur.imaging.merging.fusing import inliers
+from deblur.imaging.merging.fusing import pooled
 from deblur.imaging.merging.kernels import KernelFitter
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.sensor.tone import Tone
@@ -29,6 +30,8 @@ _BANDS = np.array([0.005, 0.02, 0.08, 0.3, 1, 3])
 _STEPS = 2
 #: A wrong tone curve is common to the frames too, so only this share of E is believed.
 _BELIEVED = 0.5
+#: An outlier has this many times the median energy, and this share of the detail's.
+_OUTLIER, _MISFIT = 6, 0.1
 
 
 @dataclass
@@ -98,7 +101,7 @@ class Joint(Map):
             expected = backward(spectra * blur, self._shape)
             residual = light - expected
             residual -= np.sum(residual * mask, (1, 2), keepdims=True) / (mask.sum() + 1)
-            view.mask = mask = seen * inliers(luma(residual), luma(expected), seen > 0)
+            view.mask = mask = seen * _inliers(luma(residual), luma(expected), seen > 0)
             residual = forward(residual * mask)
             power = self._by_band(np.abs(luma(residual)) ** 2) / (np.sum(mask**2) + 1)
             noise = np.maximum(power, (self._light_per_value * view.noise) ** 2)
@@ -107,3 +110,12 @@ class Joint(Map):
     def _by_band(self, values: Array) -> Array:
         bands, count = self._bands.ravel(), len(_BANDS) + 1
         return np.bincount(bands, values.ravel(), count) / np.bincount(bands, None, count).clip(1)
+
+
+def _inliers(residual: Array, expected: Array, known: Array) -> Array:
+    """From 0 to 1: whether the residual is like the rest, or small beside the detail there."""
+    squares, detail = pooled(residual**2, 7), expected - ndimage.uniform_filter(expected, 7)
+    sample = squares[::3, ::3][known[::3, ::3]]
+    allowed = _OUTLIER * np.median(sample) if sample.size else 0
+    excess = squares / (allowed + _MISFIT * pooled(detail**2, 7) + 1e-9)
+    return 1 / (1 + ndimage.maximum_filter(excess, 3) ** 2)

@@ -38,16 +38,22 @@ class KernelFitter:
         slopes, steps = backward(forward(frame) * self._whitening, self._shape), 1
         if kernel is None:
             kernel, steps = np.zeros((self._side,) * 2, np.float32), _FIRST_STEPS
+        residual = weights * (slopes - self._blurred(kernel))
         for _ in range(steps):
-            expected = backward(self._scene * transfer(kernel, self._shape), self._shape)
-            residual = weights * (slopes - expected)
             descent = backward(forward(weights * residual) * self._scene.conj(), self._shape)
             # Noise would leave a haze of small taps, so those far from a strong one cost more.
             noise = np.sqrt(self._energy * np.sum(residual**2) / (np.sum(weights**2) + 1))
             near = ndimage.maximum_filter(kernel, 3) / (_STRONG * np.sum(kernel**2) + 1e-9)
             descent = near_zero(descent, self._side) - _COST * noise / (1 + near)
-            kernel = self._minimum(kernel, descent / self._energy)
+            step = self._minimum(kernel, descent / self._energy) - kernel
+            # The Hessian misses what lies past the taper, so a whole step may overshoot.
+            change = weights * self._blurred(step)
+            share = np.clip(np.sum(residual * change) / (np.sum(change**2) + 1e-20), 0, 1)
+            kernel, residual = kernel + share * step, residual - share * change
         return kernel
+
+    def _blurred(self, kernel: Array) -> Array:
+        return backward(self._scene * transfer(kernel, self._shape), self._shape)
 
     def _minimum(self, kernel: Array, descent: Array) -> Array:
         """Of the quadratic about `kernel`, among those that sum to one, by relaxed ADMM."""

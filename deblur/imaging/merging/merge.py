@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import count, pairwise, product
+from functools import partial
+from itertools import count, pairwise
 from pathlib import Path
+from statistics import mode
+from typing import Self
 
 import numpy as np
 
@@ -22,25 +24,31 @@ from deblur.imaging.merging.scratch import Scratch
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.picture.raster import Raster, Window, channels_first, widened
 from deblur.imaging.pipeline import Pipeline
+from deblur.imaging.plan import Plan
 from deblur.imaging.sensor.tone import STRAIGHT
+from deblur.imaging.settings import Settings
 from deblur.imaging.tiling.blending import Blender
 from deblur_kernels import threads
 
 #: What the tiles take, whatever the frames' size and count.
 LEAST_MEMORY = 250_000_000
-#: Of a burst's first frame and its sharpest others, so many are restored alone, and solved under.
-_RESTORED, _SOLVED = 4, 12
-_LEAST_REACH, _LEAST_CORE, _TILE = 12, 160, 768
+REFOCUSING = Settings(prior="auto", everywhere=True)
+#: Of the first frame and the sharpest others, a few are restored alone and the most are solved
+#: under. A stack is solved under the few, since fusing has taken what the rest show.
+_FEW, _MOST = 4, 12
+_LEAST_REACH, _LEAST_CORE = 12, 160
 #: Frames are compared at about this size, for what moved.
 _COMPARED_SIDE = 700
 #: A frame with so many times the usual noise would pass for the sharpest, and add nothing.
 _MOST_NOISE = 3
 #: In a focus stack, picking among the frames raises the log of the detail by more than this.
 _STACK_GAIN = 0.35
+#: A stack is left as it is where its blur spreads less than the first, as a scene's own may.
+_SOFT = (1, 1.5)
 #: The corners of a shaken frame are unsure by this share of what its path exceeds this width by.
 _UNSURE, _SHORT_PATH = 0.2, 60
 #: A first estimate counts by this power of how little it leaves of the other frames.
-_PREFERENCE = 4
+_PREFERENCE = 2
 
 
 @dataclass(frozen=True)
@@ -59,18 +67,21 @@ class _Aligned:
     frame: Frame
     alignment: Alignment
     planes: Scratch
-    #: The energy of the fine detail, at some pixels in each of some windows.
+    #: The median energy of the fine detail, in each of some windows.
     detail: Array
+    noise: float
+    #: A sharp frame has more fine detail too, but texture is never as even as noise.
+    is_even: bool
 
-    @cached_property
-    def noise(self) -> float:
-        return math.sqrt(np.quantile(self.detail, 0.1))
-
-    def is_noisier(self, usual: float) -> bool:
-        """A sharp frame has more fine detail too, but texture is never as even as noise."""
-        return (
-            self.noise > _MOST_NOISE * usual and np.quantile(self.detail, 0.75) < 3 * self.noise**2
-        )
+    @classmethod
+    def of(cls, frame: Frame, alignment: Alignment, planes: Scratch, raster: Raster) -> Self:
+        windows = raster.windows(np.clip(min(raster.size) // 6, 16, 256), 36)
+        greys = (np.nan_to_num(luma(planes[each])) for each in windows)
+        energy = np.array([fusing.fine_energy(each)[::3, ::3].ravel() for each in greys])
+        energy += raster.rounding**2 / 50 + 1e-14
+        low, high = np.quantile(energy, [0.1, 0.75]).tolist()
+        detail = np.median(energy, axis=1)
+        return cls(frame, alignment, planes, detail, math.sqrt(low), is_even=high < 3 * low)
 
 
 def check_frames(frames: Sequence[Frame]) -> None:
@@ -100,7 +111,8 @@ class Merger:
     ) -> None:
         self._pipeline, self._room, self._show = pipeline, room, show
         self._paths = (folder / str(number) for number in count())
-        self._reach, self._first_blur, self._tone = _LEAST_REACH, 0, STRAIGHT
+        self._reach, self._tone = _LEAST_REACH, STRAIGHT
+        self._stages: list[str] = []
         #: The names of the frames that are left out, each with its reason.
         self.left_out: dict[str, str] = {}
         self.is_shaken = False
@@ -109,30 +121,31 @@ class Merger:
         """The scene, in the first frame's place and working values."""
         kept = list(self._aligned(frames))
         usual = float(np.quantile([each.noise for each in kept], 0.5, method="lower"))
-        noisy = [each for each in kept[1:] if each.is_noisier(usual)]
+        noisy = [each for each in kept[1:] if each.is_even and each.noise > _MOST_NOISE * usual]
         self.left_out |= {each.frame.name: "it is far noisier than the rest" for each in noisy}
-        self._kept = [each for each in kept if each not in noisy]
-        if len(self._kept) < 2:
+        kept = [each for each in kept if each not in noisy]
+        if len(kept) < 2:
             reasons = "; ".join(f"{name}: {why}" for name, why in self.left_out.items())
             raise InputError(f"no frame can be merged with {frames[0].name} ({reasons})")
-        self._show(0.25, "Fusing")
-        start = self._stored(partial(self._picked, usual))
-        details = np.log([np.median(each.detail, axis=1) + usual**2 for each in self._kept])
+        details = np.log([each.detail + usual**2 for each in kept])
         sharpness = details.mean(axis=1)
-        # Solving adds nothing to a focus stack, where each place is sharp in some frame.
-        if details.max(axis=0).mean() - sharpness.max() > _STACK_GAIN:
-            return start
-        others = sorted(range(1, len(self._kept)), key=lambda n: -sharpness[n])
-        self._kept = [self._kept[n] for n in [0, *others][:_SOLVED]]
-        if restored := dict(self._restored()):
-            self.is_shaken, start = True, self._blended(start, restored)
-        return self._solved(start)
+        is_stack = details.max(axis=0).mean() - sharpness.max() > _STACK_GAIN
+        self._noise, others = usual, sorted(range(1, len(kept)), key=lambda n: -sharpness[n])
+        self._solved_under = [kept[n] for n in [0, *others][: _FEW if is_stack else _MOST]]
+        plans = [] if is_stack else list(self._plans())
+        self.is_shaken = any(each.spec.startswith(("shake", "motion")) for each in plans)
+        if self.is_shaken:
+            return self._solved(self._accumulated(plans))
+        start = self._stored(partial(self._picked, kept), "Fusing")
+        # The map's prior is fitted to photographs, and would smooth measurements in patches.
+        may_restore = is_stack and not self._like.declared.is_measured
+        return self._solved(self._refocused(start) if may_restore else start)
 
     def _aligned(self, frames: Sequence[Frame]) -> Iterator[_Aligned]:
         """Each is aligned by way of the last, since neighbours in a focus stack are most alike."""
         last: tuple[Pyramid, Alignment] | None = None
         for number, frame in enumerate(frames):
-            self._show(0.25 * number / len(frames), "Aligning")
+            self._advance("Aligning", number / len(frames))
             with frame.opened() as raster:
                 pyramid = Pyramid.of(raster)
                 if last is None:
@@ -141,71 +154,77 @@ class Merger:
                     self.left_out[frame.name] = "it shows another scene"
                     continue
                 last, planes = (pyramid, alignment), self._stored(partial(alignment.read, raster))
-            windows = raster.windows(np.clip(min(raster.size) // 6, 16, 256), 36)
-            greys = (np.nan_to_num(luma(planes[each])) for each in windows)
-            detail = np.array([fusing.fine_energy(each)[::3, ::3].ravel() for each in greys])
-            yield _Aligned(frame, alignment, planes, detail + raster.rounding**2 / 50 + 1e-14)
+            yield _Aligned.of(frame, alignment, planes, raster)
 
-    def _stored(self, read: Callable[[Window], Array]) -> Scratch:
+    def _stored(self, read: Callable[[Window], Array], stage: str | None = None) -> Scratch:
         planes = Scratch(next(self._paths), self._like)
-        for tile in product(*(_parts(side, _TILE) for side in planes.size)):
-            planes[tile] = read(tile)
+        planes.fill(read, partial(self._advance, stage) if stage else lambda share: None)
         return planes
 
-    def _picked(self, noise: float, tile: Window) -> Array:
-        halvings = max(round(math.log2(max(self._like.size) / _COMPARED_SIDE)), 1)
-        wide, inner = widened(tile, fusing.MARGIN << halvings, self._like.size)
-        frames = (each.planes[wide] for each in self._kept)
-        return fusing.sharpest(frames, noise, halvings)[:, *inner]
+    def _picked(self, frames: Sequence[_Aligned], tile: Window) -> Array:
+        halvings, wide, inner = self._compared(tile)
+        planes = (each.planes[wide] for each in frames)
+        return fusing.sharpest(planes, self._noise, halvings)[:, *inner]
 
-    def _restored(self) -> Iterator[tuple[int, Raster]]:
-        """The first few frames, each restored alone, if they are shaken."""
-        for number in range(min(len(self._kept), _RESTORED)):
-            self._show(0.3 + 0.1 * number, "Finding the blur")
-            with self._kept[number].frame.opened() as raster:
-                plan = self._pipeline.plan(raster)
-                if not (plan.prior and plan.spec.startswith(("shake", "motion"))):
-                    continue
-                self._first_blur += width_of(plan.psf) * (number == 0)
-                self._reach = max(self._reach, width_of(plan.psf) // 2 + 6)
-                self._tone, planes = plan.prior.tone, Scratch(next(self._paths), self._like)
-                run = self._pipeline.start(raster, plan, 4, self._room)
-                for core, samples in run.tiles(np.dtype(np.float32)):
-                    planes[core] = channels_first(raster.units.to_working(samples))
-            yield number, planes.raster()
+    def _compared(self, tile: Window) -> tuple[int, Window, Window]:
+        """How often frames are halved to find what moved, and the `tile` widened for that."""
+        size = self._like.size
+        halvings = max(round(math.log2(max(size) / _COMPARED_SIDE)), 1)
+        return halvings, *widened(tile, max(fusing.MARGIN << halvings, fusing.BLOCK), size)
 
-    def _blended(self, picked: Scratch, restored: dict[int, Raster]) -> Scratch:
-        """The mean of the first estimates, by how well each explains the other frames."""
-        moves = {n: self._kept[n].alignment for n in restored}
+    def _refocused(self, fused: Scratch) -> Scratch:
+        """What is sharp in no frame is restored by the blur map."""
+        self._advance("Restoring", 0)
+        pipeline, raster = replace(self._pipeline, settings=REFOCUSING), fused.raster()
+        plan = pipeline.plan(raster)
+        if plan.field and (found := plan.field.blur_map):
+            mask = np.interp(found.spread / 2**found.halvings, _SOFT, (0, 1)).astype(np.float32)
+            plan = replace(plan, field=replace(plan.field, mask=mask))
+        return self._restored(pipeline, raster, plan)
 
-        def read(number: int, window: Window) -> Array:
-            return picked[window] if number < 0 else moves[number].read(restored[number], window)
+    def _plans(self) -> Iterator[Plan]:
+        for number, each in enumerate(self._solved_under[:_FEW]):
+            self._advance("Finding the blur", number / _FEW)
+            with each.frame.opened() as raster:
+                yield self._pipeline.plan(raster)
 
-        numbers = [-1, *restored]
-        table = np.array([self._misfits(partial(read, n)) for n in numbers])
-        table[range(1, len(numbers)), list(restored)] = np.nan
+    def _restored(self, pipeline: Pipeline, raster: Raster, plan: Plan) -> Scratch:
+        planes = Scratch(next(self._paths), self._like)
+        for core, samples in pipeline.start(raster, plan, 4, self._room).tiles(np.dtype("f")):
+            planes[core] = channels_first(raster.units.to_working(samples))
+        return planes
+
+    def _accumulated(self, plans: Sequence[Plan]) -> Scratch:
+        """The frames that have `plans`, each restored alone, and then fused."""
+        restored, frames = [], self._solved_under[: len(plans)]
+        for number, (each, plan) in enumerate(zip(frames, plans, strict=True)):
+            self._advance("Restoring", number / len(plans))
+            with each.frame.opened() as raster:
+                restored.append(self._restored(self._pipeline, raster, plan).raster())
+            self._reach = max(self._reach, width_of(plan.psf) // 2 + 6)
+        self._tone = mode(each.prior.tone for each in plans if each.prior)
+        moves = [each.alignment for each in frames]
+        reads = (partial(move.read, each) for move, each in zip(moves, restored, strict=True))
+        table = np.array([self._misfits(read) for read in reads])
+        np.fill_diagonal(table, np.nan)  # Any restoration explains its own frame.
         misfits = np.nanmean(table - np.nanmean(table, axis=0), axis=1)
-        weights = dict(zip(numbers, np.exp(-_PREFERENCE * (misfits - misfits.min())), strict=True))
-        # Restored frames can be aligned far more closely than blurred ones.
-        best = max(restored, key=lambda n: weights[n])
-        pyramids = {n: Pyramid.of(each) for n, each in restored.items()}
-        for number in sorted(restored, key=lambda n: n != best):
-            other, matrix = 0 if number == best else best, moves[number].matrix
-            if number != other and other in restored:
-                matrix = (
-                    aligned(pyramids[number], pyramids[other], moves[other]) or moves[number]
-                ).matrix
-            if number == best:  # The first frame has no one angle, if it turned as it shook.
-                middle = np.array(picked.size) / 2
-                pixels = _UNSURE * max(self._first_blur - _SHORT_PATH, 0)
-                matrix = shrunk(matrix, pixels / np.hypot(*middle), middle)
-            moves[number] = replace(moves[number], matrix=matrix)
-        numbers.sort(key=lambda n: -weights[n])
+        order = np.argsort(misfits)
+        weights = np.exp(-_PREFERENCE * (misfits[order] - misfits.min()))
+        moves = _realigned(restored, moves, order[0], width_of(plans[0].psf))
+        # A turn between the estimate and all the frames would pass for an error of the scene.
+        turn = np.linalg.inv(frames[order[0]].alignment.matrix) @ moves[order[0]].matrix
+        others = (each.alignment for each in self._solved_under[len(moves) :])
+        moves += [replace(each, matrix=each.matrix @ turn) for each in others]
+        for each, move in zip(self._solved_under, moves, strict=True):
+            with each.frame.opened() as raster:
+                each.planes.fill(partial(move.read, raster))
 
-        def blended(tile: Window) -> Array:
-            return fusing.mean(((read(n, tile), weights[n]) for n in numbers), picked[tile])
+        def fused(tile: Window) -> Array:
+            halvings, wide, inner = self._compared(tile)
+            estimates = [moves[n].read(restored[n], wide) for n in order]
+            return fusing.accumulated(estimates, weights, self._noise, halvings)[:, *inner]
 
-        return self._stored(blended)
+        return self._stored(fused, "Fusing")
 
     def _misfits(self, start: Callable[[Window], Array]) -> Array:
         joints = (self._joint(start, window)[0] for window in self._samples)
@@ -213,7 +232,8 @@ class Merger:
 
     def _joint(self, start: Callable[[Window], Array], core: Window) -> tuple[Joint, Window]:
         wide, inner = widened(core, 3 * self._reach // 2 + 8, self._like.size)
-        views = [View(partial(each.planes.__getitem__, wide), each.noise) for each in self._kept]
+        frames = self._solved_under
+        views = [View(partial(each.planes.__getitem__, wide), each.noise) for each in frames]
         planes = start(wide)
         planes = np.nan_to_num(np.where(np.isnan(planes), views[0].read(), planes))
         return Joint(planes, views, self._reach, self._tone), inner
@@ -228,11 +248,35 @@ class Merger:
             return joint.solved()[:, *inner]
 
         for row in rows:
-            self._show(0.7 + 0.3 * row.start / start.size[0], "Merging")
+            self._advance("Merging", row.start / start.size[0])
             needed, finals = zip(*(blender.windows((row, each)) for each in columns), strict=True)
             for final, planes in zip(finals, threads.mapped(solved, needed), strict=True):
                 scene[final] = blender.blended(final, planes)
         return scene
+
+    def _advance(self, stage: str, share: float) -> None:
+        """Each stage that runs takes a third of what is left of the bar, and the last all of it."""
+        if stage not in self._stages:
+            self._stages.append(stage)
+        left = (2 / 3) ** self._stages.index(stage)
+        self._show(1 - left + left * share / (1 if stage == "Merging" else 3), stage)
+
+
+def _realigned(
+    restored: Sequence[Raster], moves: Sequence[Alignment], best: int, first_blur: int
+) -> list[Alignment]:
+    """Restored frames can be aligned far more closely than blurred ones."""
+    pyramids = [Pyramid.of(each) for each in restored]
+
+    def by_way_of(number: int, other: int, known: Alignment) -> Alignment:
+        found = known if number == other else aligned(pyramids[number], pyramids[other], known)
+        return replace(moves[number], matrix=(found or moves[number]).matrix)
+
+    # The first frame has no one angle, if it turned as it shook.
+    anchor, middle = by_way_of(best, 0, moves[0]), np.array(restored[0].size) / 2
+    doubt = _UNSURE * max(first_blur - _SHORT_PATH, 0) / np.hypot(*middle)
+    anchor = replace(anchor, matrix=shrunk(anchor.matrix, doubt, middle))
+    return [by_way_of(number, best, anchor) for number in range(len(restored))]
 
 
 def _parts(length: int, most: int) -> list[slice]:

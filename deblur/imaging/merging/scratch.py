@@ -1,7 +1,8 @@
 """Planes that wait on the disk, so that memory does not grow with the frames."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.picture.raster import Raster, Window, bands, channels_last
-from deblur.imaging.picture.units import Units
 from deblur.imaging.picture.views import Computed
+
+#: A multiple of the blocks and of the halvings in `fusing`, so that all tiles share their grids.
+_TILE = 768
 
 
 class Scratch:
@@ -30,11 +33,24 @@ class Scratch:
     def __setitem__(self, window: Window, planes: Array) -> None:
         self._mapped()[:, *window] = planes
 
+    def fill(
+        self, read: Callable[[Window], Array], show: Callable[[float], None] = lambda share: None
+    ) -> None:
+        """Tile by tile. `show` is told the share that is done."""
+        height, width = self.size
+        for top, left in product(range(0, height, _TILE), range(0, width, _TILE)):
+            show(top / height)
+            tile = np.s_[top : min(top + _TILE, height), left : min(left + _TILE, width)]
+            self[tile] = read(tile)
+
     def raster(self) -> Raster:
-        pixels = Computed(
-            self._like.shape, np.dtype(np.float32), lambda at: channels_last(self[at])
-        )
-        return Raster(pixels, None, Units(0, 1))
+        """Stored as the picture that it is like, so that its sensor is taken for the same."""
+        like, dtype = self._like, self._like.pixels.dtype
+
+        def read(window: Window) -> Array:
+            return channels_last(like.units.to_samples(self[window], dtype))
+
+        return Raster(Computed(like.shape, dtype, read), None, like.units, like.declared)
 
     def samples(self, first: Raster, dtype: np.dtype[Any]) -> Iterator[Array]:
         """In bands, as `first` stores them. What is no data there stays so."""
