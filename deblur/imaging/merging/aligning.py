@@ -93,7 +93,7 @@ def aligned(frame: Pyramid, other: Pyramid, known: Alignment) -> Alignment | Non
         (halvings, moving), (_, fixed) = frame.levels[level], other.levels[level]
         local = _rescaled(matrix, -halvings)
         correction, own = _correction(fixed, moving, local)
-        if level and own > doubt:  # A wide blur leaves a finer level nothing to go by.
+        if level and own > 2 * doubt:  # A wide blur leaves a finer level nothing to go by.
             break
         matrix, doubt = _rescaled(local @ correction, halvings), own
     matrix = shrunk(matrix, doubt, 2**halvings * np.array(fixed.shape) / 2)

@@ -43,8 +43,8 @@ _COMPARED_SIDE = 700
 _MOST_NOISE = 3
 #: In a focus stack, picking among the frames raises the log of the detail by more than this.
 _STACK_GAIN = 0.35
-#: A stack is left as it is where its blur spreads less than the first, as a scene's own may.
-_SOFT = (1, 1.5)
+#: A stack is left alone under the first radius of defocus, and restored in full above the second.
+_RADII = (2, 3)
 #: The corners of a shaken frame are unsure by this share of what its path exceeds this width by.
 _UNSURE, _SHORT_PATH = 0.2, 60
 #: A first estimate counts by this power of how little it leaves of the other frames.
@@ -178,7 +178,8 @@ class Merger:
         pipeline, raster = replace(self._pipeline, settings=REFOCUSING), fused.raster()
         plan = pipeline.plan(raster)
         if plan.field and (found := plan.field.blur_map):
-            mask = np.interp(found.spread / 2**found.halvings, _SOFT, (0, 1)).astype(np.float32)
+            # Stripes and clouds pass for motion, so only defocus counts.
+            mask = np.interp(found.radius / 2**found.halvings, _RADII, (0, 1)).astype(np.float32)
             plan = replace(plan, field=replace(plan.field, mask=mask))
         return self._restored(pipeline, raster, plan)
 
