@@ -28,6 +28,7 @@ _NO_EDGES, _CLEAR_EDGES = 0.002, 0.3
 #: In the overview's pixels: the spread that it reads in what is sharp, and one that it reads well.
 _UNSEEN, _RESOLVED = 0.4, 1.5
 _DEEP = 2
+_HEADROOM = 4
 #: A path whose direction is this steady is a line.
 _STRAIGHT = 0.85
 
@@ -37,10 +38,12 @@ class Sharpness:
     """Spreads are standard deviations, in the picture's pixels."""
 
     raster: Raster
+    #: As `Sensor.glare`. Beside such lamps, the rest of the scene would look black.
+    glare: float = math.inf
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels.of(self.raster)
+        return Levels.of(self.raster, self.glare / _HEADROOM)
 
     @cached_property
     def overview(self) -> MapReading:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.imaging.blur.psf import spreads
 from deblur.imaging.decision.scorer import Conditions, Scorer
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.estimation import subject
@@ -28,6 +29,8 @@ from deblur_kernels import threads
 #: A window is so many times as wide as the kernel, but within these sides.
 _WIDTHS, _SIDES = 5, (384, 768)
 _HEAVY_GRAIN = 0.015
+#: The noise under a map is read in what is softer than a share of the picture between these.
+_SOFTEST = (0.6, 0.95)
 
 
 def prior_for(
@@ -38,7 +41,8 @@ def prior_for(
     if field and field.blur_map:
         # Where the picture is sharp, its texture would pass for noise.
         spread = field.blur_map.spread
-        soft = subject.marked(raster, spread >= np.quantile(spread, 0.6))
+        typical = np.clip(spreads(hypothesis.psf)[1], *np.quantile(spread, _SOFTEST))
+        soft = subject.marked(raster, spread >= typical)
         own = Observation(soft, hypothesis.psf, sensor.within(soft), field.error)
         return MapPrior(own, tuning, field.blur_map.halvings)
     if field and field.mask is not None:
@@ -67,7 +71,7 @@ class Trial:
 
     @cached_property
     def sharpness(self) -> Sharpness:
-        return Sharpness(self.raster)
+        return Sharpness(self.raster, self.sensor.glare)
 
     @property
     def levels(self) -> Levels:

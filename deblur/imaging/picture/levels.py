@@ -18,10 +18,10 @@ class Levels:
     white: float = 1.0
 
     @classmethod
-    def of(cls, raster: Raster) -> Self:
+    def of(cls, raster: Raster, brightest: float = np.inf) -> Self:
         """A picture that uses little of its range is stretched, with room to spare."""
         sample = [raster.read(window)[:, ::2, ::2].ravel() for window in raster.windows(64, 64)]
-        low, high = np.quantile(np.concatenate(sample), [0.002, 0.998]).tolist()
+        low, high = np.quantile(np.concatenate(sample), [0.002, 0.998]).clip(max=brightest).tolist()
         room = max(high - low, 1e-6)
         return cls(max(low - room, min(low, 0)), min(high + room, max(high, 1)))
 

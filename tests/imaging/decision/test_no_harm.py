@@ -62,3 +62,12 @@ def test_a_small_soft_picture_is_not_taken_for_shake(side):
     picture = soft(scene, deblur.make_psf("gaussian:1.5"))[crop]
     before, after = (psnr(x / 255, scene[crop] / 255) for x in (picture, deblur.restore(picture)))
     assert after > before + 1
+
+
+def test_lamps_far_above_white_do_not_hide_the_blur_of_the_rest():
+    scene = (SCENE / 255) ** 2.2 + 0.005
+    scene[40:46, 50:56] = scene[150:158, 120:128] = 2000
+    blurred = ndimage.gaussian_filter(scene, (1.8, 1.8, 0))
+    picture = np.random.default_rng(0).normal(blurred, 0.001 + 0.004 * blurred).astype("f")
+    truth, *shown = (x.clip(0, 1) ** (1 / 2.2) for x in (scene, picture, deblur.restore(picture)))
+    assert psnr(shown[1], truth) > psnr(shown[0], truth) + 1
