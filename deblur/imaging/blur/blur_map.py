@@ -16,8 +16,6 @@ SIZES = 4
 CELL = 4
 #: Below these, a radius and a length can hardly be told from none.
 _LEAST_RADIUS, _LEAST_LENGTH = 0.8, 2.5
-#: The radius of what a real lens has in focus, and the width of a disk's edge over its radius.
-_IN_FOCUS, _SOFTNESS = 1.0, 0.4
 #: The map is half believed where it expects to be off by this factor, as a logarithm.
 _USUAL_ERROR = math.log(2)
 #: A tile has so many kernels, after so many rounds on so many of its cells.
@@ -74,14 +72,14 @@ def quantile(values: Array, weights: Array, share: float) -> float:
     return float(np.quantile(values, share, weights=weights + 1e-9, method="inverted_cdf"))
 
 
-def layers(sizes: Array) -> tuple[list[Array], Array]:
+def layers(sizes: Array, count: int = _KERNELS) -> tuple[list[Array], Array]:
     """A few kernels that stand for the first planes of a map, by k-means, and the weight of each
     in each cell. They are in the pixels that the map was read at."""
     points = sizes.reshape(SIZES, -1).T * _SCALES
     points[:, :COSINE] = points[:, :COSINE].clip(0)
     sample = points[:: len(points) // _SAMPLE + 1]
     ordered = sample[np.argsort(sample[:, RADIUS] + sample[:, LENGTH])]
-    centres = ordered[((np.arange(_KERNELS) + 0.5) * len(ordered) / _KERNELS).astype(int)]
+    centres = ordered[((np.arange(count) + 0.5) * len(ordered) / count).astype(int)]
 
     def squared_distances(of: Array) -> Array:
         return np.sum((of[:, None] - centres) ** 2, axis=2)
@@ -96,13 +94,8 @@ def layers(sizes: Array) -> tuple[list[Array], Array]:
 
 
 def _kernel(cell: BlurMap) -> Array:
-    """A line through a disk with a soft edge, less what a lens in focus has too."""
-    from scipy import ndimage  # It is slow to import.
-
-    radius, length = math.sqrt(max(cell.radius**2 - _IN_FOCUS**2, 0)), float(cell.length)
-    kernel = psfs.disk(max(radius * math.sqrt(1 - _SOFTNESS**2), 0.5))
-    sigma = _SOFTNESS * radius / 2
-    kernel = ndimage.gaussian_filter(np.pad(kernel, round(2.5 * sigma)), sigma, mode="constant")
+    """A line through a plain disk. A softer profile restores less, and a bright rim no more."""
+    kernel, length = psfs.disk(max(float(cell.radius), 0.5)), float(cell.length)
     if length > _LEAST_LENGTH:
         line = psfs.motion(length, _degrees(cell.planes[COSINE], cell.planes[SINE]))
         kernel = convolved(np.pad(kernel, [(n // 2,) for n in line.shape]), line).clip(0)
