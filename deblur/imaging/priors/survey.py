@@ -107,12 +107,11 @@ class Survey:
 
     @property
     def has_plain_noise(self) -> bool:
-        """Whether the noise is independent between channels (or grey pixels), as no camera's is."""
+        """Whether the noise is independent between channels and pixels, as no camera's is."""
         levels = [each.deviation for each in self.noises]
-        is_apart = (
-            min(levels) > _ALIKE * max(levels) if len(levels) > 1 else not self.noises[0].grain
+        return min(levels) >= _ALIKE * max(levels) and not (
+            self.noises[0].grain or self.sensor.jpeg
         )
-        return is_apart and not self.sensor.jpeg
 
     @property
     def odds_of_light(self) -> float:

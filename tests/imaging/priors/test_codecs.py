@@ -107,3 +107,14 @@ def test_halved_colours_find_a_lamp_just_where_there_is_one(lamp):
     tile.take_out_highlights(model.sensor.clipped(planes))
     assert len(tile.lights) == bool(lamp)
     np.testing.assert_array_equal(planes, Raster(photo).read())
+
+
+@pytest.mark.parametrize(("grain", "is_plain"), [(0, True), (0.012, False)])
+def test_noise_with_grain_is_a_cameras_even_if_its_colours_are_as_noisy(grain, is_plain):
+    random = np.random.default_rng(0)
+    grey = ndimage.gaussian_filter(random.normal(size=SCENE.shape[:2]), 0.8)[..., None]
+    white = random.normal(size=SCENE.shape)
+    colours = white - white.mean(axis=2, keepdims=True)
+    noise = grain * (grey / grey.std() / 3**0.5 + colours) if grain else 0.012 * white
+    photo = ndimage.convolve(0.2 + 0.6 * SCENE, PATH[..., None]) + noise
+    assert survey_of(np.uint8(np.rint(255 * photo))).has_plain_noise == is_plain
