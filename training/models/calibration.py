@@ -6,18 +6,47 @@ from pathlib import Path
 import numpy as np
 
 from deblur.imaging.decision.calibration import Calibration
+from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.sharpness import Sharpness
+from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation.subject import soft_subject
+from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.priors.protocol import Tuning
+from deblur.imaging.sensor.model import Sensor
 from training.simulation.chance import Random, Shares
+from training.simulation.results import restored
 from training.simulation.scenes import Scenes, split
-from training.simulation.shots import Mix, shoot
+from training.simulation.shots import Mix, Shot, shoot
 
-_SIDE = 384
+_SIDE, _TRIED_SIDE = 384, 256
 #: The shares of blurred pictures that are left unsearched, of paths that are taken for lenses, and
 #: of soft grounds that are taken for subjects.
 _UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.03
+#: The share of all pictures that a map harms by this many decibels, or changes though sharp.
+_HARMED, _HARM = 0.01, 0.5
 _SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
+
+
+def map_gain(scenes: Scenes, random: Random, count: int) -> float:
+    """The least expected gain that keeps harm to its rate, over all kinds of blur and edit."""
+
+    def expected_if_harmed(shot: Shot) -> float:
+        raster = Raster(shot.samples())
+        trial = Trial(raster, Sensor.of(raster), Tuning())
+        if trial.sharpness.is_plainly_sharp or trial.sharpness.is_partly_sharp:
+            return 0
+        found = trial.by_map()
+        data, result, told = restored(raster, trial.sensor, found, trial.tuning)
+        scorer = Scorer(told, trial.levels)
+        lost = psnr(data, shot.truth) - psnr(scorer.kept(data, result), shot.truth)
+        before, after, _ = scorer.errors(data, result)
+        is_sharp = shot.rows[1] == shot.rows[3] == "none"
+        return 10 * np.log10(before / after) if is_sharp or lost > _HARM else 0
+
+    mix = Mix(widths=(4, 24), reduced=0)
+    gains = [expected_if_harmed(shoot(scenes, _TRIED_SIDE, random, mix)) for _ in range(count)]
+    return float(np.quantile(gains, 1 - _HARMED))
 
 
 def refitted(
@@ -48,6 +77,7 @@ def refitted(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
         in_front=round(float(np.quantile(behind, 1 - _NO_SUBJECT)), 2),
+        map_gain=round(map_gain(scenes, random, batch), 2),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
     subjects = np.greater(

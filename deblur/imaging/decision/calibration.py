@@ -11,6 +11,8 @@ class Calibration:
     plainly_still: float
     #: The evidence that a soft part stands in front.
     in_front: float
+    #: The decibels that the scorer must expect of a map that nobody asked for.
+    map_gain: float
 
 
-CALIBRATION = Calibration(plainly_sharp=0.34, plainly_still=0.12, in_front=0.37)
+CALIBRATION = Calibration(plainly_sharp=0.34, plainly_still=0.12, in_front=0.37, map_gain=1.3)

@@ -8,19 +8,19 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.decision.calibration import CALIBRATION
 from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.choose import BlurEstimate, estimate_blur
 from deblur.imaging.estimation.kernel_error import evident_error
 from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
+from deblur.imaging.estimation.streak import streak_in
 from deblur.imaging.estimation.varying.choose import varied
 from deblur.imaging.estimation.varying.outline import outline
 from deblur.imaging.picture.raster import Window
 
-#: The decibels that the scorer must expect of a map that nobody asked for, or of doubting a PSF.
+#: The decibels that the scorer must expect of doubting a PSF.
 _LEAST_GAIN = 0.5
-#: Its mean error on validation, in decibels. A map, with no other evidence, must clear that too.
-_SCORER_ERROR = 0.8
 #: A change of which the scorer would keep less than this share of the energy is not made.
 _LEAST_KEPT = 0.1
 #: A field is tried on so many windows.
@@ -83,10 +83,12 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    is_uniform = found.verdict == "blurred" and (found.has_echoes or not sharpness.is_deep)
-    if is_uniform or sharpness.motion_share > 1 / 2:
+    # A blot of free taps can be fitted to any defocus, but leaves no echoes.
+    is_uniform = found.has_echoes or not (sharpness.is_deep or found.spec == "shake")
+    is_path = found.psf.size > 1 and sharpness.motion_share > 1 / 2
+    if is_path or (is_uniform and found.verdict == "blurred"):
         return found
-    return _or_map(trial, found, _LEAST_GAIN + _SCORER_ERROR)
+    return _or_map(trial, found, CALIBRATION.map_gain)
 
 
 def _everywhere(trial: Trial, found: BlurEstimate) -> BlurEstimate:
@@ -103,6 +105,8 @@ def for_subject(
     With a `box`, the `mask` is only the map's, and a known kernel gives a closer outline.
     """
     by_map = may_use_map and mask is not None
+    if mask is not None and by_map and found.verdict not in ("blurred", "given"):
+        found = streak_in(trial.sharpness.overview, mask) or found
     if found.psf.size == 1 and not by_map and (box or found.verdict != "given"):
         return found
     if found.verdict in ("blurred", "given") or found.spec.startswith(_EXACT) or not by_map:

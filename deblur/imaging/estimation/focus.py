@@ -43,10 +43,10 @@ _POOLING = 4
 
 @dataclass(frozen=True)
 class MapReading:
-    """The blur `map` of a picture of `size`, and from 0 to 1 how much of an edge each cell has."""
+    """The blur `map` of a picture of `size`, and the `grey` of what the network read."""
 
     map: BlurMap
-    edges: Array
+    grey: Array
     size: tuple[int, ...]
 
     @classmethod
@@ -59,12 +59,16 @@ class MapReading:
             return as_rgb(levels.shown(zoom.halved(raster.read(band), halvings)))
 
         rgb = np.concatenate(threads.mapped(reduced, bands(raster.size, 1 << halvings)), axis=1)
-        planes = _read_at_scales(rgb, _SCALES)
-        grey = zoom.halved(luma(rgb), 2)[: planes.shape[1], : planes.shape[2]]
-        above, below, left, right = features.neighbours(grey, np)
+        return cls(BlurMap(_read_at_scales(rgb, _SCALES), halvings), luma(rgb), raster.size)
+
+    @cached_property
+    def edges(self) -> Array:
+        """From 0 to 1, how much of an edge each cell has."""
+        rows, columns = self.map.planes.shape[1:]
+        cells = zoom.halved(self.grey, 2)[:rows, :columns]
+        above, below, left, right = features.neighbours(cells, np)
         squares = (below - above) ** 2 + (right - left) ** 2
-        edges = squares / (squares + (2 * _CLEAR_STEP) ** 2)
-        return cls(BlurMap(planes, halvings), edges, raster.size)
+        return squares / (squares + (2 * _CLEAR_STEP) ** 2)
 
     @cached_property
     def pooled(self) -> tuple[Array, Array]:
