@@ -31,7 +31,7 @@ from deblur.imaging.merging.merge import Frame, Merger, check_frames
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.picture.units import Units
 from deblur.imaging.pipeline import Pipeline
-from deblur.imaging.plan import decided, measured_psf
+from deblur.imaging.plan import estimated
 from deblur.imaging.settings import (
     FAMILIES,
     POINT_FAMILIES,
@@ -151,10 +151,7 @@ def estimate_psf(image: ArrayLike, family: str = "auto") -> Array:
     asked = search_named(str(family))
     if asked is None:
         raise InputError(f"unknown family '{family}': use {', '.join(FAMILIES + POINT_FAMILIES)}")
-    raster = _raster(image, asked)
-    if isinstance(asked, FromPoints):
-        return measured_psf(raster, asked, None).psf
-    return decided(raster, Settings(psf=asked, vary=False)).psf
+    return estimated(_raster(image, asked), Settings(psf=asked, vary=False)).psf
 
 
 def make_psf(spec: str, *, voxel: Sequence[float] | None = None) -> Array:

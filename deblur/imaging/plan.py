@@ -141,7 +141,13 @@ def steady_blur(rasters: Sequence[Raster], settings: Settings) -> BlurEstimate |
     return shared([_trial(each, settings) for each in rasters], found)
 
 
-def measured_psf(raster: Raster, asked: FromPoints, counting: Counting | None) -> BlurEstimate:
+def estimated(raster: Raster, settings: Settings) -> BlurEstimate:
+    """The blur that a plan for the whole picture would remove."""
+    name, counting = _prior_for(raster, settings)
+    return _estimated(_trial(raster, settings), settings, PRIORS[name], counting)
+
+
+def _measured(raster: Raster, asked: FromPoints, counting: Counting | None) -> BlurEstimate:
     """The PSF of the picture's point sources, or a refusal if it has none."""
     found = point_spread(raster, counting or Counting.of(raster))
     if found is None:
@@ -163,7 +169,12 @@ def _prior_for(raster: Raster, settings: Settings) -> tuple[choices.Prior, Count
         return name, None
     read_noise = raster.working_amount("noise", settings.noise)
     counting = Counting.of(raster, settings.gain, settings.offset, read_noise)
-    judged = replace(counting, is_evident=counting.is_evident or settings.states_photons)
+    is_evident = counting.is_evident or settings.states_photons
+    if others and counting.is_sparse and not is_evident:
+        # Narrow stars pass for noise, and hide that of the photons.
+        points = point_spread(raster, counting)
+        is_evident = bool(points and points.is_sure and points.are_points)
+    judged = replace(counting, is_evident=is_evident)
     name = next((other for other in reversed(others) if PRIORS[other].suits(judged)), name)
     return name, counting if PRIORS[name].counts_photons else None
 
@@ -244,22 +255,23 @@ def _estimated(
 ) -> BlurEstimate:
     raster, asked = trial.raster, settings.psf
     if isinstance(asked, FromPoints):
-        return _across_field(raster, counting, settings, measured_psf(raster, asked, counting))
+        return _across_field(raster, counting, settings, _measured(raster, asked, counting))
     assert isinstance(asked, PsfSearch)
-    if counting and counting.is_sparse and asked == PsfSearch():
-        points = point_spread(raster, counting)
-        if points and (points.is_sure or counting.stretch):
+    if not (counting and counting.is_sparse):
+        return decide(trial, asked, _question(settings, kind))
+    points = point_spread(raster, counting)
+    if asked == PsfSearch():
+        if points and points.are_points and (points.is_sure or counting.stretch):
             spec = "stars" if raster.declared.is_astronomical or counting.stretch else "beads"
-            return _across_field(
-                raster, counting, settings, BlurEstimate(points.psf, spec, "blurred")
-            )
+            mean = BlurEstimate(points.psf, spec, "blurred")
+            return _across_field(raster, counting, settings, mean)
         # Instruments do not shake, and filaments would pass for streaks.
         if raster.declared.is_astronomical or raster.shape[-1] != 3:
             asked = PsfSearch("gaussian")
-    if counting and counting.stretch:
+    if counting.stretch:
         trial = _trial(counting.stretch.undone(raster), settings)
     found = decide(trial, asked, _question(settings, kind))
-    return narrowed(found, trial.raster) if counting and counting.is_sparse else found
+    return narrowed(found, trial.raster, points.widest_sigma if points else math.inf)
 
 
 def _across_field(

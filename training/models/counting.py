@@ -1,4 +1,4 @@
-"""The limits that tell a stretch for display, and the factor on a width that cells gave."""
+"""The limits that tell a stretch for display, and the factors on widths from cells and spots."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 
 import deblur
+from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.solids import solid_share
+from deblur.imaging.estimation.stars import point_spread
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import decided
+from deblur.imaging.sensor.photons.counter import Counting
 from deblur.imaging.sensor.photons.stretch import likeliest
-from deblur.imaging.sensor.photons.transfer import TransferCurve
 from deblur.imaging.settings import Settings
 from training.simulation.chance import Random
 from training.simulation.specimens import Case, counted
@@ -22,8 +24,9 @@ from training.simulation.spots import discs, stars
 
 _SPECS = ("gaussian:1.3", "gaussian:2", "gaussian:3", "airy:3.5", "airy:6", "moffat:4.5")
 _SOLID, _THIN = ("cells", "small cells", "nuclei"), ("membranes", "fibres", "vesicles")
-_RADII = {"cells": (6, 16), "small cells": (4, 8), "beads": (0.7, 4)}
+_RADII = {"cells": (6, 16), "small cells": (4, 8), "beads": (0.7, 4), "balls": (2, 2.5)}
 _SIDE, _FACTORS = 176, np.linspace(0.7, 1, 6)
+_WIDTHS = (0.6, 0.65, 0.7, 0.75, 0.8)
 #: A limit is this share of the least that a linear picture showed.
 _MARGIN = 0.8
 #: The factor starts to fall this far above the greatest share of a thin specimen.
@@ -40,30 +43,40 @@ def _specimen(kind: str, spec: str, random: Random) -> Case:
 def refitted(part: str, photographs: Sequence[Path], random: Random) -> dict[str, float]:
     """The numbers of `part`. It needs no `photographs`."""
     warnings.simplefilter("ignore", UserWarning)
-    return {"stretch": _limits, "solids": _ramp}[part](random)
+    return {"stretch": _limits, "solids": _ramp, "spots": _spots}[part](random)
 
 
 def _limits(random: Random) -> dict[str, float]:
     """Each limit keeps out its own kind of linear picture."""
 
-    def least(name: str, cases: list[Case]) -> float:
-        rows = []
-        for case in cases:
-            if found := likeliest([case.observed[None] / case.observed.max()]):
-                stretch, misfit, left = found
-                curve = TransferCurve([stretch.light(case.observed / case.observed.max())])
-                rows.append({"left": left, "misfit": misfit, "excess": curve.excess})
-        # A curve that changes little is kept out by what it leaves.
-        values = [row[name] for row in rows if name == "left" or row["left"] < _MARGIN]
-        return float(f"{_MARGIN * min(values):.2g}")
+    def fits(cases: list[Case]) -> Array:
+        found = (likeliest([case.observed[None] / case.observed.max()]) for case in cases)
+        return np.array([each[1:] for each in found if each])
 
     uneven = product(("nuclei", *_THIN), 2 * _SPECS)
-    cases = {
-        "left": [stars(224, random) for _ in range(40)],
-        "misfit": [_specimen(kind, spec, random) for kind, spec in uneven],
-        "excess": [_specimen("beads", spec, random) for spec in 7 * _SPECS],
+    values = {
+        "left": fits([stars(side, random) for side in 40 * (96, 224)])[:, 1],
+        "doubt of beads": fits([_specimen("beads", spec, random) for spec in 7 * _SPECS]).prod(1),
+        "doubt": fits([_specimen(kind, spec, random) for kind, spec in uneven]).prod(1),
     }
-    return {name: least(name, each) for name, each in cases.items()}
+    return {name: float(f"{_MARGIN * each.min():.2g}") for name, each in values.items()}
+
+
+def _spots(random: Random) -> dict[str, float]:
+    """A scatter that no vesicles reach, and the share of their width whose worst gain is best."""
+    scatter, gains = 0.0, []
+    for kind, spec in product(("vesicles", "balls"), 3 * _SPECS):
+        case = _specimen(kind, spec, random)
+        raster = Raster(case.observed[..., None])
+        points = point_spread(raster, Counting.of(raster))
+        if points and points.is_sure:
+            scatter = max(scatter, points.scatter)
+            sigma = psfs.fwhm(points.psf) / psfs.FWHM_PER_SIGMA
+            specs = (f"gaussian:{share * sigma}" for share in _WIDTHS)
+            results = (deblur.restore(case.observed, each, prior="photons") for each in specs)
+            errors = [np.mean((each - case.truth) ** 2) for each in (case.observed, *results)]
+            gains.append(errors[0] / np.array(errors[1:]))
+    return {"scatter": round(scatter / _MARGIN, 2), "width": _WIDTHS[np.min(gains, 0).argmax()]}
 
 
 def _ramp(random: Random) -> dict[str, float]:

@@ -17,6 +17,7 @@ STRETCHES: dict[str, Callable[[Array], Array]] = {
     "asinh": lambda v: np.arcsinh(200 * v) / np.arcsinh(200),
     "log": lambda v: np.log1p(1000 * v) / np.log(1001),
     "gamma": lambda v: v ** (1 / 2.2),
+    "mild gamma": lambda v: v ** (1 / 1.4),
     "tanh": lambda v: np.tanh(2 * v**0.4) / np.tanh(2),
 }
 

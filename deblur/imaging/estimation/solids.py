@@ -1,9 +1,10 @@
 """The error of a width that the spectrum gave for a specimen.
 
 The fit expects a photograph's spectrum. That of filled cells falls faster, which passes for more
-blur, and a width a tenth too great gives them bright rims. Filaments and spots err the safe way.
+blur, and a width a tenth too great gives them bright rims. Filaments err the safe way.
 """
 
+import math
 import re
 from dataclasses import replace
 
@@ -21,19 +22,22 @@ _SHARES, _FACTORS = (0.46, 0.56), (1, 0.87)
 #: A solid holds a square of so many sigmas.
 _SOLID = 3
 _SIDE, _WINDOWS = 384, 4
+_SIZED = "spots that may have a size only bound the PSF: if they are points, give --psf beads"
 
 
-def narrowed(found: BlurEstimate, raster: Raster) -> BlurEstimate:
-    """A Gaussian that was `found`, less what the specimen's solid parts have added to it."""
+def narrowed(found: BlurEstimate, raster: Raster, widest_sigma: float) -> BlurEstimate:
+    """A Gaussian that was `found`, less what the specimen's own shapes have added to it."""
     if found.field or not found.spec.startswith(("gaussian", "elliptical")):
         return found
     planes = [raster.read(window).mean(axis=0) for window in liveliest(raster, _SIDE, _WINDOWS)]
-    share = solid_share(planes, float(np.mean(psfs.spreads(found.psf))))
-    spec = psfs.enlarged_spec(found.spec, float(np.interp(share, _SHARES, _FACTORS)))
+    sigma = float(np.mean(psfs.spreads(found.psf)))
+    factor = float(np.interp(solid_share(planes, sigma), _SHARES, _FACTORS))
+    spec = psfs.enlarged_spec(found.spec, min(factor, widest_sigma / sigma))
     spec = re.sub(r"\d+\.\d{3,}", lambda number: f"{float(number[0]):.3g}", spec)
     own = Alternative(psfs.from_spec(spec), spec)
     others = tuple(own if each.spec == found.spec else each for each in found.alternatives)
-    return replace(found, psf=own.psf, spec=spec, alternatives=others)
+    notes = found.notes + (_SIZED,) * math.isfinite(widest_sigma)
+    return replace(found, psf=own.psf, spec=spec, alternatives=others, notes=notes)
 
 
 def solid_share(planes: list[Array], sigma: float) -> float:

@@ -1,7 +1,7 @@
 """The PSF measured from point sources: stars or beads, in two or three dimensions.
 
 The sources are the smallest peaks whose shape many others share. They are centred and averaged,
-with their neighbours masked out.
+with their neighbours masked out. Unless they are points, their mean only bounds the PSF.
 """
 
 import math
@@ -34,15 +34,34 @@ _NEIGHBOUR_WIDTHS = 2
 _LEAST_SOURCES, _LEAST_SHARES = 5, {True: 0.1, False: 0.6}
 #: A resolved ball is flatter on top than a PSF: its area at 3/4 of its height over that at 1/4.
 _MOST_FLATNESS = 0.3
+#: Vesicles of one size hold like amounts of dye: the deviation of their log heights is under this.
+#: The PSF is then at most this share of their width. `training/models/counting.py` refits both.
+_MOST_SCATTER, _OWN_WIDTH = 1.02, 0.7
 
 
 @dataclass(frozen=True)
 class PointSpread:
-    """A measured PSF. If `is_sure`, its sources are clearly points, and it is used by default."""
+    """The sources' mean. If `is_sure`, they are many and alike, though they may have a size."""
 
     psf: Array
     sources: int
     is_sure: bool
+    #: The deviation of their log heights.
+    scatter: float
+    #: The share of the gradient's energy that lies in peaks.
+    detail: float
+    #: Whether they are in a linear astronomical frame, or showed a stretch as only stars do.
+    is_of_sky: bool
+
+    @property
+    def are_points(self) -> bool:
+        return self.is_of_sky or self.scatter > _MOST_SCATTER
+
+    @property
+    def widest_sigma(self) -> float:
+        """For a Gaussian from the spectrum, which takes in the shape of spots that dominate it."""
+        is_bound = (self.is_sure or self.detail > 1 / 2) and not self.are_points
+        return _OWN_WIDTH * psfs.fwhm(self.psf) / psfs.FWHM_PER_SIGMA if is_bound else math.inf
 
 
 @dataclass(frozen=True)
@@ -60,7 +79,9 @@ class _Peak:
 
 def point_spread(raster: Raster, counting: Counting) -> PointSpread | None:
     """The mean of the picture's point sources, if it has any."""
-    peaks = []
+    if min(raster.size[-2:]) < 3:
+        return None
+    peaks, energy = [], 0.0
     for window in raster.windows(*_WINDOWS[len(raster.size)]):
         planes, known = raster.read_masked(window)
         total, usable = np.zeros_like(planes[0]), True if known is None else known
@@ -69,6 +90,9 @@ def point_spread(raster: Raster, counting: Counting) -> PointSpread | None:
             usable = usable & ~counter.saturated(counts)
             total += counts
         peaks += _peaks(total, np.asarray(usable))
+        energy += float(np.sum(np.square(np.gradient(total, axis=(-2, -1))), where=usable))
+    # A Gaussian spot's gradient has this energy, whatever its width.
+    detail = math.pi * sum(peak.height**2 for peak in peaks) / (energy or 1)
     peaks = sorted(peaks, key=lambda peak: -peak.height)[:_MOST_PEAKS]
     if not peaks:
         return None
@@ -79,7 +103,10 @@ def point_spread(raster: Raster, counting: Counting) -> PointSpread | None:
     share = _LEAST_SHARES[raster.declared.is_astronomical]
     flatness = np.sum(psf > 0.75 * psf.max()) / np.sum(psf > 0.25 * psf.max())
     is_sure = len(sources) >= max(_LEAST_SOURCES, share * len(peaks)) and flatness < _MOST_FLATNESS
-    return PointSpread(psfs.normalised(psfs.trimmed(psf)), len(sources), bool(is_sure))
+    scatter = float(np.std(np.log([source.height for source in sources])))
+    is_of_sky = bool(counting.stretch or (raster.declared.is_astronomical and counting.is_linear))
+    psf = psfs.normalised(psfs.trimmed(psf))
+    return PointSpread(psf, len(sources), bool(is_sure), scatter, detail, is_of_sky)
 
 
 def nearest_formula(psf: Array, family: str) -> str:

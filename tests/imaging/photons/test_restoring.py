@@ -37,8 +37,10 @@ def off_stars(result):
 
 @pytest.mark.parametrize("psf", [PSF, "auto"], ids=["given", "auto"])
 def test_stars_sharpen_with_their_light_and_no_rings(psf):
-    result = deblur.restore(star_field(), psf)
-    check_stars(result)
+    # Spots of like brightness could be vesicles.
+    fluxes = (3e4, 1e5, 6e5 if isinstance(psf, str) else 3e5) * 3
+    result = deblur.restore(star_field(fluxes), psf)
+    check_stars(result, fluxes)
     assert result.min() > SKY - SIGMA and off_stars(result).max() < SKY + 4 * SIGMA
 
 

@@ -40,8 +40,9 @@ _USUAL_BACKGROUND, _MOST_PHOTONS = 100, 1e7
 _HAZE = 2
 #: A saturated star's plateau may be this few pixels. No pixel saturates below this count.
 _LEAST_PLATEAU, _LEAST_SATURATED = 3, 100
-#: Beyond these a picture is taken as linear. `training/models/counting.py` refits them.
-_MOST_LEFT, _MOST_MISFIT, _MOST_EXCESS = 0.51, 0.018, 2.6
+#: A stretch leaves at most this share of a line's misfit. That times its own misfit is limited too,
+#: by whether it could be linear beads of unlike sizes. `training/models/counting.py` refits these.
+_MOST_LEFT, _MOST_DOUBT = 0.55, {True: 0.0023, False: 0.012}
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ class Counting:
     is_evident: bool
     #: Bright things on a dark ground, as in fluorescence and the night sky.
     is_sparse: bool
+    #: Whether the noise of the stored values rises with them, as it does without a hard stretch.
+    is_linear: bool = False
 
     @property
     def stretch(self) -> Stretch | None:
@@ -125,7 +128,7 @@ class Counting:
         elif is_like_photograph:
             # Photographs have shot noise too, so only dim or sparse ones count.
             is_evident &= is_sparse or median < _DIM
-        return cls(counters, is_evident, is_sparse)
+        return cls(counters, is_evident, is_sparse, any(curve.rises for curve in measured))
 
 
 def may_count(raster: Raster) -> bool:
@@ -145,16 +148,13 @@ def _of_stretched(
     if not (found := likeliest(windows)):
         return ()
     stretch, misfit, left = found
-    if misfit > _MOST_MISFIT or left > _MOST_LEFT:
+    may_be_beads = not (stored.falls or raster.declared.is_astronomical)
+    if left > _MOST_LEFT or misfit * left > _MOST_DOUBT[may_be_beads]:
         return ()
     linear = stretch.undone(raster)
     curves = _sampled(linear)[1]
     middle = curves[len(curves) // 2]
     if middle.is_empty or not _is_sparse(middle):
-        return ()
-    # Beads of unlike sizes look like stretched stars, but the curve blows their noise up. Narrow
-    # stars pass for noise too, so they need other evidence.
-    if not (middle.excess < _MOST_EXCESS or stored.falls or raster.declared.is_astronomical):
         return ()
     return tuple(replace(_counter(linear, curve), stretch=stretch) for curve in curves)
 

@@ -71,7 +71,7 @@ class Stretch:
 
 
 def likeliest(windows: Sequence[Array]) -> tuple[Stretch, float, float] | None:
-    """The curve that makes the stars most alike, its misfit, and that over a straight line's.
+    """The curve that makes the stars most alike, its misfit, and the share it leaves of a line's.
 
     `windows` hold NaN where unknown. The middle channel stands for all.
     """
@@ -83,7 +83,10 @@ def likeliest(windows: Sequence[Array]) -> tuple[Stretch, float, float] | None:
     profiles = profiles[np.argsort(profiles[:, -1] - profiles[:, 0])[:_MOST_STARS]]
     misfit = partial(_misfit, profiles)
     best = min((Stretch(name, k, black, top) for name in _CURVES for k in _STRENGTHS), key=misfit)
-    return best, misfit(best), misfit(best) / misfit(Stretch("gamma", 0, black, top))
+    left = misfit(best) / misfit(Stretch("gamma", 0, black, top))
+    # Some curve suits any two stars, so they are taken off the effective number.
+    rises = profiles[:, 0] - profiles[:, -1]
+    return best, misfit(best), float(left ** max(1 - 2 * (rises @ rises) / rises.sum() ** 2, 0))
 
 
 def _profiles(plane: Array, top: float) -> Array:
@@ -116,5 +119,7 @@ def _misfit(profiles: Array, stretch: Stretch) -> float:
     ground = light[:, -1:]
     heights = np.maximum(light[:, :1] - ground, 1e-12)
     shared = np.median((light - ground) / heights, axis=0)
-    missed = np.abs(stretch.stored(ground + heights * shared) - profiles)
-    return float(np.median(missed.mean(axis=1) / (profiles[:, 0] - profiles[:, -1])))
+    missed = np.abs(stretch.stored(ground + heights * shared) - profiles).mean(axis=1)
+    # Noise in faint stars would hide a mild curve, and in a plain mean so would a few doubles.
+    rises = profiles[:, 0] - profiles[:, -1]
+    return float(np.exp(np.average(np.log(missed / rises + 1e-4), weights=rises)))

@@ -115,11 +115,9 @@ class TransferCurve:
         return not self.is_empty and bool(bounds.min() < self._variances[0] / _BRIGHT)
 
     @property
-    def excess(self) -> float:
-        """The power over the brightness in the top hundredth, over that in the darker half."""
-        ratios = self._fine / np.maximum(self.levels, 1e-12)
-        dark, _, bright = np.split(ratios, [len(ratios) // 2, len(ratios) * 99 // 100])
-        return float(np.median(bright) / np.median(dark))
+    def rises(self) -> bool:
+        """Whether the brightest bin is clearly noisier than the darkest, and none is quieter."""
+        return bool(self._variances[-1] > _BRIGHT * self._variances[0]) and not self.falls
 
     def _bin(self, part: slice) -> tuple[float, float, float, float]:
         power = self._fine[part]
