@@ -116,7 +116,7 @@ def test_a_stack_s_summary_shows_a_plane_that_changed(cli):
     light = ndimage.gaussian_filter(3e4 * (np.random.default_rng(0).random((96, 96)) < 0.002), 1.5)
     save("a.tif", np.uint16([0 * light, np.random.default_rng(1).poisson(light + 50)]), "TYX")
     done = cli("a.tif")
-    assert "of which 1 changed. The first of those:\n  Blur of the beads" in done.out + done.err
+    assert "of which 1 changed. The first of those:\n  Soft focus" in done.out + done.err
 
 
 def test_planes_stay_planes_with_a_flat_psf_or_no_z_axis(cli, stack):
