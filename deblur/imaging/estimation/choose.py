@@ -12,7 +12,7 @@ from deblur.arrays import Array
 from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation import shake
+from deblur.imaging.estimation import shake, two_tones
 from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum, visible_share
 from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, EdgeWidth
 from deblur.imaging.estimation.edges import Edges
@@ -61,6 +61,8 @@ _MOSTLY_CLIPPED = 0.2
 _TOKEN = 0.4
 #: What a restoration on weak evidence adds to the kernel's error.
 _WEAK_ERROR = 0.15
+#: The error of a kernel that was fitted to print or bars.
+_TWO_TONE_ERROR = 0.03
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,8 @@ def estimate_blur(
     else:
         found = analysis.estimate(best)
         likeliest = [Alternative(found.psf, found.spec)]
+    if drawn := analysis.of_bars(found) or analysis.of_print(found):
+        found, best, likeliest = drawn, None, [Alternative(drawn.psf, drawn.spec)]
     if asked.alternatives:
         others = [each for each in ranked if each is not best][: MOST_ALTERNATIVES - len(likeliest)]
         likeliest += [analysis.finished(each.candidate) for each in others]
@@ -165,7 +169,7 @@ class Analysis:
         self._is_soft = self._edges.are_mild_one_way or (
             blur_width.is_blurred and not self._has_sharp_edges
         )
-        self._detail = regions.detail[0]
+        self._detail, self._clipped = regions.detail
         self._cepstrum: Cepstrum | None = None
         # An even slope of brightness has no spectrum, and looks as soft as can be.
         self.is_featureless = self._formulas[0].gain + self._formulas[0].fit.cost < 1
@@ -292,6 +296,28 @@ class Analysis:
         )
         is_firm = judged.gain >= _FIRM_GAIN * judged.doubt
         return estimate if is_firm or is_credible else estimate.weakened(_WEAK_ERROR)
+
+    def of_bars(self, found: BlurEstimate) -> BlurEstimate | None:
+        """The motion of a bar code, if it explains the bars far better than what was `found`."""
+        # A code may have moved before a sharp ground.
+        if self._family not in ("auto", "motion") or self._edges.are_steep:
+            return None
+        spec, lead = two_tones.bar_motion(self._detail, self._clipped, found.psf)
+        if lead <= two_tones.LEAST_LEAD:
+            return None
+        return BlurEstimate(psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR, has_echoes=True)
+
+    def of_print(self, found: BlurEstimate) -> BlurEstimate | None:
+        """Thin strokes pass for less blur in the spectrum, so two tones tell a Gaussian's width."""
+        is_open = found.verdict in ("weak", "unknown") and not found.has_echoes
+        likeliest = self._formulas[0] if is_open and self._family == "auto" else found
+        if not likeliest.spec.startswith("gaussian"):
+            return None
+        sigma = self._families.gaussian.fit.numbers[0]
+        spec, misfit = two_tones.print_blur(self._detail, self._clipped, sigma)
+        if misfit >= two_tones.MOST_MISFIT:
+            return None
+        return BlurEstimate(psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR)
 
     def finished(self, candidate: Candidate) -> Alternative:
         refine = {"shake": refined_path, "disk": refined_lens}.get(candidate.family)

@@ -53,7 +53,7 @@ class Families:
         round_ = fitter.fit(
             psf.gaussian, start.numbers, start.smooth, 15, ([0.3], [widest]), [0.02]
         )
-        self._gaussian = self._named("gaussian", round_)
+        self.gaussian = self._named("gaussian", round_)
         sigma = round_.numbers[0]
         bounds = ([0.3, 0.3, -math.inf], [widest, widest, math.inf])
         oval = fitter.fit(
@@ -71,11 +71,11 @@ class Families:
 
     def parametric(self) -> list[Candidate]:
         disk = self._disk()
-        return [self._gaussian, self._elliptical, disk, self._hard_disk(disk), self._motion()]
+        return [self.gaussian, self._elliptical, disk, self._hard_disk(disk), self._motion()]
 
     def _disk(self) -> Candidate:
         """The best disk. A disk leaves a ring of cepstral minima at its diameter."""
-        round_ = self._gaussian.fit
+        round_ = self.gaussian.fit
         lags = self._fitter.spectrum.cepstrum(round_.residual, self._reach)
         distance = np.rint(np.hypot(*(np.indices(lags.shape) - 2 * self._reach))).astype(int)
         sums = np.bincount(distance.ravel(), lags.ravel()) / np.bincount(distance.ravel()) ** 0.5
