@@ -192,7 +192,8 @@ def _scorer(
     grain = _GRAIN * (not prior.has_plain_noise) if settings.grain is None else settings.grain
     if not prior.is_scored or (keeps_all and not grain):
         return None
-    is_confirmed = found.spec == "shake" and found.verdict == "blurred" and found.has_echoes
+    is_path = found.spec.startswith(("shake", "motion"))
+    is_confirmed = is_path and found.verdict == "blurred" and found.has_echoes
     least = _CONFIRMED if is_confirmed else _GRAINY * trial.is_grainy
     strength = math.inf if keeps_all else max(settings.strength, least)
     return replace(
