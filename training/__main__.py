@@ -12,10 +12,11 @@ import numpy as np
 from training.simulation.scenes import photographs_in
 
 #: Each is a module of `training.models` with a `RECIPE`. Later ones learn from earlier ones.
-MODELS = ("search", "error_map", "judge", "prior", "blur_map", "scorer")
+MODELS = ("search", "error_map", "judge", "prior", "blur_map", "map_prior", "scorer")
 #: Each is a module of `training.models` and a part of it, whose few numbers lie in the source.
 TABLES = [f"patches.{part}" for part in ("sliding", "groups", "large_groups", "chroma", "fast")]
 TABLES += ["photons.planes", "photons.volumes", "calibration.thresholds"]
+TABLES += [f"counting.{part}" for part in ("stretch", "solids", "spots")]
 
 
 def main() -> None:
@@ -33,7 +34,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, help="a folder, in place of the package")
     given = parser.parse_intermixed_args()
     photographs = photographs_in(given.photos)
-    if len(photographs) < 2 and not given.model.startswith("photons"):
+    if len(photographs) < 2 and not given.model.startswith(("photons", "counting")):
         parser.error("give a folder of at least two photographs: one is kept for validation")
     (_print_table if given.model in TABLES else _export_networks)(given, photographs)
 

@@ -97,10 +97,8 @@ def fit(
         if state["step"] >= recipe.steps:
             return network.cpu(), state["validation"]
         optimiser.load_state_dict(state["optimiser"])
-    elif start and start.suffix == ".npz":  # A graph has its weights under PyTorch's names.
-        with np.load(start) as graph:
-            names = graph.keys() & network.state_dict().keys()
-            network.load_state_dict({n: torch.from_numpy(graph[n]) for n in names}, strict=False)
+    elif start and start.suffix == ".npz":
+        _load_graph(network, start)
     elif start:
         network.load_state_dict(torch.load(start, device)["network"])
 
@@ -132,6 +130,16 @@ def fit(
         torch.save(state, unfinished := checkpoint.with_suffix(".part"))
         unfinished.replace(checkpoint)
     return network.float().cpu(), scores
+
+
+@torch.no_grad()
+def _load_graph(network: nn.Module, path: Path) -> None:
+    """A graph has its weights under PyTorch's names. Inputs that it lacks start at zero."""
+    with np.load(path) as graph:
+        for name, weight in network.named_parameters():
+            name = name.replace("parametrizations.weight.original", "weight")
+            stored = torch.from_numpy(graph[name])
+            weight.zero_()[*map(slice, stored.shape)] = stored
 
 
 @torch.no_grad()

@@ -23,7 +23,7 @@ _SIDE, _TRIED_SIDE = 384, 256
 #: The shares of blurred pictures that are left unsearched, of paths that are taken for lenses, and
 #: of soft grounds that are taken for subjects.
 _UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.03
-#: The share of all pictures that a map harms by this many decibels, or changes though sharp.
+#: The share of its trials in which a map harms by this many decibels, or changes what is sharp.
 _HARMED, _HARM = 0.01, 0.5
 _SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
 
@@ -34,8 +34,8 @@ def map_gain(scenes: Scenes, random: Random, count: int) -> float:
     def expected_if_harmed(shot: Shot) -> float:
         raster = Raster(shot.samples())
         trial = Trial(raster, Sensor.of(raster), Tuning())
-        if trial.sharpness.is_plainly_sharp or trial.sharpness.is_partly_sharp:
-            return 0
+        if not trial.sharpness.is_deep or trial.sharpness.is_partly_sharp:
+            return np.nan
         found = trial.by_map()
         data, result, told = restored(raster, trial.sensor, found, trial.tuning)
         scorer = Scorer(told, trial.levels)
@@ -46,7 +46,7 @@ def map_gain(scenes: Scenes, random: Random, count: int) -> float:
 
     mix = Mix(widths=(4, 24), reduced=0)
     gains = [expected_if_harmed(shoot(scenes, _TRIED_SIDE, random, mix)) for _ in range(count)]
-    return float(np.quantile(gains, 1 - _HARMED))
+    return float(np.nanquantile(gains, 1 - _HARMED))
 
 
 def refitted(
@@ -77,7 +77,7 @@ def refitted(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
         in_front=round(float(np.quantile(behind, 1 - _NO_SUBJECT)), 2),
-        map_gain=round(map_gain(scenes, random, batch), 2),
+        map_gain=round(map_gain(scenes, random, 2 * batch), 2),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
     subjects = np.greater(

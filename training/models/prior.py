@@ -9,9 +9,10 @@ from torch.nn import functional
 
 from deblur.arrays import Array
 from deblur.imaging.blur.fourier import PeriodicBlur
-from deblur.imaging.picture import zoom
+from deblur.imaging.blur.mixture import Mixture
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.priors.learned.conditions import NUMBERS, Conditions
+from deblur.imaging.priors.learned.iteration import surroundings
 from deblur.imaging.priors.learned.network import STEPS
 from deblur.imaging.sensor.clipping import clipped
 from deblur.imaging.sensor.jpeg import coarseness_on_any_grid
@@ -42,25 +43,32 @@ _RIPPLE_WEIGHT = 0.08
 
 
 def examples(scenes: Scenes, random: Random) -> list[Example]:
-    """A `Problem`, and its truth, which goes on above white."""
     shot = shoot(scenes, _SIDE, random, _MIX)
-    told, data = _conditions(shot, random), shot.picture
-    blur, tone, is_clipped = PeriodicBlur(told.psf, data.shape[1:]), told.tone, clipped(data)
+    told = _conditions(shot, random)
+    return [example(shot, told, Mixture([PeriodicBlur(told.psf, (_SIDE, _SIDE))]))]
+
+
+def example(shot: Shot, told: Conditions, blur: Mixture) -> Example:
+    """A `Problem`, and its truth, which goes on above white."""
+    data, tone, roughness = shot.picture, told.tone, blur.blurs[0].roughness
     noises = (told.luma_noise, told.chroma_noise, told.chroma_noise, told.luma_noise)
-    cells = zoom.halved(luma(data)), zoom.halved(is_clipped.mean(axis=0))
+    kernels, is_clipped = [each.psf for each in blur.blurs], clipped(data)
     planes = {
         "truth": np.where(shot.truth < 1, shot.truth, tone.stored(shot.light).clip(1)),
         "data": data,
-        "surroundings": told.surroundings(*cells),
-        "roughness": blur.roughness,
-        "noise": [each.power(blur.roughness) for each in noises],
-        "error": told.psf_error**2 * np.sum(told.psf**2),
+        "surroundings": surroundings(told, blur, data, is_clipped),
+        "roughness": roughness,
+        "noise": [each.power(roughness) for each in noises],
+        "error": np.reshape([np.sum((told.psf_error * k) ** 2) for k in kernels], (-1, 1, 1, 1)),
         "toe": tone.toe,
         "gamma": tone.gamma,
         "span": tone.span,
     }
-    others = {"clipped": is_clipped, "numbers": told.numbers(), "transfer": blur.transfer[None]}
-    return [others | {name: np.array(each, np.float32, ndmin=3) for name, each in planes.items()}]
+    return {name: np.array(each, np.float32, ndmin=3) for name, each in planes.items()} | {
+        "clipped": is_clipped,
+        "numbers": np.array([replace(told, psf=each).numbers() for each in (told.psf, *kernels)]),
+        "transfer": np.array([each.transfer[None] for each in blur.blurs]),
+    }
 
 
 def _conditions(shot: Shot, random: Random) -> Conditions:
@@ -103,8 +111,11 @@ def _distance(a: Array, b: Array) -> float:
 
 
 def losses(network: Iteration, batch: Batch) -> dict[str, Tensor]:
-    problem = Problem(**{name: each for name, each in batch.items() if name != "truth"})
-    scenes, truth = network(problem), batch["truth"]
+    """Where the batch has `shares`, only that much of each change is made."""
+    batch = dict(batch)
+    truth, shares = batch.pop("truth"), batch.pop("shares", 1.0)
+    problem = Problem(**batch)
+    scenes = [problem.data.lerp(each, shares) for each in network(problem)]
     # How far a lamp is above white does not show, but knowing it helps with what lies beside it.
     seen, beyond, errors = truth.clamp(max=1), 0.03 * (truth >= 1), []
     ceiling = torch.where(truth >= 1, 1, torch.inf)
@@ -135,12 +146,12 @@ def _invented_slopes(scene: Tensor, truth: Tensor) -> Tensor:
     return (excess[0] ** 2 + excess[1] ** 2 + 1e-8).mean((1, 2, 3)).sqrt()
 
 
-def graphs(network: Iteration) -> Graphs:
-    planes, surroundings = torch.randn(1, 8, 16, 16), torch.randn(1, 3, 8, 8)
+def graphs(network: Iteration, name: str = "prior") -> Graphs:
+    planes, cells = torch.randn(1, 8, 16, 16), torch.randn(1, network.start[0].in_channels, 8, 8)
     state, bias = torch.randn(1, WIDTHS[0], 8, 8), torch.randn(1, WIDTHS[0], 1, 1)
-    inputs = {"settings": (torch.randn(1, NUMBERS),), "start": (surroundings,)}
-    inputs |= {f"steps.{n}": (planes, state, surroundings, bias) for n in range(STEPS)}
-    return {"prior": (network, inputs)}
+    inputs = {"settings": (torch.randn(1, NUMBERS),), "start": (cells,)}
+    inputs |= {f"steps.{n}": (planes, state, cells, bias) for n in range(STEPS)}
+    return {name: (network, inputs)}
 
 
 RECIPE = Recipe(

@@ -16,11 +16,15 @@ WIDTHS = (32, 48, 64)
 
 @dataclass
 class Problem:
-    """Planes are (n, C, H, W), spectra are halves, and numbers broadcast over both."""
+    """Planes are (n, C, H, W), spectra are halves, and numbers broadcast over both.
+
+    What each kernel of the `Mixture` has of its own is (n, K, C, H, W).
+    """
 
     data: Tensor
     clipped: Tensor
     surroundings: Tensor
+    #: The conditions of the whole, and then those of each kernel.
     numbers: Tensor
     transfer: Tensor
     roughness: Tensor
@@ -30,12 +34,36 @@ class Problem:
     toe: Tensor
     gamma: Tensor
     span: Tensor
+    #: The weight, the mask and the scale of each kernel, if there are several.
+    layers: Tensor | None = None
+
+    def blurred(self, planes: Tensor) -> Tensor:
+        if self.layers is None:
+            return _convolved(planes[:, None], self.transfer)[:, 0]
+        weights, masks, scales = self.layers.split(1, 2)
+        return (weights * scales * _convolved(masks * planes[:, None], self.transfer)).sum(1)
+
+    def filtered(self, planes: Tensor, penalty: Tensor, *, apart: bool = False) -> Tensor:
+        """Wiener's filter, as `Mixture.filtered` applies it."""
+        power = self.transfer.real**2 + self.transfer.imag**2
+        planes, gains = planes[:, None], self.transfer.conj() * (1 / (power + penalty))
+        if self.layers is None:
+            return _convolved(planes, gains)[:, 0]
+        weights, masks, scales = self.layers.split(1, 2)
+        if apart:
+            planes = masks * planes
+            planes = planes + (1 - masks) * scales * _convolved(planes, self.transfer)
+        return (weights * _convolved(planes, gains)).sum(1)
 
     def light(self, stored: Tensor) -> Tensor:
         return ((self.gamma * (stored.relu() / self.toe + 1).log()).exp() - 1) / self.span
 
     def stored(self, light: Tensor) -> Tensor:
         return (((light.relu() * self.span + 1).log() / self.gamma).exp() - 1) * self.toe
+
+
+def _convolved(planes: Tensor, transfer: Tensor) -> Tensor:
+    return fft.irfft2(fft.rfft2(planes) * transfer)
 
 
 def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:
@@ -118,41 +146,36 @@ def _quiet(layer: nn.Module) -> nn.Module:
 
 
 class Iteration(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, surroundings: int = 3) -> None:
         super().__init__()
         self.settings, self.body = Settings(), Body()
-        self.start = nn.Sequential(nn.Conv2d(3, WIDTHS[0], 1))
+        self.start = nn.Sequential(nn.Conv2d(surroundings, WIDTHS[0], 1))
         self.steps = nn.ModuleList(Step(self.start, self.body) for _ in range(STEPS))
 
     def forward(self, b: Problem) -> list[Tensor]:
         """The scene after each step."""
         to_ycc, from_ycc = b.data.new_tensor(TO_YCC), b.data.new_tensor(FROM_YCC)
-        power, adjoint = b.transfer.abs() ** 2, b.transfer.conj()
+        noise, roughness = b.noise[:, None], b.roughness[:, None]
         light, ycc = b.light(b.data), _mixed(to_ycc, b.data)
         state = self.start(b.surroundings)
-        penalty = (
-            600 * b.noise[:, :3] * (b.roughness + 1e-4)
-            + (b.error + 0.01) * b.roughness.clamp(max=0.3) * 3
-        )
-        scene = _mixed(from_ycc, fft.irfft2(fft.rfft2(ycc) * (adjoint / (power + penalty))))
+        penalty = 600 * noise[:, :, :3] * (roughness + 1e-4)
+        penalty = penalty + (b.error + 0.01) * roughness.clamp(max=0.3) * 3
+        scene = _mixed(from_ycc, b.filtered(ycc, penalty, apart=True))
         lowest, doubt, scenes = torch.where(b.clipped, 0, -torch.inf), 2.0, []
         for step, row in zip(self.steps, self.settings(b.numbers), strict=True):
-            settings = row[..., None, None]
-            weight, knee, slack = (
-                (3 * settings[:, :9]).exp().unflatten(1, (3, 3))[:, :, [0, 1, 1, 2]].unbind(1)
-            )
+            settings, filters = row[:, 0, :, None, None], (3 * row[:, 1:, :9, None, None]).exp()
+            weight, knee, slack = filters.unflatten(2, (3, 3))[:, :, :, [0, 1, 1, 2]].unbind(2)
             boldness = b.data.new_tensor([500, 1500, 1500, 150])[:, None, None]
-            penalty = boldness * weight * (b.noise + 1e-6) * (b.roughness + 0.2 * knee) + slack * (
-                2 * b.error + 2e-3
-            )
+            penalty = boldness * weight * (noise + 1e-6) * (roughness + 0.2 * knee)
+            penalty = penalty + slack * (2 * b.error + 2e-3)
 
             sharp = b.light(scene)
-            blurred = fft.irfft2(fft.rfft2(sharp) * b.transfer)
+            blurred = b.blurred(sharp)
             residual = torch.maximum(b.data - b.stored(blurred), lowest)
             trust = (1 + (residual * doubt) ** 2).rsqrt()
             missing = _mixed(to_ycc, trust * torch.maximum(light - blurred, lowest))
             missing = torch.cat([missing, _mixed(to_ycc[:1], trust * residual)], 1)
-            found = fft.irfft2(fft.rfft2(missing) * (adjoint * (1 / (power + penalty))))
+            found = b.filtered(missing, penalty)
             moved = sharp + _mixed(from_ycc, found[:, :3])
             change = _mixed(to_ycc, b.stored(moved) + 3 * moved.clamp(max=0) - scene)
             changes = torch.cat([change, found[:, 3:]], 1)

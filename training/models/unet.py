@@ -1,4 +1,4 @@
-"""The U-Net of which the blur map, its restorer and the scorer are three sizes."""
+"""The U-Net of which the blur map and the scorer are two sizes."""
 
 from collections.abc import Sequence
 

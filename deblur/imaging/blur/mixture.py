@@ -23,23 +23,31 @@ class Mixture:
     def __init__(self, blurs: Sequence[PeriodicBlur], weights: Array | None = None) -> None:
         self.blurs, self.weights = blurs, weights
         #: For each kernel: mₖ, and one over hₖ ∗ mₖ.
-        self._layers = []
+        self.layers = []
         if weights is not None:
-            spreads = np.array([psfs.spreads(each.psf)[1] + 0.5 for each in blurs])
+            spreads = self._spreads()[:, 1]
             for blur, spread in zip(blurs, spreads, strict=True):
                 mask = (1.3 * weights[spreads >= _ALIKE * spread].sum(axis=0) - 0.3).clip(0.01, 1)
-                self._layers.append((mask, 1 / blur.apply(mask)))
+                self.layers.append((mask, 1 / blur.apply(mask)))
+
+    def _spreads(self) -> Array:
+        return np.array([psfs.spreads(each.psf) for each in self.blurs], np.float32) + 0.5
+
+    def log_spreads(self) -> Array:
+        """Planes of the blur's shortest and longest spread."""
+        assert self.weights is not None
+        return np.tensordot(np.log(self._spreads()).T, self.weights, 1)
 
     def apply(self, planes: Array) -> Array:
         if self.weights is None:
             return self.blurs[0].apply(planes)
-        parts = zip(self.blurs, self.weights, self._layers, strict=True)
+        parts = zip(self.blurs, self.weights, self.layers, strict=True)
         return np.sum([w * scale * blur.apply(m * planes) for blur, w, (m, scale) in parts], axis=0)
 
     def adjoint(self, planes: Array) -> Array:
         if self.weights is None:
             return self.blurs[0].adjoint(planes)
-        parts = zip(self.blurs, self.weights, self._layers, strict=True)
+        parts = zip(self.blurs, self.weights, self.layers, strict=True)
         return np.sum(
             [m * blur.adjoint(w * scale * planes) for blur, w, (m, scale) in parts], axis=0
         )
@@ -58,7 +66,7 @@ class Mixture:
             spectra *= gains(0)
             return backward(spectra, shape)
         total = np.zeros_like(planes)
-        for n, (mask, scale) in enumerate(self._layers):
+        for n, (mask, scale) in enumerate(self.layers):
             if apart:
                 own = mask * planes
                 spectra = forward(own + (1 - mask) * scale * self.blurs[n].apply(own))

@@ -29,6 +29,11 @@ _SOFT_SPREADS = (0.6, 1)
 _BYTES_PER_PIXEL = 130
 
 
+def restored_shares(sizes: Array) -> Array:
+    """For each cell of a map. What is sharp would only lose its grain."""
+    return np.interp(BlurMap(sizes, 0).spread, _SOFT_SPREADS, (0, 1)).astype(np.float32)
+
+
 class MapPrior(Prior):
     """It restores a tile once it is told `where` that lies on a field with a map.
 
@@ -45,9 +50,9 @@ class MapPrior(Prior):
             survey = survey.halved()
         # A camera that misses focus blurs light. Only a file that is linear already needs no curve.
         linear = survey.has_tone_curve is not False if tuning.linear is None else tuning.linear
-        self._solver = LearnedSolver.of(survey, replace(tuning, linear=linear))
+        self.solver = LearnedSolver.of(survey, replace(tuning, linear=linear))
         self._model = survey.model(FILLINGS[tuning.quality])
-        self.steps = self._solver.steps * (1 if len(survey.axes) == 3 else len(survey.axes))
+        self.steps = self.solver.steps * (1 if len(survey.axes) == 3 else len(survey.axes))
         self._sizes = np.zeros((SIZES, 0, 0), np.float32)
 
     @classmethod
@@ -94,10 +99,8 @@ class MapPrior(Prior):
         )
         weights = np.ascontiguousarray(in_cells(weights, extent, *places))
         blur = Mixture([PeriodicBlur(each, canvas.shape) for each in kernels], weights)
-        change = self._solver.solve(tile, on_step, blur)[canvas.inside] - data
-        # What is sharp would only lose its grain.
-        shares = np.interp(BlurMap(self._sizes, 0).spread, _SOFT_SPREADS, (0, 1)).astype(np.float32)
-        change *= in_cells(shares, extent, *map(np.arange, data.shape[1:]))
+        change = self.solver.solve(tile, on_step, blur)[canvas.inside] - data
+        change *= in_cells(restored_shares(self._sizes), extent, *map(np.arange, data.shape[1:]))
         for size in reversed(sizes):
             change = zoom.doubled(change, size)
-        return Restored(planes + change, self._solver.steps, StopReason.ITERATION_LIMIT)
+        return Restored(planes + change, self.solver.steps, StopReason.ITERATION_LIMIT)

@@ -64,8 +64,3 @@ class Conditions:
         ]
         plain = [self.tone.shoulder - 0.7, float(self.tone == STRAIGHT), 2 * math.sqrt(self.jpeg)]
         return np.array([*(np.log(logs) / 2).clip(-3, 3), *plain], np.float32)
-
-    def surroundings(self, luma: Array, clipped: Array) -> Array:
-        """The network's planes of brightness, saturation and noise, from means of 2×2 cells."""
-        noise = np.interp(luma, self.shades[0], np.log(self.shades[1]))
-        return np.array([3 * luma - 1.3, 2 * clipped, 2 * noise], np.float32)

@@ -7,7 +7,8 @@ With g the tone curve and z the scene in stored values:
     d = g⁻¹(g(z) + F w (g(y) − H g(z))) − z
     z ← z + a d + b F′ w r + c     F and the less regularised F′ are Wiener filters
 
-The network reads z, d, F′ w r and y, and gives a, b, c and t for each pixel.
+The network reads z, d, F′ w r and y, and gives a, b, c and t for each pixel. Under a blur map it
+has other weights, which were fitted to the map's own errors.
 """
 
 from collections.abc import Callable
@@ -48,15 +49,16 @@ class Iteration:
         self._light, self._grey = self._tone.light(data), luma(data)
         self._lowest = np.where(clipped, 0, -np.inf).astype(np.float32) if clipped.any() else None
         self._measured, self._doubt = measured, np.float32(_FIRST_DOUBT)
-        self._settings = StepSettings.for_each_step(conditions)
+        model = "prior" if blur.weights is None else "map_prior"
+        self._settings = StepSettings.for_each_step(model, conditions)
         noises = (conditions.luma_noise, conditions.chroma_noise)
         self._noises = [noise.power(canvas.roughness) for noise in noises]
         self._blur, own = blur, [replace(conditions, psf=each.psf) for each in blur.blurs]
         self._errors = [each.psf_error**2 * float(np.sum(each.psf**2)) for each in own]
-        is_one = blur.weights is None
-        self._filters = [self._settings] if is_one else list(map(StepSettings.for_each_step, own))
-        cells = zoom.halved(_on_grid(np.array([self._grey, clipped.mean(axis=0, dtype="f")])))
-        self._network, self._step = Network(conditions.surroundings(*cells)), 0
+        self._filters = [self._settings]
+        if blur.weights is not None:
+            self._filters = [StepSettings.for_each_step(model, each) for each in own]
+        self._network, self._step = Network(model, surroundings(conditions, blur, data, clipped)), 0
 
         def penalty(kernel: int, plane: int) -> Array:
             slack = 3 * (self._errors[kernel] + 0.01) * np.minimum(canvas.roughness, 0.3)
@@ -142,6 +144,14 @@ class Iteration:
         features[:, width:] = features[:, : -width % GRID]
         features[height:] = features[: -height % GRID]
         return features.transpose(2, 0, 1)
+
+
+def surroundings(conditions: Conditions, blur: Mixture, data: Array, clipped: Array) -> Array:
+    """For cells of 2×2 pixels: brightness, saturation, noise, and the spreads of a blur map."""
+    grey, white = zoom.halved(_on_grid(np.array([luma(data), clipped.mean(axis=0, dtype="f")])))
+    noise = np.interp(grey, conditions.shades[0], np.log(conditions.shades[1]))
+    spreads = () if blur.weights is None else zoom.halved(_on_grid(blur.log_spreads()))
+    return np.array([3 * grey - 1.3, 2 * white, 2 * noise, *spreads], np.float32)
 
 
 def _on_grid(planes: Array) -> Array:

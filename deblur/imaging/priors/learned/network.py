@@ -25,20 +25,21 @@ class StepSettings:
     bias: Array
 
     @classmethod
-    def for_each_step(cls, conditions: Conditions) -> list[Self]:
-        rows = (np.split(row, [9, 18]) for row in network("prior.settings")(conditions.numbers()))
+    def for_each_step(cls, model: str, conditions: Conditions) -> list[Self]:
+        settings = network(f"{model}.settings")(conditions.numbers())
+        rows = (np.split(row, [9, 18]) for row in settings)
         return [cls(np.exp(3 * a).reshape(3, 3).T, np.exp(2 * b), c) for a, b, c in rows]
 
 
 class Network:
     """The U-Net, with its state between steps. `surroundings` come from `Conditions`."""
 
-    def __init__(self, surroundings: Array) -> None:
-        self._surroundings = surroundings
-        (self._state,) = network("prior.start")(surroundings)
+    def __init__(self, model: str, surroundings: Array) -> None:
+        self._model, self._surroundings = model, surroundings
+        (self._state,) = network(f"{model}.start")(surroundings)
 
     def answer(self, step: int, planes: Array, bias: Array) -> Array:
         """The step's seven output planes (a, b, c and t), from its eight input planes."""
         inputs = (planes, self._state, self._surroundings, bias[:, None, None])
-        answer, self._state = network(f"prior.steps.{step}")(*inputs)
+        answer, self._state = network(f"{self._model}.steps.{step}")(*inputs)
         return answer
