@@ -83,10 +83,11 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    # A blot of free taps can be fitted to any defocus, but leaves no echoes.
-    is_uniform = found.has_echoes or not (sharpness.is_deep or found.spec == "shake")
-    is_path = found.psf.size > 1 and sharpness.motion_share > 1 / 2
-    if is_path or (is_uniform and found.verdict == "blurred"):
+    # The map's plain disks would ring under an even softness. A blot of free taps can be fitted
+    # to any defocus, but leaves no echoes.
+    may_be_deep = sharpness.is_deep or found.spec == "shake"
+    is_confirmed = found.has_echoes and found.verdict == "blurred"
+    if not may_be_deep or is_confirmed or sharpness.motion_share > 1 / 2:
         return found
     return _or_map(trial, found, CALIBRATION.map_gain)
 
