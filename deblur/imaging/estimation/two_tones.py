@@ -25,6 +25,8 @@ _PENALTIES, _PUSH = (0.01, 0.1), 1.5
 _INK = 1.6
 #: A page has this share of bare paper, and a code has so many edges, which are this parallel.
 _PAPER, _LEAST_EDGES, _PARALLEL = 0.3, 8, 0.6
+#: Blurred strokes are thinner than this.
+_STROKE = 15
 _SIGMAS, _LENGTHS = np.geomspace(0.6, 5, 14), np.geomspace(3, 30, 64)
 
 
@@ -34,6 +36,9 @@ def print_blur(patch: Array, clipped: Array, sigma: float) -> tuple[str, float]:
     is_clipped = ndimage.uniform_filter(clipped[at], 3) > 0.2
     window = np.quantile(patch[at], 0.85) - patch[at]
     if np.mean(patch > 0.85) < _PAPER or np.mean(window < 0.15) < _PAPER or window.max() < 0.5:
+        return "none", math.inf
+    # A solid shape is fitted best by far too wide a kernel.
+    if np.sum(ndimage.grey_opening(window, _STROKE) ** 2) > np.sum(window**2) / 4:
         return "none", math.inf
     # Paper that clips is brighter than it shows.
     start = window + 0.1 * (is_clipped.mean() > 0.1) * ~is_clipped
