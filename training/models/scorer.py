@@ -41,9 +41,8 @@ _USUAL, _LONG_SHARE = Mix(widths=(5, 48), reduced=0.03), 0.18
 _LONG = Mix(widths=(40, 100), reduced=0)
 _TEXTBOOK = {"cameras": {"program": 1}, "edits": {"none": 1}, "grey": 0.5, "reduced": 0}
 #: What is rare above and easily misjudged, each with its sources: the trails of lamps, edits that
-#: pass for a blur, a kernel that is right for a part, scenes that are soft by nature, and a right
-#: kernel under very little noise or heavy grain.
-_HARD_SHARE, _HARD_SHARES = 0.4, (0.15, 0.33, 0.07, 0.2, 0.25)
+#: pass for a blur, a kernel that is right for a part, and scenes that are soft by nature.
+_HARD_SHARE = 0.35
 _HARD = [
     (
         ("given", "imitated"),
@@ -70,16 +69,6 @@ _HARD = [
             "cameras": {"program": 2, "raw": 1},
         },
     ),
-    (
-        ("formulas", "formulas", "formulas", "given"),
-        {
-            "scenes": {"photograph": 12, "night": 2, "page": 1, "fibres": 2},
-            "edits": {"none": 12, "palette": 2, "second jpeg": 2, "overlay": 1},
-            "blurs": {"lens": 3, "line": 1},
-            "widths": (4, 20),
-            "cameras": {"program": 6, "film": 2, "raw": 1},
-        },
-    ),
 ]
 
 
@@ -98,7 +87,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     elif source == "map":
         mix = replace(mix, blurs={**LAYERED, "receding": 25, "lens": 14}, widths=(5, 30))
     if chance(random, _HARD_SHARE):
-        sources, rows = _HARD[random.choice(len(_HARD), p=_HARD_SHARES)]
+        sources, rows = _HARD[random.choice(len(_HARD), p=[0.2, 0.45, 0.1, 0.25])]
         source, is_long, mix = str(random.choice(sources)), False, replace(_USUAL, **rows)
     shot = shoot(scenes, _LONG_SIDE if is_long else _SIDE, random, mix)
     raster = Raster(shot.samples())
