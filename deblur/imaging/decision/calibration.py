@@ -15,4 +15,4 @@ class Calibration:
     map_gain: float
 
 
-CALIBRATION = Calibration(plainly_sharp=0.34, plainly_still=0.12, in_front=0.37, map_gain=0.8)
+CALIBRATION = Calibration(plainly_sharp=0.34, plainly_still=0.12, in_front=0.37, map_gain=0.71)

@@ -25,6 +25,9 @@ _PENALTIES, _PUSH = (0.01, 0.1), 1.5
 _INK = 1.6
 #: A page has this share of bare paper, and a code has so many edges, which are this parallel.
 _PAPER, _LEAST_EDGES, _PARALLEL = 0.3, 8, 0.6
+#: A photograph's streaks are parallel too. On simulations, they leave 0.029 or more of their
+#: contrast unexplained where a line leads, and codes 0.013 or less.
+_MOST_BAR_MISFIT = 0.02
 #: Blurred strokes are thinner than this.
 _STROKE = 15
 _SIGMAS, _LENGTHS = np.geomspace(0.6, 5, 14), np.geomspace(3, 30, 64)
@@ -80,8 +83,10 @@ def bar_motion(patch: Array, clipped: Array, rival: Array) -> tuple[str, float]:
     residuals, scenes = _fitted(profile, np.array(starts), kernels, np.zeros(profile.shape, bool))
     # With enough edges, two tones can imitate any grey.
     edges = np.abs(np.diff(scenes)).sum(axis=(2, 3)).clip(_LEAST_EDGES)
-    costs = (residuals[..., 6:-6].std(axis=(2, 3)) * edges).min(axis=1)
-    lines, others = np.split(costs, [len(_LENGTHS)])
+    misfits = residuals[..., 6:-6].std(axis=(2, 3))
+    lines, others = np.split((misfits * edges).min(axis=1), [len(_LENGTHS)])
+    if misfits[lines.argmin()].min() > _MOST_BAR_MISFIT:
+        return "none", 0
     spec = f"motion:{_LENGTHS[lines.argmin()]:.1f}:{round(math.degrees(angle)) % 180}"
     return spec, float(others.min() / lines.min())
 

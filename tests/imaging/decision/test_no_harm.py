@@ -11,6 +11,7 @@ from scipy import ndimage
 
 import deblur
 from benchmarks.blind_sets import score
+from deblur.imaging.estimation import two_tones
 from deblur.imaging.experiment.metrics import psnr
 
 SCENE = skimage.data.coffee()[40:232, 180:372]
@@ -33,6 +34,14 @@ EDITED = {
 def test_an_edited_picture_is_not_harmed(name):
     picture = np.asarray(EDITED[name])
     assert score(deblur.restore(picture), SCENE) > score(picture, SCENE) - 0.5
+
+
+def test_streaks_and_dark_shapes_do_not_pass_for_bars_and_print():
+    bands = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=200), 4)
+    streaks, none = np.tile((bands - bands.min()) / np.ptp(bands), (200, 1)), np.zeros((200, 200))
+    assert two_tones.bar_motion(streaks, none, np.ones((1, 1)))[1] < two_tones.LEAST_LEAD
+    horse = ndimage.gaussian_filter(skimage.data.horse()[:200, 200:] * 1.0, 2)
+    assert two_tones.print_blur(horse, none, 2)[1] > two_tones.MOST_MISFIT
 
 
 def test_a_chart_of_a_smooth_field_is_left_alone():
