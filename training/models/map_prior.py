@@ -67,9 +67,9 @@ RECIPE = Recipe(
     examples,
     prior.losses,
     partial(prior.graphs, name="map_prior"),
-    steps=6000,
+    steps=4200,
     batch=3,
     draws=1,
     pool=2000,
-    rate=0.0006,
+    rate=0.0005,
 )

@@ -61,6 +61,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     may_have_depth = is_open and question.may_vary and question.may_use_map
     is_sharp = is_open and sharpness.is_plainly_sharp
     found = _NONE if is_sharp else _one_kernel(trial, asked, question)
+    has_formula = found.spec not in ("none", "shake")
     # A scene's own softness passes for a Gaussian, which must not hide a subject.
     is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
     if may_have_depth and not is_settled and (mask := sharpness.soft_subject) is not None:
@@ -83,13 +84,12 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    # The map's plain disks would ring under an even softness. A blot of free taps can be fitted
-    # to any defocus, but leaves no echoes.
-    may_be_deep = sharpness.is_deep or found.spec == "shake"
+    # The map's plain disks ring under an even Gaussian. A path may be only a blot of free taps
+    # that was fitted to a defocus, but then it leaves no echoes.
     is_confirmed = found.has_echoes and found.verdict == "blurred"
-    if not may_be_deep or is_confirmed or sharpness.motion_share > 1 / 2:
+    if is_confirmed or sharpness.motion_share > 1 / 2 or (has_formula and not sharpness.is_deep):
         return found
-    return _or_map(trial, found, CALIBRATION.map_gain)
+    return _or_map(trial, found, CALIBRATION.map_gain * (1 if sharpness.is_deep else 2))
 
 
 def _everywhere(trial: Trial, found: BlurEstimate) -> BlurEstimate:

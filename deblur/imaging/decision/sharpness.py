@@ -28,6 +28,7 @@ _NO_EDGES, _CLEAR_EDGES = 0.002, 0.3
 #: In the overview's pixels: the spread that it reads in what is sharp, and one that it reads well.
 _UNSEEN, _RESOLVED = 0.4, 1.5
 _DEEP = 2
+#: The networks are shown light up to the glare over this.
 _HEADROOM = 4
 #: A path whose direction is this steady is a line.
 _STRAIGHT = 0.85

@@ -32,7 +32,7 @@ class StepSettings:
 
 
 class Network:
-    """The U-Net, with its state between steps. `surroundings` come from `Conditions`."""
+    """The U-Net, with its state between steps."""
 
     def __init__(self, model: str, surroundings: Array) -> None:
         self._model, self._surroundings = model, surroundings
