@@ -25,6 +25,8 @@ _LEAST_GAIN = 0.5
 _LEAST_KEPT = 0.1
 #: A field is tried on so many windows.
 _WINDOWS = 4
+#: The map's prior was fitted to no wider blur, in the pixels that the map is read at.
+_WIDEST_SPREAD = 7.5
 #: A frame has the blur of the others if it gains this share of what they do.
 _STEADY = 0.6
 #: The error of a PSF that was given, if a trial shows that it is wrong.
@@ -107,7 +109,7 @@ def for_subject(
     """
     by_map = may_use_map and mask is not None
     if mask is not None and by_map and found.verdict not in ("blurred", "given"):
-        found = streak_in(trial.sharpness.overview, mask) or found
+        found = _streak(trial, mask) or found
     if found.psf.size == 1 and not by_map and (box or found.verdict != "given"):
         return found
     if found.verdict in ("blurred", "given") or found.spec.startswith(_EXACT) or not by_map:
@@ -115,6 +117,14 @@ def for_subject(
         if own is not None:
             return subject.within(found, own, trial.raster.size)
     return trial.by_map(mask) if by_map else replace(_NONE, verdict="unknown", notes=(_NOWHERE,))
+
+
+def _streak(trial: Trial, mask: Array) -> BlurEstimate | None:
+    """A scene's own stripes can pass for one, so it must hold up in a trial."""
+    if not (found := streak_in(trial.sharpness.overview, mask)):
+        return None
+    core = subject.core_of(trial.raster, mask, subject.box_of(mask, trial.raster.size))
+    return found if trial.within(core).kept_share(found) >= _LEAST_KEPT else None
 
 
 def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
@@ -136,6 +146,9 @@ def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstim
 def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimate:
     """The blur map, unless what was `found` is firm and does better."""
     by_map = replace(trial.by_map(), alternatives=found.alternatives)
+    assert by_map.field and by_map.field.blur_map
+    if psfs.spreads(by_map.psf)[1] > _WIDEST_SPREAD * 2**by_map.field.blur_map.halvings:
+        return found
     rival = found if found.verdict == "blurred" else _NONE
     own, gain = trial.gains([rival, by_map], _WINDOWS)
     return replace(by_map, gain=gain) if gain > max(own, least_gain) else found
