@@ -100,7 +100,7 @@ class Inclusion:
         return np.abs(self.offset) + _LINEAR_SHARE * (bent + np.abs(self.linear) @ sizes)
 
     def _is_ray(self, direction: Array, accuracy: float) -> bool:
-        """Whether the equations, summed with these weights, damping for no x."""
+        """Whether the equations, summed with these weights, hold for no x."""
         large = np.abs(direction) > accuracy * np.abs(direction).max()
         for weights in (direction, direction * large):
             reach = np.abs(weights) @ (self.gain * (self.rate > 0)) * np.pi / 2
