@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from deblur.problems.outcome import Request
 from deblur.problems.regression.losses import Squares
 from deblur.problems.regression.problem import Regression
-from deblur.problems.regression.validation import deal
+from deblur.problems.regression.validation import split_folds
 
 #: Rows, columns, and the correlation of neighbouring columns.
 SHAPES = [(100, 2000, 0), (100, 2000, 0.9), (500, 3000, 0.5), (1000, 100, 0.9), (10_000, 1000, 0.5)]
@@ -36,7 +36,7 @@ def make(rows, columns, correlation):
 
 def ours(x, y):
     problem = Regression(x, Squares(y))
-    problem.choose_alpha(deal(problem.loss, 5, None))
+    problem.choose_alpha(split_folds(problem.loss, 5, None))
     return problem.alpha, partial(problem.predict, problem.solve(Request()))
 
 

@@ -11,17 +11,15 @@ from deblur.problems import multipliers
 from deblur.problems.accuracy import worst_ratio
 from deblur.problems.linear_system import LinearSystem
 from deblur.problems.multipliers import Curvature, Lagrangian, MultiplierMap, Subproblem
-from deblur.problems.outcome import Outcome, Request
+from deblur.problems.outcome import Outcome, Problem, Request
 from deblur.problems.separable import Separable
-from deblur.solver import catalogue
 from deblur.solver.driver import Iterate, Stopping, StopReason
+from deblur.solver.forms import primal_dual_forms
 from deblur.solver.functions import L1Norm, SquaredDistance
 from deblur.solver.maps import Form, Forms, Map, Reflections, ThreeOperator, norm
 from deblur.solver.operators import Forward, Linear
 from deblur.solver.primal_dual import (
-    PrimalDualForwardBackward,
     PrimalDualProblem,
-    PrimalDualReflections,
     Term,
 )
 from deblur.solver.sets import Affine, Box, Point
@@ -115,7 +113,7 @@ class _Dual(Lagrangian):
 
 
 @dataclass(frozen=True)
-class Control:
+class Control(Problem):
     system: LinearSystem
     start: Array
     target: Array
@@ -124,21 +122,13 @@ class Control:
     notes: tuple[str, ...] = ()
 
     def forms(self) -> Forms:
-        forms = {
-            Form.RESOLVENT: self._proximal,
-            Form.REFLECTIONS: self._reflections,
-            Form.PRIMAL_DUAL_FB: lambda step: PrimalDualForwardBackward(*self._splitting(step)),
-            Form.PRIMAL_DUAL_DR: lambda step: PrimalDualReflections(*self._splitting(step)),
-        }
+        forms = primal_dual_forms(self._splitting)
+        forms |= {Form.RESOLVENT: self._proximal, Form.REFLECTIONS: self._reflections}
         return forms if self.eta is None else forms | {Form.THREE_OPERATOR: self._three_operator}
-
-    def methods(self) -> list[str]:
-        return catalogue.fitting(self.forms())
 
     def solve(self, request: Request) -> Outcome:
         dual, (_, consistent), system = self._dual, self._reaching, self.system
-        stopping = Stopping(100_000, 1e-6 if request.method else 1e-10)
-        tolerance = request.limits(stopping).tolerance or 0.0
+        tolerance = request.tolerance_or(1e-6 if request.method else 1e-10)
 
         def error(now: Iterate) -> float:
             multiplier, u = self._read(now)
@@ -152,7 +142,7 @@ class Control:
             is_short = not consistent or dual.shortfall(self._read(now)[0]) > 1 + 1e-9
             return StopReason.INFEASIBLE if is_short else None
 
-        stopping = replace(stopping, error=error, verdict=verdict)
+        stopping = Stopping(100_000, tolerance, error, verdict)
         result, last = multipliers.run(request, self.forms(), stopping)
         multiplier, u = self._read(last)
         is_solved = result.stop_reason is StopReason.CONVERGED

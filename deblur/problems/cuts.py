@@ -58,7 +58,7 @@ def project(
             planes, restart = _Planes(planes.x), 2 * restart
         reason = planes.add(_cut(sets[worst], planes.x, int(misses[worst].argmax())))
     reason, x = reason or StopReason.ITERATION_LIMIT, planes.x + 0.0
-    return Result(METHOD, x, x, count, count, reason, history[-1][1], 0.0, (), tuple(history))
+    return Result(METHOD, x, count, count, reason, history[-1][1], history=tuple(history))
 
 
 def _cut(shape: ConvexSet, x: Array, axis: int) -> _Cut:

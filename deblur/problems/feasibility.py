@@ -1,6 +1,6 @@
 """A common point of convex sets, or the one of least norm."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -10,18 +10,14 @@ from deblur.arrays import Array
 from deblur.problems import cuts, multipliers
 from deblur.problems.distances import Distances, Frame, Scales, copies
 from deblur.problems.heron import Heron
-from deblur.problems.outcome import Outcome, Request
+from deblur.problems.outcome import Outcome, Problem, Request
 from deblur.solver import catalogue
 from deblur.solver.driver import Iterate, Result, Stopping, StopReason
+from deblur.solver.forms import primal_dual_forms
 from deblur.solver.functions import SquaredDistance, Zero
 from deblur.solver.maps import Form, Forms, ForwardBackward, Map, Pair, Reflections, norm
 from deblur.solver.operators import Forward, Monotone, Step
-from deblur.solver.primal_dual import (
-    PrimalDualForwardBackward,
-    PrimalDualProblem,
-    PrimalDualReflections,
-    Term,
-)
+from deblur.solver.primal_dual import PrimalDualForwardBackward, PrimalDualProblem, Term
 from deblur.solver.sets import Ball, Box, ConvexSet, Product, lengths
 
 _TOLERANCE = 1e-9
@@ -37,7 +33,7 @@ class _Consensus(Monotone):
 
 
 @dataclass(frozen=True)
-class Feasibility:
+class Feasibility(Problem):
     sets: Sequence[ConvexSet]
     start: Array
     least_norm: bool = False
@@ -46,12 +42,8 @@ class Feasibility:
         return lengths(self._product.excess(x)).ravel()
 
     def forms(self, method: str | None = None) -> Forms:
-        whole = self._primal_dual(self.sets)
-        forms: dict[Form, Callable[[float | None], Map]] = {
-            Form.RESOLVENT: self._proximal,
-            Form.PRIMAL_DUAL_FB: partial(PrimalDualForwardBackward, whole),
-            Form.PRIMAL_DUAL_DR: partial(PrimalDualReflections, whole),
-        }
+        forms = primal_dual_forms(lambda step: (self._primal_dual(self.sets), step))
+        forms[Form.RESOLVENT] = self._proximal
         averaged = partial(self._averaged_projections, self.sets)
         if not self.least_norm or (method and catalogue.find(method).name in _LEAST_NORM_METHODS):
             forms[Form.FORWARD_BACKWARD] = averaged
@@ -65,17 +57,17 @@ class Feasibility:
 
     def methods(self) -> list[str]:
         extra = _LEAST_NORM_METHODS if self.least_norm else ()
-        return [*extra, *catalogue.fitting(self.forms())]
+        return [*extra, *super().methods()]
 
     def solve(self, request: Request) -> Outcome:
         if request.method == cuts.METHOD:
             request = replace(request, method=None)
         forms = self.forms(request.method)
         if request.method:
-            catalogue.form_for(catalogue.find(request.method), forms)
+            catalogue.form_for(request.method, forms)
         is_default = request.method is None and request.step is None
-        stopping = Stopping(20_000, _TOLERANCE, partial(self._error, request.method))
-        tolerance = request.limits(stopping).tolerance or 0.0
+        tolerance = request.tolerance_or(_TOLERANCE)
+        stopping = Stopping(20_000, tolerance, partial(self._error, request.method))
         exact = self._by_cuts(tolerance, request.iterations) if is_default else self._verdict
         if self._are_apart(exact, tolerance):
             return self._infeasible()

@@ -9,8 +9,7 @@ from deblur.arrays import Array
 from deblur.problems import multipliers
 from deblur.problems.accuracy import worst_ratio
 from deblur.problems.distances import Distances, Frame, Scales, copies
-from deblur.problems.outcome import Outcome, Request
-from deblur.solver import catalogue
+from deblur.problems.outcome import Outcome, Problem, Request
 from deblur.solver.driver import Iterate, Stopping
 from deblur.solver.maps import Form, Forms, Map, Subgradient
 from deblur.solver.primal_dual import (
@@ -22,7 +21,7 @@ from deblur.solver.primal_dual import (
 from deblur.solver.sets import Ball, Box, ConvexSet, Point, Product, directions, lengths
 
 
-class Heron:
+class Heron(Problem):
     def __init__(
         self,
         dimension: int,
@@ -54,9 +53,6 @@ class Heron:
             Form.PRIMAL_DUAL_DR: self._primal_dual_dr,
             Form.SUBGRADIENT: self._subgradient,
         }
-
-    def methods(self) -> list[str]:
-        return catalogue.fitting(self.forms())
 
     def solve(self, request: Request) -> Outcome:
         stopping = Stopping(20_000, 1e-9, lambda now: self._error(*self._read(now)))

@@ -1,25 +1,17 @@
 """0 = Ax + Cx, with A a monotone matrix and (Cx)ⱼ = slopeⱼ xⱼ + gainⱼ atan(rateⱼ xⱼ) − offsetⱼ."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems import multipliers
 from deblur.problems.accuracy import least_size, ratios, worst_ratio
-from deblur.problems.outcome import Outcome, Request
-from deblur.solver import catalogue
+from deblur.problems.outcome import Outcome, Problem, Request
+from deblur.solver import maps
 from deblur.solver.driver import Iterate, Stopping, StopReason
-from deblur.solver.maps import (
-    Form,
-    Forms,
-    ForwardBackward,
-    MetricForwardBackward,
-    Resolvent,
-    Tseng,
-    norm,
-)
+from deblur.solver.maps import Form, Forms, norm
 from deblur.solver.operators import Forward, LinearMonotone, Monotone, Step
 
 _NEWTON_STEPS = 50
@@ -29,7 +21,7 @@ _LINEAR_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
-class Inclusion:
+class Inclusion(Problem):
     a: Array
     slope: Array
     gain: Array
@@ -41,22 +33,17 @@ class Inclusion:
         # C is cocoercive in the metric of its steepest slopes. Where one is zero, any will do.
         steepest = self.slope + self.gain * self.rate
         metric = np.where(steepest > 0, steepest, 1e-3 * (np.abs(self.a).max() or 1))
-        a, c = LinearMonotone(self.a), Forward(self._forward, float(steepest.max()), "cocoercive")
+        a, start = LinearMonotone(self.a), self.start
+        c = Forward(self._forward, float(steepest.max()), is_gradient=False)
         return {
-            Form.RESOLVENT: lambda step: Resolvent(_Sum(self), self.start, step),
-            Form.METRIC_FORWARD_BACKWARD: lambda step: MetricForwardBackward(
-                a, c.apply, metric, self.start, step
-            ),
-            Form.FORWARD_BACKWARD: lambda step: ForwardBackward(a, c, self.start, step),
-            Form.TSENG: lambda step: Tseng(a, c, self.start, step),
+            Form.RESOLVENT: lambda step: maps.Resolvent(_Sum(self), start, step),
+            Form.METRIC_FORWARD_BACKWARD: partial(maps.MetricForwardBackward, a, c, metric, start),
+            Form.FORWARD_BACKWARD: partial(maps.ForwardBackward, a, c, start),
+            Form.TSENG: partial(maps.Tseng, a, c, start),
         }
 
-    def methods(self) -> list[str]:
-        return catalogue.fitting(self.forms())
-
     def solve(self, request: Request) -> Outcome:
-        stopping = Stopping(20_000, 1e-9, check_every=1)
-        tolerance = request.limits(stopping).tolerance or 0.0
+        tolerance = request.tolerance_or(1e-9)
         earlier = [self.start]
 
         def error(now: Iterate) -> float:
@@ -68,7 +55,7 @@ class Inclusion:
             move, earlier[0] = now.solution - earlier[0], now.solution.copy()
             return StopReason.INFEASIBLE if self._is_ray(move, _ROUNDING) else None
 
-        stopping = replace(stopping, error=error, verdict=verdict)
+        stopping = Stopping(20_000, tolerance, error, verdict, check_every=1)
         result, last = multipliers.run(request, self.forms(), stopping)
         outcome = Outcome.of(result, norm(self.residual(last.solution)), last.solution)
         if result.stop_reason is not StopReason.INFEASIBLE:

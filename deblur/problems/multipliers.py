@@ -23,7 +23,6 @@ from deblur.solver import catalogue
 from deblur.solver.driver import Iterate, Result, Stopping, StopReason
 from deblur.solver.maps import Form, Forms, Map, Resolvent, norm
 from deblur.solver.operators import Monotone, Step
-from deblur.solver.schemes import Parameters
 
 _METHOD = "proximal-point"
 _OUTER_ITERATIONS = 100
@@ -141,23 +140,21 @@ def run(
         further, reached = _run_once(replace(request, iterations=left), again, stopping)
         if further.stop_reason is StopReason.DIVERGED:
             break
-        calls, history = result.map_calls, result.history
-        result, last = (
-            replace(
-                further,
-                iterations=result.iterations + further.iterations,
-                map_calls=calls + further.map_calls,
-                history=history + tuple((calls + n, error) for n, error in further.history),
-            ),
-            reached,
+        later = ((result.map_calls + calls, error) for calls, error in further.history)
+        result = replace(
+            further,
+            iterations=result.iterations + further.iterations,
+            map_calls=result.map_calls + further.map_calls,
+            history=(*result.history, *later),
         )
+        last = reached
     return result, last
 
 
 def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Result, Iterate]:
     """The iterate returned is the last, or the best if long steps have run past rounding."""
     method = catalogue.find(request.method or _METHOD)
-    form = catalogue.form_for(method, forms)
+    form = catalogue.form_for(method.name, forms)
     newton = form is Form.RESOLVENT
     may_stall = request.method is None and request.step is None
     measure, verdict = stopping.error, stopping.verdict
@@ -172,7 +169,7 @@ def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Resul
         return errors[-1]
 
     def verdict_or_stall(now: Iterate) -> StopReason | None:
-        reason = verdict(now) if verdict else None
+        reason = verdict(now)
         if reason or not may_stall or now.iteration < _LAST_GROWTH:
             return reason
         is_falling = min(errors[-_PATIENCE:]) < min(errors[:-_PATIENCE]) / 2
@@ -184,9 +181,10 @@ def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Resul
         # Each iteration is a whole Newton solve, and the steps have long stopped growing by then.
         stopping = replace(stopping, iterations=_OUTER_ITERATIONS)
     tolerance = request.limits(stopping).tolerance or 0.0
-    result = request.run(forms, _METHOD, stopping, Parameters(step=_growing if newton else None))
+    result = request.run(forms, _METHOD, stopping, _growing if newton else None)
     if not best:  # It overflowed before the first test.
-        return result, Iterate(0, 0, result.state, forms[form](None))
+        t = forms[form](None)
+        return result, Iterate(0, 0, np.full_like(t.start, np.nan), t)
     return replace(result, error=best[0][0]), best[0][1]
 
 

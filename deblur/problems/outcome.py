@@ -2,19 +2,19 @@
 
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import Protocol
 
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.solver import driver
-from deblur.solver.driver import Iterate, Result, Stopping, StopReason
+from deblur.solver import catalogue, driver
+from deblur.solver.driver import Iterate, Result, Stopping
 from deblur.solver.maps import Forms
-from deblur.solver.schemes import Parameters
+from deblur.solver.schemes import Parameters, Schedule
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Request:
     tolerance: float | None = None
     step: float | None = None
     #: Is told, now and then, what fraction of the work seems done.
-    observer: Callable[[float], None] | None = None
+    observer: Callable[[float], None] = lambda done: None
     #: Lowers the problem's own limit, where `iterations` is not given.
     ceiling: int = sys.maxsize
 
@@ -41,64 +41,46 @@ class Request:
         iterations = self.iterations or min(default.iterations, self.ceiling)
         return replace(default, iterations=iterations, tolerance=tolerance)
 
+    def tolerance_or(self, default: float) -> float:
+        return default if self.tolerance is None else self.tolerance
+
     def run(
-        self, forms: Forms, method: str, default: Stopping, parameters: Parameters | None = None
+        self, forms: Forms, method: str, default: Stopping, step: Schedule | None = None
     ) -> Result:
-        """Run the method asked for, or else `method`, with the limits and the step asked for."""
+        """Run with the method, limits and step asked for, or else with these."""
         stopping = self.limits(default)
-        parameters = parameters or Parameters()
-        if self.step is not None:
-            parameters = replace(parameters, step=self.step)
 
         def watch(now: Iterate) -> None:
-            if self.observer and now.iteration % stopping.check_every == 0:
+            if now.iteration % stopping.check_every == 0:
                 self.observer(now.iteration / stopping.iterations)
 
-        observer = watch if self.observer else None
-        return driver.solve(forms, self.method or method, stopping, parameters, observer)
+        parameters = Parameters(step=self.step or step)
+        return driver.solve(forms, self.method or method, stopping, parameters, watch)
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`error` is what the tolerance bounds. `details` are a problem's further JSON keys."""
+class Outcome(Result):
+    """A run's result in the problem's own terms. `details` are its further JSON keys."""
 
-    method: str
-    objective: float
-    solution: Array
-    iterations: int
-    map_calls: int
-    stop_reason: StopReason
-    error: float | None
-    seconds: float
-    notes: tuple[str, ...] = ()
+    objective: float = math.nan
     details: Mapping[str, object] = field(default_factory=dict)
-    #: The map calls and the error at each test.
-    history: tuple[tuple[int, float], ...] = ()
 
     @classmethod
     def of(cls, result: Result, objective: float, solution: Array, **details: object) -> "Outcome":
-        """A run's outcome, with the answer in the problem's own terms."""
-        return cls(
-            result.method,
-            objective,
-            solution,
-            result.iterations,
-            result.map_calls,
-            result.stop_reason,
-            result.error,
-            result.seconds,
-            result.notes,
-            details,
-            result.history,
-        )
+        return cls(**vars(replace(result, solution=solution)), objective=objective, details=details)
 
 
-class Problem(Protocol):
-    def methods(self) -> list[str]:
-        """The names of the methods that fit."""
+class Problem(ABC):
+    @abstractmethod
+    def forms(self) -> Forms: ...
 
+    @abstractmethod
     def solve(self, request: Request) -> Outcome:
         """Solve by the method requested, or by the default."""
+
+    def methods(self) -> list[str]:
+        """The names of the methods that fit."""
+        return catalogue.fitting(self.forms())
 
 
 def timed(problem: Problem, request: Request) -> Outcome:

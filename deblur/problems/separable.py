@@ -18,8 +18,6 @@ class Separable(Monotone):
     lower: float | Array = -np.inf
     upper: float | Array = np.inf
 
-    separable = True
-
     def value(self, x: Array) -> float:
         """f(x), for an x within the bounds."""
         return float(np.sum(self.l1 * np.abs(x) + (self.quadratic * x / 2 + self.linear) * x))

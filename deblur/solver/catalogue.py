@@ -1,7 +1,7 @@
 """The named methods. Each is a pre-step, a scheme and the forms whose maps it runs on."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -24,7 +24,7 @@ from deblur.solver.conditions import (
     Condition,
     extremes,
 )
-from deblur.solver.maps import Form, Forms
+from deblur.solver.maps import Form
 from deblur.solver.schemes import (
     Parameters,
     Stage,
@@ -241,13 +241,14 @@ def find(text: str) -> Method:
     return method
 
 
-def fitting(forms: Forms) -> list[str]:
+def fitting(forms: Container[Form]) -> list[str]:
     """The names of the methods that can solve a problem."""
     return [name for name, method in METHODS.items() if any(f in forms for f in method.forms)]
 
 
-def form_for(method: Method, forms: Forms) -> Form:
-    """The form that `method` takes a problem in, or a refusal that lists the methods that fit."""
+def form_for(text: str, forms: Container[Form]) -> Form:
+    """The form that a method takes a problem in, or a refusal that lists the methods that fit."""
+    method = find(text)
     for form in method.forms:
         if form in forms:
             return form

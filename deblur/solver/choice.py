@@ -57,9 +57,6 @@ class Formula:
     def __str__(self) -> str:
         return self.text
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Formula, (self.text,)
-
 
 def _function(node: ast.expr) -> Callable[[int], float]:
     """Made once, as walking the tree at each iteration would slow a compiled map."""

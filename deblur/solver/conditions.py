@@ -99,7 +99,7 @@ def _tikhonov(t: Map, parameters: Parameters) -> str | None:
 
 
 def _accelerated(t: Map, parameters: Parameters) -> str | None:
-    if not isinstance(t, ForwardBackward) or t.c.kind != "gradient":
+    if not isinstance(t, ForwardBackward) or not t.c.is_gradient:
         return "the forward operator is not a gradient"
     if t.step * t.c.lipschitz > 1 + 1e-12:
         return f"the step {t.step:g} is above 1/L = {t.c.cocoercivity:g}"

@@ -56,7 +56,7 @@ class Stopping:
     iterations: int
     tolerance: float | None = None
     error: Callable[[Iterate], float] | None = None
-    verdict: Callable[[Iterate], StopReason | None] | None = None
+    verdict: Callable[[Iterate], StopReason | None] = lambda now: None
     check_every: int = 10
 
     def __post_init__(self) -> None:
@@ -68,17 +68,16 @@ class Stopping:
 
 @dataclass(frozen=True)
 class Result:
-    """`solution` is the read-out of `state`. `seconds` leaves out the observer's time."""
+    """`error` is what the tolerance bounds. `seconds` leaves out the observer's time."""
 
     method: str
     solution: Array
-    state: Array
     iterations: int
     map_calls: int
     stop_reason: StopReason
     error: float | None
-    seconds: float
-    notes: tuple[str, ...]
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
     #: The map calls and the error at each test.
     history: tuple[tuple[int, float], ...] = ()
 
@@ -110,7 +109,7 @@ def prepare(forms: Forms, name: str, given: Parameters | None = None) -> Run:
     parameters = replace(method.defaults, **chosen)
     # The longest step is the one to check. A schedule sets its own before each iteration.
     longest = None if parameters.step is None else conditions.extremes(parameters.step)[1]
-    t = forms[catalogue.form_for(method, forms)](longest)
+    t = forms[catalogue.form_for(name, forms)](longest)
     if method.derive:
         parameters = method.derive.apply(replace(parameters, step=parameters.step or t.step))
     breaches = [*t.cautions(), *filter(None, [method.condition.breach(t, parameters)])]
@@ -125,57 +124,48 @@ def solve(
     method: str,
     stopping: Stopping,
     parameters: Parameters | None = None,
-    observer: Callable[[Iterate], None] | None = None,
+    observer: Callable[[Iterate], None] = lambda now: None,
 ) -> Result:
     """Run `method` on a problem. `observer` sees every iterate, for progress or history."""
     began = perf_counter()
     run = prepare(forms, method, parameters)
-    test = _StoppingTest(stopping)
+    history: list[tuple[int, float]] = []
+    first_size = 0.0
+
+    def tested(now: Iterate) -> StopReason | None:
+        nonlocal first_size
+        size = max(float(now.state.max(initial=0)), -float(now.state.min(initial=0)))
+        first_size = first_size or size
+        if not math.isfinite(size) or size > 1e30 * max(first_size, 1):
+            return StopReason.DIVERGED
+        reason = None
+        if stopping.tolerance is not None:
+            error = (stopping.error or _relative_residual)(now)
+            history.append((now.map_calls, error))
+            reason = StopReason.CONVERGED if error <= stopping.tolerance else None
+        return stopping.verdict(now) or reason
+
     with np.errstate(over="ignore", invalid="ignore"):
         for now in run:
-            if observer:
-                paused = perf_counter()
-                observer(now)
-                began += perf_counter() - paused
+            paused = perf_counter()
+            observer(now)
+            began += perf_counter() - paused
             last = now.iteration >= stopping.iterations
-            if last or now.iteration % stopping.check_every == 0:
-                reason = test.verdict(now)
-                if reason or last:
-                    break
+            reason = tested(now) if last or now.iteration % stopping.check_every == 0 else None
+            if reason or last:
+                break
         solution = now.solution
     return Result(
         method=run.method.label,
         solution=solution,
-        state=now.state,
         iterations=now.iteration,
         map_calls=now.map_calls,
         stop_reason=reason or StopReason.ITERATION_LIMIT,
-        error=test.history[-1][1] if test.history else None,
+        error=history[-1][1] if history else None,
         seconds=perf_counter() - began,
         notes=run.notes,
-        history=tuple(test.history),
+        history=tuple(history),
     )
-
-
-class _StoppingTest:
-    def __init__(self, stopping: Stopping) -> None:
-        self.stopping = stopping
-        self.history: list[tuple[int, float]] = []
-        self._first_size = 0.0
-
-    def verdict(self, now: Iterate) -> StopReason | None:
-        stopping = self.stopping
-        size = max(float(now.state.max(initial=0)), -float(now.state.min(initial=0)))
-        self._first_size = self._first_size or size
-        if not math.isfinite(size) or size > 1e30 * max(self._first_size, 1):
-            return StopReason.DIVERGED
-        is_near = False
-        if stopping.tolerance is not None:
-            error = (stopping.error or _relative_residual)(now)
-            self.history.append((now.map_calls, error))
-            is_near = error <= stopping.tolerance
-        reason = stopping.verdict(now) if stopping.verdict else None
-        return reason or (StopReason.CONVERGED if is_near else None)
 
 
 def _relative_residual(now: Iterate) -> float:

@@ -14,16 +14,12 @@ def soft_threshold(x: Array, threshold: Step) -> Array:
 class Zero(Monotone):
     """f(x) = 0."""
 
-    separable = True
-
     def resolvent(self, x: Array, step: Step) -> Array:
         return x
 
 
 class L1Norm(Monotone):
     """f(x) = Σ weight |xⱼ|, with one weight or one for each coordinate."""
-
-    separable = True
 
     def __init__(self, weight: float | Array = 1.0) -> None:
         self.weight = weight
@@ -34,8 +30,6 @@ class L1Norm(Monotone):
 
 class SquaredDistance(Monotone):
     """f(x) = Σ weight (xⱼ − centreⱼ)² / 2."""
-
-    separable = True
 
     def __init__(self, centre: float | Array = 0.0, weight: float | Array = 1.0) -> None:
         self.centre = centre

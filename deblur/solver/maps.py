@@ -4,7 +4,6 @@ A and B are maximally monotone, J[gA] = (I + gA)⁻¹, R[gA] = 2 J[gA] − I, an
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import TypeAlias
@@ -37,7 +36,7 @@ class Form(StrEnum):
 Forms: TypeAlias = Mapping[Form, Callable[[float | None], "Map"]]
 
 
-class Map(ABC):
+class Map:
     """A map, its step and the point to start from.
 
     Schemes call only `relax`, `combine` and `buffer`, so these are what a compiled map overrides.
@@ -48,9 +47,10 @@ class Map(ABC):
     #: The L of the term whose multiplier `dual_read_out` gives.
     dual_operator: Linear = IDENTITY
 
-    def __init__(self, start: Array, step: float) -> None:
+    def __init__(self, start: Array, step: float | None, default: float = 1.0) -> None:
         self.start = start
-        self.set_step(step)
+        default = default if math.isfinite(default) else 1.0
+        self.set_step(default if step is None else step)
 
     def set_step(self, step: float) -> None:
         bound, formula = self.step_bound
@@ -62,9 +62,11 @@ class Map(ABC):
             )
         self.step = step
 
-    @abstractmethod
     def __call__(self, x: Array) -> Array:
-        """T(x)."""
+        """T(x). A subclass overrides this or `relax`."""
+        out = self.buffer()
+        self.relax(x, out)
+        return out
 
     def read_out(self, x: Array) -> Array:
         return x
@@ -85,7 +87,7 @@ class Map(ABC):
 
     @property
     def outer(self) -> "Map":
-        """The map that ends a normal-S step."""
+        """The map that ends a normal-S step: T, unless the problem gives a second."""
         return self
 
     def cautions(self) -> list[str]:
@@ -119,12 +121,6 @@ def norm(x: Array) -> float:
     return math.sqrt(np.einsum("i,i->", flat, flat, dtype=np.float64))
 
 
-def _or_default(step: float | None, default: float) -> float:
-    if step is not None:
-        return step
-    return default if math.isfinite(default) else 1.0
-
-
 class Resolvent(Map):
     """T = J[gA]."""
 
@@ -132,7 +128,7 @@ class Resolvent(Map):
 
     def __init__(self, a: Monotone, start: Array, step: float | None = None) -> None:
         self.a = a
-        super().__init__(start, _or_default(step, 1.0))
+        super().__init__(start, step)
 
     def __call__(self, x: Array) -> Array:
         return self.a.resolvent(x, self.step)
@@ -144,7 +140,7 @@ class ForwardBackward(Map):
     def __init__(self, a: Monotone, c: Forward, start: Array, step: float | None = None) -> None:
         self.a, self.c = a, c
         self.step_bound = (2 * c.cocoercivity, "2/L")
-        super().__init__(start, _or_default(step, c.cocoercivity))
+        super().__init__(start, step, c.cocoercivity)
 
     def __call__(self, x: Array) -> Array:
         return self.a.resolvent(x - self.step * self.c.apply(x), self.step)
@@ -161,29 +157,20 @@ class ForwardBackward(Map):
 class MetricForwardBackward(Map):
     """T(x) = (M + gA)⁻¹(Mx − g Cx), for an M-cocoercive C and 0 < g ≤ 1.
 
-    `metric` is the positive definite M, or its diagonal.
+    M is diagonal and positive, and `metric` is its diagonal.
     """
 
     step_bound = (2.0, "twice the metric's unit step")
 
     def __init__(
-        self,
-        a: Monotone,
-        c: Callable[[Array], Array],
-        metric: Array,
-        start: Array,
-        step: float | None = None,
+        self, a: Monotone, c: Forward, metric: Array, start: Array, step: float | None = None
     ) -> None:
         self.a, self.c, self.metric = a, c, metric
-        self._diagonal = metric.shape == start.shape
-        if (metric if self._diagonal else np.linalg.eigvalsh(metric)).min() <= 0:
-            raise InputError("the metric must be positive definite")
-        self._inverse = 1 / metric if self._diagonal else np.linalg.inv(metric)
-        super().__init__(start, _or_default(step, 1.0))
+        super().__init__(start, step)
 
     def __call__(self, x: Array) -> Array:
-        direction = self._inverse * self.c(x) if self._diagonal else self._inverse @ self.c(x)
-        return self.a.metric_resolvent(x - self.step * direction, self.step, self.metric)
+        steps = self.step / self.metric
+        return self.a.resolvent(x - steps * self.c.apply(x), steps)
 
     @property
     def averagedness(self) -> float:
@@ -204,7 +191,7 @@ class Tseng(Map):
         self.a, self.c = a, c
         bound = 1 / c.lipschitz if c.lipschitz else math.inf
         self.step_bound = (bound, "1/L")
-        super().__init__(start, _or_default(step, 0.9 * bound))
+        super().__init__(start, step, 0.9 * bound)
 
     def __call__(self, x: Array) -> Array:
         cx = self.c.apply(x)
@@ -220,7 +207,7 @@ class Reflections(Map):
 
     def __init__(self, a: Monotone, b: Monotone, start: Array, step: float | None = None) -> None:
         self.a, self.b = a, b
-        super().__init__(start, _or_default(step, 1.0))
+        super().__init__(start, step)
 
     def __call__(self, x: Array) -> Array:
         reflected = 2 * self.b.resolvent(x, self.step) - x
@@ -241,7 +228,7 @@ class ThreeOperator(Map):
     ) -> None:
         self.a, self.b, self.c = a, b, c
         self.step_bound = (4 * c.cocoercivity, "4/L")
-        super().__init__(start, _or_default(step, c.cocoercivity))
+        super().__init__(start, step, c.cocoercivity)
 
     def __call__(self, x: Array) -> Array:
         u = self.a.resolvent(x, self.step)
@@ -274,7 +261,7 @@ class Subgradient(Map):
         linear: Linear = IDENTITY,
     ) -> None:
         self.a, self.subgradient, self.dual_operator = a, subgradient, linear
-        super().__init__(start, _or_default(step, 1.0))
+        super().__init__(start, step)
         self._first_step = self.step
 
     def __call__(self, x: Array) -> Array:

@@ -3,12 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.errors import InputError
 
 Step: TypeAlias = float | Array
 
@@ -20,22 +19,16 @@ class Monotone(ABC):
     set, it is the projection.
     """
 
-    #: Whether A acts on each coordinate alone, so that each may have its own step.
-    separable = False
-
     @abstractmethod
     def resolvent(self, x: Array, step: Step) -> Array:
-        """J[step A](x) = (I + step A)⁻¹ x. It leaves `x` as it is, and may return it."""
+        """J[step A](x) = (I + step A)⁻¹ x. It leaves `x` as it is, and may return it.
+
+        A separable or a linear A also takes a step for each coordinate.
+        """
 
     def inverse_resolvent(self, y: Array, step: Step) -> Array:
         """J[step A⁻¹](y), the proximal map of the conjugate, by Moreau's identity."""
         return y - step * self.resolvent(y / step, 1 / step)
-
-    def metric_resolvent(self, x: Array, step: float, metric: Array) -> Array:
-        """(M + step A)⁻¹ M x, where `metric` is M or its diagonal."""
-        if not self.separable or metric.shape != x.shape:
-            raise InputError("a metric needs a linear operator, or a diagonal and a separable one")
-        return self.resolvent(x, step / metric)
 
 
 class LinearMonotone(Monotone):
@@ -45,11 +38,7 @@ class LinearMonotone(Monotone):
         self.matrix = matrix
 
     def resolvent(self, x: Array, step: Step) -> Array:
-        return np.linalg.solve(np.eye(len(x)) + step * self.matrix, x)
-
-    def metric_resolvent(self, x: Array, step: float, metric: Array) -> Array:
-        full = np.diag(metric) if metric.ndim == 1 else metric
-        return np.linalg.solve(full + step * self.matrix, full @ x)
+        return np.linalg.solve(np.diag(np.ones(len(x)) / step) + self.matrix, x / step)
 
 
 @dataclass(frozen=True)
@@ -61,12 +50,10 @@ class Forward:
 
     apply: Callable[[Array], Array]
     lipschitz: float
-    kind: Literal["gradient", "cocoercive", "monotone"] = "gradient"
+    is_gradient: bool = True
 
     @property
     def cocoercivity(self) -> float:
-        if self.kind == "monotone":
-            raise InputError("the forward operator is monotone but not cocoercive: use tseng")
         return 1 / self.lipschitz if self.lipschitz else np.inf
 
 

@@ -59,7 +59,7 @@ class _PrimalDualMap(Map):
             (slice(end - block.size, end), block.shape)
             for block, end in zip(blocks, ends, strict=True)
         ]
-        super().__init__(self.join(blocks), self._balanced_step() if step is None else step)
+        super().__init__(self.join(blocks), step, self._balanced_step())
 
     def split(self, z: Array) -> list[Array]:
         """Views of x, v₁, …, vₘ."""

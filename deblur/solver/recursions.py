@@ -5,23 +5,6 @@ from deblur.solver.catalogue import Method
 from deblur.solver.choice import WORDS
 from deblur.solver.maps import Form
 
-_RELAXED = "yₙ = (1 − r) wₙ + r T(wₙ)"
-_STAGES: dict[schemes.Stage, list[str]] = {
-    schemes.plain: ["wₙ = xₙ"],
-    schemes.inertial: ["wₙ = xₙ + θ (xₙ − xₙ₋₁)"],
-    schemes.alternated: ["wₙ = xₙ + θ (xₙ − xₙ₋₁) for odd n, and xₙ for even n"],
-    schemes.accelerated: [
-        "t₁ = 1, tₙ = (1 + √(1 + 4tₙ₋₁²))/2",
-        "wₙ = xₙ + (tₙ₋₁ − 1)/tₙ · (xₙ − xₙ₋₁)",
-    ],
-    schemes.shrunk: ["wₙ = e xₙ"],
-    schemes.picard: ["xₙ₊₁ = T(wₙ)"],
-    schemes.mann: ["xₙ₊₁ = (1 − r) wₙ + r T(wₙ)"],
-    schemes.ishikawa: [_RELAXED, "xₙ₊₁ = (1 − k) wₙ + k T(yₙ)"],
-    schemes.s_iteration: [_RELAXED, "xₙ₊₁ = (1 − k) T(wₙ) + k T(yₙ)"],
-    schemes.normal_s: [_RELAXED, "xₙ₊₁ = T(yₙ)"],
-    schemes.heavy_ball: ["xₙ₊₁ = T(wₙ) + θ (xₙ − xₙ₋₁)"],
-}
 _TWO_MAPS = ["T is the first problem's map in yₙ, and the second's in xₙ₊₁"]
 _MAPS = {
     Form.RESOLVENT: ["T(x) = J[gA] x"],
@@ -54,7 +37,7 @@ _SYMBOLS = {"step": "g", "inertia": "θ", "weight": "r", "outer_weight": "k", "s
 def recursion(method: Method) -> list[str]:
     """The lines of one iteration, in terms of the map T."""
     derived = [method.derive.text] if method.derive else []
-    return [*derived, *_STAGES[method.pre_step], *_STAGES[method.scheme]]
+    return [*derived, *f"{method.pre_step.__doc__}; {method.scheme.__doc__}".split("; ")]
 
 
 def maps(method: Method) -> dict[str, list[str]]:

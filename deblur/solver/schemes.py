@@ -1,6 +1,7 @@
 """Pre-steps, which make wₙ from xₙ, and schemes, which make xₙ₊₁ from wₙ.
 
-Iterations count from n = 1, with x₀ = x₁. Throughout, y = (1 − rₙ) wₙ + rₙ T(wₙ).
+Iterations count from n = 1, with x₀ = x₁. Their docstrings are the recursions that
+`deblur methods NAME` prints. Each of θ, e, r and k may vary with n.
 """
 
 import math
@@ -89,22 +90,22 @@ Stage: TypeAlias = Callable[[Workspace, int], None]
 
 
 def plain(run: Workspace, n: int) -> None:
-    """wₙ = xₙ."""
+    """wₙ = xₙ"""
     run.point = run.x
 
 
 def inertial(run: Workspace, n: int) -> None:
-    """wₙ = xₙ + θₙ (xₙ − xₙ₋₁)."""
+    """wₙ = xₙ + θ (xₙ − xₙ₋₁)"""
     run.extrapolate(at(run.parameters.inertia, n))
 
 
 def alternated(run: Workspace, n: int) -> None:
-    """Inertia on odd n only."""
+    """wₙ = xₙ + θ (xₙ − xₙ₋₁) for odd n, and xₙ for even n"""
     run.extrapolate(at(run.parameters.inertia, n) if n % 2 else 0)
 
 
 def accelerated(run: Workspace, n: int) -> None:
-    """Inertia with θₙ = (tₙ₋₁ − 1)/tₙ, t₁ = 1 and tₙ = (1 + √(1 + 4 tₙ₋₁²))/2."""
+    """t₁ = 1, tₙ = (1 + √(1 + 4tₙ₋₁²))/2; wₙ = xₙ + (tₙ₋₁ − 1)/tₙ · (xₙ − xₙ₋₁)"""
     if run.parameters.restart and np.vdot(run.point - run.x, run.x - run.previous) > 0:
         run.momentum = 1.0
     last = run.momentum
@@ -113,22 +114,22 @@ def accelerated(run: Workspace, n: int) -> None:
 
 
 def shrunk(run: Workspace, n: int) -> None:
-    """wₙ = eₙ xₙ."""
+    """wₙ = e xₙ"""
     run.point, run.scale = run.x, at(run.parameters.shrink, n)
 
 
 def picard(run: Workspace, n: int) -> None:
-    """xₙ₊₁ = T(wₙ)."""
+    """xₙ₊₁ = T(wₙ)"""
     run.relax(run.next)
 
 
 def mann(run: Workspace, n: int) -> None:
-    """xₙ₊₁ = y."""
+    """xₙ₊₁ = (1 − r) wₙ + r T(wₙ)"""
     run.relax(run.next, at(run.parameters.weight, n))
 
 
 def ishikawa(run: Workspace, n: int) -> None:
-    """xₙ₊₁ = (1 − kₙ) wₙ + kₙ T(y)."""
+    """yₙ = (1 − r) wₙ + r T(wₙ); xₙ₊₁ = (1 − k) wₙ + k T(yₙ)"""
     k = at(run.parameters.outer_weight, n)
     run.relax(run.y, at(run.parameters.weight, n))
     run.t.relax(run.y, run.next)
@@ -136,7 +137,7 @@ def ishikawa(run: Workspace, n: int) -> None:
 
 
 def s_iteration(run: Workspace, n: int) -> None:
-    """xₙ₊₁ = (1 − kₙ) T(wₙ) + kₙ T(y)."""
+    """yₙ = (1 − r) wₙ + r T(wₙ); xₙ₊₁ = (1 − k) T(wₙ) + k T(yₙ)"""
     r, k = at(run.parameters.weight, n), at(run.parameters.outer_weight, n)
     run.relax(run.spare)
     run.t.combine((1 - r) * run.scale, run.point, r, run.spare, run.y)
@@ -145,13 +146,13 @@ def s_iteration(run: Workspace, n: int) -> None:
 
 
 def normal_s(run: Workspace, n: int) -> None:
-    """xₙ₊₁ = S(y), where S is T unless the problem gives a second map."""
+    """yₙ = (1 − r) wₙ + r T(wₙ); xₙ₊₁ = T(yₙ)"""
     run.relax(run.y, at(run.parameters.weight, n))
     run.t.outer.relax(run.y, run.next)
 
 
 def heavy_ball(run: Workspace, n: int) -> None:
-    """xₙ₊₁ = T(wₙ) + θₙ (xₙ − xₙ₋₁): the momentum comes after the map."""
+    """xₙ₊₁ = T(wₙ) + θ (xₙ − xₙ₋₁)"""
     inertia = at(run.parameters.inertia, n)
     run.relax(run.next)
     run.t.combine(inertia, run.x, -inertia, run.previous, run.y)

@@ -117,8 +117,6 @@ class Box(ConvexSet):
     lower: Array
     upper: Array
 
-    separable = True
-
     def excess(self, x: Array) -> Array:
         return x - self.resolvent(x)
 

@@ -1,5 +1,3 @@
-import pickle
-
 import pytest
 
 from deblur.errors import InputError
@@ -14,8 +12,8 @@ def test_settings_follow_the_name():
     assert catalogue.find("fista:restart").given.restart
 
 
-def test_a_formula_can_go_to_another_process():
-    assert pickle.loads(pickle.dumps(choice.Formula("-n/(n+1)")))(3) == -0.75
+def test_a_formula_may_have_a_sign():
+    assert choice.Formula("-n/(n+1)")(3) == -0.75
 
 
 def test_a_setting_after_a_comma_stays_with_its_method():

@@ -77,12 +77,11 @@ def test_infimal_convolution_offset_and_linear_term(name):
     assert solve(forms, name, Stopping(5000, 1e-12)).solution == pytest.approx([1.6])
 
 
-def test_a_full_metric_and_a_linear_operator():
-    skew, metric = np.array([[0.0, 1], [-1, 0]]), np.array([[3.0, 1], [1, 2]])
+def test_a_metric_and_a_linear_operator():
+    skew, metric = np.array([[0.0, 1], [-1, 0]]), np.array([3.0, 2])
     shift = np.array([1.0, 2])
-    build = partial(
-        maps.MetricForwardBackward, LinearMonotone(skew), lambda x: x - shift, metric, np.zeros(2)
-    )
+    forward = Forward(lambda x: x - shift, 1.0)
+    build = partial(maps.MetricForwardBackward, LinearMonotone(skew), forward, metric, np.zeros(2))
     result = solve({Form.METRIC_FORWARD_BACKWARD: build}, "inertial-ns-fb", Stopping(500, 1e-12))
     np.testing.assert_allclose(result.solution, np.linalg.solve(skew + np.eye(2), shift))
 
@@ -141,7 +140,7 @@ def test_a_wrong_lipschitz_constant_ends_as_divergence():
     forms = {Form.GRADIENT: partial(maps.ForwardBackward, Zero(), Forward(C.apply, 0.1), START)}
     result = solve(forms, "gradient", Stopping(10_000, 1e-9))
     assert result.stop_reason == "diverged"
-    assert np.isfinite(result.state).all(), "it stops before the iterates overflow"
+    assert np.isfinite(result.solution).all(), "it stops before the iterates overflow"
 
 
 @pytest.mark.parametrize("shape", [(5, 3), (200, 90), (70, 300)])

@@ -30,5 +30,6 @@ def test_projection_and_its_derivative(kind):
 def test_douglas_rachford_returns_the_read_out():
     interval = Box(np.zeros(1), np.ones(1))
     forms = {Form.REFLECTIONS: lambda _: Reflections(SquaredDistance(2.0), interval, np.zeros(1))}
-    result = driver.solve(forms, "dr", driver.Stopping(200, 1e-12))
-    assert (result.solution, result.state) == (pytest.approx([1]), pytest.approx([2]))
+    seen = []
+    result = driver.solve(forms, "dr", driver.Stopping(200, 1e-12), observer=seen.append)
+    assert (result.solution, seen[-1].state) == (pytest.approx([1]), pytest.approx([2]))

@@ -215,7 +215,7 @@ def test_variable_metric_forms():
     def t(x):
         return soft(x - 0.9 * grad(x) / METRIC, 0.3 * 0.9 / METRIC)
 
-    metric = partial(maps.MetricForwardBackward, F, grad, METRIC, START)
+    metric = partial(maps.MetricForwardBackward, F, C, METRIC, START)
     forms = FORMS | {Form.METRIC_FORWARD_BACKWARD: metric}
     assert_follows(forms, "inertial-fb", 0.9, lambda n, x, d: t(x + theta(n) * d))
     assert_follows(

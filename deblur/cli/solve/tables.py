@@ -191,11 +191,11 @@ def _validate(
     problem: "Regression", model: Model, setup: TableOptions, quiet: bool
 ) -> tuple["PenaltyPath | None", float | None, tuple[str, ...]]:
     """Choose α if that is asked. Returns the path, the held-out score and any notes."""
-    from deblur.problems.regression.validation import deal
+    from deblur.problems.regression.validation import split_folds
 
     target = model.loss.target
     try:
-        folds = deal(model.loss, setup.folds, setup.seed)
+        folds = split_folds(model.loss, setup.folds, setup.seed)
     except InputError:
         if setup.is_validated or setup.folds == 1:
             raise

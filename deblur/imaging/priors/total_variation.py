@@ -83,8 +83,7 @@ class TotalVariationSolver:
         if tuning.weight == 0:
             raise InputError("total variation needs a positive lambda")
         if tuning.method:
-            forms = {Form.REFLECTIONS: lambda _: NotImplemented}
-            catalogue.form_for(catalogue.find(tuning.method), forms)
+            catalogue.form_for(tuning.method, [Form.REFLECTIONS])
 
     def solve(self, tile: TileData, clipped: Array, on_step: OnStep) -> Restored:
         """The scene on the canvas. `clipped` is from before any highlight was taken out."""
@@ -163,11 +162,6 @@ class TotalVariation(Map):
         threads.over_ranges(total_variation.add_adjoint, rows, s[2], s[3], self.b, pulled)
         pulled = _weighted(pulled, COLOUR_WEIGHT) + self.a * s[0]
         return _weighted(forward(pulled) + self._adjoint * forward(s[1]), *self._inverses)
-
-    def __call__(self, x: Array) -> Array:
-        out = np.empty_like(x)
-        self.relax(x, out)
-        return out
 
     def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
         s = x if scale == 1 else scale * x

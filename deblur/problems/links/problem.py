@@ -18,8 +18,8 @@ from deblur.problems.links.neighbourhoods import (
     neighbourhood_features,
     unlinked_pairs,
 )
-from deblur.problems.outcome import Outcome, Request
-from deblur.problems.regression.losses import Logistic
+from deblur.problems.outcome import Outcome
+from deblur.problems.regression.losses import Logistic, Loss
 from deblur.problems.regression.problem import Regression
 
 #: The binary operators of Grover and Leskovec 2016.
@@ -35,8 +35,8 @@ _MOST_LINKS = 10_000
 _CANDIDATES = 50_000
 
 
-class LinkPrediction:
-    """Hides a share `holdout` of the edges, and learns from the rest alone."""
+class LinkPrediction(Regression):
+    """A classifier of pairs. It hides a share `holdout` of the edges, and learns from the rest."""
 
     def __init__(
         self,
@@ -70,9 +70,9 @@ class LinkPrediction:
         self.test_pairs = np.vstack([links, others])
         self.is_link = np.arange(len(self.test_pairs)) < len(links)
         self._seen = adjacency(self.known, nodes)
-        self._classifier = self._pose(alpha, training)
+        super().__init__(*self._pose(alpha, training), standardize=True)
 
-    def _pose(self, alpha: float | None, random: np.random.Generator) -> Regression:
+    def _pose(self, alpha: float | None, random: np.random.Generator) -> tuple[Array, Loss, float]:
         """The classifier's examples of links must be as unseen as the links that it is to find.
 
         So the autoencoder never learns from them, and each is missing when its features are taken.
@@ -93,7 +93,7 @@ class LinkPrediction:
         if alpha is None:
             # A quarter of the sampling noise in the gradient.
             alpha = np.sqrt(examples * len(others) / len(labels)) / len(labels) / 4
-        return Regression(np.vstack(rows), Logistic(np.array(labels)), alpha, standardize=True)
+        return np.vstack(rows), Logistic(np.array(labels)), alpha
 
     def _features(self, a: Any, pairs: Array) -> dict[str, Array]:
         codes = self._encoder.encode(a)
@@ -104,20 +104,9 @@ class LinkPrediction:
     def _matrix(self, a: Any, pairs: Array) -> Array:
         return np.column_stack(list(self._features(a, pairs).values()))
 
-    @property
-    def spreads(self) -> Array:
-        """The standard deviation of each feature."""
-        return self._classifier.spreads
-
-    def methods(self) -> list[str]:
-        return self._classifier.methods()
-
-    def solve(self, request: Request) -> Outcome:
-        return self._classifier.solve(request)
-
     def test_scores(self, outcome: Outcome) -> dict[str, Array]:
         """What the model and each index make of `test_pairs`, from the known edges."""
-        model = self._classifier.predict(outcome, self._matrix(self._seen, self.test_pairs))
+        model = self.predict(outcome, self._matrix(self._seen, self.test_pairs))
         return {"model": model} | self._index_scores
 
     @cached_property
@@ -153,6 +142,6 @@ class LinkPrediction:
             near = nearest_pairs(self._whole, max(_CANDIDATES, count))
             pairs = np.vstack([near, pairs[: max(count - len(near), 0)]])
         pairs = np.unique(pairs, axis=0)
-        scores = self._classifier.predict(outcome, self._matrix(self._whole, pairs))
+        scores = self.predict(outcome, self._matrix(self._whole, pairs))
         best = np.argsort(-scores, kind="stable")[:count]
         return pairs[best], scores[best]

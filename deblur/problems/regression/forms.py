@@ -1,6 +1,5 @@
 """The ways to state f(Zu) + Σ λⱼ|uⱼ| for the methods of the catalogue."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -9,24 +8,11 @@ from scipy import sparse
 from deblur.arrays import Array
 from deblur.problems.regression.design import Design
 from deblur.problems.regression.losses import Loss, Squares
+from deblur.solver.forms import gradient_forms, primal_dual_forms
 from deblur.solver.functions import L1Norm, Zero
-from deblur.solver.maps import (
-    Form,
-    Forms,
-    ForwardBackward,
-    Map,
-    Reflections,
-    Subgradient,
-    ThreeOperator,
-    Tseng,
-)
+from deblur.solver.maps import Form, Forms, ForwardBackward, Reflections
 from deblur.solver.operators import Forward, Monotone, Step
-from deblur.solver.primal_dual import (
-    PrimalDualForwardBackward,
-    PrimalDualProblem,
-    PrimalDualReflections,
-    Term,
-)
+from deblur.solver.primal_dual import PrimalDualProblem, Term
 
 
 def regression_forms(design: Design, loss: Loss, penalties: Array, start: Array) -> Forms:
@@ -36,9 +22,6 @@ def regression_forms(design: Design, loss: Loss, penalties: Array, start: Array)
     smooth = Forward(lambda u: design.adjoint(loss.gradient(design.apply(u))), lipschitz)
     composed = PrimalDualProblem(l1, [Term(loss, linear)], start)
 
-    def subgradient(u: Array) -> Array:
-        return smooth.apply(u) + penalties * np.sign(u)
-
     @cache
     def long_step() -> float:
         """For methods whose step has no bound: 1/√(μL), going by the Hessian's diagonal."""
@@ -46,14 +29,8 @@ def regression_forms(design: Design, loss: Loss, penalties: Array, start: Array)
         roots = np.sqrt(diagonal[diagonal > 0])
         return float(1 / (roots.min() * roots.max())) if len(roots) else 1.0
 
-    forms: dict[Form, Callable[[float | None], Map]] = {
-        Form.FORWARD_BACKWARD: lambda g: ForwardBackward(l1, smooth, start, g),
-        Form.TSENG: lambda g: Tseng(l1, smooth, start, g),
-        Form.THREE_OPERATOR: lambda g: ThreeOperator(l1, Zero(), smooth, start, g),
-        Form.PRIMAL_DUAL_FB: lambda g: PrimalDualForwardBackward(composed, g or long_step()),
-        Form.PRIMAL_DUAL_DR: lambda g: PrimalDualReflections(composed, g or long_step()),
-        Form.SUBGRADIENT: lambda g: Subgradient(Zero(), subgradient, start, g or 1 / lipschitz),
-    }
+    forms = gradient_forms(l1, lambda u: penalties * np.sign(u), smooth, start)
+    forms |= primal_dual_forms(lambda g: (composed, g or long_step()))
     if isinstance(loss, Squares):
         forms[Form.REFLECTIONS] = lambda g: Reflections(
             _LeastSquares(design, loss), l1, start, g or long_step()

@@ -15,7 +15,6 @@ def sigmoid(z: Array) -> Array:
 
 
 class Loss(Monotone):
-    separable = True
     #: The largest second derivative of one row's loss.
     max_curvature: float
 

@@ -10,15 +10,14 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.problems.outcome import Outcome, Request
+from deblur.problems.outcome import Outcome, Problem, Request
 from deblur.problems.regression import validation
 from deblur.problems.regression.design import standardise
 from deblur.problems.regression.forms import regression_forms
 from deblur.problems.regression.losses import Loss, Squares
 from deblur.problems.regression.objective import Objective, Point
 from deblur.problems.regression.working_set import minimise
-from deblur.solver import catalogue
-from deblur.solver.driver import Stopping, StopReason
+from deblur.solver.driver import Result, Stopping, StopReason
 from deblur.solver.maps import Forms
 
 STOPPING = Stopping(100_000, 1e-7)
@@ -30,7 +29,7 @@ def is_default(request: Request) -> bool:
     return request.method in (None, METHOD) and request.step is None
 
 
-class Regression:
+class Regression(Problem):
     """The lasso for a `Squares` loss, and ℓ1 logistic regression for a `Logistic` one.
 
     `alpha` defaults to a hundredth of the least that makes w zero, or of the least that would if
@@ -76,7 +75,7 @@ class Regression:
         self.objective = replace(self._unit, penalties=effective * self._unit.penalties)
 
     def choose_alpha(
-        self, folds: list[Array], observer: Callable[[float], None] | None = None
+        self, folds: list[Array], observer: Callable[[float], None] = lambda done: None
     ) -> validation.PenaltyPath:
         """Take the α whose fits predict the held-out folds best. Call it before solving."""
         with np.errstate(all="ignore"):
@@ -90,20 +89,19 @@ class Regression:
             rows, predictions = validation.held_out(self.objective, folds)
         return rows, predictions + self._level
 
-    def methods(self) -> list[str]:
-        return catalogue.fitting(self._forms)
+    def forms(self) -> Forms:
+        return self._forms
 
     def solve(self, request: Request) -> Outcome:
         if is_default(request):
             return self._solve_by_default(request)
         stopping = replace(STOPPING, error=lambda now: self._error(now.solution))
         result = request.run(self._forms, "fista", stopping)
-        point = self.objective.at(result.solution * self.units)
         is_slow = result.stop_reason == StopReason.ITERATION_LIMIT
         if is_slow and self.units[-1] > 10 * self.units[:-1][self._varying].min(initial=np.inf):
             hint = "the columns' scales differ widely, which slows this method: try --precondition"
             result = replace(result, notes=(*result.notes, hint))
-        return self.completed(Outcome.of(result, point.value, point.u), point)
+        return self.outcome(result, self.objective.at(result.solution * self.units))
 
     def predict(self, outcome: Outcome, predictors: Any) -> Array:
         """Xw + c."""
@@ -125,19 +123,18 @@ class Regression:
         if error > tolerance:
             is_early = descent.iterations < limits.iterations
             reason = StopReason.STALLED if is_early else StopReason.ITERATION_LIMIT
-        counts = descent.iterations, descent.map_calls
-        outcome = Outcome(METHOD, point.value, point.u, *counts, reason, error, 0.0)
-        return self.completed(replace(outcome, history=((descent.map_calls, error),)), point)
+        result = Result(METHOD, point.u, descent.iterations, descent.map_calls, reason, error)
+        return self.outcome(replace(result, history=((descent.map_calls, error),)), point)
 
-    def completed(self, outcome: Outcome, point: Point) -> Outcome:
-        """With the answer in the units of the data."""
+    def outcome(self, result: Result, point: Point) -> Outcome:
+        """Of a run that ended at `point`, with the answer in the units of the data."""
         w = point.u[:-1] / self.spreads + 0.0
-        notes = list(outcome.notes)
+        notes = list(result.notes)
         if self.alpha >= self.alpha_max > 0:
             notes.append(f"every coefficient is zero unless alpha is below {self.alpha_max:.6g}")
-        best = point if self.alpha or outcome.method == METHOD else self._unpenalised
+        best = point if self.alpha or result.method == METHOD else self._unpenalised
         if best.is_unbounded:
-            outcome = replace(outcome, stop_reason=StopReason.UNBOUNDED)
+            result = replace(result, stop_reason=StopReason.UNBOUNDED)
             notes.append(
                 f"the classes are {'' if best.is_separating else 'in part '}separable, so with no "
                 "penalty larger coefficients always fit better: give a positive --alpha"
@@ -147,7 +144,7 @@ class Regression:
             "alpha": self.alpha,
             "alpha_max": self.alpha_max,
         }
-        return replace(outcome, solution=w, notes=tuple(notes), details=details)
+        return Outcome.of(replace(result, notes=tuple(notes)), point.value, w, **details)
 
     @cached_property
     def units(self) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.problems.outcome import Outcome, Request
+from deblur.problems.outcome import Outcome, Problem, Request
 from deblur.problems.regression.objective import Point
 from deblur.problems.regression.problem import STOPPING, Regression, is_default
 from deblur.problems.regression.working_set import minimise
@@ -15,7 +15,7 @@ from deblur.solver.driver import StopReason
 from deblur.solver.maps import Form, Forms, Map, Pair
 
 
-class TwoTables:
+class TwoTables(Problem):
     """`pooled` is the problem of both tables' rows, of which `count` are the first's.
 
     Its objective is a weighted mean of theirs, so it has their common minimisers if there are any.
@@ -26,13 +26,10 @@ class TwoTables:
         parts = np.split(np.arange(pooled.loss.rows), [count])
         self._parts = [pooled.objective.on(rows) for rows in parts]
 
-    def methods(self) -> list[str]:
-        return catalogue.fitting(self._forms)
-
     def solve(self, request: Request) -> Outcome:
         pooled, tolerance = self.pooled, request.limits(STOPPING).tolerance or 0.0
         if request.method and not is_default(request):
-            catalogue.form_for(catalogue.find(request.method), self._forms)
+            catalogue.form_for(request.method, self.forms())
         if self._are_apart(tolerance):
             return self._compromise()
         if is_default(request):
@@ -44,13 +41,11 @@ class TwoTables:
             outcome = replace(outcome, error=error, stop_reason=reason)
         else:
             stopping = replace(STOPPING, error=lambda now: self._error(now.solution * pooled.units))
-            result = request.run(self._forms, "normal-s", stopping)
-            point = pooled.objective.at(result.solution * pooled.units)
-            outcome = pooled.completed(Outcome.of(result, point.value, point.u), point)
+            result = request.run(self.forms(), "normal-s", stopping)
+            outcome = pooled.outcome(result, pooled.objective.at(result.solution * pooled.units))
         return self._with_objectives(outcome)
 
-    @property
-    def _forms(self) -> Forms:
+    def forms(self) -> Forms:
         def pair(step: float | None) -> Map:
             forms = (self.pooled.forms_of(part) for part in self._parts)
             return Pair(*(each[Form.FORWARD_BACKWARD](step) for each in forms))

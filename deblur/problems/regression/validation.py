@@ -42,8 +42,8 @@ class PenaltyPath:
         return float(self.alphas[self.losses.mean(1).argmin()])
 
 
-def deal(loss: Loss, count: int, seed: int | None) -> list[Array]:
-    """The rows of each fold, as scikit-learn deals them: in runs, with classes in proportion."""
+def split_folds(loss: Loss, count: int, seed: int | None) -> list[Array]:
+    """The rows of each fold, as in scikit-learn: in runs, with classes in proportion."""
     if count < 2:
         raise InputError(f"cross-validation needs at least 2 folds, not {count}")
     order = np.arange(loss.rows)
@@ -57,8 +57,8 @@ def deal(loss: Loss, count: int, seed: int | None) -> list[Array]:
         raise InputError(f"cross-validation in {count} folds needs at least {count} rows{each}")
     places = np.split(np.arange(loss.rows) % count, [len(groups[0])])
     fold_of = np.empty(loss.rows, int)
-    for group, dealt in zip(groups, places, strict=False):
-        fold_of[group] = np.sort(dealt)
+    for group, folds in zip(groups, places, strict=False):
+        fold_of[group] = np.sort(folds)
     return [np.flatnonzero(fold_of == fold) for fold in range(count)]
 
 
@@ -73,7 +73,7 @@ def held_out(objective: Objective, folds: list[Array]) -> tuple[Array, Array]:
 
 
 def search(
-    unit: Objective, largest: float, folds: list[Array], observer: Callable[[float], None] | None
+    unit: Objective, largest: float, folds: list[Array], observer: Callable[[float], None]
 ) -> PenaltyPath:
     """Follow every fold down from the `largest` useful α. `unit` has the penalties of α = 1."""
     loss = unit.loss
@@ -89,8 +89,7 @@ def search(
         if index == 0 or sum(losses[-1]) < sum(losses[best]):
             best = index
             predictions[np.concatenate(folds)] = np.concatenate([point.z for point in points])
-        if observer:
-            observer((index + 1) / len(alphas))
+        observer((index + 1) / len(alphas))
         is_past = alphas[best] > _PAST_THE_BEST * alphas[index]
         is_costly = used[-1] > max(_COSTLY_COLUMNS, 1.5 * used[best])
         if is_past and (is_costly or alphas[index] < _USUAL_END * alphas[0]):

@@ -52,7 +52,7 @@ def minimise(
     objective: Objective,
     iterations: int,
     tolerance: float,
-    observer: Callable[[float], None] | None = None,
+    observer: Callable[[float], None] = lambda done: None,
     start: Array | None = None,
 ) -> Descent:
     """Descend until the gap is within `tolerance`, or iterations or precision run out."""
@@ -64,8 +64,7 @@ def minimise(
         rounds = _rounds(descent, iterations, accuracy)
         while descent.point.error() > accuracy and (further := next(rounds, None)):
             descent = further
-            if observer:
-                observer((done + _share(descent.point.error(), accuracy)) / len(stages))
+            observer((done + _share(descent.point.error(), accuracy)) / len(stages))
     return _past_rounding(descent, iterations, tolerance)
 
 

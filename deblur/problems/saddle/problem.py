@@ -7,18 +7,16 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems import multipliers
-from deblur.problems.outcome import Outcome, Request
+from deblur.problems.outcome import Outcome, Problem, Request
 from deblur.problems.saddle.game import Game, joined
 from deblur.problems.saddle.optimality import Conditions
 from deblur.problems.separable import Separable
-from deblur.solver import catalogue
 from deblur.solver.driver import Iterate, Stopping, StopReason
+from deblur.solver.forms import primal_dual_forms
 from deblur.solver.maps import Form, Forms, Map, Tseng, norm
 from deblur.solver.operators import Forward, Linear, Monotone, Step
 from deblur.solver.primal_dual import (
-    PrimalDualForwardBackward,
     PrimalDualProblem,
-    PrimalDualReflections,
     Term,
 )
 
@@ -71,46 +69,23 @@ class _Conjugate(Monotone):
         return self.function.resolvent(y, step)
 
 
-class _TsengOnBoth(Tseng):
-    """Tseng's map on z = (x, y), with y as the dual variable."""
-
-    def __init__(self, game: Game, lipschitz: float, step: float | None) -> None:
-        self._size = game.size
-        rotation = Forward(game.forces, lipschitz, "monotone")
-        super().__init__(game.cost, rotation, np.zeros(game.dual_shape), step)
-
-    def read_out(self, z: Array) -> Array:
-        return super().read_out(z)[: self._size]
-
-    def dual_read_out(self, z: Array) -> Array:
-        return super().read_out(z)[self._size :]
-
-
 @dataclass(frozen=True)
-class Saddle:
+class Saddle(Problem):
     x: Player
     y: Player
     coupling: Array
     constant: float = 0.0
 
     def forms(self) -> Forms:
-        return {
-            Form.RESOLVENT: self._proximal,
-            Form.TSENG: self._tseng,
-            Form.PRIMAL_DUAL_FB: lambda step: PrimalDualForwardBackward(self._primal_dual, step),
-            Form.PRIMAL_DUAL_DR: lambda step: PrimalDualReflections(self._primal_dual, step),
-        }
-
-    def methods(self) -> list[str]:
-        return catalogue.fitting(self.forms())
+        forms = primal_dual_forms(lambda step: (self._primal_dual, step))
+        return forms | {Form.RESOLVENT: self._proximal, Form.TSENG: self._tseng}
 
     def parts(self, solution: Array) -> dict[str, Array]:
         return dict(zip("xy", np.split(solution, [self.coupling.shape[1]]), strict=True))
 
     def solve(self, request: Request) -> Outcome:
-        conditions, (height, width) = self._conditions, self.coupling.shape
-        stopping = Stopping(20_000, 1e-9 if request.method else 1e-10)
-        tolerance = request.limits(stopping).tolerance or 0.0
+        conditions, (height, width) = Conditions(self._game), self.coupling.shape
+        tolerance = request.tolerance_or(1e-9 if request.method else 1e-10)
         earlier: list[float | Array] = [0.0]
 
         def error(now: Iterate) -> float:
@@ -127,8 +102,13 @@ class Saddle:
                     return reason
             return None
 
-        stopping = replace(stopping, error=error, verdict=verdict)
-        result, last = multipliers.run(request, self.forms(), stopping, self._rescaled)
+        def rescaled(now: Iterate) -> Map:
+            z = conditions.best_near(self._point(now))[1]
+            steps = conditions.steps(z)
+            return self._game.map(np.where(steps > 0, np.sqrt(steps), self._game.units), None, z)
+
+        stopping = Stopping(20_000, tolerance, error, verdict)
+        result, last = multipliers.run(request, self.forms(), stopping, rescaled)
         x, y = np.split(conditions.best_near(self._point(last))[1] + 0.0, [self._game.size])
         x, y = x[:width], y[:height]
         value = self.x.value(x) + y @ self.coupling @ x - self.y.value(y) + self.constant
@@ -139,32 +119,20 @@ class Saddle:
         """A ray of x shows a value unbounded below only if some x is feasible at all."""
         reason = outcome.stop_reason
         if reason is StopReason.UNBOUNDED:
-            ridge = replace(self.x.separable, l1=0.0, linear=0.0, quadratic=self._ridge)
+            curvature = self._game.units[: self.coupling.shape[1]] ** -2
+            ridge = replace(self.x.separable, l1=0.0, linear=0.0, quadratic=curvature)
             probe = replace(self, x=replace(self.x, separable=ridge)).solve(Request()).stop_reason
             if probe is not StopReason.CONVERGED:
                 reason = probe if probe is StopReason.INFEASIBLE else StopReason.DIVERGED
         value, note = _NO_SADDLE[reason]
         return replace(outcome, stop_reason=reason, objective=value, notes=(*outcome.notes, note))
 
-    @property
-    def _ridge(self) -> Array:
-        """A curvature for each entry of x, in keeping with its unit."""
-        return self._game.units[: self.coupling.shape[1]] ** -2
-
     def _point(self, now: Iterate) -> Array:
-        return np.concatenate([now.solution, now.dual])
+        """z = (x, y). Tseng's map acts on both, and the others have y as their dual variable."""
+        return now.solution if isinstance(now.map, Tseng) else np.append(now.solution, now.dual)
 
     def _proximal(self, step: float | None) -> Map:
         return self._game.map(self._game.units, step, 0 * self._game.units)
-
-    def _rescaled(self, now: Iterate) -> Map:
-        z = self._conditions.best_near(self._point(now))[1]
-        steps = self._conditions.steps(z)
-        return self._game.map(np.where(steps > 0, np.sqrt(steps), self._game.units), None, z)
-
-    @cached_property
-    def _conditions(self) -> Conditions:
-        return Conditions(self._game)
 
     @cached_property
     def _game(self) -> Game:
@@ -185,7 +153,9 @@ class Saddle:
         return PrimalDualProblem(game.f, [term], np.zeros(game.size))
 
     def _tseng(self, step: float | None) -> Map:
-        return _TsengOnBoth(self._game, self._primal_dual.terms[0].linear.norm, step)
+        game = self._game
+        rotation = Forward(game.forces, self._primal_dual.terms[0].linear.norm, is_gradient=False)
+        return Tseng(game.cost, rotation, np.zeros(game.dual_shape), step)
 
 
 def example() -> Saddle:

@@ -26,7 +26,7 @@ def test_the_path_and_the_choice_are_those_of_lasso_cv(shape, form, intercept):
     x, y = table(*shape)
     peer = LassoCV(fit_intercept=intercept, tol=1e-9, max_iter=10**5).fit(x, y)
     problem = Regression(form(x), Squares(y), intercept=intercept)
-    path = problem.choose_alpha(validation.deal(problem.loss, 5, None))
+    path = problem.choose_alpha(validation.split_folds(problem.loss, 5, None))
     assert 2 * path.losses == pytest.approx(peer.mse_path_, rel=1e-3)
     assert problem.alpha == pytest.approx(peer.alpha_)
 
@@ -34,7 +34,7 @@ def test_the_path_and_the_choice_are_those_of_lasso_cv(shape, form, intercept):
 def test_held_out_predictions_come_from_the_other_folds():
     x, y = table(43, 9)
     problem = Regression(x, Squares(y), 0.1)
-    rows, predicted = problem.held_out(validation.deal(problem.loss, 5, None))
+    rows, predicted = problem.held_out(validation.split_folds(problem.loss, 5, None))
     peer = cross_val_predict(Lasso(0.1, tol=1e-10), x, y, cv=KFold(5))
     assert predicted == pytest.approx(peer[rows], abs=1e-4)
 
@@ -44,7 +44,7 @@ def test_logistic_folds_and_path(monkeypatch):
     x, y = table(43, 9)
     signs = np.where(y > 8, 1.0, -1.0)
     problem = Regression(x, Logistic(signs))
-    folds = validation.deal(problem.loss, 3, None)
+    folds = validation.split_folds(problem.loss, 3, None)
     splits = list(StratifiedKFold(3).split(x, signs))
     assert [fold.tolist() for fold in folds] == [test.tolist() for _, test in splits]
     path = problem.choose_alpha(folds)

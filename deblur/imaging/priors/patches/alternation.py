@@ -8,14 +8,14 @@ from deblur.imaging.priors.patches.denoiser import Denoiser
 from deblur.imaging.priors.patches.schedule import Pass
 from deblur.imaging.priors.protocol import OnStep
 from deblur.imaging.sensor.data_term import DataTerm
-from deblur.solver.driver import Iterate, Stopping, solve
+from deblur.solver.driver import Stopping, solve
 from deblur.solver.maps import Form, Map
 
 METHOD = "peaceman-rachford"
 
 
 class Alternation(Map):
-    """T(v, z) = (v⁺, z⁺), with read-out z:
+    """T(v, z) = (v⁺, z⁺):
 
         w  = z + α (z − v)            reflect in the prior
         v⁺ = w + β (J[g data] w − w)  reflect in the data
@@ -35,42 +35,27 @@ class Alternation(Map):
     ) -> None:
         self.data, self.denoiser, self.passes, self.allowed = data, denoiser, passes, allowed
         self.turn, self._spares = 0, [start]
-        super().__init__(start, passes[0].step)
-
-    def __call__(self, x: Array) -> Array:
-        out = np.empty_like(x)
-        self.relax(x, out)
-        return out
+        super().__init__(start, None)
 
     def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
-        if weight != 1 or scale != 1:
-            super().relax(x, out, weight, scale)
-            return
+        assert weight == scale == 1
         (v, z), settings, w = x, self.passes[self.turn], out[0]
         np.subtract(z, v, out=w)
         w *= settings.extrapolation
         w += z
         if self.turn in self.denoiser.stage.refills:
             self.data.fill_gap(2, z)
-        out[0] = self.data.pulled(forward(w), self.step, settings.tilt, settings.relaxation)
+        out[0] = self.data.pulled(forward(w), settings.step, settings.tilt, settings.relaxation)
         self.denoiser.denoise(out[0], z, settings, self.turn, out[1])
         np.clip(out[1], *self.allowed, out=out[1])
         self.data.canvas.mirror(out[1])
+        self.turn += 1
 
     def buffer(self) -> Array:
         return self._spares.pop() if self._spares else super().buffer()
 
-    def read_out(self, x: Array) -> Array:
-        return x[1]
-
     def run(self, on_step: OnStep) -> Array:
         """The state after all passes."""
-        count = len(self.passes)
-
-        def advance(now: Iterate) -> None:
-            self.turn = min(now.iteration, count - 1)
-            self.set_step(self.passes[self.turn].step)
-            on_step()
-
-        stopping = Stopping(count, check_every=count)
-        return solve({Form.REFLECTIONS: lambda _: self}, METHOD, stopping, observer=advance).state
+        stopping = Stopping(len(self.passes), check_every=len(self.passes))
+        forms = {Form.REFLECTIONS: lambda _: self}
+        return solve(forms, METHOD, stopping, observer=lambda _: on_step()).solution

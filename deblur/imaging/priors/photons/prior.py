@@ -98,5 +98,4 @@ class PhotonPrior(PoissonPrior):
 
 
 def _form(tuning: Tuning) -> Form:
-    forms = dict.fromkeys(_BYTES, lambda _: NotImplemented)
-    return catalogue.form_for(catalogue.find(tuning.method or "fista"), forms)
+    return catalogue.form_for(tuning.method or "fista", _BYTES)

@@ -3,7 +3,7 @@
 W is orthonormal, so the methods run on the pixels p = Wx and give the same iterates.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 
 import numpy as np
@@ -12,11 +12,13 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.blur.operator import Blur
 from deblur.imaging.priors.wavelet.basis import Wavelet, WaveletL1
-from deblur.solver import catalogue, maps, primal_dual
+from deblur.solver import catalogue, maps
 from deblur.solver.driver import prepare
-from deblur.solver.functions import SquaredDistance, Zero
-from deblur.solver.maps import Form, Forms, Map
+from deblur.solver.forms import gradient_forms, primal_dual_forms
+from deblur.solver.functions import SquaredDistance
+from deblur.solver.maps import Form, Forms
 from deblur.solver.operators import Forward, Linear, Monotone, Step
+from deblur.solver.primal_dual import PrimalDualProblem, Term
 from deblur.solver.schemes import Parameters
 from deblur_kernels import bands, forward_backward, haar
 from deblur_kernels.compiling import aligned_zeros
@@ -91,22 +93,13 @@ class WaveletProblem:
 
     @property
     def forms(self) -> Forms:
-        prior, start = self.prior, self.start
-        forms = {
-            Form.FORWARD_BACKWARD: self._forward_backward,
-            Form.TSENG: lambda step: maps.Tseng(prior, self.gradient, start, step),
-            Form.THREE_OPERATOR: lambda step: maps.ThreeOperator(
-                prior, Zero(), self.gradient, start, step
-            ),
-            Form.PRIMAL_DUAL_FB: lambda step: primal_dual.PrimalDualForwardBackward(
-                self._primal_dual(), step or self._long_step(_PRIMAL_DUAL_SHARE)
-            ),
-            Form.PRIMAL_DUAL_DR: lambda step: primal_dual.PrimalDualReflections(
-                self._primal_dual(), step or self._long_step(_PRIMAL_DUAL_SHARE)
-            ),
-            Form.SUBGRADIENT: self._subgradient,
-        }
-        if self.blur.is_diagonal:
+        blur, prior, start = self.blur, self.prior, self.start
+        forms = gradient_forms(prior, prior.subgradient, self.gradient, start)
+        forms |= primal_dual_forms(self._primal_dual)
+        is_separable = blur.factors and max(blur.psf.shape) <= _LARGEST_FUSED_PSF
+        if blur.is_diagonal and is_separable and prior.wavelet.is_blockwise:
+            forms[Form.FORWARD_BACKWARD] = partial(FusedForwardBackward, self)
+        if blur.is_diagonal:
             forms[Form.REFLECTIONS] = lambda step: maps.Reflections(
                 self.misfit, prior, start, step or self._long_step()
             )
@@ -121,24 +114,11 @@ class WaveletProblem:
             )
         return prepare(self.forms, method, Parameters(step=step)).notes
 
-    def _forward_backward(self, step: float | None) -> Map:
-        blur = self.blur
-        fusable = blur.is_diagonal and blur.factors and max(blur.psf.shape) <= _LARGEST_FUSED_PSF
-        if fusable and self.prior.wavelet.is_blockwise:
-            return FusedForwardBackward(self, step)
-        return maps.ForwardBackward(self.prior, self.gradient, self.start, step)
-
-    def _primal_dual(self) -> primal_dual.PrimalDualProblem:
+    def _primal_dual(self, step: float | None) -> tuple[PrimalDualProblem, float | None]:
         blur = Linear(self.blur.apply, self.blur.adjoint, self.blur.norm)
-        misfit = primal_dual.Term(SquaredDistance(self.misfit.blurred, 2.0), blur)
-        return primal_dual.PrimalDualProblem(self.prior, [misfit], self.start)
-
-    def _subgradient(self, step: float | None) -> Map:
-        def subgradient(scene: Array) -> Array:
-            return self.misfit.gradient(scene) + self.prior.subgradient(scene)
-
-        first_step = self.gradient.cocoercivity if step is None else step
-        return maps.Subgradient(Zero(), subgradient, self.start, first_step)
+        misfit = Term(SquaredDistance(self.misfit.blurred, 2.0), blur)
+        step = step or self._long_step(_PRIMAL_DUAL_SHARE)
+        return PrimalDualProblem(self.prior, [misfit], self.start), step
 
 
 class FusedForwardBackward(maps.ForwardBackward):
@@ -169,10 +149,7 @@ class FusedForwardBackward(maps.ForwardBackward):
     def read_out(self, x: Array) -> Array:
         return bands.unbanded(x, self._height, self._width)
 
-    def __call__(self, x: Array) -> Array:
-        out = self.buffer()
-        self.relax(np.ascontiguousarray(x, np.float32), out)
-        return out
+    __call__ = maps.Map.__call__
 
     def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
         # weight soft(z, t) = soft(weight z, weight t), so the weight joins the other factors.
