@@ -8,8 +8,7 @@ over below and to the right.
 import numpy as np
 
 from deblur_kernels.compiling import Array, aligned_empty
-from deblur_kernels.haar import BLOCK
-from deblur_kernels.phases import GROUP
+from deblur_kernels.haar import BLOCK, GROUP
 from deblur_kernels.simd import NATIVE_LANES as LANES
 
 #: The numbers in one column of a strip. `haar.shrink_blocks` takes it for one of its rows.

@@ -1,14 +1,14 @@
 """One layer of a convolutional network, on planes whose channels come last."""
 
-import numpy as np
-
 from deblur_kernels.compiling import Array, bare_kernel, subroutine
-from deblur_kernels.simd import WIDE_LANES, fma, load_wide, splat_wide, store
+from deblur_kernels.simd import WIDE_LANES, load_wide, splat_wide_block, store_block
+from deblur_kernels.simd_blocks import plus_scaled, traced
 
 #: The sums of six pixels fill twelve of AVX2's sixteen registers.
 PIXELS, CHANNELS = 6, WIDE_LANES
 #: Offsets come in unbroken runs of this many, so that most addresses are constants.
 RUN = 8
+_for_each_pixel = traced(lambda bias: [bias] * PIXELS)
 
 
 @subroutine
@@ -21,24 +21,13 @@ def multiply(
     """
     taps = len(offsets)
     for block in range(count // CHANNELS):
-        a = b = c = d = e = f = load_wide(weights, (block * (taps + 1) + taps) * CHANNELS)
+        sums = _for_each_pixel(load_wide(weights, (block * (taps + 1) + taps) * CHANNELS))
         for run in range(0, taps, RUN):
             first = at + offsets[run]
             for i in range(RUN):
                 weight = load_wide(weights, (block * (taps + 1) + run + i) * CHANNELS)
-                a = fma(splat_wide(flat[np.uint64(first + i)]), weight, a)
-                b = fma(splat_wide(flat[np.uint64(first + hop + i)]), weight, b)
-                c = fma(splat_wide(flat[np.uint64(first + 2 * hop + i)]), weight, c)
-                d = fma(splat_wide(flat[np.uint64(first + 3 * hop + i)]), weight, d)
-                e = fma(splat_wide(flat[np.uint64(first + 4 * hop + i)]), weight, e)
-                f = fma(splat_wide(flat[np.uint64(first + 5 * hop + i)]), weight, f)
-        place = to + block * CHANNELS
-        store(out, place, a)
-        store(out, place + count, b)
-        store(out, place + 2 * count, c)
-        store(out, place + 3 * count, d)
-        store(out, place + 4 * count, e)
-        store(out, place + 5 * count, f)
+                sums = plus_scaled(sums, weight, splat_wide_block(flat, first + i, hop))
+        store_block(out, to + block * CHANNELS, count, sums)
 
 
 @bare_kernel

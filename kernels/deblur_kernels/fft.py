@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from deblur_kernels.compiling import Array, aligned_empty, bare_kernel, subroutine
-from deblur_kernels.simd import load, load_block, shuffle, splat, splat_block, store, store_block
+from deblur_kernels.simd import load, load_block, splat, splat_block, store, store_block
 from deblur_kernels.simd_blocks import Block, traced, transposed
 
 #: Two real rows share a lane, so this many go together. So many floats are a sample, too.
@@ -90,6 +90,9 @@ def _pass_of(radix: int) -> Any:
 
 _by_six, _by_five, _by_four, _by_three, _by_two = map(_pass_of, _RADICES)
 _transposed = traced(transposed)
+#: From eight complex numbers to their real and imaginary parts, and back.
+_parted = traced(lambda a, b: (a.shuffled(b, "028a46ce"), a.shuffled(b, "139b57df")))
+_paired = traced(lambda a, b: (a.shuffled(b, "08194c5d"), a.shuffled(b, "2a3b6e7f")))
 
 
 @subroutine
@@ -121,14 +124,12 @@ def _columns(
     for left in range(_SAMPLE * start, _SAMPLE * stop, _SAMPLE):
         for row in range(height):
             a, b = load(pairs, row * width + left), load(pairs, row * width + left + 8)
-            store(work, _SAMPLE * row + real, shuffle(a, b, "028a46ce"))
-            store(work, _SAMPLE * row + 8 - real, shuffle(a, b, "139b57df"))
+            store_block(work, _SAMPLE * row + real, 8 - 2 * real, _parted(a, b))
         result = _transform(work, radices, twiddles)
         for row in range(height):
             at = result + _SAMPLE * row
             a, b = scale * load(work, at + real), scale * load(work, at + 8 - real)
-            store(pairs, row * width + left, shuffle(a, b, "08194c5d"))
-            store(pairs, row * width + left + 8, shuffle(a, b, "2a3b6e7f"))
+            store_block(pairs, row * width + left, 8, _paired(a, b))
 
 
 @traced

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from deblur_kernels.compiling import Array, inline, kernel, subroutine
-from deblur_kernels.phases import GROUP, deal, gather
 from deblur_kernels.simd import NATIVE_LANES as LANES
 from deblur_kernels.simd import load_native_block as load_block
 from deblur_kernels.simd import splat_native as splat
@@ -21,6 +20,8 @@ from deblur_kernels.simd_blocks import Block, plus_scaled, traced
 
 #: Three levels act on each block of 8×8 pixels alone.
 BLOCK = 8
+#: The numbers in a row of `BLOCK` vectors.
+GROUP = BLOCK * LANES
 #: A level's way there and back multiplies by 4, if it only adds. This undoes that beforehand.
 QUARTER = 0.25
 
@@ -36,10 +37,8 @@ def _level(strip: Array, gap: int) -> None:
         if row + gap >= height:
             for pair in range(pairs):
                 j = 2 * gap * pair
-                top[j], top[j + gap] = (
-                    (top[j] + top[j + gap]) * root,
-                    (top[j] - top[j + gap]) * root,
-                )
+                a, b = top[j], top[j + gap]
+                top[j], top[j + gap] = (a + b) * root, (a - b) * root
             continue
         bottom = strip[row + gap]
         for pair in range(pairs):
@@ -74,6 +73,20 @@ def transform(planes: Array, levels: int, inverse: bool, start: int, stop: int) 
                 _level(strip, 1)  # A constant gap lets the compiler vectorise the largest level.
             else:
                 _level(strip, 1 << level)
+
+
+@kernel
+def shrink(planes: Array, levels: int, threshold: float, start: int, stop: int) -> None:
+    """z = W soft(Wᵀz, threshold), a strip at a time so that it stays in the cache."""
+    rows, limit = 1 << levels, planes.dtype.type(threshold)
+    per_plane = (planes.shape[1] + rows - 1) // rows
+    for index in range(start, stop):
+        transform(planes, levels, False, index, index + 1)
+        top = index % per_plane * rows
+        strip = planes[index // per_plane, top : top + rows].ravel()
+        for i in range(len(strip)):
+            strip[i] -= min(max(strip[i], -limit), limit)
+        transform(planes, levels, True, index, index + 1)
 
 
 def _soft(value: Any, threshold: Any) -> Any:
@@ -170,25 +183,3 @@ def shrink_ragged(
             to = np.uintp(at + i * GROUP + j * LANES + lane)
             is_inside = i < size[0] and j < size[1]
             out.flat[to] = kept * x.flat[to] + block[i, j] / QUARTER if is_inside else 0
-
-
-@kernel
-def shrink(planes: Array, threshold: float, start: int, stop: int) -> None:
-    """z = W soft(Wᵀz, threshold) for three levels, on strips of float32 planes."""
-    _, height, width = planes.shape
-    per_plane = (height + BLOCK - 1) // BLOCK
-    z = np.zeros((2 * BLOCK, BLOCK, LANES), np.float32)
-    done = np.zeros((BLOCK, BLOCK, LANES), np.float32)
-    for index in range(start, stop):
-        plane, top = index // per_plane, index % per_plane * BLOCK
-        for left in range(0, width, GROUP):
-            rows, columns = min(BLOCK, height - top), min(GROUP, width - left)
-            corner = (plane * height + top) * width + left
-            for i in range(rows):
-                deal(planes, corner + i * width, columns, QUARTER, z, i * GROUP)
-            shrink_blocks(z, threshold, done, 0.0, done, 0)
-            for lane in range(columns // BLOCK if rows == BLOCK else 0, -(-columns // BLOCK)):
-                size = rows, min(BLOCK, columns - lane * BLOCK)
-                shrink_ragged(z, threshold, done, 0.0, done, 0, lane, size)
-            for i in range(rows):
-                gather(done, i * GROUP, columns, planes, corner + i * width)

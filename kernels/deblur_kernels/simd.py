@@ -8,7 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
@@ -50,21 +50,6 @@ def _is_packed(array: Any, bits: int = 32) -> bool:
 
 def emit_picks(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
-
-
-def emit_shuffle(builder: Any, a: Any, b: Any, digits: str) -> Any:
-    pattern, count = [divmod(int(digit, 16), LANES) for digit in digits], a.type.count
-    groups = range(0, count, LANES)
-    picks = [side * count + group + lane for group in groups for side, lane in pattern]
-    return emit_picks(builder, a, b, picks)
-
-
-def emit_minimum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
-
-
-def emit_maximum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 def _emit_splat(builder: Any, number: Any, kind: Any) -> Any:
@@ -136,7 +121,9 @@ def _loading_block(kind: Any, emit: Any) -> Any:
 #: Eight vectors, `stride` apart from `index` on.
 load_block, load_native_block = (_loading_block(kind, _emit_load) for kind in (_vector, _native))
 #: Eight numbers from the same places, each in every lane.
-splat_block, splat_native_block = (_loading_block(k, _emit_spread) for k in (_vector, _native))
+splat_block, splat_wide_block, splat_native_block = (
+    _loading_block(kind, _emit_spread) for kind in (_vector, _wide, _native)
+)
 
 
 @operation
@@ -162,43 +149,6 @@ def _splatting(kind: Any) -> Any:
 
 #: One number in every lane.
 splat, splat_wide, splat_native = map(_splatting, (_vector, _wide, _native))
-
-
-@operation
-def shuffle(typing: Any, a: Any, b: Any, lanes: Any) -> Any:
-    """Pick lanes by a literal such as "10325476": hex digits 0 to 7 are a's, 8 to f are b's.
-
-    Sixteen lanes are shuffled as two groups of eight.
-    """
-    if not isinstance(lanes, types.StringLiteral):
-        return None
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit_shuffle(builder, arguments[0], arguments[1], lanes.literal_value)
-
-    return a(a, a, lanes), build
-
-
-@operation
-def maximum(typing: Any, a: Any, b: Any) -> Any:
-    """It gives `b` where either is NaN, as the processor's own instruction does."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit_maximum(builder, *arguments)
-
-    return a(a, a), build
-
-
-@operation
-def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, in one instruction where there is one."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        shape = ir.FunctionType(a.lowered, [a.lowered] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{a.lanes}f32")
-        return builder.call(fused, arguments)
-
-    return a(a, a, a), build
 
 
 def _define(name: str, instruction: str) -> None:

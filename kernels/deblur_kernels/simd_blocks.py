@@ -38,15 +38,23 @@ class _Traced:
     def __rtruediv__(self, number: float) -> "_Traced":
         return _Traced(self.builder, self.value.type(float(number))) / self
 
-    def at_most(self, other: Any) -> "_Traced":
-        return self.combined(simd.emit_minimum, other)
+    def _selected(self, comparison: str, other: Any) -> "_Traced":
+        """It gives `other` where either is NaN, as the processor's own instructions do."""
+        return self.combined(
+            lambda emit, a, b: emit.select(emit.fcmp_ordered(comparison, a, b), a, b), other
+        )
 
-    def at_least(self, other: Any) -> "_Traced":
-        return self.combined(simd.emit_maximum, other)
+    at_most, at_least = partialmethod(_selected, "<"), partialmethod(_selected, ">")
 
-    def shuffled(self, other: Any, pattern: str) -> "_Traced":
-        """As `simd.shuffle`."""
-        return self.combined(lambda emit, a, b: simd.emit_shuffle(emit, a, b, pattern), other)
+    def shuffled(self, other: Any, digits: str) -> "_Traced":
+        """Pick lanes by hex digits such as "10325476": 0 to 7 are its own, and 8 to f the other's.
+
+        Sixteen lanes are shuffled as two groups of eight.
+        """
+        pattern, count = [divmod(int(digit, 16), 8) for digit in digits], self.value.type.count
+        groups = range(0, count, 8)
+        lanes = [side * count + group + lane for group in groups for side, lane in pattern]
+        return self.picked(other, lanes)
 
     def picked(self, other: "_Traced", lanes: Iterable[int]) -> "_Traced":
         """The other's lanes are numbered after its own."""

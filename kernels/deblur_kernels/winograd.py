@@ -9,13 +9,15 @@ import numpy as np
 
 from deblur_kernels.compiling import Array, aligned_zeros, bare_kernel, inline
 from deblur_kernels.convolution import CHANNELS, PIXELS, multiply
-from deblur_kernels.simd import load_wide, maximum, splat_wide, store
+from deblur_kernels.simd import load_wide, splat_wide, store
+from deblur_kernels.simd_blocks import traced
 
 TILE, _SPAN = 4, 6
 _CELLS, _LINE = _SPAN**2, _SPAN * CHANNELS
 #: So many tiles are multiplied together. They and their products stay in the cache.
 _BATCH = 2 * PIXELS
 _G = np.array([(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)]) / 24
+_maximum = traced(lambda a, b: a.at_least(b))
 
 
 def transformed(weight: Array, bias: Array) -> Array:
@@ -107,7 +109,7 @@ def _correlate_tiles(
                         row, column, value = rows[top + i], columns[left + j], splat_wide(0)
                         if row | column >= 0:
                             value = load_wide(planes, (row * width + column) * depth + channel)
-                        store(tile, i * _LINE + j * CHANNELS, maximum(splat_wide(floor), value))
+                        store(tile, i * _LINE + j * CHANNELS, _maximum(splat_wide(floor), value))
                 for j in range(0, _LINE, CHANNELS):
                     _spread(tile, j, line, tile, j, line)
                 for i in range(_SPAN):

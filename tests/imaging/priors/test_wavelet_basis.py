@@ -33,7 +33,7 @@ def test_orthonormal_at_every_size(shape, name, levels):
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2, 7, 9), (3, 16, 24), (1, 37, 43), (2, 19, 301)])
-def test_the_vector_shrinkage_is_pywavelets(shape):
+def test_the_compiled_shrinkage_is_pywavelets(shape):
     planes = rng.normal(size=shape).astype(np.float32)
     twin = Wavelet("db1", 3)
     expected = twin.synthesise(pywt.threshold(twin.analyse(planes.astype(float)), 0.7, "soft"))

@@ -23,11 +23,6 @@ class Wavelet:
     name: str = "haar"
     levels: int = 3
 
-    @property
-    def is_blockwise(self) -> bool:
-        """Whether this is the basis that the compiled loops keep in registers."""
-        return (self.name, self.levels) == ("haar", 3)
-
     def analyse(self, planes: Array) -> Array:
         """Wᵀ planes."""
         return self._transform(planes, inverse=False)
@@ -38,11 +33,11 @@ class Wavelet:
 
     def shrink(self, planes: Array, threshold: float) -> Array:
         """W soft(Wᵀ planes, threshold)."""
-        if not (self.is_blockwise and planes.dtype == np.float32):
+        if self.name != "haar":
             return self.synthesise(soft_threshold(self.analyse(planes), threshold))
         out = planes.copy()
         strips = haar.strip_count(out, self.levels)
-        threads.over_ranges(haar.shrink, strips, out, threshold)
+        threads.over_ranges(haar.shrink, strips, out, self.levels, threshold)
         return out
 
     def _transform(self, planes: Array, *, inverse: bool) -> Array:

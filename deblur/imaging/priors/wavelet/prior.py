@@ -1,7 +1,6 @@
 """Restoration by the ℓ1 wavelet prior and any method that fits it."""
 
 import math
-from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -86,11 +85,6 @@ class WaveletPrior(Prior):
             problem.forms, self.method, self.stopping, self.parameters, lambda now: on_step()
         )
         return Restored(problem.blur.framed(result.solution), result.iterations, result.stop_reason)
-
-    def under(self, psf: Array) -> Self:
-        other = copy(self)
-        other._psf = psf
-        return other
 
     def cautions(self) -> tuple[str, ...]:
         patch = np.zeros((1, *(2 * size + 8 for size in self._psf.shape)), np.float32)

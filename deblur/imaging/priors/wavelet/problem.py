@@ -97,7 +97,7 @@ class WaveletProblem:
         forms = gradient_forms(prior, prior.subgradient, self.gradient, start)
         forms |= primal_dual_forms(self._primal_dual)
         is_separable = blur.factors and max(blur.psf.shape) <= _LARGEST_FUSED_PSF
-        if blur.is_diagonal and is_separable and prior.wavelet.is_blockwise:
+        if blur.is_diagonal and is_separable and prior.wavelet == Wavelet("haar", 3):
             forms[Form.FORWARD_BACKWARD] = partial(FusedForwardBackward, self)
         if blur.is_diagonal:
             forms[Form.REFLECTIONS] = lambda step: maps.Reflections(
