@@ -12,8 +12,7 @@ from deblur.imaging.blur.fourier import PeriodicBlur
 from deblur.imaging.blur.mixture import Mixture
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.priors.learned.conditions import NUMBERS, Conditions
-from deblur.imaging.priors.learned.iteration import surroundings
-from deblur.imaging.priors.learned.network import STEPS
+from deblur.imaging.priors.learned.iteration import STEPS, surroundings
 from deblur.imaging.sensor.clipping import clipped
 from deblur.imaging.sensor.jpeg import coarseness_on_any_grid
 from deblur.imaging.sensor.model import Sensor

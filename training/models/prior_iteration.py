@@ -8,7 +8,7 @@ from torch.nn import functional
 from torch.nn.utils import parametrize
 
 from deblur.imaging.priors.learned.conditions import FROM_YCC, NUMBERS, TO_YCC
-from deblur.imaging.priors.learned.network import STEPS
+from deblur.imaging.priors.learned.iteration import STEPS
 from training.models.unet import Residual
 
 WIDTHS = (32, 48, 64)

@@ -44,14 +44,6 @@ class Mixture:
         parts = zip(self.blurs, self.weights, self.layers, strict=True)
         return np.sum([w * scale * blur.apply(m * planes) for blur, w, (m, scale) in parts], axis=0)
 
-    def adjoint(self, planes: Array) -> Array:
-        if self.weights is None:
-            return self.blurs[0].adjoint(planes)
-        parts = zip(self.blurs, self.weights, self.layers, strict=True)
-        return np.sum(
-            [m * blur.adjoint(w * scale * planes) for blur, w, (m, scale) in parts], axis=0
-        )
-
     def filtered(
         self, planes: Array, gains: Callable[[int], Array], *, apart: bool = False
     ) -> Array:

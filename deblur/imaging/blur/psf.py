@@ -5,6 +5,7 @@ its centre at `size // 2`. Angles are in degrees, anticlockwise from the display
 """
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -14,17 +15,6 @@ from deblur.errors import InputError
 
 MAX_PSF_SIDE = 1025
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-
-_FORMS = {
-    "gaussian": "gaussian:SIGMA[:SIZE]",
-    "elliptical": "elliptical:SIGMA:SIGMA:DEGREES",
-    "disk": "disk:RADIUS[:EDGE]",
-    "motion": "motion:LENGTH:DEGREES",
-    "box": "box:SIZE",
-    "moffat": "moffat:FWHM[:BETA]",
-    "airy": "airy:FWHM",
-    "none": "none",
-}
 
 
 def gaussian(sigma: float, size: float | None = None) -> Array:
@@ -98,17 +88,30 @@ def airy(fwhm: float) -> Array:
     return _integrated(profile, 8 * _length(fwhm), fwhm)
 
 
+#: How each is made, and how it is written.
+_FAMILIES: dict[str, tuple[Callable[..., Array], str]] = {
+    "gaussian": (gaussian, "gaussian:SIGMA[:SIZE]"),
+    "elliptical": (elliptical, "elliptical:SIGMA:SIGMA:DEGREES"),
+    "disk": (disk, "disk:RADIUS[:EDGE]"),
+    "motion": (motion, "motion:LENGTH:DEGREES"),
+    "box": (box, "box:SIZE"),
+    "moffat": (moffat, "moffat:FWHM[:BETA]"),
+    "airy": (airy, "airy:FWHM"),
+    "none": (lambda: box(1), "none"),
+}
+
+
 def is_named(text: str) -> bool:
     """Whether `text` is meant as a family with its numbers, and not as a file."""
-    return text.partition(":")[0].strip().lower() in _FORMS
+    return text.partition(":")[0].strip().lower() in _FAMILIES
 
 
 def from_spec(spec: str) -> Array:
     """The PSF that text such as `gaussian:2` or `motion:15:30` describes."""
     family, *fields = (field.strip() for field in spec.lower().split(":"))
-    if family not in _FORMS:
-        raise InputError(f"unknown PSF '{spec}': use {', '.join(_FORMS.values())}")
-    form = _FORMS[family]
+    if family not in _FAMILIES:
+        raise InputError(f"unknown PSF '{spec}': use {', '.join(f for _, f in _FAMILIES.values())}")
+    build, form = _FAMILIES[family]
     try:
         numbers = [float(field) for field in fields]
     except ValueError:
@@ -116,18 +119,8 @@ def from_spec(spec: str) -> Array:
     counts = (form.count(":") - form.count("["), form.count(":"))
     if len(numbers) not in counts or not all(map(math.isfinite, numbers)):
         raise InputError(f"bad PSF '{spec}': write it as {form}")
-    builders: dict[str, Callable[..., Array]] = {
-        "gaussian": gaussian,
-        "elliptical": elliptical,
-        "disk": disk,
-        "motion": motion,
-        "box": box,
-        "moffat": moffat,
-        "airy": airy,
-        "none": lambda: box(1),
-    }
     try:
-        return builders[family](*numbers)
+        return build(*numbers)
     except InputError as error:
         raise InputError(f"bad PSF '{spec}': {error}") from None
 
@@ -135,7 +128,7 @@ def from_spec(spec: str) -> Array:
 def enlarged_spec(spec: str, factor: float) -> str:
     """The text of a formula whose lengths are `factor` times those of `spec`."""
     family, *fields = spec.split(":")
-    names = _FORMS.get(family, "").replace("[", "").replace("]", "").split(":")[1:]
+    names = re.findall("[A-Z]+", _FAMILIES[family][1]) if family in _FAMILIES else []
     for index, name in enumerate(names[: len(fields)]):
         if name not in ("DEGREES", "EDGE", "BETA"):
             fields[index] = f"{factor * float(fields[index]):g}"

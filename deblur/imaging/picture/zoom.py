@@ -24,6 +24,13 @@ def halved(planes: Array, times: int = 1) -> Array:
     return halved((rows[..., 0::2] + rows[..., 1::2]) / 4, times - 1)
 
 
+def halved_mask(known: Array | None, times: int = 1) -> Array | None:
+    """Which pixels of a `halved` picture come from `known` ones alone. None stands for all."""
+    for _ in range(times):
+        known = None if known is None else halved(known.astype(np.float32)) == 1
+    return known
+
+
 def peaks(plane: Array) -> Array:
     """The greatest of 2×2 pixels, on the grid of `halved`."""
     even = np.pad(plane, [(0, side % 2) for side in plane.shape], "edge")
@@ -31,8 +38,11 @@ def peaks(plane: Array) -> Array:
     return np.maximum(rows[:, 0::2], rows[:, 1::2])
 
 
-def doubled(planes: Array, size: tuple[int, ...]) -> Array:
-    """Planes (channels, H, W), enlarged back to `size`."""
+def doubled(planes: Array, size: tuple[int, ...], times: int = 1) -> Array:
+    """Planes (channels, H, W) that were `halved` so many times, enlarged back to `size`."""
+    if not times:
+        return planes
+    planes = doubled(planes, tuple((side + 1) // 2 for side in size), times - 1)
     for axis in (2, 1):
         count = planes.shape[axis]
         padded = planes.take(np.arange(-2, count + 2), axis, mode="clip")

@@ -60,19 +60,12 @@ class MapPrior(Prior):
         pass
 
     @classmethod
-    def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
-        return CanvasPrior.greatest_margin(psf_shape)
-
-    @classmethod
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
         return CanvasPrior.bytes_per_pixel(channels, tuning) + _BYTES_PER_PIXEL
 
     @property
     def is_scored(self) -> bool:
         return True
-
-    def under(self, psf: Array) -> Self:
-        return self
 
     def where(self, rows: Array, columns: Array, field: Field) -> Self:
         assert field.blur_map
@@ -84,11 +77,7 @@ class MapPrior(Prior):
     def restore(
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
     ) -> Restored:
-        data, sizes = planes, []
-        for _ in range(self.halvings):
-            sizes.append(data.shape[1:])
-            data = zoom.halved(data)
-            known = None if known is None else zoom.halved(known.astype(np.float32)) == 1
+        data, known = zoom.halved(planes, self.halvings), zoom.halved_mask(known, self.halvings)
         kernels, weights = layers(self._sizes)
         # The canvas has room for this one, and the network is told of it.
         psf = max(kernels, key=lambda each: psfs.spreads(each)[1])
@@ -101,6 +90,5 @@ class MapPrior(Prior):
         blur = Mixture([PeriodicBlur(each, canvas.shape) for each in kernels], weights)
         change = self.solver.solve(tile, on_step, blur)[canvas.inside] - data
         change *= in_cells(restored_shares(self._sizes), extent, *map(np.arange, data.shape[1:]))
-        for size in reversed(sizes):
-            change = zoom.doubled(change, size)
+        change = zoom.doubled(change, planes.shape[1:], self.halvings)
         return Restored(planes + change, self.solver.steps, StopReason.ITERATION_LIMIT)

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from copy import copy
 from dataclasses import replace
 from typing import Self
 
@@ -41,11 +40,6 @@ class CanvasPrior(Prior):
     allows_for_psf_error = True
 
     @classmethod
-    def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
-        side = max(psf_shape)
-        return 8 * math.ceil(min(24 + 8 * side, 160 + 1.5 * side) / 8)
-
-    @classmethod
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
         return _BASE_BYTES + _CHANNEL_BYTES * channels
 
@@ -57,29 +51,25 @@ class CanvasPrior(Prior):
             rest = self.restore(lamps.rest, lamps.known, on_step)
             assert rest.data is not None
             return replace(rest, planes=lamps.on(rest.planes), data=lamps.on(rest.data))
-        stored, sizes = planes, []
+        stored = planes
         planes, believed = self._sensor.screened(planes, known)
         added = None if believed is None else ~believed & (known is None or known)
-        known, fine = believed, planes
-        for _ in range(self.halvings):
-            sizes.append(planes.shape[1:])
-            planes = zoom.halved(planes)
-            known = None if known is None else zoom.halved(known.astype(np.float32)) == 1
+        fine, planes = planes, zoom.halved(planes, self.halvings)
+        known = zoom.halved_mask(believed, self.halvings)
         if self.boundary == "reflect" and self._may_mirror_data:
             restored = self._restore_mirrored(planes, known, on_step)
         else:
             restored = self._restore(planes, known, self.boundary, on_step)
         scene = restored.planes - planes if self._keeps_detail else restored.planes
-        for size in reversed(sizes):
-            scene = zoom.doubled(scene, size)
+        scene = zoom.doubled(scene, fine.shape[1:], self.halvings)
         restored = replace(restored, planes=fine + scene if self._keeps_detail else scene)
         if added is not None:
             np.copyto(restored.planes, stored, where=added)
         return replace(restored, data=fine, added=added)
 
     def under(self, psf: Array) -> Self:
-        other, psf = copy(self), psfs.trimmed(psf)
-        other._psf = psf
+        psf = psfs.trimmed(psf)
+        other = super().under(psf)
         for _ in range(self.halvings):
             psf = psfs.halved(psf)
         other.model = replace(self.model, psf=psf)

@@ -1,5 +1,6 @@
 """What every prior is given, and what it offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
@@ -126,6 +127,7 @@ class Prior(ABC):
     tone: Tone = STRAIGHT
     #: Whether it restores by a blur map.
     has_map: ClassVar[bool] = False
+    _psf: Array
 
     @abstractmethod
     def __init__(self, seen: Observation, tuning: Tuning) -> None: ...
@@ -136,9 +138,10 @@ class Prior(ABC):
         """Refuse settings that no picture could be restored with."""
 
     @classmethod
-    @abstractmethod
     def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
         """A bound on `margin`, before any pixel is read."""
+        side = max(psf_shape)
+        return 8 * math.ceil(min(24 + 8 * side, 160 + 1.5 * side) / 8)
 
     @classmethod
     @abstractmethod
@@ -151,9 +154,11 @@ class Prior(ABC):
     ) -> Restored:
         """Restore the picture or a tile of it. If given, only the `known` pixels are data."""
 
-    @abstractmethod
     def under(self, psf: Array) -> Self:
         """The same prior for a place where the picture's blur is `psf`. It reads no pixel."""
+        other = copy(self)
+        other._psf = psf
+        return other
 
     @classmethod
     def suits(cls, counting: Counting) -> bool:

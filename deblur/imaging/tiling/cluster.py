@@ -46,8 +46,8 @@ class Cluster(Workers):
     def submit(self, task: Callable[..., Answer], *arguments: object) -> Future[Answer]:
         self.check()
         try:
-            # In a `_Parcel`, Dask neither walks nor hashes the arguments.
-            return self._executor.submit(_Parcel(task, arguments))
+            # In a `partial`, Dask neither walks nor hashes the arguments.
+            return self._executor.submit(partial(_on_one_core, task, *arguments))
         except Exception:
             self._ask(self._client.nthreads)
             raise
@@ -136,15 +136,9 @@ def _within(seconds: float, call: Callable[[], Answer]) -> Answer:
     return outcome.result(seconds)
 
 
-class _Parcel:
-    __name__ = "deblur"
-
-    def __init__(self, task: Callable[..., Any], arguments: tuple[object, ...]) -> None:
-        self.task, self.arguments = task, arguments
-
-    def __call__(self) -> Any:
-        with threads.limited_to(1):
-            return self.task(*self.arguments)
+def _on_one_core(task: Callable[..., Answer], *arguments: object) -> Answer:
+    with threads.limited_to(1):
+        return task(*arguments)
 
 
 def _connect(address: str) -> Any:

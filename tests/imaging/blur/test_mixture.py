@@ -15,11 +15,7 @@ LEFT = np.float32(np.arange(64) < 32) * np.ones(SHAPE, np.float32)
 BLUR = Mixture(
     [PeriodicBlur(each, SHAPE) for each in (DISK, psfs.box(1))], np.array([LEFT, 1 - LEFT])
 )
-X, Y = np.random.default_rng(0).random((2, *SHAPE), np.float32)
-
-
-def test_the_adjoint():
-    assert np.vdot(BLUR.apply(X), Y) == pytest.approx(np.vdot(X, BLUR.adjoint(Y)), rel=1e-5)
+X = np.random.default_rng(0).random(SHAPE, np.float32)
 
 
 def test_each_layer_has_its_own_kernel():

@@ -16,8 +16,12 @@ from deblur import choices
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import make_plan
+from deblur.imaging.priors.patches.schedule import passes
 from deblur.imaging.priors.patches.solver import STAGES
+from deblur.imaging.priors.survey import decisive_blur
 from deblur.imaging.priors.table import PRIORS
+from deblur.imaging.sensor.gaussian import PlaneModel
+from deblur.imaging.sensor.noise import Noise
 from deblur.imaging.settings import Settings, named_psf
 from deblur_kernels import threads
 
@@ -63,10 +67,12 @@ def test_a_prior_keeps_to_its_margin_steps_and_memory(options):
     np.testing.assert_array_equal(planes, raster.read())
 
 
-def test_a_misspelt_or_unused_coefficient_is_refused():
-    stage = STAGES["fast"].lead[0]
-    misspelt = {name.replace("tilt", "tlit"): row for name, row in stage.coefficients.items()}
-    with pytest.raises(ValueError, match="tilt, tlit"):
-        replace(stage, coefficients=misspelt)
-    with pytest.raises(ValueError, match="ridge"):
-        replace(stage, coefficients=stage.coefficients | {"ridge": (1.0,)})
+@pytest.mark.parametrize("quality", STAGES)
+def test_every_coefficient_is_needed(quality):
+    model, blur = PlaneModel(Noise(0.01), 0.1), decisive_blur(DISK.kernel)
+    for stage in (*STAGES[quality].lead, *STAGES[quality].chroma):
+        assert len(passes(stage, model, blur, model)) == stage.iterations
+        for name in stage.coefficients:
+            others = {key: row for key, row in stage.coefficients.items() if key != name}
+            with pytest.raises(KeyError, match=name):
+                passes(replace(stage, coefficients=others), model, blur, model)

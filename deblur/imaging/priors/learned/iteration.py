@@ -12,25 +12,46 @@ has other weights, which were fitted to the map's own errors.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.blur.canvas import Canvas
 from deblur.imaging.blur.mixture import Mixture
+from deblur.imaging.models.runtime import network
 from deblur.imaging.picture import zoom
 from deblur.imaging.picture.colour import luma, mixed
 from deblur.imaging.priors.learned.conditions import FROM_YCC, TO_YCC, Conditions
-from deblur.imaging.priors.learned.network import GRID, Network, StepSettings
 
 #: Each step has its own weights, so this is no method of the catalogue and seeks no fixed point.
 METHOD = "unrolled"
+STEPS = 4
+#: The sides of the planes that the network reads are multiples of this.
+GRID = 8
 #: The filters' regularisation, 1 / contrast², before the network's own factors.
 _REGULARISATION = (500, 1500, 150)
 _FIRST_WEIGHT, _FIRST_DOUBT = 600, 2.0
 #: So many rows of all the features stay in the cache.
 _ROWS = 8
+
+
+@dataclass(frozen=True)
+class StepSettings:
+    """One step's settings, which a small network derives from the conditions."""
+
+    #: For the filters of luma, chroma and the bold step: factors on the noise, knee and PSF error.
+    filters: Array
+    #: Factors on the eight planes that go in, and on the correction that comes out.
+    gains: Array
+    bias: Array
+
+    @classmethod
+    def for_each_step(cls, model: str, conditions: Conditions) -> list[Self]:
+        settings = network(f"{model}.settings")(conditions.numbers())
+        rows = (np.split(row, [9, 18]) for row in settings)
+        return [cls(np.exp(3 * a).reshape(3, 3).T, np.exp(2 * b), c) for a, b, c in rows]
 
 
 class Iteration:
@@ -58,7 +79,9 @@ class Iteration:
         self._filters = [self._settings]
         if blur.weights is not None:
             self._filters = [StepSettings.for_each_step(model, each) for each in own]
-        self._network, self._step = Network(model, surroundings(conditions, blur, data, clipped)), 0
+        self._model, self._step = model, 0
+        self._surroundings = surroundings(conditions, blur, data, clipped)
+        (self._state,) = network(f"{model}.start")(self._surroundings)
 
         def penalty(kernel: int, plane: int) -> Array:
             slack = 3 * (self._errors[kernel] + 0.01) * np.minimum(canvas.roughness, 0.3)
@@ -71,9 +94,10 @@ class Iteration:
     def advance(self) -> None:
         settings = self._settings[self._step]
         change, bold = self._changes()
-        answer = self._network.answer(
-            self._step, self._features(change, bold, settings), settings.bias
-        )
+        features, bias = self._features(change, bold, settings), settings.bias[:, None, None]
+        # One U-Net, with a first and last layer for each step. Its seven planes are a, b, c and t.
+        step = network(f"{self._model}.steps.{self._step}")
+        answer, self._state = step(features, self._state, self._surroundings, bias)
         answer = answer[:, : len(bold), : bold.shape[1]]
         change[0] *= 0.6 + answer[3]
         change[1:] *= 0.6 + answer[4]

@@ -10,8 +10,7 @@ from deblur.imaging.blur.fourier import backward
 from deblur.imaging.blur.mixture import Mixture
 from deblur.imaging.picture.colour import luma, mixed
 from deblur.imaging.priors.learned.conditions import Conditions
-from deblur.imaging.priors.learned.iteration import Iteration
-from deblur.imaging.priors.learned.network import STEPS
+from deblur.imaging.priors.learned.iteration import STEPS, Iteration
 from deblur.imaging.priors.learned.rings import without_dark_rings
 from deblur.imaging.priors.protocol import OnStep, Tuning, no_step
 from deblur.imaging.priors.survey import Survey

@@ -44,9 +44,10 @@ class Denoiser:
 
     def _denoise(self, noisy: Array, guide: Array, settings: Pass, turn: int, out: Array) -> None:
         self._shrink(noisy, guide, settings, turn, 0, out)
-        if grouping := settings.grouping:
-            guide = guide + grouping.guide_share * (noisy - guide)
-            out += grouping.share * (self._regressed(noisy, guide, grouping.ridge) - out)
+        if settings.grouping:
+            ridge, guide_share, share = settings.grouping
+            guide = guide + guide_share * (noisy - guide)
+            out += share * (self._regressed(noisy, guide, ridge) - out)
         self._correct_coarse(noisy, settings, turn, 1, out)
 
     def _shrink(

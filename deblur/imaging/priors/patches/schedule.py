@@ -18,12 +18,6 @@ _RADIUS = np.hypot(*np.mgrid[:8, :8]) / 8 + 0.1
 #: One number alone is a constant.
 Coefficients = dict[str, tuple[float, ...]]
 
-_DATA_SETTINGS = {"step", "descent", "tilt", "relaxation", "extrapolation"}
-_PATCH_SETTINGS = {"floor", "threshold", "colour", "own", "nearby", "softness"}
-_COARSE_SETTINGS = {"coarse_floor", "coarse_threshold", "coarse_share"}
-_GROUP_SETTINGS = {"ridge", "guide_share", "group_share"}
-_CHROMA_SETTINGS = {"borrowed", "slope_ridge"}
-
 # The slopes are taken about a typical picture, and only over the range that they were fitted on.
 _TYPICAL_SNR, _MOST_LOG_SNR = 5, 3
 _TYPICAL_BAND, _BAND_RANGE = 0.2, (0.004, 0.95)
@@ -48,23 +42,6 @@ class Stage:
     #: Whether it restores a colour, guided by the restored brightness.
     is_chroma: bool = False
 
-    def __post_init__(self) -> None:
-        needed = _DATA_SETTINGS | _PATCH_SETTINGS
-        needed |= _COARSE_SETTINGS if len(self.spacing) > 1 else set()
-        needed |= _GROUP_SETTINGS if self.group_size else set()
-        needed |= _CHROMA_SETTINGS if self.is_chroma else set()
-        if wrong := needed ^ set(self.coefficients):
-            raise ValueError(f"missing or unused coefficients: {', '.join(sorted(wrong))}")
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """The groups' ridge, the noisy plane's share in their guide, and their share in the result."""
-
-    ridge: float
-    guide_share: float
-    share: float
-
 
 @dataclass(frozen=True)
 class Pass:
@@ -78,7 +55,8 @@ class Pass:
     precision: Array
     shape: Array
     coarse_share: float
-    grouping: Grouping | None
+    #: The groups' ridge, the noisy plane's share in their guide, and their share in the result.
+    grouping: tuple[float, float, float] | None
 
 
 @lru_cache(maxsize=8)
@@ -138,7 +116,7 @@ def passes(
         grouping = None
         if stage.group_size:
             ridge = variances.size * factor("ridge") * math.sqrt(variances.mean() * step)
-            grouping = Grouping(ridge, value("guide_share"), value("group_share"))
+            grouping = ridge, value("guide_share"), value("group_share")
         return Pass(
             step=step,
             tilt=tilt,

@@ -70,10 +70,6 @@ class AnscombePrior(Prior):
             )
 
     @classmethod
-    def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
-        return AutoPrior.greatest_margin(psf_shape)
-
-    @classmethod
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
         return AutoPrior.bytes_per_pixel(channels, tuning) + _BYTES_PER_SAMPLE * channels
 
@@ -116,8 +112,7 @@ class AnscombePrior(Prior):
         """The binned counts' roots, whose noise is 1, and which of them are known."""
         counts = np.stack([c.counts(p) for c, p in zip(self._counters, planes, strict=True)])
         if self._bin > 1:
-            counts = 4 * zoom.halved(counts)
-            known = None if known is None else zoom.halved(known.astype(np.float32)) == 1
+            counts, known = 4 * zoom.halved(counts), zoom.halved_mask(known)
         smooth = ndimage.gaussian_filter(counts, _SMOOTHING / self._bin, axes=(1, 2))
         root = np.sqrt(smooth.clip(0) + np.float32(self._pedestal))
         return root + (counts + np.float32(self._pedestal)) / root, known

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from copy import copy
 from typing import Self
 
 import numpy as np
@@ -74,9 +73,7 @@ class PoissonPrior(Prior):
         return Restored(scene, iterations, worst(reasons), rejected)
 
     def under(self, psf: Array) -> Self:
-        other = copy(self)
-        other._psf = psfs.normalised(psfs.trimmed(psf.clip(0)))
-        return other
+        return super().under(psfs.normalised(psfs.trimmed(psf.clip(0))))
 
     @abstractmethod
     def _solve(self, counts: Counts, counter: PhotonCounter, on_step: OnStep) -> Restored:
