@@ -34,11 +34,6 @@ def _best_bound(inertia: float, growth: float, drag: float, base: float) -> floa
     return float(np.max((d - inertia * k) / (d * (base + k))))
 
 
-def inertial_mann_bound(inertia: float) -> float:
-    """The largest weight on a nonexpansive map (Boţ, Csetnek and Hendrich 2015)."""
-    return _best_bound(inertia, 1, 1, 1)
-
-
 def normal_s_bound(inertia: float, least_weight: float) -> float:
     """The largest r of inertial normal-S forward-backward."""
     return _best_bound(inertia, 2 * (1 + 1 / least_weight**2), 1 - least_weight, 1)
@@ -74,7 +69,8 @@ def _two_step(t: Map, parameters: Parameters) -> str | None:
 
 
 def _inertial(t: Map, parameters: Parameters) -> str | None:
-    return _below("a·r", _relaxation(t, parameters), inertial_mann_bound(_inertia(parameters)))
+    """The bound of Boţ, Csetnek and Hendrich (2015)."""
+    return _below("a·r", _relaxation(t, parameters), _best_bound(_inertia(parameters), 1, 1, 1))
 
 
 def _normal_s(t: Map, parameters: Parameters) -> str | None:

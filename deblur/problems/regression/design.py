@@ -40,16 +40,21 @@ class Design:
         stored = self.stored[which]
         return Design(stored if sparse.issparse(stored) else np.asfortranarray(stored), self.offset)
 
+    def columns(self, which: Array) -> "Design":
+        if np.array_equal(which, np.arange(self.shape[1])):
+            return self
+        return Design(self.stored[:, which], self.offset[which])
+
     def scaled(self, factors: Array) -> "Design":
         """Each column times its factor."""
         stored = self.stored * factors
         return Design(stored.tocsc() if sparse.issparse(stored) else stored, self.offset * factors)
 
     def linear(self) -> Linear:
-        from scipy.sparse.linalg import LinearOperator
-
         if not sparse.issparse(self.stored):
             return Linear(self.apply, self.adjoint, spectral_norm(self.stored))
+        from scipy.sparse.linalg import LinearOperator
+
         operator = LinearOperator(
             self.shape,
             lambda u: self.apply(u.ravel()),
@@ -88,27 +93,6 @@ class Design:
             block = (block.toarray() if sparse.issparse(block) else block) - self.offset
             root = triangular_root(root, roots[top : top + height] * block)
         return root
-
-
-class ColumnCache:
-    """Some columns of a design. Each pick writes over the last, and only where it differs."""
-
-    def __init__(self, design: Design) -> None:
-        self._design, self._room = design, np.empty((0, design.shape[0]))
-        self._held: dict[int, int] = {}
-
-    def __call__(self, which: Array) -> Design:
-        design, (rows, columns) = self._design, self._design.shape
-        if np.array_equal(which, np.arange(columns)):
-            return design
-        if sparse.issparse(design.stored):
-            return Design(design.stored[:, which], design.offset[which])
-        if len(which) > len(self._room):
-            self._room, self._held = np.empty((min(2 * len(which), columns), rows)), {}
-        for place, column in enumerate(which.tolist()):
-            if self._held.get(place) != column:
-                self._room[place], self._held[place] = design.stored[:, column], column
-        return Design(self._room[: len(which)].T, design.offset[which])
 
 
 def triangular_root(*blocks: Array) -> Array:

@@ -7,7 +7,6 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.problems.regression.design import ColumnCache
 from deblur.problems.regression.homotopy import Homotopy
 from deblur.problems.regression.losses import Logistic, Loss, Squares
 from deblur.problems.regression.objective import Objective
@@ -133,7 +132,7 @@ def _exact_path(unit: Objective, fold: Array, gram: Array | None, alphas: Array)
     def gram_column(j: int) -> Array:
         if gram is not None:
             return gram[j, :-1] - means[j] * means
-        column = ColumnCache(design)(np.array([j])).apply(np.ones(1))
+        column = design.columns(np.array([j])).apply(np.ones(1))
         return design.adjoint(shares * (column - means[j]))[:-1]
 
     pull = design.adjoint(shares * (target - level))[:-1]

@@ -13,7 +13,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.problems.regression.active_set import pivot
-from deblur.problems.regression.design import ColumnCache, triangular_root
+from deblur.problems.regression.design import Design, triangular_root
 from deblur.problems.regression.objective import Objective, Point
 from deblur.problems.regression.sweeps import swept
 from deblur.solver import driver
@@ -163,14 +163,6 @@ def _choose_columns(point: Point) -> Array:
     return np.sort(np.argpartition(-excess, wanted - 1)[:wanted])
 
 
-def _closed_up(is_kept: Array) -> Array:
-    """The indices that are kept. The last fill the gaps, so that the others need not be copied."""
-    count = np.count_nonzero(is_kept)
-    order = np.arange(count)
-    order[~is_kept[:count]] = count + np.flatnonzero(is_kept[count:])
-    return order
-
-
 class _Model:
     """The objective near a point, in coordinates v = scale·u that give the Hessian a unit diagonal.
 
@@ -179,7 +171,7 @@ class _Model:
 
     columns: Array
     scale: Array
-    _pick: ColumnCache
+    design: Design
 
     def __init__(self, point: Point, columns: Array, damping: float, last: "_Model | None") -> None:
         objective = point.objective
@@ -188,12 +180,13 @@ class _Model:
         turns_whole = last and len(last.columns) < len(columns) == len(point.u)
         if last and last.hessian is not None and np.ndim(point.curvature) == 0 and not turns_whole:
             # A constant Hessian is only extended, by the new columns.
-            kept = _closed_up(np.isin(last.columns, columns))
+            kept = np.isin(last.columns, columns)
             known = last.hessian[np.ix_(kept, kept)] * np.outer(last.scale[kept], last.scale[kept])
             columns = np.append(last.columns[kept], np.setdiff1d(columns, last.columns))
         self.point, self.columns, self.damping = point, columns, damping
-        self._pick = last._pick if last else ColumnCache(objective.design)
-        self.design = design = self._pick(columns)
+        if last:
+            del last.design  # Or two copies of the columns would be held at once.
+        self.design = design = objective.design.columns(columns)
         self.hessian: Array | None = None
         if len(columns) <= max(_HESSIAN_COLUMNS, 2 * math.sqrt(objective.design.stored.size)):
             self.hessian = design.gram(point.curvature, known)

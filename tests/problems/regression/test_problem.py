@@ -11,7 +11,7 @@ from deblur.errors import InputError
 from deblur.problems.outcome import Request
 from deblur.problems.regression import working_set
 from deblur.problems.regression.classes import two_classes
-from deblur.problems.regression.design import ColumnCache, standardise
+from deblur.problems.regression.design import standardise
 from deblur.problems.regression.examples import example
 from deblur.problems.regression.forms import regression_forms
 from deblur.problems.regression.losses import Logistic, Squares
@@ -324,15 +324,6 @@ def test_a_tall_lasso_with_hundreds_of_non_zeros(correlation):
     np.testing.assert_allclose(outcome.solution, expected, atol=1e-6)
     # Coordinate descent ends the one in a few sweeps, and gives the other up.
     assert (outcome.iterations < 50) == (correlation == 0)
-
-
-def test_each_pick_has_its_own_columns_whatever_was_picked_before():
-    random = np.random.default_rng(0)
-    design = standardise(random.standard_normal((5, 11)), intercept=True)[0]
-    pick = ColumnCache(design)
-    for count in random.integers(1, 13, 200):
-        which = random.permutation(12)[:count]
-        np.testing.assert_array_equal(pick(which).stored, design.stored[:, which])
 
 
 def test_columns_that_are_far_from_orthogonal_are_not_swept(monkeypatch):
