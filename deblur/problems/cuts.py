@@ -89,7 +89,7 @@ class _Planes:
 
     def add(self, cut: _Cut) -> StopReason | None:
         """Move onto `cut`, dropping the planes that stop pressing. Says why, if it cannot."""
-        pressure = 0.0
+        multiplier = 0.0
         while True:
             shares, rest = self._resolve(cut.normal)
             miss = max(float(cut.normal @ self.x - cut.offset), 0.0)
@@ -100,7 +100,7 @@ class _Planes:
             if not np.isfinite(length):
                 proven = self._contradicts(cut, shares)
                 return StopReason.INFEASIBLE if proven else StopReason.STALLED
-            self.x, pressure = self.x - length * rest, pressure + length
+            self.x, multiplier = self.x - length * rest, multiplier + length
             self.multipliers = np.maximum(self.multipliers - length * shares, 0)
             if length == whole:
                 break
@@ -108,7 +108,7 @@ class _Planes:
             self.multipliers = np.delete(self.multipliers, releases.argmin())
             self._factorise()
         self.cuts.append(cut)
-        self.multipliers = np.append(self.multipliers, pressure)
+        self.multipliers = np.append(self.multipliers, multiplier)
         self._factorise()
         offsets = np.array([each.offset for each in self.cuts])
         for _ in range(3):  # Refinement makes each plane's residual small on its own scale.

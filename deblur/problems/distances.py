@@ -39,11 +39,11 @@ class Distances(Monotone):
 
 
 class DistanceLagrangian(Lagrangian):
-    """Of  pull ‖x‖²/2 + Σ wᵢ dist(x, Sᵢ)."""
+    """Of  ridge ‖x‖²/2 + Σ wᵢ dist(x, Sᵢ)."""
 
-    def __init__(self, distances: Distances, pull: float = 0.0) -> None:
+    def __init__(self, distances: Distances, ridge: float = 0.0) -> None:
         super().__init__(distances.sets.shape[1], distances.sets.shape)
-        self.distances, self.pull = distances, pull
+        self.distances, self.ridge = distances, ridge
 
     def around(self, x: Array, v: Array, step: float) -> Subproblem:
         distances, y = self.distances, x + v / step
@@ -54,7 +54,7 @@ class DistanceLagrangian(Lagrangian):
         )
 
     def gradient(self, x: Array, v: Array) -> Array:
-        return self.pull * x + v.sum(0)
+        return self.ridge * x + v.sum(0)
 
     def _curvature(self, y: Array, step: float) -> Curvature:
         # With e the excess and E its Jacobian: s E, or where the cut acts, (w/‖e‖)(E − eeᵀ/‖e‖²).
@@ -70,7 +70,8 @@ class DistanceLagrangian(Lagrangian):
             return diagonal * dx + turned
 
         weights = np.concatenate([along_axis, along_normal]).ravel()
-        return Curvature(self.pull + diagonal.sum(0), np.vstack([axes, normals]), weights, response)
+        rows = np.vstack([axes, normals])
+        return Curvature(self.ridge + diagonal.sum(0), rows, weights, response)
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,12 @@ class Frame:
         start: tuple[Array, float | Array],
         *,
         force: float = 1.0,
-        pull: float = 0.0,
+        ridge: float = 0.0,
     ) -> Map:
         """The default map, in these coordinates and with multipliers in units of `force`."""
         scaled = Distances(distances.sets.moved(self.origin, self.unit), distances.weights / force)
         return MultiplierMap(
-            DistanceLagrangian(scaled, pull),
+            DistanceLagrangian(scaled, ridge),
             lambda x, v: (self.origin + self.unit * x, force * v),
             step,
             ((start[0] - self.origin) / self.unit, start[1] / force),

@@ -148,7 +148,7 @@ class Feasibility(Problem):
             unit = max(norm(self._verdict.solution), self.distances(0 * self.start).max()) or 1
             constraints = Distances(self._product, np.full((len(self.sets), 1), np.inf))
             frame = Frame(np.zeros_like(self.start), unit)
-            return frame.map(constraints, step, (frame.origin, 0.0), pull=1.0)
+            return frame.map(constraints, step, (frame.origin, 0.0), ridge=1.0)
         frame = Frame.around(self._product, self.start)
         return self._in_frame(frame.origin, frame.unit, self.start, step)
 

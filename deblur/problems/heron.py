@@ -75,13 +75,13 @@ class Heron(Problem):
         return self._frame.map(self._all, step, (self._frame.origin, 0.0))
 
     def _rescaled(self, now: Iterate) -> Map:
-        """Around the point reached, on the scale of the nearest set that pulls at it."""
-        x, pulls = self._read(now)
-        forces = lengths(pulls)
+        """Around the point reached, on the scale of the nearest set with a nonzero dual."""
+        x, duals = self._read(now)
+        forces = lengths(duals)
         if not forces.any():
             return Frame(x, self._scales.least).map(self._all, None, (x, 0.0))
-        frame = Frame(x, float(self._reaches(x, pulls)[forces > 0].min()))
-        return frame.map(self._all, None, (x, pulls), force=float(forces.max()))
+        frame = Frame(x, float(self._reaches(x, duals)[forces > 0].min()))
+        return frame.map(self._all, None, (x, duals), force=float(forces.max()))
 
     @cached_property
     def _decade(self) -> float:
@@ -108,41 +108,41 @@ class Heron(Problem):
         return PrimalDualReflections(PrimalDualProblem(self._allowed, [term], self.start), t)
 
     def _subgradient(self, step: float | None) -> Map:
-        def pulls(points: Array) -> Array:
+        def subgradients(points: Array) -> Array:
             return self._shares * directions(self._sets.excess(points))
 
         t, _ = self._steps(step, 1)
-        return Subgradient(self._allowed, pulls, self.start, t, copies(len(self.targets)))
+        return Subgradient(self._allowed, subgradients, self.start, t, copies(len(self.targets)))
 
     def _read(self, now: Iterate) -> tuple[Array, Array]:
-        """The point, and the pull of each target and of the constraint, which sum to zero."""
-        pulls = now.dual[: len(self.targets)]
-        return self._allowed.resolvent(now.solution), np.vstack([pulls, -pulls.sum(0)])
+        """The point, and the dual of each target and of the constraint, which sum to zero."""
+        duals = now.dual[: len(self.targets)]
+        return self._allowed.resolvent(now.solution), np.vstack([duals, -duals.sum(0)])
 
-    def _reaches(self, x: Array, pulls: Array) -> Array:
+    def _reaches(self, x: Array, duals: Array) -> Array:
         """The length that each set is measured on: its distance, or what stands for a zero one."""
         excess = self._all.sets.excess(x)
         distances = lengths(excess)
-        own = lengths(self._scales.at(x) * directions(np.abs(pulls) + np.abs(excess)))
+        own = lengths(self._scales.at(x) * directions(np.abs(duals) + np.abs(excess)))
         own = np.maximum(own, self._scales.least)
-        typical = np.vdot(self._shares, distances[:-1]) / (lengths(pulls).sum() or 1)
+        typical = np.vdot(self._shares, distances[:-1]) / (lengths(duals).sum() or 1)
         return distances + np.clip(typical, 1e-5 * own, 1e-2 * own)
 
-    def _error(self, x: Array, pulls: Array) -> float:
-        """How far the pulls are from being subgradients at x that sum to zero, set by set.
+    def _error(self, x: Array, duals: Array) -> float:
+        """How far the duals are from being subgradients at x that sum to zero, set by set.
 
-        One proximal step turns each pull into an exact subgradient at a point near x. That point
+        One proximal step turns each dual into an exact subgradient at a point near x. That point
         must be near on the set's own scale, and the subgradients must cancel in each coordinate.
         """
         # A point in every set needs no multipliers to prove it best.
-        violation, total = self._scales.violation(x), lengths(pulls).sum()
+        violation, total = self._scales.violation(x), lengths(duals).sum()
         if not total > 0:
             return violation
         sets, forces = self._all.sets, np.minimum(self._all.weights, total)
-        steps = self._reaches(x, pulls) / forces
-        pushed = x + steps * pulls
+        steps = self._reaches(x, duals) / forces
+        pushed = x + steps * duals
         exact = self._all.limited(sets.excess(pushed) / steps)
-        slip = (lengths(exact - pulls) / forces).max()
+        slip = (lengths(exact - duals) / forces).max()
         exact *= lengths(exact) > 1e-10 * forces
         # Where a normal can turn, its whole length counts. A plane's cannot.
         turning = lengths(exact) * (np.asarray(sets.jacobian(pushed).diagonal) > 0)

@@ -36,5 +36,5 @@ class SquaredDistance(Monotone):
         self.weight = weight
 
     def resolvent(self, x: Array, step: Step) -> Array:
-        pull = step * self.weight
-        return (x + pull * self.centre) / (1 + pull)
+        gain = step * self.weight
+        return (x + gain * self.centre) / (1 + gain)

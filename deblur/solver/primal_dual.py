@@ -108,7 +108,7 @@ class _PrimalDualMap(Map):
         longest = max([self.step, *self.dual_steps])
         return self._cocoercivity * (1 - math.sqrt(max(self._coupling, 0))) / longest
 
-    def _pull(self, duals: Sequence[Array]) -> Array | float:
+    def _adjoint(self, duals: Sequence[Array]) -> Array | float:
         """Σ Lᵢᵀ vᵢ."""
         pairs = zip(self.problem.terms, duals, strict=True)
         return sum(term.linear.adjoint(v) for term, v in pairs)
@@ -133,7 +133,7 @@ class PrimalDualForwardBackward(_PrimalDualMap):
     def __call__(self, z: Array) -> Array:
         problem, t = self.problem, self.step
         x, *duals = self.split(z)
-        p = problem.a.resolvent(x - t * (self._pull(duals) + problem.c.apply(x) - problem.q), t)
+        p = problem.a.resolvent(x - t * (self._adjoint(duals) + problem.c.apply(x) - problem.q), t)
         ahead = 2 * p - x
         blocks = [p]
         for term, v, s in zip(problem.terms, duals, self.dual_steps, strict=True):
@@ -185,7 +185,7 @@ class PrimalDualReflections(_PrimalDualMap):
         """K₁(z), whose dual blocks solve the dual problem at a fixed point."""
         problem, t = self.problem, self.step
         x, *duals = self.split(z)
-        p = problem.a.resolvent(x - t / 2 * self._pull(duals) + t * problem.q, t)
+        p = problem.a.resolvent(x - t / 2 * self._adjoint(duals) + t * problem.q, t)
         ahead = 2 * p - x
         blocks = [p]
         for term, v, s in zip(problem.terms, duals, self.dual_steps, strict=True):
@@ -195,7 +195,7 @@ class PrimalDualReflections(_PrimalDualMap):
 
     def _second_resolvent(self, z: Array) -> Array:
         x, *duals = self.split(z)
-        p = x - self.step / 2 * self._pull(duals)
+        p = x - self.step / 2 * self._adjoint(duals)
         ahead = 2 * p - x
         blocks = [p]
         for term, v, s in zip(self.problem.terms, duals, self.dual_steps, strict=True):

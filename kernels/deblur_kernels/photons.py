@@ -82,7 +82,7 @@ def slopes(
 @kernel
 def descend(
     u: Array,
-    pull: Array,
+    slope: Array,
     steps: Array,
     step: float,
     least: float,
@@ -91,11 +91,11 @@ def descend(
     start: int,
     stop: int,
 ) -> None:
-    """out = u + weight (max(u − step steps (2 u pull + out), least) − u)."""
-    u, pull, steps, out = u[start:stop], pull[start:stop], steps[start:stop], out[start:stop]
+    """out = u + weight (max(u − step steps (2 u slope + out), least) − u)."""
+    u, slope, steps, out = u[start:stop], slope[start:stop], steps[start:stop], out[start:stop]
     length, floor, share = np.float32(step), np.float32(least), np.float32(weight)
     for i in range(stop - start):
-        moved = u[i] - length * steps[i] * ((u[i] + u[i]) * pull[i] + out[i])
+        moved = u[i] - length * steps[i] * ((u[i] + u[i]) * slope[i] + out[i])
         out[i] = u[i] + share * ((floor if moved < floor else moved) - u[i])
 
 

@@ -1,4 +1,4 @@
-"""Checking a PSF that was measured or exported, and mending it where the intent is plain.
+"""Checking a PSF that was measured or exported, and repairing it where the intent is plain.
 
 No parametric or estimated kernel triggers any of the tests, so those pass untouched.
 Kernels have two dimensions or three. Out of focus, light fills a plane and would pass for
@@ -37,12 +37,12 @@ class Fault(NamedTuple):
 
 
 WIDE_MARGINS = Fault("has wide empty margins", "they are cut off")
-Mended = tuple[Array, Fault] | None
+Repaired = tuple[Array, Fault] | None
 
 
 def mended(kernel: Array) -> tuple[Array, list[Fault]]:
     """`kernel`, which is finite, without its faults. It is not scaled to sum 1."""
-    steps: tuple[Callable[[Array], Mended], ...] = (
+    steps: tuple[Callable[[Array], Repaired], ...] = (
         _inverted,
         _unwrapped,
         _without_background,
@@ -94,7 +94,7 @@ def _depths(shape: tuple[int, ...]) -> Array:
     return np.minimum.outer(down, across)
 
 
-def _inverted(kernel: Array) -> Mended:
+def _inverted(kernel: Array) -> Repaired:
     plane = in_focus(kernel)
     paper = float(np.median(plane[_depths(plane.shape) == 0]))
     # A disk that fills its square has a bright border too, but dark corners.
@@ -104,8 +104,8 @@ def _inverted(kernel: Array) -> Mended:
     return paper - kernel, Fault("is dark on white", "it is inverted")
 
 
-def _unwrapped(kernel: Array) -> Mended:
-    """Mend a kernel in FFT order, whose centre is the first tap and light is in the corners."""
+def _unwrapped(kernel: Array) -> Repaired:
+    """Repair a kernel in FFT order, whose centre is the first tap and light is in the corners."""
     light = (kernel - np.median(kernel)).clip(0)
     shifted = np.fft.fftshift(light)
     if not light.any() or light[(0,) * kernel.ndim] < light.max() / 4:
@@ -121,7 +121,7 @@ def _unwrapped(kernel: Array) -> Mended:
     )
 
 
-def _without_background(kernel: Array) -> Mended:
+def _without_background(kernel: Array) -> Repaired:
     plane = in_focus(kernel)
     depths = _depths(plane.shape)
     rim, inner = plane[depths == 0], plane[depths == 1]
@@ -149,7 +149,7 @@ def _without_background(kernel: Array) -> Mended:
     return clean, Fault("has noise in its wings", "they are smoothed, and none is left negative")
 
 
-def _with_core(kernel: Array) -> Mended:
+def _with_core(kernel: Array) -> Repaired:
     """Rebuild a saturated core. A disk or a line is flat on top too, but has no wings."""
     flat = kernel == kernel.max()
     if flat.sum() <= 2**kernel.ndim or ndimage.label(flat)[1] > 1:
@@ -169,7 +169,7 @@ def _with_core(kernel: Array) -> Mended:
     return filled, Fault(f"has a saturated core of {flat.sum()} pixels", cure)
 
 
-def _centred(kernel: Array) -> Mended:
+def _centred(kernel: Array) -> Repaired:
     """Recentre the kernel. A path may lie off centre by its own spread; a round spot may not."""
     if kernel.max() <= 0:
         return None
@@ -185,7 +185,7 @@ def _centred(kernel: Array) -> Mended:
     return moved, Fault(f"is off centre by ({offsets}) pixels", "it is centred")
 
 
-def _without_margins(kernel: Array) -> Mended:
+def _without_margins(kernel: Array) -> Repaired:
     window, weights = [], np.abs(kernel)
     for axis, side in enumerate(kernel.shape):
         profile = np.moveaxis(weights, axis, 0).reshape(side, -1).sum(axis=1)

@@ -21,9 +21,9 @@ from deblur.solver.driver import StopReason
 #: The kernels along each side of a tile that say how the blur changes within it.
 _NODES = 5
 #: Every other one is left out if its neighbours give it to within this share of its norm.
-_FORESEEN = 0.06
+_INTERPOLATION_ERROR = 0.06
 #: The weight on the gradient in Wiener's filter: this times the noise's variance, within bounds.
-_CAUTION, _CAUTION_RANGE = 200, (0.003, 0.05)
+_DAMPING, _DAMPING_RANGE = 200, (0.003, 0.05)
 _GRID = 8
 #: A change begins to fade, and is gone, where the blur hides it this many times as well as noise.
 _RINGING = (1.2, 3)
@@ -124,12 +124,12 @@ class Local:
         restored = prior.restore(nearest_known(part, believed), believed, on_step)
         change = (restored.planes - part) * (self.shares[box] > 0)
         seen = convolved(believed.astype(np.float32), self.psf[::-1, ::-1])
-        share = (seen / _WELL_SEEN).clip(0, 1) * _unringing(change, self.psf, prior.noise)
+        share = (seen / _WELL_SEEN).clip(0, 1) * _ringing_gate(change, self.psf, prior.noise)
         planes[:, *box] += share * change
         return replace(restored, planes=planes, rejected=None, data=None)
 
 
-def _unringing(change: Array, psf: Array, noise: float) -> Array:
+def _ringing_gate(change: Array, psf: Array, noise: float) -> Array:
     """The share of `change` to keep. Where the picture does not have the blur after all, it rings
     at the kernel's zeros, and so the blur would hide more of it than of white noise."""
     grey, reach = change.mean(axis=0), 2 * max(psfs.spreads(psf)[1], 1.75)
@@ -143,7 +143,7 @@ def _thinned(kernels: Array) -> Array:
     between = hats(np.arange(_NODES), _NODES, len(few))
     missed = kernels - np.einsum("ir,jc,ijyx->rcyx", between, between, few, optimize=True)
     errors = np.linalg.norm(missed, axis=(2, 3)) / np.linalg.norm(kernels, axis=(2, 3))
-    return few if errors.max() < _FORESEEN else kernels
+    return few if errors.max() < _INTERPOLATION_ERROR else kernels
 
 
 def _evened_out(planes: Array, kernels: Array, psf: Array, noise: float) -> Array:
@@ -155,7 +155,7 @@ def _evened_out(planes: Array, kernels: Array, psf: Array, noise: float) -> Arra
     canvas = Canvas(planes.shape[1:], np.zeros(kernels.shape[2:]), room=0)
     wanted, evened = PeriodicBlur(psf, canvas.shape), planes.copy()
     spectra = forward(settled(canvas.embed(planes), canvas.inside, wanted, SETTLING))
-    penalty = float(np.clip(_CAUTION * noise**2, *_CAUTION_RANGE)) * wanted.roughness
+    penalty = float(np.clip(_DAMPING * noise**2, *_DAMPING_RANGE)) * wanted.roughness
     down, across = (hats(np.arange(side), side, len(kernels)) for side in planes.shape[1:])
     for row, column in np.ndindex(kernels.shape[:2]):
         if row == column == len(kernels) // 2:  # It is `psf`.

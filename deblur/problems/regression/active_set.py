@@ -24,8 +24,8 @@ def pivot(
     gradient = slope + root @ (u - centre) @ root
     for count in range(1, budget + 1):
         square = np.asfortranarray(r[: len(free)])
-        pull = -(gradient + penalties * signs)[free]
-        half = solve_triangular(square, pull, trans="T", check_finite=False)
+        descent = -(gradient + penalties * signs)[free]
+        half = solve_triangular(square, descent, trans="T", check_finite=False)
         move = solve_triangular(square, half, check_finite=False)
 
         closing = np.flatnonzero((signs[free] * move < 0) & (penalties[free] > 0))

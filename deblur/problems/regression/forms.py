@@ -45,7 +45,7 @@ class _LeastSquares(Monotone):
 
     def __init__(self, design: Design, loss: Squares) -> None:
         self.design = design
-        self.pull = design.adjoint(loss.target) / loss.rows
+        self.correlations = design.adjoint(loss.target) / loss.rows
         self.is_sparse = sparse.issparse(design.stored)
         self.last = np.zeros(design.shape[1])
         if not self.is_sparse:
@@ -53,7 +53,7 @@ class _LeastSquares(Monotone):
             self.curvatures = values**2
 
     def resolvent(self, x: Array, step: Step) -> Array:
-        right = x + step * self.pull
+        right = x + step * self.correlations
         if not self.is_sparse:
             return right - (self.axes @ right) * (1 - 1 / (1 + step * self.curvatures)) @ self.axes
         from scipy.sparse.linalg import LinearOperator, cg

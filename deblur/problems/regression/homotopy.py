@@ -15,21 +15,21 @@ _FIRST_ROOM = 64
 
 
 class Homotopy:
-    """The minimiser of  uᵀGu/2 − ⟨pull, u⟩ + α Σ weights |u|,  as α falls.
+    """The minimiser of  uᵀGu/2 − ⟨linear, u⟩ + α Σ weights |u|,  as α falls.
 
     `gram_column` gives a column of G.
     """
 
-    def __init__(self, gram_column: Callable[[int], Array], pull: Array, weights: Array) -> None:
+    def __init__(self, gram_column: Callable[[int], Array], linear: Array, weights: Array) -> None:
         self._gram_column, self._weights = gram_column, weights
-        self._correlations, self._u = pull.copy(), np.zeros(len(pull))
-        self._alpha = float(np.max(np.abs(pull) / weights))
+        self._correlations, self._u = linear.copy(), np.zeros(len(linear))
+        self._alpha = float(np.max(np.abs(linear) / weights))
         # The columns in use, and how their coefficients change as α falls.
         self._used, self._direction = np.empty(0, int), np.empty(0)
-        self._signs = np.zeros(len(pull))
-        self._is_barred = np.zeros(len(pull), bool)
+        self._signs = np.zeros(len(linear))
+        self._is_barred = np.zeros(len(linear), bool)
         # The rows of G in use, and an F with FᵀF the inverse of their square block.
-        self._rows, self._factor = np.empty((0, len(pull))), np.empty((0, 0))
+        self._rows, self._factor = np.empty((0, len(linear))), np.empty((0, 0))
         self._plan()
 
     def at(self, alpha: float) -> Array:

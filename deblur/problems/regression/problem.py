@@ -59,12 +59,12 @@ class Regression(Problem):
         design, self._centres, self.spreads = standardise(predictors, intercept=intercept)
         weights = np.ones_like(self.spreads) if standardize else 1 / self.spreads
         unit = Objective(design, loss, np.append(weights, 0), intercept)
-        pulls = np.abs(unit.start.correlations[:-1])
-        self.alpha_max = float(np.max(pulls / weights))
-        self._varying = pulls > 0
+        correlations = np.abs(unit.start.correlations[:-1])
+        self.alpha_max = float(np.max(correlations / weights))
+        self._varying = correlations > 0
         if alpha is None:
             typical = np.median(weights[self._varying]) if self._varying.any() else 1
-            alpha = _DEFAULT_SHARE * min(self.alpha_max, float(pulls.max() / typical))
+            alpha = _DEFAULT_SHARE * min(self.alpha_max, float(correlations.max() / typical))
         self._unit = unit
         self._set_alpha(alpha)
 

@@ -11,7 +11,7 @@ from deblur.problems.regression.objective import Point
 _SLOW = 0.5
 
 
-def swept(point: Point, budget: int, tolerance: float) -> tuple[Point, int, bool]:
+def coordinate_descent(point: Point, budget: int, tolerance: float) -> tuple[Point, int, bool]:
     """A better point, the sweeps taken, and whether they are still quick.
 
     The gap costs as much as a sweep, so they go on until their rate says that it is within
@@ -26,8 +26,8 @@ def swept(point: Point, budget: int, tolerance: float) -> tuple[Point, int, bool
     while is_quick and len(moves) < budget and (len(moves) < 2 or error > tolerance / 2):
         moved = 0.0
         for j, column in columns:
-            pull = diagonal[j] * u[j] - ddot(column, slope)
-            value = math.copysign(max(abs(pull) - penalties[j], 0), pull) / diagonal[j]
+            unshrunk = diagonal[j] * u[j] - ddot(column, slope)
+            value = math.copysign(max(abs(unshrunk) - penalties[j], 0), unshrunk) / diagonal[j]
             if step := value - u[j]:
                 u[j], slope = value, daxpy(column, slope, len(slope), curvature * step)
                 moved += diagonal[j] * step * step

@@ -135,8 +135,8 @@ def _exact_path(unit: Objective, fold: Array, gram: Array | None, alphas: Array)
         column = design.columns(np.array([j])).apply(np.ones(1))
         return design.adjoint(shares * (column - means[j]))[:-1]
 
-    pull = design.adjoint(shares * (target - level))[:-1]
-    path = Homotopy(gram_column, pull, unit.penalties[:-1])
+    linear = design.adjoint(shares * (target - level))[:-1]
+    path = Homotopy(gram_column, linear, unit.penalties[:-1])
     for alpha in alphas:
         u = path.at(alpha)
         yield np.append(u, level - means @ u)

@@ -15,7 +15,7 @@ from deblur.arrays import Array
 from deblur.problems.regression.active_set import pivot
 from deblur.problems.regression.design import Design, triangular_root
 from deblur.problems.regression.objective import Objective, Point
-from deblur.problems.regression.sweeps import swept
+from deblur.problems.regression.sweeps import coordinate_descent
 from deblur.solver import driver
 from deblur.solver.driver import Iterate, Stopping
 from deblur.solver.functions import L1Norm
@@ -121,7 +121,7 @@ def _rounds(
         # Before a first model has taken out the strong columns, most others seem wanted too.
         wanted = np.sum(np.abs(point.correlations) > point.objective.penalties) if model else 0
         if may_sweep and max(len(columns), wanted) > _COLUMNS_TO_SWEEP:
-            further, steps, may_sweep = swept(point, iterations - used, tolerance)
+            further, steps, may_sweep = coordinate_descent(point, iterations - used, tolerance)
             used, map_calls = used + steps, map_calls + steps
             # Slow sweeps leave many small coefficients, which would swell the working set.
             if may_sweep or further.error() < point.error() / 10:

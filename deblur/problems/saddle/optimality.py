@@ -40,8 +40,8 @@ class Conditions:
 
     def steps(self, z: Array) -> Array:
         """For each variable, the move that matters to some condition, over its own one's terms."""
-        terms = self._fixed + self._spread(np.abs(z))
-        reach = self._spread(ratios(1.0 * (terms > 0), terms))
+        terms = self._fixed + self._abs_product(np.abs(z))
+        reach = self._abs_product(ratios(1.0 * (terms > 0), terms))
         with np.errstate(divide="ignore", over="ignore"):
             steps = 1 / (reach * terms)
         return np.where(np.isfinite(steps), steps, 0.0)
@@ -68,13 +68,13 @@ class Conditions:
     def _gains(self, ray: Array, accuracy: float) -> tuple[Array, float]:
         """What each variable adds to the gain along `ray`, if the other player replies best."""
         cost, forces = self.cost, self.game.forces(ray)
-        terms = self._spread(np.abs(ray))
+        terms = self._abs_product(np.abs(ray))
         forces = np.where(ratios(forces, terms) <= accuracy, 0.0, forces)
         replies = np.where(forces > 0, cost.lower, np.where(forces < 0, cost.upper, 0.0))
         gains = forces * replies - cost.linear * ray - cost.l1 * np.abs(ray)
         return gains, float(self._fixed @ np.abs(ray) + terms @ np.abs(replies))
 
-    def _spread(self, values: Array) -> Array:
+    def _abs_product(self, values: Array) -> Array:
         """|M| values, for the symmetric matrix of the sizes of the conditions' coefficients."""
         x, y = np.split(values, [self.game.size])
         return np.concatenate([y @ self._sizes, self._sizes @ x]) + self.cost.quadratic * values
@@ -82,7 +82,7 @@ class Conditions:
     def _error(self, z: Array) -> float:
         misses = replace(self.cost, linear=self.cost.linear + self.game.forces(z)).least_slope(z)
         own = self.cost.quadratic * np.abs(z)
-        coupled = self._spread(np.abs(z)) - own
+        coupled = self._abs_product(np.abs(z)) - own
         return worst_ratio(misses, self._fixed + own + _COUPLING_SHARE * coupled)
 
     def _cleaned(self, z: Array, anchors: Array, fixed: float | Array) -> Array:
@@ -91,10 +91,10 @@ class Conditions:
         A sum of nothing but rounding errors never cancels, so those must be exactly zero.
         """
         sizes, kept = np.abs(z), anchors
-        terms = fixed + self._spread(sizes)
+        terms = fixed + self._abs_product(sizes)
         for _ in range(_LONGEST_CHAIN):
-            matters = fixed + self._spread(sizes * kept) > _NOISE * terms
-            grown = kept | (sizes * self._spread(ratios(1.0 * matters, terms)) > _NOISE)
+            matters = fixed + self._abs_product(sizes * kept) > _NOISE * terms
+            grown = kept | (sizes * self._abs_product(ratios(1.0 * matters, terms)) > _NOISE)
             if (grown == kept).all():
                 return z * kept
             kept = grown

@@ -327,7 +327,7 @@ def test_a_tall_lasso_with_hundreds_of_non_zeros(correlation):
 
 
 def test_columns_that_are_far_from_orthogonal_are_not_swept(monkeypatch):
-    monkeypatch.delattr(working_set, "swept")
+    monkeypatch.delattr(working_set, "coordinate_descent")
     random = np.random.default_rng(0)
     x = random.standard_normal((2000, 400)) + random.standard_normal((2000, 1))
     y = x @ random.standard_normal(400)

@@ -32,7 +32,7 @@ STEPS = 4
 GRID = 8
 #: The filters' regularisation, 1 / contrast², before the network's own factors.
 _REGULARISATION = (500, 1500, 150)
-_FIRST_WEIGHT, _FIRST_DOUBT = 600, 2.0
+_FIRST_WEIGHT, _FIRST_OUTLIER_SCALE = 600, 2.0
 #: So many rows of all the features stay in the cache.
 _ROWS = 8
 
@@ -69,7 +69,7 @@ class Iteration:
         self._tone, self._canvas, self._data = conditions.tone, canvas, data
         self._light, self._grey = self._tone.light(data), luma(data)
         self._lowest = np.where(clipped, 0, -np.inf).astype(np.float32) if clipped.any() else None
-        self._measured, self._doubt = measured, np.float32(_FIRST_DOUBT)
+        self._measured, self._outlier_scale = measured, np.float32(_FIRST_OUTLIER_SCALE)
         model = "prior" if blur.weights is None else "map_prior"
         self._settings = StepSettings.for_each_step(model, conditions)
         noises = (conditions.luma_noise, conditions.chroma_noise)
@@ -105,7 +105,7 @@ class Iteration:
         self.scene += mixed(FROM_YCC, change)
         self.scene += bold * (0.1 + 0.5 * answer[5])
         self._canvas.mirror(np.clip(self.scene, -0.1, 8, out=self.scene))
-        self._doubt = np.exp(np.minimum(1.5 + 2 * answer[6], 6))
+        self._outlier_scale = np.exp(np.minimum(1.5 + 2 * answer[6], 6))
         self._step += 1
 
     def _residuals(self, sharp: Array) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ class Iteration:
             for each in (residual, missing):
                 np.maximum(each, self._lowest, out=each)
         for own, light in zip(residual, missing, strict=True):
-            trust = self._measured / np.sqrt(1 + (own * self._doubt) ** 2)
+            trust = self._measured / np.sqrt(1 + (own * self._outlier_scale) ** 2)
             own *= trust
             light *= trust
         return residual, missing

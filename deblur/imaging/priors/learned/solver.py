@@ -124,8 +124,8 @@ class LearnedSolver:
 
 def _curvature(survey: Survey, found: Conditions, scale: float) -> Curvature:
     sensor, samples = survey.sensor, survey.samples
-    liveliest = np.argsort(-samples.std(axis=(2, 3)).sum(axis=1))
-    judged = liveliest[: max(_JUDGED_PIXELS // samples[0, 0].size, 1)]
+    by_contrast = np.argsort(-samples.std(axis=(2, 3)).sum(axis=1))
+    judged = by_contrast[: max(_JUDGED_PIXELS // samples[0, 0].size, 1)]
     samples, model = samples[judged], survey.plane(found.luma_noise, _CONTRAST)
     greys = scale * np.array([luma(sample) for sample in samples])
     at_limit = sensor.clipped(samples).any(axis=1) | (greys < 0.01)

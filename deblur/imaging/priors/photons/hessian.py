@@ -77,5 +77,5 @@ class Huber(Monotone):
         self._weights, self._knee = weights, knee
 
     def resolvent(self, x: Array, step: Step) -> Array:
-        pull = step * self._weights
-        return x * (1 - pull / np.maximum(np.linalg.norm(x, axis=0), self._knee + pull))
+        threshold = step * self._weights
+        return x * (1 - threshold / np.maximum(np.linalg.norm(x, axis=0), self._knee + threshold))

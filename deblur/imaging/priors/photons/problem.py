@@ -56,9 +56,9 @@ class RootProblem:
 
     def gradient(self, u: Array) -> Array:
         """The gradient of all the terms, in the metric."""
-        pull = self._data_gradient(u)
-        self.penalty.add_gradient(u, pull)
-        return self.steps * pull
+        gradient = self._data_gradient(u)
+        self.penalty.add_gradient(u, gradient)
+        return self.steps * gradient
 
     def _data_gradient(self, u: Array) -> Array:
         return 2 * u * (self.likelihood.gradient(u * u - _LEAST_ROOT**2) + self.l1_weight)
@@ -87,11 +87,11 @@ class _Descent(ForwardBackward):
     def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
         problem, u = self._problem, x if scale == 1 else scale * x
         threads.over_ranges(photons.square, u.size, u.ravel(), _LEAST_ROOT, out.ravel())
-        pull = problem.likelihood.gradient(out)
-        pull += problem.l1_weight
+        gradient = problem.likelihood.gradient(out)
+        gradient += problem.l1_weight
         out.fill(0)
         problem.penalty.add_gradient(u, out)
-        inputs = (u.ravel(), pull.ravel(), problem.steps.ravel(), float(self.step), _LEAST_ROOT)
+        inputs = (u.ravel(), gradient.ravel(), problem.steps.ravel(), float(self.step), _LEAST_ROOT)
         threads.over_ranges(photons.descend, u.size, *inputs, float(weight), out.ravel())
 
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
