@@ -54,14 +54,6 @@ def add_huber_gradient(
 
 
 @kernel
-def square(u: Array, least: float, out: Array, start: int, stop: int) -> None:
-    """out = u² − least²."""
-    u, out, floor = u[start:stop], out[start:stop], np.float32(least * least)
-    for i in range(stop - start):
-        out[i] = u[i] * u[i] - floor
-
-
-@kernel
 def slopes(
     light: Array,
     excess: Array,
@@ -97,12 +89,3 @@ def descend(
     for i in range(stop - start):
         moved = u[i] - length * steps[i] * ((u[i] + u[i]) * slope[i] + out[i])
         out[i] = u[i] + share * ((floor if moved < floor else moved) - u[i])
-
-
-@kernel
-def combine(a: float, x: Array, b: float, y: Array, out: Array, start: int, stop: int) -> None:
-    """out = a x + b y."""
-    x, y, out = x[start:stop], y[start:stop], out[start:stop]
-    first, second = np.float32(a), np.float32(b)
-    for i in range(stop - start):
-        out[i] = first * x[i] + second * y[i]

@@ -86,14 +86,11 @@ class _Descent(ForwardBackward):
 
     def relax(self, x: Array, out: Array, weight: float = 1.0, scale: float = 1.0) -> None:
         problem, u = self._problem, x if scale == 1 else scale * x
-        threads.over_ranges(photons.square, u.size, u.ravel(), _LEAST_ROOT, out.ravel())
+        np.square(u, out=out)
+        out -= _LEAST_ROOT**2
         gradient = problem.likelihood.gradient(out)
         gradient += problem.l1_weight
         out.fill(0)
         problem.penalty.add_gradient(u, out)
         inputs = (u.ravel(), gradient.ravel(), problem.steps.ravel(), float(self.step), _LEAST_ROOT)
         threads.over_ranges(photons.descend, u.size, *inputs, float(weight), out.ravel())
-
-    def combine(self, a: float, x: Array, b: float, y: Array, out: Array) -> None:
-        inputs = (float(a), x.ravel(), float(b), y.ravel(), out.ravel())
-        threads.over_ranges(photons.combine, x.size, *inputs)
