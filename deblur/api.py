@@ -20,12 +20,12 @@ from deblur.choices import Boundary, Prior, Quality
 from deblur.errors import InputError
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import mask_of
-from deblur.imaging.blur.measured import WIDE_MARGINS, mended
+from deblur.imaging.blur.measured import WIDE_MARGINS, repaired
 from deblur.imaging.blur.optics import Microscope, Optics
 from deblur.imaging.checking import Check as Check
 from deblur.imaging.checking import checked
+from deblur.imaging.experiment.comparison import Benchmark
 from deblur.imaging.experiment.comparison import Comparison as Comparison
-from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.simulation import Experiment
 from deblur.imaging.merging.merge import Frame, Merger, check_frames
 from deblur.imaging.picture.raster import Raster
@@ -88,7 +88,7 @@ def restore(
     asked = _psf(psf, voxel)
     raster = _raster(image, asked)
     if isinstance(asked, GivenPsf) and not isinstance(psf, str):
-        faults = (fault for fault in mended(asked.kernel)[1] if fault != WIDE_MARGINS)
+        faults = (fault for fault in repaired(asked.kernel)[1] if fault != WIDE_MARGINS)
         _warn(f"the PSF {fault.symptom}, and is used as it is" for fault in faults)
     settings = Settings(
         psf=asked,
@@ -196,7 +196,7 @@ def compare(
     With `history`, each result also has the objective and the PSNR at every iteration.
     """
     settings = Settings(_psf(psf), noise, weight=weight, iterations=iterations)
-    found = Race(Experiment(_raster(image), settings, seed), methods).run(history=history)
+    found = Benchmark(Experiment(_raster(image), settings, seed), methods).run(history=history)
     _warn(found.notes)
     shape = np.shape(image)
     return replace(

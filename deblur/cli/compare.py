@@ -79,7 +79,7 @@ def compare(
     from deblur.files.atomic import output_folder
     from deblur.files.pictures.reading import open_picture
     from deblur.files.text import input_name
-    from deblur.imaging.experiment.comparison import Race
+    from deblur.imaging.experiment.comparison import Benchmark
     from deblur.imaging.experiment.simulation import Experiment
     from deblur.imaging.settings import GivenPsf, Settings
     from deblur.imaging.tiling.memory import Budget
@@ -106,11 +106,11 @@ def compare(
             picture.memory + picture.scratch + per_sample * math.prod(plane.pixels.shape),
             input_name(sharp),
         )
-        race = Race(Experiment(plane.raster(), settings, seed), names)
+        benchmark = Benchmark(Experiment(plane.raster(), settings, seed), names)
     with output_folder(output), options.kernel_progress("Comparing", quiet=quiet) as show:
         if output:
-            compare_files.check(output, race.names, sharp, force=force)
-        found = race.run(history=output is not None, show=show)
+            compare_files.check(output, benchmark.names, sharp, force=force)
+        found = benchmark.run(history=output is not None, show=show)
         if output:
             show(1, "Saving")
             compare_files.save(output, found, plane.colour)

@@ -19,7 +19,7 @@ from deblur.files.pictures.writing import write_array, write_volume
 from deblur.files.tables.cells import filled_width, split_rows
 from deblur.files.tables.numbers import Notation, find_notation, is_number
 from deblur.files.text import input_name, read_text
-from deblur.imaging.blur.measured import WIDE_MARGINS, mended
+from deblur.imaging.blur.measured import WIDE_MARGINS, repaired
 from deblur.imaging.blur.optics import Optics
 from deblur.imaging.blur.psf import MAX_PSF_SIDE, checked, normalised
 from deblur.imaging.settings import GivenPsf
@@ -41,7 +41,7 @@ _A_NUMBER = re.compile(
 
 
 def read_psf(path: Path) -> GivenPsf:
-    """The PSF in a file, mended and scaled to sum 1."""
+    """The PSF in a file, repaired and scaled to sum 1."""
     name = f"the PSF in {input_name(path)}"
     if path.suffix.lower() == FIELD_SUFFIX:
         field = read_field(path, name)
@@ -53,7 +53,7 @@ def read_psf(path: Path) -> GivenPsf:
         stored = checked(weights, name)
     else:
         stored = checked(_from_text(read_text(path, limit_bytes=MAX_PSF_TEXT_BYTES), name), name)
-    kernel, faults = mended(stored)
+    kernel, faults = repaired(stored)
     # `write_psf` keeps the margins of a kernel such as gaussian:1:99, and they are no fault.
     if faults == [WIDE_MARGINS] and (abs(stored.sum() - 1) < 1e-6 or stored.max() == _PNG_PEAK):
         kernel, faults = stored, []

@@ -55,13 +55,13 @@ class Pipeline:
         """`advance` is told further shares of a search. Its length is unknown, so they shrink."""
         steps = itertools.count(_USUAL_STEPS)
 
-        def on_pulse() -> None:
+        def on_step() -> None:
             self.workers.check()
             step = next(steps)
             advance(_USUAL_STEPS / (step * (step + 1)))
 
         def watched() -> Plan:
-            with threads.watched_by(on_pulse):
+            with threads.watched_by(on_step):
                 return make_plan(raster, self.settings, self.steady)
 
         if self.workers.is_local:

@@ -6,7 +6,7 @@ from deblur_kernels.compiling import Array, kernel
 
 
 @kernel
-def pull_of_edges(scene: Array, threshold: Array, coupling: float, out: Array) -> None:
+def strong_edges_adjoint(scene: Array, threshold: Array, coupling: float, out: Array) -> None:
     """out = coupling · Dᵀe, where e is D scene if coupling · |D scene|² > threshold, and else 0."""
     height, width = scene.shape
     weight = np.float32(coupling)

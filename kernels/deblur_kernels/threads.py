@@ -26,14 +26,14 @@ def limited_to(count: int | Callable[[], int]) -> AbstractContextManager[None]:
     return _with_local("limit", count)
 
 
-def pulse() -> None:
+def report_step() -> None:
     """Say that a search of unknown length has taken one more step."""
     if watcher := getattr(_local, "watcher", None):
         watcher()
 
 
 def watched_by(watcher: Callable[[], None] | None) -> AbstractContextManager[None]:
-    """Call `watcher` at each `pulse` of the calling thread, and of its `mapped` tasks."""
+    """Call `watcher` at each `report_step` of the calling thread and its `mapped` tasks."""
     return _with_local("watcher", watcher)
 
 

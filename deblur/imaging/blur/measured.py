@@ -40,7 +40,7 @@ WIDE_MARGINS = Fault("has wide empty margins", "they are cut off")
 Repaired = tuple[Array, Fault] | None
 
 
-def mended(kernel: Array) -> tuple[Array, list[Fault]]:
+def repaired(kernel: Array) -> tuple[Array, list[Fault]]:
     """`kernel`, which is finite, without its faults. It is not scaled to sum 1."""
     steps: tuple[Callable[[Array], Repaired], ...] = (
         _inverted,

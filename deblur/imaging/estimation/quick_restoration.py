@@ -8,7 +8,7 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 from deblur_kernels import threads
-from deblur_kernels.cartoon import pull_of_edges
+from deblur_kernels.cartoon import strong_edges_adjoint
 
 #: The regularisation weights of two Wiener filters: one keeps detail, and the other rings less.
 BOLD, CAUTIOUS = 0.002, 0.025
@@ -38,7 +38,7 @@ class QuickRestoration:
     @classmethod
     def of(cls, picture: Array, saturated: Array, blur: PeriodicBlur) -> "QuickRestoration":
         """`saturated` is the share of each pixel that is clipped or missing."""
-        threads.pulse()
+        threads.report_step()
         shape, power, rough = blur.shape, blur.power, blur.roughness
         data = forward(picture) * blur.transfer.conj()
         bold, cautious = (
@@ -67,7 +67,7 @@ def _cartoon(scene: Array, data: Array, power: Array, rough: Array, weight: Arra
     """
     pull = np.empty_like(scene)
     for coupling in _COUPLINGS:
-        pull_of_edges(scene, weight, coupling, pull)
+        strong_edges_adjoint(scene, weight, coupling, pull)
         scene = backward((data + forward(pull)) * (1 / (power + coupling * rough)), pull.shape)
     return gradient(scene)
 

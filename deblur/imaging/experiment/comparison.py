@@ -70,7 +70,7 @@ class Comparison:
     least_objective_source: str | None = None
 
 
-class Race:
+class Benchmark:
     """The methods, checked against the problem. "all" stands for every one that fits it."""
 
     def __init__(self, experiment: Experiment, methods: str | Sequence[str]) -> None:
