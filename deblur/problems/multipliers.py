@@ -169,7 +169,7 @@ def _run_once(request: Request, forms: Forms, stopping: Stopping) -> tuple[Resul
         return errors[-1]
 
     def verdict_or_stall(now: Iterate) -> StopReason | None:
-        reason = verdict(now)
+        reason = verdict(now) if verdict else None
         if reason or not may_stall or now.iteration < _LAST_GROWTH:
             return reason
         is_falling = min(errors[-_PATIENCE:]) < min(errors[:-_PATIENCE]) / 2

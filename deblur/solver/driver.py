@@ -56,7 +56,7 @@ class Stopping:
     iterations: int
     tolerance: float | None = None
     error: Callable[[Iterate], float] | None = None
-    verdict: Callable[[Iterate], StopReason | None] = lambda now: None
+    verdict: Callable[[Iterate], StopReason | None] | None = None
     check_every: int = 10
 
     def __post_init__(self) -> None:
@@ -143,7 +143,7 @@ def solve(
             error = (stopping.error or _relative_residual)(now)
             history.append((now.map_calls, error))
             reason = StopReason.CONVERGED if error <= stopping.tolerance else None
-        return stopping.verdict(now) or reason
+        return (stopping.verdict(now) if stopping.verdict else None) or reason
 
     with np.errstate(over="ignore", invalid="ignore"):
         for now in run:
