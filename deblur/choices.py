@@ -3,6 +3,8 @@
 from typing import Literal, TypeAlias
 
 Boundary: TypeAlias = Literal["unknown", "reflect", "periodic"]
+#: None is the input's type, unless the result outgrows it.
+Depth: TypeAlias = Literal["same", "16", "float"] | None
 Family: TypeAlias = Literal["auto", "gaussian", "disk", "motion", "shake"]
 Prior: TypeAlias = Literal["auto", "wavelet", "tv", "photons", "anscombe", "richardson-lucy"]
 Quality: TypeAlias = Literal["fast", "default", "best"]

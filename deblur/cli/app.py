@@ -35,6 +35,9 @@ class _Root(TyperGroup):
         return list(_SUBCOMMANDS)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name != "solve":
+            # Idle BLAS threads would spin against the kernels. NumPy reads this on its import.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         return _load(_SUBCOMMANDS.get(cmd_name, _MAIN_JOB))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -3,58 +3,46 @@
 import os
 import threading
 from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from time import perf_counter
 
-import typer
-
 from deblur.cli import console, report
 from deblur.cli.job import Job
-from deblur.cli.options import kernel_progress
 from deblur.cli.request import Request, Task
 from deblur.cli.results import Report
 from deblur.errors import InputError
 from deblur.files.atomic import check_output, output_folder
 from deblur.files.pictures.provenance import is_result
 from deblur.imaging.tiling.cluster import Cluster, ClusterError
-from deblur.imaging.tiling.memory import Budget, keep_freed_memory
+from deblur.imaging.tiling.memory import keep_freed_memory
 from deblur.imaging.tiling.workers import Workers
 
 
 def restore_all(request: Request) -> int:
     """Returns the exit status."""
-    tasks = request.tasks()
-    budget = Budget(request.memory)
+    tasks, scheduler = request.tasks(), request.scheduler
     if request.memory is None:  # Half of what is free is then left over.
         keep_freed_memory()
-    with (
-        _workers(request) as workers,
-        output_folder(request.folder, [each for each in request.inputs if os.path.isdir(each)]),
-        output_folder(request.alternatives),
-    ):
-        if request.is_batch:
-            with ExitStack() as subfolders:
-                return _Batch(request, tasks, workers, budget).run(subfolders)
-        request.check_places(tasks[0])
-        with kernel_progress("Reading", quiet=request.quiet) as show:
-            advance = partial(_ProgressBar(tasks, show).advance, tasks[0])
-            finished = Job(request, tasks[0], workers, budget, advance).run()
-    report.done(request, tasks[0], finished)
-    return 0
-
-
-@contextmanager
-def _workers(request: Request) -> Iterator[Workers]:
-    local = request.scheduler is None
     try:
-        with Workers(request.jobs) if local else Cluster(request.scheduler or "") as workers:
-            yield workers
+        with (
+            Workers(request.jobs) if scheduler is None else Cluster(scheduler) as workers,
+            output_folder(request.folder, [each for each in request.paths if os.path.isdir(each)]),
+            output_folder(request.alternatives),
+            ExitStack() as subfolders,
+        ):
+            if request.is_batch:
+                return _Batch(request, tasks, workers).run(subfolders)
+            request.check_places(tasks[0])
+            with console.kernel_progress("Reading", quiet=request.quiet) as show:
+                advance = partial(_ProgressBar(tasks, show).advance, tasks[0])
+                finished = Job(request, tasks[0], workers, advance).run()
     except ClusterError as error:
         console.complain(error)
-        raise typer.Exit(1) from None
+        return 1
+    report.done(request, tasks[0], finished)
+    return 0
 
 
 class _ProgressBar:
@@ -74,17 +62,16 @@ class _ProgressBar:
 
 
 class _Batch:
-    def __init__(self, request: Request, tasks: list[Task], workers: Workers, budget: Budget):
-        self._request, self._tasks, self._workers, self._budget = request, tasks, workers, budget
+    def __init__(self, request: Request, tasks: list[Task], workers: Workers) -> None:
+        self._request, self._tasks, self._workers = request, tasks, workers
         self._counts: Counter[str] = Counter()
 
     def run(self, subfolders: ExitStack) -> int:
         began, request, counts = perf_counter(), self._request, self._counts
-        for note in () if request.quiet else request.search.notes():
-            console.warn(note)
+        console.print_notes(request.search.notes(), quiet=request.quiet)
         waiting = [task for task in self._tasks if self._can_start(task, subfolders)]
         at_once = max(1, min(request.jobs or self._workers.count, len(waiting)))
-        with kernel_progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
+        with console.kernel_progress(f"0 of {len(waiting)} pictures", quiet=request.quiet) as show:
             bar = _ProgressBar(waiting, show)
             pool = ThreadPoolExecutor(at_once)
             try:
@@ -128,7 +115,7 @@ class _Batch:
 
         if not self._request.force and any(map(os.path.exists, task.outputs)):
             raise InputError(f"the output of {task.source} appeared during the run")
-        return Job(self._request, task, self._workers, self._budget, advance).run()
+        return Job(self._request, task, self._workers, advance).run()
 
     def _finish(self, task: Task, future: Future[Report], bar: _ProgressBar, position: str) -> None:
         bar.advance(task, 1, f"{position} pictures")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deblur.cli import console, options
-from deblur.cli.options import OUTPUT, GroupedHelp, option
+from deblur.cli.options import OUTPUT, GroupedHelp
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,16 +23,15 @@ app = typer.Typer(rich_markup_mode=None, add_completion=False)
 @app.command(cls=GroupedHelp)
 def check(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", readable=False)],
-    csv: Annotated[Path | None, option(OUTPUT, "Save the table.", metavar="FILE")] = None,
-    sheet: Annotated[
-        Path | None,
-        option(OUTPUT, "Save a representative crop of each picture, at full size.", metavar="FILE"),
-    ] = None,
-    force: options.Force = False,
-    quiet: Annotated[bool, option(OUTPUT, "Show no progress or notes.", "-q", "--quiet")] = False,
-    json: options.Json = False,
-    recursive: options.Recursive = False,
-    jobs: options.Jobs = None,
+    csv: Path | None = OUTPUT("--csv FILE", "Save the table."),
+    sheet: Path | None = OUTPUT(
+        "--sheet FILE", "Save a representative crop of each picture, at full size."
+    ),
+    force: bool = options.FORCE,
+    quiet: bool = options.QUIET_NOTES,
+    json: bool = options.JSON,
+    recursive: bool = options.RECURSIVE,
+    jobs: int | None = options.JOBS,
 ) -> None:
     """Sort pictures from blurred to sharp, and change none. INPUT is a picture, folder or wildcard.
 
@@ -40,7 +39,6 @@ def check(
     deblur check holiday/
     deblur check holiday/ --csv holiday.csv --sheet holiday.png
     """
-    options.spare_blas_threads()
     from deblur.cli.inputs import Search
     from deblur.files.text import write_csv
     from deblur.imaging.tiling.workers import Workers
@@ -48,14 +46,13 @@ def check(
     search = Search(inputs, recursive=recursive, marks=(), output=None)
     found = search.all_but(csv, sheet, force=force)
     checked = []
-    with Workers(jobs) as workers, options.kernel_progress("Checking", quiet=quiet) as show:
+    with Workers(jobs) as workers, console.kernel_progress("Checking", quiet=quiet) as show:
         for future in [workers.submit(_record, each, bool(sheet)) for each in found]:
             checked.append(workers.result(future))
             show(len(checked) / len(found), None)
     checked.sort(key=lambda each: (bool(each[0]["error"]), each[0]["sharpness"] or 0))
     records, failures = [record for record, _ in checked], [r for r, _ in checked if r["error"]]
-    for note in () if quiet else search.notes():
-        console.warn(note)
+    console.print_notes(search.notes(), quiet=quiet)
     for record in failures:
         console.complain(record["error"])
     for record in records if json else ():

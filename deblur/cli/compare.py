@@ -9,7 +9,7 @@ import typer
 from deblur import choices
 from deblur.choices import Boundary
 from deblur.cli import console, options
-from deblur.cli.options import BLUR, CONTROL, OUTPUT, GroupedHelp, option
+from deblur.cli.options import BLUR, OUTPUT, SOLVER, GroupedHelp
 
 if TYPE_CHECKING:
     from deblur.imaging.experiment.comparison import Comparison
@@ -24,49 +24,37 @@ app = typer.Typer(rich_markup_mode=None, add_completion=False)
 @app.command(cls=GroupedHelp)
 def compare(
     sharp: Annotated[Path, typer.Argument(metavar="SHARP", readable=False)],
-    methods: Annotated[
-        str,
-        option(
-            CONTROL,
-            "Names from `deblur methods`, with any settings as in dr:step=100, or all; auto and "
-            "tv add those restorations as rows. "
-            "Default: tikhonov-fb,bcm,fista.",
-            metavar="A,B",
-        ),
-    ] = ",".join(choices.EXPERIMENT_METHODS),
-    iterations: Annotated[
-        int, option(CONTROL, "For each method. Default: 1000.", metavar="N")
-    ] = choices.EXPERIMENT_ITERATIONS,
-    weight: Annotated[
-        float | None, option(CONTROL, "λ. Default: 2e-5.", "--lambda", metavar="X")
-    ] = None,
-    tolerance: options.Tolerance = None,
-    step: options.Step = None,
-    wavelet: options.Wavelet = None,
-    levels: options.Levels = None,
-    psf: Annotated[
-        str, option(BLUR, "As for `deblur`, with numbers. Default: gaussian:4:9.", metavar="BLUR")
-    ] = choices.EXPERIMENT_PSF,
-    noise: Annotated[
-        float, option(BLUR, "Add white noise of this deviation. Default: 0.", metavar="X")
-    ] = 0.0,
-    seed: options.Seed = 0,
-    boundary: Annotated[
-        Boundary, option(BLUR, "reflect (default), periodic or unknown.", metavar="KIND")
-    ] = "reflect",
-    output: Annotated[
-        Path | None,
-        option(
-            OUTPUT,
-            "Save the pictures, a sheet, the history and its plots here.",
-            "-o",
-            "--output",
-            metavar="FOLDER",
-        ),
-    ] = None,
-    force: options.Force = False,
-    quiet: Annotated[bool, option(OUTPUT, "Show no progress or notes.", "-q", "--quiet")] = False,
-    json: Annotated[bool, option(OUTPUT, "Print one JSON object.", "--json")] = False,
+    methods: str = SOLVER(
+        "--methods A,B",
+        "Names from `deblur methods`, with any settings as in dr:step=100, or all; auto and "
+        "tv add those restorations as rows. "
+        "Default: tikhonov-fb,bcm,fista.",
+        default=",".join(choices.EXPERIMENT_METHODS),
+    ),
+    iterations: int = SOLVER(
+        "--iterations N", "For each method. Default: 1000.", default=choices.EXPERIMENT_ITERATIONS
+    ),
+    weight: float | None = SOLVER("--lambda X", "λ. Default: 2e-5."),
+    tolerance: float | None = options.TOLERANCE,
+    step: float | None = options.STEP,
+    wavelet: str | None = options.WAVELET,
+    levels: int | None = options.LEVELS,
+    psf: str = BLUR(
+        "--psf BLUR",
+        "As for `deblur`, with numbers. Default: gaussian:4:9.",
+        default=choices.EXPERIMENT_PSF,
+    ),
+    noise: float = BLUR("--noise X", "Add white noise of this deviation. Default: 0.", default=0.0),
+    seed: int = options.SEED,
+    boundary: Boundary = BLUR(
+        "--boundary KIND", "reflect (default), periodic or unknown.", default="reflect"
+    ),
+    output: Path | None = OUTPUT(
+        "-o --output FOLDER", "Save the pictures, a sheet, the history and its plots here."
+    ),
+    force: bool = options.FORCE,
+    quiet: bool = options.QUIET_NOTES,
+    json: bool = options.JSON_OBJECT,
 ) -> None:
     """Blur the picture SHARP, and compare methods that minimise F(x) = ‖RWx − b‖² + λ‖x‖₁.
 
@@ -74,10 +62,10 @@ def compare(
     deblur compare sharp.png
     deblur compare sharp.png --methods fista,dr:step=100,auto -o results
     """
-    options.spare_blas_threads()
     from deblur.cli import compare_files
     from deblur.files.atomic import output_folder
     from deblur.files.pictures.reading import open_picture
+    from deblur.files.psf import asked_psf
     from deblur.files.text import input_name
     from deblur.imaging.experiment.comparison import Race
     from deblur.imaging.experiment.simulation import Experiment
@@ -85,7 +73,7 @@ def compare(
     from deblur.imaging.tiling.memory import Budget
 
     settings = Settings(
-        psf=options.chosen_psf(psf),
+        psf=asked_psf(psf),
         noise=noise,
         boundary=boundary,
         weight=weight,
@@ -107,7 +95,7 @@ def compare(
             input_name(sharp),
         )
         race = Race(Experiment(plane.raster(), settings, seed), names)
-    with output_folder(output), options.kernel_progress("Comparing", quiet=quiet) as show:
+    with output_folder(output), console.kernel_progress("Comparing", quiet=quiet) as show:
         if output:
             compare_files.check(output, race.names, sharp, force=force)
         found = race.run(history=output is not None, show=show)
@@ -115,8 +103,7 @@ def compare(
             show(1, "Saving")
             compare_files.save(output, found, plane.colour)
 
-    for note in () if quiet else (*notes, *found.notes):
-        console.warn(note)
+    console.print_notes((*notes, *found.notes), quiet=quiet)
     if json:
         console.print_json({"input": str(sharp), "psf": psf, "noise": noise} | _record(found))
     else:

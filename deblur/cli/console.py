@@ -30,8 +30,9 @@ def say(line: object, console: Console = out) -> None:
     (err if shared else console).print(plain(line), soft_wrap=True)
 
 
-def warn(message: str) -> None:
-    err.print(Text("Note: ", "yellow") + plain(message, "default"), soft_wrap=True)
+def print_notes(notes: Iterable[str], *, quiet: bool) -> None:
+    for note in () if quiet else notes:
+        err.print(Text("Note: ", "yellow") + plain(note, "default"), soft_wrap=True)
 
 
 def complain(message: object) -> None:
@@ -39,12 +40,15 @@ def complain(message: object) -> None:
 
 
 def print_json(record: Mapping[str, object], console: Console = out) -> None:
-    """One line of strict JSON: a number that is not finite becomes null."""
-    line = json.dumps(_jsonable(record))
     if console.is_terminal:
-        say(line, console)
+        say(json_line(record), console)
     else:
-        print(line, file=console.file, flush=True)
+        print(json_line(record), file=console.file, flush=True)
+
+
+def json_line(record: Mapping[str, object]) -> str:
+    """One line of strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_jsonable(record))
 
 
 def _jsonable(value: Any) -> object:
@@ -108,3 +112,12 @@ def progress(
             yield show
         finally:
             _bar_is_shown.clear()
+
+
+@contextmanager
+def kernel_progress(label: str, *, quiet: bool) -> Iterator[Show]:
+    """A progress bar that explains the pause of a first run."""
+    from deblur_kernels.compiling import watching
+
+    with watching() as busy, progress(label, quiet=quiet, is_compiling=busy) as show:
+        yield show

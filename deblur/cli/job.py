@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from time import perf_counter
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.cli.console import Show
 from deblur.cli.extras import Extras
 from deblur.cli.parts import Part, Partition, at_full_size
 from deblur.cli.request import Request, Task
@@ -26,11 +27,10 @@ from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.experiment import simulation
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.experiment.simulation import Experiment
-from deblur.imaging.picture.raster import Raster, Window, channels_first
+from deblur.imaging.picture.raster import Raster, channels_first
 from deblur.imaging.picture.views import mosaic_of
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.settings import GivenPsf
-from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.tiles import Effort, TiledRun
 from deblur.imaging.tiling.workers import Workers
 
@@ -43,16 +43,8 @@ _SHARING_FRAMES = 3
 class Job:
     """`advance` is told each further share of this input that is done, and what is going on."""
 
-    def __init__(
-        self,
-        request: Request,
-        task: Task,
-        workers: Workers,
-        budget: Budget,
-        advance: Callable[[float, str | None], None],
-    ) -> None:
-        self._request, self._task, self._budget, self._advance = request, task, budget, advance
-        self._workers = workers
+    def __init__(self, request: Request, task: Task, workers: Workers, advance: Show) -> None:
+        self._request, self._task, self._workers, self._advance = request, task, workers, advance
         self._report = Report()
         self._room = 0  # Bytes for the part in hand.
         self._part_share = 1.0
@@ -64,13 +56,13 @@ class Job:
         # The input closes before the outputs take their names: Windows replaces no open file.
         with ExitStack() as renames, open_picture(task.source) as picture:
             output = plan_output(picture, task.output, request.depth, strip=request.strip)
-            partition = Partition(picture, request.psfs, request.voxel, as_planes=request.simulate)
+            partition = Partition(picture, request.psfs, request.optics, as_planes=request.simulate)
             parts, report.notes = partition.parts, partition.notes
             self._extras = Extras(request, report, parts[0])
             if request.save_psf:
                 check_psf_name(request.save_psf, len(parts[0].shape) - 1)
             self._part_share, report.size = 1 / len(parts), picture.planes[0].pixels.shape[:2]
-            with self._budget.holding(self._reserve_memory(picture, parts, output)):
+            with request.budget.holding(self._reserve_memory(picture, parts, output)):
                 began = perf_counter()
                 self._estimate_shared_blurs(picture, parts)
                 writer = ResultWriter(request, report, picture, partition, renames)
@@ -125,7 +117,7 @@ class Job:
         least = max(
             scratch, *(pipeline.least_memory(shape, size) for pipeline, shape, size in runs)
         )
-        room = self._budget.room(fixed + least, input_name(self._task.source)) - fixed
+        room = self._request.budget.room(fixed + least, input_name(self._task.source)) - fixed
         self._room = max(
             pipeline.wanted_memory(shape, size, room) for pipeline, shape, size in runs
         )
@@ -140,7 +132,7 @@ class Job:
             for z, number in enumerate(part.planes):
                 holding[number].append((index, z))
         spools: dict[int, Spool] = {}
-        try:
+        with ExitStack() as open_spools:
             for number, plane in enumerate(picture.planes):
                 dtype, (first, _) = output.dtype(plane), holding[number][0]
                 if parts[first].is_whole_plane:
@@ -148,27 +140,22 @@ class Job:
                     continue
                 for index, _ in holding[number]:
                     if index not in spools:
-                        spools[index] = Spool(self._tiles(picture, parts[index], dtype), dtype)
-                yield bands_beside(
-                    [spools[index].tiles(z) for index, z in holding[number]], plane.pixels.shape
-                )
+                        spools[index] = open_spools.enter_context(closing(Spool()))
+                        self._restore_into(spools[index], picture, parts[index], dtype)
+                channels = [spools[index].bands(z) for index, z in holding[number]]
+                yield bands_beside(channels, plane.pixels.shape[0])
                 for index in [index for index in spools if max(parts[index].planes) < number]:
                     spools.pop(index).close()
-        finally:
-            for spool in spools.values():
-                spool.close()
 
-    def _tiles(
-        self, picture: Picture, part: Part, dtype: np.dtype[Any]
-    ) -> Iterator[tuple[Window, Array]]:
+    def _restore_into(
+        self, spool: Spool, picture: Picture, part: Part, dtype: np.dtype[Any]
+    ) -> None:
         if len(part.planes) == 1:
-            top, width = 0, slice(0, part.shape[1])
-            for band in self._bands(picture, part, dtype):
-                yield (slice(top, top := top + len(band)), width), band
+            spool.add_bands(0, self._bands(picture, part, dtype))
             return
         is_first, raster = not self._report.planes, part.raster(picture)
         tiles = self._start(self._pipeline(part), raster, dtype.itemsize, raster.scale).tiles(dtype)
-        yield from self._extras.watching_volume(raster, tiles) if is_first else tiles
+        spool.add_volume(self._extras.watching_volume(raster, tiles) if is_first else tiles)
 
     def _bands(self, picture: Picture, part: Part, dtype: np.dtype[Any]) -> Iterable[Array]:
         request, pipeline, before = self._request, self._pipeline(part), part.raster(picture)

@@ -7,12 +7,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from deblur.arrays import Array
+from deblur.choices import Depth
 from deblur.cli.console import Show
 from deblur.cli.history import VERSION
 from deblur.cli.inputs import Search
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, is_stream
-from deblur.files.pictures.conversion import Depth
 from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.writing import plan_output
 from deblur.imaging.merging.merge import LEAST_MEMORY, REFOCUSING, Frame, Merger, check_frames

@@ -1,24 +1,14 @@
-"""What the picture commands share: the layout of their help, common options and progress."""
+"""What the commands share: how options are declared and shown, and the common ones."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+import inspect
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from functools import partial, wraps
 from itertools import groupby
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Any
 
 import typer
 from typer.core import TyperCommand
-
-from deblur.errors import InputError
-
-if TYPE_CHECKING:
-    from deblur.cli.console import Show
-    from deblur.imaging.blur.optics import Optics
-    from deblur.imaging.settings import AskedPsf, Region
-
-BLUR, CONTROL, OUTPUT, LARGE = "Blur and noise", "Solver", "Output", "Large and many pictures"
 
 
 class GroupedHelp(TyperCommand):
@@ -40,113 +30,60 @@ class GroupedHelp(TyperCommand):
             formatter.write("\n" + self.epilog)
 
 
-def option(group: str, text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel=group, show_default=False, **more
-    )
+def option(heading: str, usage: str, text: str, default: Any = None, **more: Any) -> Any:
+    """`usage` is the flags, then the name of the value if there is one: "-o --output FILE"."""
+    flags = usage.split()
+    if not flags[-1].startswith("-"):
+        more["metavar"] = flags.pop()
+    elif "/" not in usage:
+        default = False
+    more |= {"help": text, "rich_help_panel": heading, "show_default": False}
+    return typer.Option(default, *flags, **more)
 
 
-Levels = Annotated[int | None, option(CONTROL, "Wavelet levels. Default: 3.", metavar="N")]
-Wavelet = Annotated[
-    str | None, option(CONTROL, "haar (default), dbN, symN or coifN.", metavar="NAME")
-]
-Step = Annotated[
-    float | None, option(CONTROL, "The method's step. Default: from the data.", metavar="X")
-]
-Tolerance = Annotated[
-    float | None, option(CONTROL, "Stop once the relative residual is this small.", metavar="X")
-]
-Seed = Annotated[int, option(BLUR, "Seed of simulated noise. Default: 0.", metavar="N")]
-Force = Annotated[bool, option(OUTPUT, "Replace existing files.", "-f", "--force")]
-Quiet = Annotated[bool, option(OUTPUT, "Show no progress, notes or summary.", "-q", "--quiet")]
-Json = Annotated[bool, option(OUTPUT, "Print one JSON object for each input.", "--json")]
-Depth = Annotated[
-    Literal["same", "16", "float"] | None,
-    option(
-        OUTPUT,
-        "same, 16 or float. Default: the same, or float where measured light would be clipped.",
-        metavar="DEPTH",
-    ),
-]
-Strip = Annotated[
-    bool, option(OUTPUT, "Write no location, other tags or attached video.", "--strip")
-]
-Recursive = Annotated[bool, option(LARGE, "Folders within folders too.", "-r", "--recursive")]
-Memory = Annotated[
-    str | None,
-    option(LARGE, "Stay within, say, 1GB. Default: half of what is free.", metavar="SIZE"),
-]
-Jobs = Annotated[
-    int | None, option(LARGE, "Threads. Default: one a core.", "-j", "--jobs", metavar="N")
-]
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass among a command's parameters, in its place."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+
+    @wraps(command)
+    def expanded(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for function in (command, *groups.values())
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name not in groups
+    ]
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
 
 
-@contextmanager
-def kernel_progress(label: str, *, quiet: bool) -> Iterator["Show"]:
-    """A progress bar that explains the pause of a first run."""
-    from deblur.cli import console
-    from deblur_kernels.compiling import watching
+# Each declares an option under its heading.
+BLUR = partial(option, "Blur and noise")
+SOLVER = partial(option, "Solver")
+OUTPUT = partial(option, "Output")
+LARGE = partial(option, "Large and many pictures")
 
-    with watching() as busy, console.progress(label, quiet=quiet, is_compiling=busy) as show:
-        yield show
-
-
-def chosen_psf(text: str) -> "AskedPsf":
-    """What `--psf` names: a family, a family with its numbers, or a file."""
-    from deblur.files.psf import read_psf
-    from deblur.imaging.blur import psf as psfs
-    from deblur.imaging.blur.optics import Microscope
-    from deblur.imaging.settings import named_psf, search_named
-
-    if psfs.is_named(text) or search_named(text) or Microscope.parse(text):
-        return named_psf(text)
-    path = Path(text)
-    looks_like_file = len(path.parts) > 1 or (path.suffix and ":" not in text)
-    try:
-        if not (text and (looks_like_file or path.exists())):
-            return named_psf(text)  # It refuses, with the list of forms.
-    except OSError as error:
-        raise InputError(f"cannot read the PSF {text}: {error.strerror}") from None
-    return replace(read_psf(path), spec=text)
-
-
-def chosen_region(text: str | None) -> "Region | None":
-    """What `--region` says."""
-    from deblur.imaging.settings import Region
-
-    if text is None:
-        return None
-    try:
-        x, y, width, height = map(int, text.split(","))
-    except ValueError:
-        raise InputError(f"bad region '{text}': write it as X,Y,W,H, in whole pixels") from None
-    return Region(x, y, width, height)
-
-
-def chosen_voxel(text: str | None) -> "Optics":
-    """What `--voxel` says."""
-    from deblur.imaging.blur.optics import Optics
-
-    try:
-        sides = None if text is None else [float(side) for side in text.split(",")]
-    except ValueError:
-        raise InputError(f"bad voxel '{text}': write it as Z,Y,X, in micrometres") from None
-    return Optics.of_voxel(sides)
-
-
-def typed(context: Any, but: set[str]) -> Iterator[str]:
-    """The options that were given, as words again."""
-    for each in context.command.params:
-        value = context.params.get(each.name)
-        is_given = value is not None and value != each.default
-        if is_given and each.param_type_name == "option" and each.name not in but:
-            flag = (each.secondary_opts if value is False else each.opts)[-1]
-            yield from [flag] if each.is_flag else [flag, str(value)]
-
-
-def spare_blas_threads() -> None:
-    """Kernels keep the cores busy, and idle BLAS threads would spin against them.
-
-    Call it before NumPy is imported.
-    """
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+LEVELS = SOLVER("--levels N", "Wavelet levels. Default: 3.")
+WAVELET = SOLVER("--wavelet NAME", "haar (default), dbN, symN or coifN.")
+STEP = SOLVER("--step X", "The method's step. Default: from the data.")
+TOLERANCE = SOLVER("--tolerance X", "Stop once the relative residual is this small.")
+SEED = BLUR("--seed N", "Seed of simulated noise. Default: 0.", default=0)
+FORCE = OUTPUT("-f --force", "Replace existing files.")
+QUIET = OUTPUT("-q --quiet", "Show no progress, notes or summary.")
+QUIET_NOTES = OUTPUT("-q --quiet", "Show no progress or notes.")
+JSON = OUTPUT("--json", "Print one JSON object for each input.")
+JSON_OBJECT = OUTPUT("--json", "Print one JSON object.")
+DEPTH = OUTPUT(
+    "--depth DEPTH",
+    "same, 16 or float. Default: the same, or float where measured light would be clipped.",
+)
+STRIP = OUTPUT("--strip", "Write no location, other tags or attached video.")
+RECURSIVE = LARGE("-r --recursive", "Folders within folders too.")
+MEMORY = LARGE("--memory SIZE", "Stay within, say, 1GB. Default: half of what is free.")
+JOBS = LARGE("-j --jobs N", "Threads. Default: one a core.")

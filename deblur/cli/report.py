@@ -17,9 +17,8 @@ def done(request: Request, task: Task, report: Report) -> None:
     # The picture itself may be going to standard output.
     stream = console.err if _is_piped(task) else console.out
     notes = list(dict.fromkeys(report.notes))
-    if not request.quiet:
-        for note in notes:
-            console.warn(f"{task.source}: {note}" if request.is_batch else note)
+    named = (f"{task.source}: {note}" if request.is_batch else note for note in notes)
+    console.print_notes(named, quiet=request.quiet)
     if request.json:
         console.print_json(_record(task, report) | {"notes": notes}, stream)
     elif not request.quiet:

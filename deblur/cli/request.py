@@ -3,23 +3,26 @@
 import os
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from deblur.choices import COMMANDS
+from deblur.choices import COMMANDS, EXPERIMENT_PRIOR, EXPERIMENT_PSF
 from deblur.cli.inputs import Search, is_pattern
+from deblur.cli.restore_options import RestoreOptions
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, check_output, is_standard_output
-from deblur.files.pictures.conversion import Depth
+from deblur.files.mask import read_mask
 from deblur.files.pictures.formats import by_suffix, has_raw_name, split_name
 from deblur.files.pictures.reading import open_picture
 from deblur.files.pictures.writing import output_suffix
-from deblur.files.psf import check_psf_name
+from deblur.files.psf import asked_psf, check_psf_name
 from deblur.imaging.blur.optics import Optics
-from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES
-from deblur.imaging.settings import AskedPsf, Settings
+from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES, PsfSearch
+from deblur.imaging.settings import AskedPsf, Region, Settings
+from deblur.imaging.tiling.memory import Budget, parse_size
 
 _RESTORED, _BLURRED = "_deblurred", "_blurred"
 ALTERNATIVE_NAMES = tuple(f"blur_{n + 1}.png" for n in range(MOST_ALTERNATIVES))
@@ -41,35 +44,23 @@ class Task:
         return [path for path in (self.output, self.blurred) if path]
 
 
-@dataclass(frozen=True)
-class Request:
-    inputs: list[Path]
-    recursive: bool
-    output: str | None
-    settings: Settings
-    #: One, which `settings` has too, or one for each channel.
-    psfs: tuple[AskedPsf, ...]
-    voxel: Optics
-    simulate: bool
-    seed: int
-    depth: Depth
-    strip: bool
-    preview: Path | None
-    save_psf: Path | None
-    alternatives: Path | None
-    force: bool
-    quiet: bool
-    verbose: bool
-    json: bool
-    memory: int | None
-    tile: int | None
-    jobs: int | None
-    scheduler: str | None
+@dataclass
+class Request(RestoreOptions):
+    """The options, parsed and checked."""
+
     #: The command's words, without those that an alternative replaces.
     words: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        _refuse_mistyped_command(self.inputs[0])
+        if "" in self.inputs:  # As a path it would be the current folder.
+            raise InputError("an input's name is empty")
+        self.paths = [Path(name) for name in self.inputs]
+        #: One, which `settings` has too, or one for each channel.
+        self.psfs = self._psfs()
+        self.settings = self._settings()
+        self.optics = _parse_voxel(self.voxel)
+        self.budget = Budget(None if self.memory is None else parse_size(self.memory))
+        _refuse_mistyped_command(self.paths[0])
         if self.tile and self.tile < _LEAST_TILE:
             raise InputError(f"--tile must be 0, or {_LEAST_TILE} or more, not {self.tile}")
         if self.simulate and len(self.psfs) > 1:
@@ -77,7 +68,7 @@ class Request:
         if self.output == "":
             raise InputError("-o needs a name")
         if self.is_batch:
-            if STANDARD_STREAM in self.inputs or self.output == "-":
+            if STANDARD_STREAM in self.paths or self.output == "-":
                 raise InputError("- stands for one picture: it cannot go with several inputs")
             if self.extras:
                 raise InputError(
@@ -92,20 +83,19 @@ class Request:
 
     @cached_property
     def is_batch(self) -> bool:
-        return len(self.inputs) > 1 or os.path.isdir(self.inputs[0]) or is_pattern(self.inputs[0])
+        return len(self.paths) > 1 or os.path.isdir(self.paths[0]) or is_pattern(self.paths[0])
 
     @cached_property
     def search(self) -> Search:
         """What a batch's inputs stand for. A second `deblur *.jpg` also matches the results."""
         marks = (_RESTORED, _BLURRED) if self.simulate else (_RESTORED,)
-        return Search(self.inputs, recursive=self.recursive, marks=marks, output=self.folder)
+        return Search(self.paths, recursive=self.recursive, marks=marks, output=self.folder)
 
     @property
     def folder(self) -> Path | None:
         """The folder that `-o` names, if it names one."""
-        if self.output in (None, "-"):
+        if self.output is None or self.output == "-":
             return None
-        assert self.output is not None
         is_folder = (
             self.is_batch or self.output.endswith(("/", os.sep)) or os.path.isdir(self.output)
         )
@@ -125,7 +115,7 @@ class Request:
         folder = self.folder
         if folder and by_suffix(folder.suffix) and not os.path.isdir(folder):
             raise InputError(f"-o must name a folder for several inputs, not {folder}")
-        tasks = self._batch_tasks() if self.is_batch else [self._task(self.inputs[0])]
+        tasks = self._batch_tasks() if self.is_batch else [self._task(self.paths[0])]
         _check_distinct(tasks, self.extras)
         return tasks
 
@@ -134,7 +124,30 @@ class Request:
         for path in (*task.outputs, *(path for path, _ in self.extras)):
             if path is not task.output and _identity(path) == _identity(task.source):
                 raise InputError(f"{path} is the input: only -o can replace it")
-            check_output(path, force=self.force, inputs=self.inputs)
+            check_output(path, force=self.force, inputs=self.paths)
+
+    def _psfs(self) -> list[AskedPsf]:
+        names = self.psf or [EXPERIMENT_PSF if self.simulate else "auto"]
+        psfs = [asked_psf(name) for name in names]
+        for index, psf in enumerate(psfs if self.alternatives else ()):
+            if not isinstance(psf, PsfSearch):
+                name = names[index]
+                raise InputError(f"--alternatives is for a blur that is estimated, not {name}")
+            psfs[index] = replace(psf, alternatives=True)
+        return psfs
+
+    def _settings(self) -> Settings:
+        """Each setting is the option of its name."""
+        values: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(Settings)}
+        values |= {
+            "psf": self.psfs[0],
+            "boundary": self.boundary or ("reflect" if self.simulate else None),
+            "prior": self.prior or (EXPERIMENT_PRIOR if self.simulate else None),
+            "wavelet": self.wavelet and self.wavelet.lower(),
+            "region": None if self.region is None else _parse_region(self.region),
+            "mask": None if self.mask is None else read_mask(self.mask),
+        }
+        return Settings(**values)
 
     def _batch_tasks(self) -> list[Task]:
         tasks = []
@@ -175,6 +188,22 @@ class Request:
     def _task_at(self, source: Path, place: Path) -> Task:
         blurred = _marked(place, _BLURRED) if self.simulate else None
         return Task(source, _marked(place, _RESTORED), blurred)
+
+
+def _parse_region(text: str) -> Region:
+    try:
+        x, y, width, height = map(int, text.split(","))
+    except ValueError:
+        raise InputError(f"bad region '{text}': write it as X,Y,W,H, in whole pixels") from None
+    return Region(x, y, width, height)
+
+
+def _parse_voxel(text: str | None) -> Optics:
+    try:
+        sides = None if text is None else [float(side) for side in text.split(",")]
+    except ValueError:
+        raise InputError(f"bad voxel '{text}': write it as Z,Y,X, in micrometres") from None
+    return Optics.of_voxel(sides)
 
 
 def _marked(path: Path, mark: str) -> Path:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -16,7 +16,7 @@ from deblur.cli.results import Report
 from deblur.files.atomic import is_stream
 from deblur.files.pictures.provenance import fingerprint
 from deblur.files.pictures.reading import Picture
-from deblur.files.pictures.spool import finished
+from deblur.files.pictures.spool import Spool
 from deblur.files.pictures.writing import Output, plan_output
 
 
@@ -35,9 +35,13 @@ class ResultWriter:
         with ExitStack() as stack:
             planes: Iterable[Iterable[Array]] = chain([next(source)], source)
             if self._must_wait(output):
-                folder = None if is_stream(path) else path.parent
-                planes = stack.enter_context(finished(planes, folder))
-            gains_voxel = self.request.voxel.pixel and picture.format == "TIFF"
+                spool = stack.enter_context(
+                    closing(Spool(None if is_stream(path) else path.parent))
+                )
+                for number, bands in enumerate(planes):
+                    spool.add_bands(number, bands)
+                planes = map(spool.bands, range(len(picture.planes)))
+            gains_voxel = self.request.optics.pixel and picture.format == "TIFF"
             if output.may_copy and self._is_unchanged() and not gains_voxel:
                 # Decoding it all refuses a damaged file, and feeds the preview.
                 deque(chain.from_iterable(planes), maxlen=0)
@@ -57,7 +61,7 @@ class ResultWriter:
         text = history(self.request, first.plan, first.scale, fingerprint(self.picture))
         is_stack = len({plane.pixels.shape for plane in self.picture.planes}) == 1
         places = self.partition.places if is_stack else self.partition.places[:1]
-        return {"history": text, "voxel": self.request.voxel, "places": places}
+        return {"history": text, "voxel": self.request.optics, "places": places}
 
     def _is_unchanged(self) -> bool:
         return not (self.request.simulate or self.report.is_changed)

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,9 @@ from deblur.files.tables.cells import filled_width, split_rows
 from deblur.files.tables.numbers import Notation, find_notation, is_number
 from deblur.files.text import input_name, read_text
 from deblur.imaging.blur.measured import WIDE_MARGINS, mended
-from deblur.imaging.blur.optics import Optics
-from deblur.imaging.blur.psf import MAX_PSF_SIDE, checked, normalised
-from deblur.imaging.settings import GivenPsf
+from deblur.imaging.blur.optics import Microscope, Optics
+from deblur.imaging.blur.psf import MAX_PSF_SIDE, checked, is_named, normalised
+from deblur.imaging.settings import AskedPsf, GivenPsf, named_psf, search_named
 
 # Room for the widest PSF with every digit of each number.
 MAX_PSF_TEXT_BYTES = 64_000_000
@@ -38,6 +39,20 @@ _COMMENT = re.compile(rf"(?m)(?!{_SHEET_ERROR})#.*|^[ \t]*(?:%|```).*")
 _A_NUMBER = re.compile(
     rf'(?:^|[\s,;|"])[-+−]?(?i:[\d.]+(?:e[-+]?\d+)?|nan|inf|{_SHEET_ERROR})(?:$|[\s,;|"])'
 )
+
+
+def asked_psf(text: str) -> AskedPsf:
+    """What `--psf` names: a family, a family with its numbers, or a file."""
+    if is_named(text) or search_named(text) or Microscope.parse(text):
+        return named_psf(text)
+    path = Path(text)
+    looks_like_file = len(path.parts) > 1 or (path.suffix and ":" not in text)
+    try:
+        if not (text and (looks_like_file or path.exists())):
+            return named_psf(text)  # It refuses, with the list of forms.
+    except OSError as error:
+        raise InputError(f"cannot read the PSF {text}: {error.strerror}") from None
+    return replace(read_psf(path), spec=text)
 
 
 def read_psf(path: Path) -> GivenPsf:

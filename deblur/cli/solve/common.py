@@ -1,18 +1,18 @@
 """What the `solve` commands share: their options, the run, the report and the exit status."""
 
-import inspect
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import partial, wraps
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
 import typer
 
 from deblur.cli import console
-from deblur.cli.options import option
+from deblur.cli.options import FORCE, JSON_OBJECT, OUTPUT, QUIET_NOTES, SOLVER, option
 from deblur.errors import InputError
-from deblur.files.atomic import check_output, is_standard_output
+from deblur.files.atomic import check_output, is_standard_output, replacing
+from deblur.files.text import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,51 +20,36 @@ if TYPE_CHECKING:
     from deblur.problems.outcome import Outcome, Problem, Request
 
 UNSOLVED = 3
-PROBLEM = "Problem"
 # Some methods gain accuracy like 1/n, and would hold up the table.
 _COMPARE_ITERATIONS = 5000
+_FAILURES = {
+    "infeasible": "the problem is infeasible",
+    "unbounded": "the problem has no minimiser: the answer grows without limit",
+    "diverged": "{method} diverged",
+    "stalled": "the error stopped falling at {error}, above the tolerance, and more "
+    "iterations would not help: bring the numbers nearer in size, or see --tolerance",
+    "iteration_limit": "the iteration limit was hit with the error at {error}, above the "
+    "tolerance: see --iterations, --tolerance and --method",
+}
 
-Header = Annotated[
-    bool | None,
-    option(PROBLEM, "Whether the first row holds names. Default: detect.", "--header/--no-header"),
-]
-
-_solver_option = partial(option, "Solver")
-_output_option = partial(option, "Output")
+INPUT, PROBLEM = partial(option, "Input"), partial(option, "Problem")
+HEADER = PROBLEM("--header/--no-header", "Whether the first row holds names. Default: detect.")
 
 
 @dataclass(frozen=True)
 class Options:
-    example: Annotated[
-        bool, option("Input", "Solve the built-in example, not a FILE.", "--example")
-    ] = False
-    method: Annotated[
-        str | None,
-        _solver_option("A method of `deblur methods`, as in dr:step=100.", metavar="NAME"),
-    ] = None
-    compare: Annotated[
-        bool, _solver_option("Also run every method that fits, and tabulate.", "--compare")
-    ] = False
-    methods: Annotated[
-        str | None, _solver_option("Compare only these, each with its settings.", metavar="A,B")
-    ] = None
-    iterations: Annotated[int | None, _solver_option("Stop after this many.", metavar="N")] = None
-    tolerance: Annotated[
-        float | None, _solver_option("Stop once the error is this small.", metavar="X")
-    ] = None
-    step: Annotated[
-        float | None, _solver_option("The step size. Default: from the data.", metavar="X")
-    ] = None
-    output: Annotated[
-        Path | None,
-        _output_option("Save the answer, as CSV or .json.", "-o", "--output", metavar="FILE"),
-    ] = None
-    plot: Annotated[
-        Path | None, _output_option("Save a plot: .png, .svg or .pdf.", metavar="FILE")
-    ] = None
-    force: Annotated[bool, _output_option("Replace existing files.", "-f", "--force")] = False
-    json: Annotated[bool, _output_option("Print one JSON object.", "--json")] = False
-    quiet: Annotated[bool, _output_option("Show no progress or notes.", "-q", "--quiet")] = False
+    example: bool = INPUT("--example", "Solve the built-in example, not a FILE.")
+    method: str | None = SOLVER("--method NAME", "A method of `deblur methods`, as in dr:step=100.")
+    compare: bool = SOLVER("--compare", "Also run every method that fits, and tabulate.")
+    methods: str | None = SOLVER("--methods A,B", "Compare only these, each with its settings.")
+    iterations: int | None = SOLVER("--iterations N", "Stop after this many.")
+    tolerance: float | None = SOLVER("--tolerance X", "Stop once the error is this small.")
+    step: float | None = SOLVER("--step X", "The step size. Default: from the data.")
+    output: Path | None = OUTPUT("-o --output FILE", "Save the answer, as CSV or .json.")
+    plot: Path | None = OUTPUT("--plot FILE", "Save a plot: .png, .svg or .pdf.")
+    force: bool = FORCE
+    json: bool = JSON_OBJECT
+    quiet: bool = QUIET_NOTES
 
     @property
     def compares(self) -> bool:
@@ -87,28 +72,6 @@ class Options:
             from deblur.plots.canvas import check_format
 
             check_format(self.plot)
-
-
-def with_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass among a command's parameters, in its place."""
-    own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
-
-    @wraps(command)
-    def expanded(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
-        command(**given)
-
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for function in (command, *groups.values())
-        for parameter in inspect.signature(function).parameters.values()
-        if parameter.name not in groups
-    ]
-    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return expanded
 
 
 @dataclass(frozen=True)
@@ -143,11 +106,20 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
     if options.compares and outcome.stop_reason not in ("infeasible", "unbounded"):
         others = _compare(problem, request, options)
         record["results"] = [_record(each, presentation) for each in others]
-        compared = others if options.method else [_as_default(outcome), *others]
-        presentation = replace(presentation, figure=lambda _: _convergence_figure(compared))
+        default = replace(outcome, method=f"default ({outcome.method})")
+        compared = others if options.method else [default, *others]
     has_point = outcome.stop_reason not in presentation.no_answer
-    if has_point:
-        _save(outcome, record, options, presentation)
+    if has_point and options.output and options.output.suffix.lower() == ".json":
+        with replacing(options.output) as temporary:
+            temporary.write_text(console.json_line(record) + "\n")
+    elif has_point and options.output:
+        write_csv(options.output, *presentation.table(outcome))
+    if has_point and options.plot:
+        from deblur.plots.canvas import save_figure
+        from deblur.plots.convergence import convergence_figure
+
+        figure = convergence_figure(compared) if compared else presentation.figure(outcome)
+        save_figure(figure, options.plot)
     if options.json:
         console.print_json(record)
     elif not (options.output and is_standard_output(options.output)):
@@ -156,10 +128,10 @@ def run(problem: "Problem", options: Options, presentation: Presentation) -> Non
         console.say(_summary(outcome))
         if compared:
             _print_comparison(compared)
-    for note in () if options.quiet else presentation.notes + outcome.notes:
-        console.warn(note)
+    console.print_notes(presentation.notes + outcome.notes, quiet=options.quiet)
     if outcome.stop_reason != "converged":
-        console.complain(_failure(outcome))
+        failure = _FAILURES[outcome.stop_reason]
+        console.complain(failure.format(method=outcome.method, error=_error(outcome)))
         raise typer.Exit(UNSOLVED)
 
 
@@ -181,44 +153,14 @@ def _compare(problem: "Problem", request: "Request", options: Options) -> list["
             except InputError as refusal:
                 if name in chosen:
                     raise
-                if not options.quiet:
-                    console.warn(f"{name} is left out: {refusal}")
+                console.print_notes([f"{name} is left out: {refusal}"], quiet=options.quiet)
     return list(outcomes.values())
-
-
-def _convergence_figure(outcomes: Sequence["Outcome"]) -> "Figure":
-    from deblur.plots.convergence import convergence_figure
-
-    return convergence_figure(outcomes)
 
 
 def _record(outcome: "Outcome", presentation: Presentation) -> dict[str, object]:
     keys = "method objective iterations map_calls stop_reason error seconds"
     notes = presentation.notes + outcome.notes
     return {key: getattr(outcome, key) for key in keys.split()} | {"notes": notes}
-
-
-def _save(
-    outcome: "Outcome", record: dict[str, object], options: Options, presentation: Presentation
-) -> None:
-    from rich.console import Console
-
-    from deblur.files.atomic import replacing
-    from deblur.files.text import write_csv
-
-    if options.output and options.output.suffix.lower() == ".json":
-        with replacing(options.output) as temporary, temporary.open("w") as file:
-            console.print_json(record, Console(file=file))
-    elif options.output:
-        write_csv(options.output, *presentation.table(outcome))
-    if options.plot:
-        from deblur.plots.canvas import save_figure
-
-        save_figure(presentation.figure(outcome), options.plot)
-
-
-def _as_default(outcome: "Outcome") -> "Outcome":
-    return replace(outcome, method=f"default ({outcome.method})")
 
 
 def _error(outcome: "Outcome") -> str:
@@ -233,39 +175,12 @@ def _summary(outcome: "Outcome") -> str:
     )
 
 
-def _failure(outcome: "Outcome") -> str:
-    if outcome.stop_reason == "infeasible":
-        return "the problem is infeasible"
-    if outcome.stop_reason == "unbounded":
-        return "the problem has no minimiser: the answer grows without limit"
-    if outcome.stop_reason == "diverged":
-        return f"{outcome.method} diverged"
-    if outcome.stop_reason == "stalled":
-        return (
-            f"the error stopped falling at {_error(outcome)}, above the tolerance, and more "
-            "iterations would not help: bring the numbers nearer in size, or see --tolerance"
-        )
-    return (
-        f"the iteration limit was hit with the error at {_error(outcome)}, above the tolerance: "
-        "see --iterations, --tolerance and --method"
-    )
-
-
 def _print_comparison(outcomes: Sequence["Outcome"]) -> None:
+    rows = []
+    for each in outcomes:
+        stop = each.stop_reason.removeprefix("iteration_")
+        figures = f"{each.seconds:.3f}", f"{each.objective:.9g}", _error(each)
+        rows.append((each.method, stop, each.iterations, each.map_calls, *figures))
+    header = ("Method", "Stop", "Iterations", "Map calls", "Seconds", "Objective", "Error")
     console.say("")
-    console.print_table(
-        ["Method", "Stop", "Iterations", "Map calls", "Seconds", "Objective", "Error"],
-        [
-            [
-                each.method,
-                each.stop_reason.removeprefix("iteration_"),
-                each.iterations,
-                each.map_calls,
-                f"{each.seconds:.3f}",
-                f"{each.objective:.9g}",
-                _error(each),
-            ]
-            for each in outcomes
-        ],
-        text_columns=2,
-    )
+    console.print_table(header, rows, text_columns=2)

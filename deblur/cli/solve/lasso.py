@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deblur.cli import console
-from deblur.cli.solve.common import Options, with_options
+from deblur.cli.options import with_options
+from deblur.cli.solve.common import Options
 from deblur.cli.solve.tables import Model, TableFile, TableOptions, fit
 
 if TYPE_CHECKING:
@@ -34,21 +34,18 @@ def lasso(
         variance = target.var()
         return 1 - ((predicted - target) ** 2).mean() / variance if variance else None
 
-    def introduce(scores: str) -> None:
-        console.say(f"Lasso of {table.target_name} on n = {len(table.target):,} rows{scores}")
-
     def draw(effects: "Array", predicted: "Array", path: Any) -> Any:
         from deblur.plots.regression import lasso_figure
 
         return lasso_figure(table.names, effects, predicted, table.target, table.target_name, path)
 
     model = Model(
+        title="Lasso",
         loss=Squares(table.target),
         formula="‖Xw{intercept} − y‖²/(2n)",
         score_key="r_squared",
         score_text="R² = {:.4f}",
         score=r_squared,
-        introduce=introduce,
         draw=draw,
     )
     fit(table, model, setup, options)

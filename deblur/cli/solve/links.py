@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deblur.cli import console
-from deblur.cli.options import option
-from deblur.cli.solve.common import PROBLEM, Header, Options, Presentation, run, with_options
+from deblur.cli.options import with_options
+from deblur.cli.solve.common import HEADER, PROBLEM, Options, Presentation, run
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,31 +34,25 @@ def links(
         Path | None,
         typer.Argument(metavar="NETWORK", help="Edge list, GML or Pajek, or - for standard input."),
     ] = None,
-    top: Annotated[
-        int,
-        option(
-            PROBLEM, "List this many missing links. Default: 10.", min=0, max=100_000, metavar="N"
-        ),
-    ] = 10,
-    holdout: Annotated[
-        float,
-        option(PROBLEM, "Test on this share of edges. Default: 0.1.", metavar="SHARE"),
-    ] = 0.1,
-    operator: Annotated[
-        str,
-        option(PROBLEM, "For pairs: hadamard (default), average, l1 or l2.", metavar="NAME"),
-    ] = "hadamard",
-    neighbourhoods: Annotated[
-        bool, option(PROBLEM, "Whether to add neighbourhood features. Default: yes.")
-    ] = True,
-    alpha: Annotated[
-        float | None,
-        option(PROBLEM, "The weight of the penalty. Default: from the edge count.", metavar="X"),
-    ] = None,
-    seed: Annotated[
-        int, option(PROBLEM, "Seeds all that is random. Default: 0.", min=0, metavar="N")
-    ] = 0,
-    header: Header = None,
+    top: int = PROBLEM(
+        "--top N", "List this many missing links. Default: 10.", default=10, min=0, max=100_000
+    ),
+    holdout: float = PROBLEM(
+        "--holdout SHARE", "Test on this share of edges. Default: 0.1.", default=0.1
+    ),
+    operator: str = PROBLEM(
+        "--operator NAME", "For pairs: hadamard (default), average, l1 or l2.", default="hadamard"
+    ),
+    neighbourhoods: bool = PROBLEM(
+        "--neighbourhoods/--no-neighbourhoods",
+        "Whether to add neighbourhood features. Default: yes.",
+        default=True,
+    ),
+    alpha: float | None = PROBLEM(
+        "--alpha X", "The weight of the penalty. Default: from the edge count."
+    ),
+    seed: int = PROBLEM("--seed N", "Seeds all that is random. Default: 0.", default=0, min=0),
+    header: bool | None = HEADER,
 ) -> None:
     """Predict the missing links of a network, and test that on hidden edges."""
     options.check(file)

@@ -1,10 +1,9 @@
 """`deblur solve logistic`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from deblur.cli import console
-from deblur.cli.options import option
-from deblur.cli.solve.common import PROBLEM, Options, with_options
+from deblur.cli.options import with_options
+from deblur.cli.solve.common import PROBLEM, Options
 from deblur.cli.solve.tables import Model, TableFile, TableOptions, fit
 
 if TYPE_CHECKING:
@@ -16,10 +15,9 @@ def logistic(
     setup: TableOptions,
     options: Options,
     file: TableFile = None,
-    positive: Annotated[
-        str | None,
-        option(PROBLEM, "The class to predict. Default: the later of two.", metavar="LABEL"),
-    ] = None,
+    positive: str | None = PROBLEM(
+        "--positive LABEL", "The class to predict. Default: the later of two."
+    ),
 ) -> None:
     """Sparse classification: minimise the mean logistic loss + α‖w‖₁."""
     table = setup.load(options, file, labels=True)
@@ -30,25 +28,23 @@ def logistic(
     share = float((classes.signs > 0).mean())
     majority, commoner = max((share, classes.positive), (1 - share, classes.negative))
 
-    def introduce(scores: str) -> None:
-        rows = f"n = {len(table.target):,} rows"
-        console.say(f"Logistic regression of {table.target_name} on {rows}{scores}")
-        console.say(f"y is +1 for {classes.positive} and −1 for {classes.negative}")
-        console.say(f"Always answering {commoner} would class {majority:.1%} rightly")
-
     def draw(effects: "Array", odds: "Array", path: Any) -> Any:
         from deblur.plots.regression import logistic_figure
 
         return logistic_figure(table.names, effects, odds, classes, path)
 
     model = Model(
+        title="Logistic regression",
         loss=Logistic(classes.signs),
         formula="Σ log(1 + exp(−yᵢ(xᵢ·w{intercept})))/n",
         score_key="accuracy",
         score_text="{:.1%} classed rightly",
         score=lambda odds, signs: ((odds > 0) == (signs > 0)).mean(),
-        introduce=introduce,
         draw=draw,
+        remarks=(
+            f"y is +1 for {classes.positive} and −1 for {classes.negative}",
+            f"Always answering {commoner} would class {majority:.1%} rightly",
+        ),
         details={"positive": classes.positive, "majority_share": majority},
     )
     fit(table, model, setup, options)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from deblur.cli.console import say
-from deblur.cli.options import option
-from deblur.cli.solve.common import PROBLEM, Options, Presentation, run, with_options
+from deblur.cli.options import with_options
+from deblur.cli.solve.common import PROBLEM, Options, Presentation, run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,9 +51,7 @@ def heron(options: Options, file: ProblemFile = None) -> None:
 def feasibility(
     options: Options,
     file: ProblemFile = None,
-    least_norm: Annotated[
-        bool, option(PROBLEM, "Find the common point nearest the origin.", "--least-norm")
-    ] = False,
+    least_norm: bool = PROBLEM("--least-norm", "Find the common point nearest the origin."),
 ) -> None:
     """Find a common point of convex sets, or the one of least norm."""
     options.check(file)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from deblur.cli import console
-from deblur.cli.options import option
-from deblur.cli.solve.common import PROBLEM, Header, Options, Presentation, run
+from deblur.cli.solve.common import HEADER, PROBLEM, Options, Presentation, run
 from deblur.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,51 +35,33 @@ TableFile = Annotated[
 ]
 
 
-def _option(text: str, *names: str, **more: Any) -> Any:
-    return option(PROBLEM, text, *names, **more)
-
-
 @dataclass(frozen=True)
 class TableOptions:
-    target: Annotated[
-        str | None,
-        _option(
-            "The column to predict: its name, its number from 1, or a file. Default: the last.",
-            metavar="COLUMN",
-        ),
-    ] = None
-    alpha: Annotated[
-        str | None,
-        _option("The penalty's weight, or cv to cross-validate it. Default: light.", metavar="X"),
-    ] = None
-    ignore: Annotated[
-        list[str] | None, _option("Leave these out, as in id,date.", metavar="COLUMNS")
-    ] = None
-    keep: Annotated[
-        list[str] | None, _option("Use these, though they look like names.", metavar="COLUMNS")
-    ] = None
-    drop_incomplete: Annotated[
-        bool, _option("Leave out the rows with an empty cell.", "--drop-incomplete")
-    ] = False
-    header: Header = None
-    decimal: Annotated[
-        Literal["point", "comma"] | None,
-        _option("The decimal mark: point or comma. Default: detect.", metavar="MARK"),
-    ] = None
-    intercept: Annotated[bool, _option("Whether to fit a free constant. Default: yes.")] = True
-    standardize: Annotated[
-        bool, _option("Penalise as if every column had unit spread.", "--standardize")
-    ] = False
-    precondition: Annotated[
-        bool,
-        _option("Run --method in a diagonal metric: same answer, fewer steps.", "--precondition"),
-    ] = False
-    folds: Annotated[
-        int, _option("For held-out scores and cv; 0 for none. Default: 5.", min=0, metavar="N")
-    ] = 5
-    seed: Annotated[
-        int | None, _option("Shuffle the rows into folds. Default: in order.", min=0, metavar="N")
-    ] = None
+    target: str | None = PROBLEM(
+        "--target COLUMN",
+        "The column to predict: its name, its number from 1, or a file. Default: the last.",
+    )
+    alpha: str | None = PROBLEM(
+        "--alpha X", "The penalty's weight, or cv to cross-validate it. Default: light."
+    )
+    ignore: list[str] | None = PROBLEM("--ignore COLUMNS", "Leave these out, as in id,date.")
+    keep: list[str] | None = PROBLEM("--keep COLUMNS", "Use these, though they look like names.")
+    drop_incomplete: bool = PROBLEM("--drop-incomplete", "Leave out the rows with an empty cell.")
+    header: bool | None = HEADER
+    decimal: Literal["point", "comma"] | None = PROBLEM(
+        "--decimal MARK", "The decimal mark: point or comma. Default: detect."
+    )
+    intercept: bool = PROBLEM(
+        "--intercept/--no-intercept", "Whether to fit a free constant. Default: yes.", default=True
+    )
+    standardize: bool = PROBLEM("--standardize", "Penalise as if every column had unit spread.")
+    precondition: bool = PROBLEM(
+        "--precondition", "Run --method in a diagonal metric: same answer, fewer steps."
+    )
+    folds: int = PROBLEM(
+        "--folds N", "For held-out scores and cv; 0 for none. Default: 5.", default=5, min=0
+    )
+    seed: int | None = PROBLEM("--seed N", "Shuffle the rows into folds. Default: in order.", min=0)
 
     def load(
         self, options: Options, file: Path | None, second: Path | None = None, *, labels: bool
@@ -126,13 +107,15 @@ class TableOptions:
 class Model:
     """What sets one command apart. `score` takes the predictions and the target."""
 
+    title: str
     loss: "Loss"
     formula: str
     score_key: str
     score_text: str
     score: Callable[["Array", "Array"], float | None]
-    introduce: Callable[[str], None]
     draw: Callable[["Array", "Array", "PenaltyPath | None"], "Figure"]
+    #: Lines that follow the first of the report.
+    remarks: Sequence[str] = ()
     details: Mapping[str, object] = field(default_factory=dict)
 
 
@@ -167,7 +150,9 @@ def fit(table: "Table", model: Model, setup: TableOptions, options: Options) -> 
         scores = "" if fitted is None else f", {model.score_text.format(fitted)}"
         if held_out is not None:
             scores += f"; on held-out rows, {model.score_text.format(held_out)}"
-        model.introduce(scores)
+        console.say(f"{model.title} of {table.target_name} on n = {model.loss.rows:,} rows{scores}")
+        for remark in model.remarks:
+            console.say(remark)
         if path:
             console.say(f"α is chosen by cross-validation in {setup.folds} folds")
         elif held_out is not None and fitted - held_out > _OVERFIT:

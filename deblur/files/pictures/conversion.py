@@ -3,11 +3,12 @@
 import io
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.choices import Depth
 from deblur.errors import InputError
 from deblur.files.pictures import exif, xmp
 from deblur.files.pictures.formats import Format
@@ -15,9 +16,6 @@ from deblur.files.pictures.model import Metadata, Page, Plane, rescaled
 from deblur.imaging.picture.declared import avoid_no_data
 from deblur.imaging.picture.units import Units
 from deblur.imaging.sensor.tone import FILM
-
-#: None is the input's type, unless the result outgrows it.
-Depth: TypeAlias = Literal["same", "16", "float"] | None
 
 _NAMES = {
     "icc": "colour profile",

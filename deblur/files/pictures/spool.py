@@ -1,11 +1,9 @@
 """Results that wait on the disk: to be put in order, or for their sample type to be known."""
 
-import math
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,74 +14,52 @@ from deblur.imaging.tiling.tiles import bands_of
 
 
 class Spool:
-    """The `tiles` of a volume, or of a plane, which counts as a volume of depth 1."""
+    """Numbered planes, in a temporary file in `folder` or else in TMPDIR."""
 
-    def __init__(self, tiles: Iterable[tuple[Window, Array]], dtype: np.dtype[Any]) -> None:
-        self._dtype = dtype
-        self._tiles: list[tuple[Window, tuple[int, ...], int]] = []
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (`close` does)
-        try:
-            for core, samples in tiles:
-                self._add((slice(0, 1), *core)[-3:], samples)
-        except BaseException:
-            self.close()
-            raise
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115 (`close` does)
+        #: For each plane, the columns of each of its tiles and the tile's offset in the file.
+        self._tiles: dict[int, list[tuple[slice, int]]] = defaultdict(list)
 
-    def tiles(self, z: int) -> Iterator[tuple[Window, Array]]:
-        """The tiles of one plane, in the order in which they came."""
-        for (depths, *core), shape, start in self._tiles:
-            if depths.start <= z < depths.stop:
-                size = math.prod(shape) * self._dtype.itemsize
-                self._file.seek(start + (z - depths.start) * size)
-                yield tuple(core), np.frombuffer(self._file.read(size), self._dtype).reshape(shape)
+    def add_bands(self, plane: int, bands: Iterable[Array]) -> None:
+        for band in bands:
+            self._add(plane, slice(0, band.shape[1]), band)
+
+    def add_volume(self, tiles: Iterable[tuple[Window, Array]]) -> None:
+        for (depths, _, columns), samples in tiles:
+            for plane, layer in enumerate(samples, depths.start):
+                self._add(plane, columns, layer)
+
+    def bands(self, plane: int) -> Iterator[Array]:
+        places = self._tiles[plane]
+        tiles = (((slice(None), columns), self._load(offset)) for columns, offset in places)
+        return bands_of(tiles, width=places[-1][0].stop)
 
     def close(self) -> None:
-        self._file.raw.close()  # What a full disk has left in the buffer is not wanted.
+        self._file.close()
 
-    def _add(self, core: Window, samples: Array) -> None:
-        self._tiles.append((core, samples.shape[-3:], self._file.tell()))
-        with _room_in(None):
-            self._file.write(samples.tobytes())
-            self._file.flush()
+    def _add(self, plane: int, columns: slice, samples: Array) -> None:
+        self._tiles[plane].append((columns, self._file.tell()))
+        try:
+            np.save(self._file, np.ascontiguousarray(samples))
+        except OSError as error:
+            advice = "" if self._folder else "; TMPDIR may name a roomier folder"
+            raise InputError(
+                f"cannot keep the result in {self._folder or tempfile.gettempdir()}: "
+                f"{error.strerror or 'the disk is full'}{advice}"
+            ) from None
 
-
-@contextmanager
-def finished(
-    planes: Iterable[Iterable[Array]], folder: Path | None
-) -> Iterator[Iterator[Iterable[Array]]]:
-    """The same bands of `planes`, once all have been made. They wait in `folder`, or in TMPDIR."""
-    with tempfile.TemporaryFile(buffering=0, dir=folder) as file:
-        counts = []
-        for bands in planes:
-            counts.append(0)
-            for band in bands:
-                with _room_in(folder):
-                    np.save(file, band)
-                counts[-1] += 1
-        file.seek(0)
-        yield ((np.load(file) for _ in range(count)) for count in counts)
+    def _load(self, offset: int) -> Array:
+        self._file.seek(offset)
+        return np.load(self._file)
 
 
-@contextmanager
-def _room_in(folder: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        advice = "" if folder else "; TMPDIR may name a roomier folder"
-        raise InputError(
-            f"cannot keep the result in {folder or tempfile.gettempdir()}: "
-            f"{error.strerror or 'the disk is full'}{advice}"
-        ) from None
-
-
-def bands_beside(
-    parts: list[Iterator[tuple[Window, Array]]], shape: tuple[int, ...]
-) -> Iterator[Array]:
-    """The bands of a plane of `shape`, from the tiles of each of the parts of its channels."""
-    streams = [bands_of(tiles, shape[1]) for tiles in parts]
+def bands_beside(streams: list[Iterator[Array]], height: int) -> Iterator[Array]:
+    """The bands of a plane, from those of each of its channels, which may be cut differently."""
     held, rows = [next(stream) for stream in streams], 0
-    while rows < shape[0]:
+    while rows < height:
         held = [band if len(band) else next(s) for band, s in zip(held, streams, strict=True)]
-        height = min(map(len, held))
-        yield np.concatenate([band[:height] for band in held], axis=2)
-        held, rows = [band[height:] for band in held], rows + height
+        common = min(map(len, held))
+        yield np.concatenate([band[:common] for band in held], axis=2)
+        held, rows = [band[common:] for band in held], rows + common

@@ -13,10 +13,11 @@ from typing import IO, Any
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.choices import Depth
 from deblur.errors import InputError
 from deblur.files.atomic import is_standard_output, replacing
 from deblur.files.pictures import xmp
-from deblur.files.pictures.conversion import Depth, converted_bands, converted_page
+from deblur.files.pictures.conversion import converted_bands, converted_page
 from deblur.files.pictures.formats import (
     FORMATS,
     RAW,
