@@ -42,20 +42,17 @@ def read(source: Source) -> Contents:
 
         deep = Cache(source).whole(samples.shape, np.dtype(np.uint16), decode)
         samples = mapped(deep, Coding(bits).displayed)
-    block = found.get("exif", b"").removeprefix(exif.PREFIX)
-    fields = exif.unpack(block)
-    metadata = Metadata(
+    metadata = Metadata.of(
+        found.get("exif", b""),
         icc=found.get("icc_profile", b""),
-        exif=block,
         xmp=found.get("xmp", b""),
-        dpi=exif.dots_per_inch(fields),
         codes=heif.colour_codes(properties, found.get("icc_profile", b"")),
         attachments=heif.attachments(source),
         native=bits,
         declared=Declared(has_tone_curve=has_gain_map or None),
     )
     # Only the container's own turn counts, and Pillow states that one in the EXIF block.
-    turn = exif.orientation(fields) or 1
+    turn = exif.orientation(exif.unpack(metadata.exif)) or 1
     plane = Plane.of(samples, metadata, has_alpha=has_alpha, orientation=turn)
     notes = heif.notes(source) + [note for kind, note in _NOT_KEPT.items() if kind in properties]
     if has_gain_map:

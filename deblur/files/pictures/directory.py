@@ -4,16 +4,16 @@ Pillow guesses types anew when it saves tags, and tifffile writes no EXIF or GPS
 """
 
 import struct
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.files.pictures.source import Source
 
-ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 2, 3, 4, 5, 7, 16
-BYTE = 1
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
 
 # The NumPy type of each kind of field. A rational is two numbers.
@@ -39,7 +39,6 @@ class Field(NamedTuple):
 
 
 Directory: TypeAlias = dict[int, "Field | Directory"]
-Read: TypeAlias = Callable[[int, int], bytes]
 
 
 class Entry(NamedTuple):
@@ -81,35 +80,35 @@ class Dialect(NamedTuple):
             mark + struct.pack(f"{self.order}{len(version)}H", *version) + self.offset.pack(first)
         )
 
-    def link(self, read: Read, offset: int) -> int:
+    def link(self, source: Source, offset: int) -> int:
         """Where the directory at `offset` ends, and keeps the offset of the next."""
-        (count,) = self.counter.unpack(read(offset, self.counter.size))
+        (count,) = self.counter.unpack(source.read(offset, self.counter.size))
         return offset + self.counter.size + count * self.entry.size
 
-    def entries(self, read: Read, offset: int) -> Iterator[Entry]:
+    def entries(self, source: Source, offset: int) -> Iterator[Entry]:
         start, layout = offset + self.counter.size, self.entry
-        table = read(start, self.link(read, offset) - start)
+        table = source.read(start, self.link(source, offset) - start)
         for index, parts in enumerate(layout.iter_unpack(table)):
             yield Entry(start + index * layout.size, *parts)
 
     def unpack(
-        self, read: Read, offset: int, skip: Container[int] = (), parent: int = 0
+        self, source: Source, offset: int, skip: Container[int] = (), parent: int = 0
     ) -> Directory:
         """The directory at `offset`, less the fields that point outside the file."""
         directory: Directory = {}
-        for _, code, kind, length, slot in self.entries(read, offset):
+        for _, code, kind, length, slot in self.entries(source, offset):
             if code in skip or code in directory:
                 continue
             with suppress(ValueError, struct.error):
                 if code in _CHILDREN.get(parent, ()):
                     pointer = "Q" if kind >= LONG8 else "I"
-                    (child,) = struct.unpack_from(self.order + pointer, slot)
-                    directory[code] = self.unpack(read, child, parent=code) if child else {}
+                    (at,) = struct.unpack_from(self.order + pointer, slot)
+                    directory[code] = self.unpack(source, at, parent=code) if at else {}
                 elif kind in _TYPES and length and (self.big or kind not in (16, 17)):
                     dtype = np.dtype(self.order + _TYPES[kind])
                     size = length * dtype.itemsize * (2 if kind in _RATIONALS else 1)
                     inline = size <= len(slot)
-                    data = slot[:size] if inline else read(self.offset.unpack(slot)[0], size)
+                    data = slot[:size] if inline else source.read(self.offset.unpack(slot)[0], size)
                     directory[code] = Field(kind, np.frombuffer(data, dtype))
         return {code: field for code, field in directory.items() if field}
 
@@ -147,3 +146,9 @@ def content(directory: Directory, code: int) -> bytes:
     """The bytes of a field, or none."""
     field = directory.get(code)
     return field.values.tobytes() if isinstance(field, Field) else b""
+
+
+def child(directory: Directory, code: int) -> Directory:
+    """A directory within another, or an empty one."""
+    found = directory.get(code)
+    return found if isinstance(found, dict) else {}

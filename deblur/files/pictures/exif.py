@@ -6,20 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from deblur.files.pictures.directory import (
-    EXIF,
-    INTEROPERABILITY,
-    LONG,
-    SHORT,
-    Dialect,
-    Directory,
-    Entry,
-    Field,
-    Read,
-    content,
-    number,
-)
+from deblur.files.pictures import directory as ifd
+from deblur.files.pictures.directory import EXIF, LONG, SHORT, Dialect, Directory, Entry, Field
 from deblur.files.pictures.orientation import Orientation
+from deblur.files.pictures.source import Source
 
 PREFIX, HEADERS = b"Exif\0\0", (b"II*\0", b"MM\0*")
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
@@ -33,9 +23,9 @@ _THUMBNAIL, _THUMBNAIL_BYTES, _LARGEST_THUMBNAIL = 513, 514, 1024
 
 def unpack(block: bytes) -> Directory:
     """The fields of an EXIF block; none if it is damaged."""
-    dialect = Dialect.of(block)
+    dialect, source = Dialect.of(block), Source(io.BytesIO(block), "EXIF")
     try:
-        return dialect.unpack(_reader(block), dialect.offset.unpack_from(block, 4)[0])
+        return dialect.unpack(source, dialect.offset.unpack_from(block, 4)[0])
     except (ValueError, struct.error):
         return {}
 
@@ -46,7 +36,7 @@ def pack(directory: Directory, order: str) -> bytes:
 
 
 def orientation(directory: Directory) -> int | None:
-    value = number(directory, ORIENTATION)
+    value = ifd.number(directory, ORIENTATION)
     return int(value) if value in range(1, 9) else None
 
 
@@ -57,19 +47,17 @@ def stating(turn: Orientation) -> bytes:
 
 def states_adobe_rgb(directory: Directory) -> bool:
     """Cameras name it by DCF's code, and embed no profile."""
-    inner = directory.get(EXIF)
-    rules = inner.get(INTEROPERABILITY) if isinstance(inner, dict) else None
-    return isinstance(rules, dict) and content(rules, 1).startswith(b"R03")
+    rules = ifd.child(ifd.child(directory, EXIF), ifd.INTEROPERABILITY)
+    return ifd.content(rules, 1).startswith(b"R03")
 
 
 def states_exposure(directory: Directory) -> bool:
-    inner = directory.get(EXIF)
-    return isinstance(inner, dict) and number(inner, _EXPOSURE_TIME) > 0
+    return ifd.number(ifd.child(directory, EXIF), _EXPOSURE_TIME) > 0
 
 
 def dots_per_inch(directory: Directory) -> tuple[float, float] | None:
-    scale = {2.0: 1.0, 3.0: 2.54}.get(number(directory, RESOLUTION_UNIT, 2), 0)
-    x, y = (number(directory, code) * scale for code in (X_RESOLUTION, Y_RESOLUTION))
+    scale = {2.0: 1.0, 3.0: 2.54}.get(ifd.number(directory, RESOLUTION_UNIT, 2), 0)
+    x, y = (ifd.number(directory, code) * scale for code in (X_RESOLUTION, Y_RESOLUTION))
     return (x, y) if 0 < x < 1e12 and 0 < y < 1e12 else None
 
 
@@ -83,10 +71,11 @@ def turned_subject(area: list[int], turn: Orientation, size: tuple[int, ...]) ->
 
 def made_upright(block: bytes, turn: Orientation, size: tuple[int, ...]) -> tuple[bytes, list[str]]:
     """`block` for pixels that were stored at `size` and turned, and notes on what is lost."""
-    dialect, read, edited, notes = Dialect.of(block), _reader(block), bytearray(block), []
+    dialect, source = Dialect.of(block), Source(io.BytesIO(block), "EXIF")
+    edited, notes = bytearray(block), []
 
     def make_upright(offset: int) -> dict[int, Entry]:
-        entries = {entry.code: entry for entry in dialect.entries(read, offset)}
+        entries = {entry.code: entry for entry in dialect.entries(source, offset)}
         if ORIENTATION in entries:
             position = entries[ORIENTATION].position
             struct.pack_into(dialect.order + "HIHH", edited, position + 2, SHORT, 1, 1, 0)
@@ -106,18 +95,18 @@ def made_upright(block: bytes, turn: Orientation, size: tuple[int, ...]) -> tupl
         return dialect.offset.unpack(slot)[0]
 
     with suppress(ValueError, struct.error):
-        first = pointer(read(4, 4))
+        first = pointer(source.read(4, 4))
         entries = make_upright(first)
         with suppress(KeyError, ValueError, struct.error):
             make_upright(pointer(entries[EXIF].slot))
-        link = dialect.link(read, first)
-        if second := pointer(read(link, 4)):
+        link = dialect.link(source, first)
+        if second := pointer(source.read(link, 4)):
             # The thumbnail is unlinked and wiped, until it is known to fit its place when turned.
             dialect.offset.pack_into(edited, link, 0)
             notes.append("the picture is turned, and its EXIF thumbnail is left out")
-            entries, fields = make_upright(second), dialect.unpack(read, second)
-            start, room = (int(number(fields, code)) for code in (_THUMBNAIL, _THUMBNAIL_BYTES))
-            thumbnail = _turned_thumbnail(read(start, room), turn)
+            entries, fields = make_upright(second), dialect.unpack(source, second)
+            start, room = (int(ifd.number(fields, code)) for code in (_THUMBNAIL, _THUMBNAIL_BYTES))
+            thumbnail = _turned_thumbnail(source.read(start, room), turn)
             edited[start : start + room] = thumbnail.ljust(room, b"\0")
             if thumbnail:
                 position = entries[_THUMBNAIL_BYTES].position
@@ -144,12 +133,3 @@ def _turned_thumbnail(encoded: bytes, turn: Orientation) -> bytes:
                 if result.tell() <= len(encoded):
                     return result.getvalue()
     return b""
-
-
-def _reader(block: bytes) -> Read:
-    def read(offset: int, count: int) -> bytes:
-        if offset + count > len(block):
-            raise ValueError("a field lies outside the EXIF block")
-        return block[offset : offset + count]
-
-    return read

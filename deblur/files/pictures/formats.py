@@ -1,42 +1,22 @@
-"""The table of formats: how each is recognised, and what it can hold."""
+"""The table of formats: how each is recognised, and what it can hold.
+
+A format's module has `read(source)`, which gives `Contents`, and `write(file, document)`. If it has
+limits that the table cannot state, `check(page)` refuses a page or yields notes on what it will
+lose. If a second coding may change its pixels, `stripped(source, icc)` gives the coded picture
+with no tags but the profile that it needs.
+"""
 
 import importlib
 import importlib.util
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Protocol, cast, runtime_checkable
+from types import ModuleType
 
 from deblur.errors import InputError
-from deblur.files.pictures.model import Contents, Document, Page
-from deblur.files.pictures.source import Source
 
 SIGNATURE_BYTES = 64
-
-
-class Codec(Protocol):
-    """The module of a format."""
-
-    def read(self, source: Source) -> Contents: ...
-    def write(self, file: IO[bytes], document: Document) -> None: ...
-
-
-@runtime_checkable
-class Checking(Protocol):
-    """A format's module with limits that the table below cannot state."""
-
-    def check(self, page: Page) -> Iterator[str]:
-        """Before the work: refuse `page`, or yield notes on what it will lose."""
-
-
-@runtime_checkable
-class Stripping(Protocol):
-    """The module of a format whose pixels a second coding may change."""
-
-    def stripped(self, source: Source, icc: bytes) -> bytes:
-        """The file's coded picture with no tags. `icc` is the profile that it needs."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +34,13 @@ class Format:
     # The extra that brings the codec, and the package that it installs.
     extra: tuple[str, str] | None = None
 
-    def codec(self, file_name: str) -> Codec:
+    def codec(self, file_name: str) -> ModuleType:
         if self.extra and importlib.util.find_spec(self.extra[1]) is None:
             raise InputError(
                 f"{file_name} needs {self.name} support: in deblur's source folder, "
                 f'run pip install ".[{self.extra[0]}]"'
             )
-        return cast(Codec, importlib.import_module(f"{__package__}.{self.module}"))
+        return importlib.import_module(f"{__package__}.{self.module}")
 
 
 _TAGS = {"icc", "exif", "xmp"}

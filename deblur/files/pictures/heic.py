@@ -115,15 +115,12 @@ def write(file: IO[bytes], document: Document) -> None:
 
 
 def _metadata(info: dict[str, Any], size: tuple[int, int]) -> Metadata:
-    block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
-    fields = exif.unpack(block)
     stated = {key: info["nclx_profile"][key] for key in _COLOUR_CODES if "nclx_profile" in info}
     icc = info.get("icc_profile") or b""
     primaries, transfer = stated.values() or (codes.UNSPECIFIED,) * 2
-    metadata = Metadata(
+    metadata = Metadata.of(
+        info.get("exif") or b"",
         icc=icc,
-        exif=block,
-        dpi=exif.dots_per_inch(fields),
         xmp=info.get("xmp") or b"",
         codes=codes.unless_plain(primaries, transfer, icc),
         native={key: info[key] for key in _KEPT if key in info} | stated,

@@ -103,13 +103,9 @@ def _extents(table: bytes, inline: Box | None) -> Iterator[tuple[int, list[tuple
 
 def _associated(table: bytes, item: int) -> Iterator[int]:
     """The numbers, from 1, of the properties that an `ipma` box gives to `item`."""
-    item_bytes, index_bytes, at = 4 if table[0] else 2, 1 + table[3] % 2, 8
-    while at < len(table):
-        start = at + item_bytes + 1
-        end = start + table[start - 1] * index_bytes
-        if int.from_bytes(table[at : start - 1]) == item:
-            for place in range(start, end, index_bytes):
-                # The top bit says whether the property is essential.
-                index = int.from_bytes(table[place : place + index_bytes])
-                yield from filter(None, [index % 2 ** (8 * index_bytes - 1)])
-        at = end
+    item_bytes, index_bytes, stream = 4 if table[0] else 2, 1 + table[3] % 2, io.BytesIO(table[8:])
+    while owner := stream.read(item_bytes):
+        indices = [int.from_bytes(stream.read(index_bytes)) for _ in range(stream.read(1)[0])]
+        if int.from_bytes(owner) == item:
+            # The top bit says whether the property is essential.
+            yield from filter(None, (index % 2 ** (8 * index_bytes - 1) for index in indices))

@@ -68,6 +68,12 @@ class Metadata:
     place: Place | None = None
     optics: Optics = field(default_factory=Optics)
 
+    @classmethod
+    def of(cls, block: bytes, **others: Any) -> "Metadata":
+        """For a format that states its resolution only in this EXIF `block`."""
+        block = block.removeprefix(exif.PREFIX)
+        return cls(exif=block, dpi=exif.dots_per_inch(exif.unpack(block)), **others)
+
     def dots_per_metre(self) -> list[int]:
         return [min(round(dpi / METRES_PER_INCH), 2**31 - 1) for dpi in self.dpi or (0, 0)]
 

@@ -16,7 +16,7 @@ import rawpy
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.pictures import exif
-from deblur.files.pictures.directory import EXIF, GPS, INTEROPERABILITY
+from deblur.files.pictures.directory import EXIF, GPS, INTEROPERABILITY, child
 from deblur.files.pictures.lazy import Cache
 from deblur.files.pictures.model import Contents, Metadata, Plane
 from deblur.files.pictures.source import Source
@@ -86,6 +86,6 @@ def _exif_block(data: bytes) -> bytes:
     fields.pop(tags.XMP, None)  # An editor would apply its settings for the raw file once more.
     for code, box in ((EXIF, b"CMT2"), (GPS, b"CMT4")) if data[8:11] == b"crx" else ():
         fields[code] = exif.unpack(data.partition(box)[2])
-    if isinstance(inner := fields.get(EXIF), dict):
-        fields[EXIF] = {code: field for code, field in inner.items() if code not in _OF_THE_RAW}
+    inner = child(fields, EXIF)
+    fields[EXIF] = {code: field for code, field in inner.items() if code not in _OF_THE_RAW}
     return exif.pack({code: field for code, field in fields.items() if field}, "<")

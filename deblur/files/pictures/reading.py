@@ -11,14 +11,8 @@ from typing import Self
 
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM
-from deblur.files.pictures.formats import (
-    RAW,
-    SIGNATURE_BYTES,
-    Format,
-    has_raw_name,
-    recognise,
-    unrecognised,
-)
+from deblur.files.pictures import formats
+from deblur.files.pictures.formats import RAW, SIGNATURE_BYTES, Format
 from deblur.files.pictures.source import IsRawError, Source
 from deblur.files.text import input_name, unreadable
 
@@ -57,7 +51,7 @@ def is_picture(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return recognise(file.read(SIGNATURE_BYTES)) is not None
+            return formats.recognise(file.read(SIGNATURE_BYTES)) is not None
     except OSError:
         return False
 
@@ -73,11 +67,11 @@ def open_picture(source: Path) -> Picture:
                 raise InputError("standard input is a terminal: pipe a picture in, or name a file")
             file = sys.stdin.buffer if piped else files.enter_context(source.open("rb"))
             head = file.read(SIGNATURE_BYTES)
-            kind = recognise(head)
-            if head and has_raw_name(source) and (kind is None or kind.name == "TIFF"):
+            kind = formats.recognise(head)
+            if head and formats.has_raw_name(source) and (kind is None or kind.name == "TIFF"):
                 kind = RAW
             if kind is None:
-                raise unrecognised(head, name)
+                raise formats.unrecognised(head, name)
             kind.codec(name)  # A missing extra is refused before a pipe is read to its end.
             if piped or not file.seekable():
                 spool = files.enter_context(tempfile.TemporaryFile())

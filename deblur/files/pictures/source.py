@@ -33,7 +33,7 @@ class Source:
         with self._lock:
             self.file.seek(offset)
             data = self.file.read(count)
-        if len(data) < count:
+        if len(data) != count:
             raise self.cut_short()
         return data
 

@@ -21,8 +21,7 @@ def read(source: Source) -> Contents:
     chunks = _chunks(source)
     if b"ANIM" in chunks:
         raise source.animated()
-    lossy = b"VP8 " in chunks
-    if lossy:
+    if b"VP8 " in chunks:
         width, height = (side & 0x3FFF for side in struct.unpack_from("<HH", chunks[b"VP8 "], 6))
         has_alpha = b"ALPH" in chunks
     else:
@@ -35,15 +34,7 @@ def read(source: Source) -> Contents:
         np.dtype(np.uint8),
         lambda: imagecodecs.webp_decode(source.read_all(), hasalpha=has_alpha),
     )
-    block = chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX)
-    metadata = Metadata(
-        icc=chunks.get(b"ICCP", b""),
-        exif=block,
-        dpi=exif.dots_per_inch(exif.unpack(block)),
-        xmp=chunks.get(b"XMP ", b""),
-        native=lossy,
-    )
-    plane = Plane.of(samples, metadata, has_alpha=has_alpha)
+    plane = Plane.of(samples, _metadata(chunks), has_alpha=has_alpha)
     others = ", ".join(name.decode("latin-1") for name in chunks if name not in _KNOWN)
     notes = [f"the input's {others} chunks are left out"] * bool(others)
     return Contents([plane], source.size + 8 * height * width, notes)
@@ -70,9 +61,10 @@ def write(file: IO[bytes], document: Document) -> None:
 
 def stripped(source: Source, icc: bytes) -> bytes:
     chunks = _chunks(source, whole=_KNOWN)
-    block, packet = chunks.pop(b"EXIF", b"").removeprefix(exif.PREFIX), chunks.pop(b"XMP ", b"")
+    turn = _metadata(chunks).orientation()
+    chunks = {name: data for name, data in chunks.items() if name not in (b"EXIF", b"XMP ")}
     if header := chunks.get(b"VP8X"):
-        chunks[b"EXIF"] = exif.stating(Metadata(exif=block, xmp=packet).orientation())
+        chunks[b"EXIF"] = exif.stating(turn)
         flags = header[0] & ~(_HAS_EXIF | _HAS_XMP) | _HAS_EXIF * bool(chunks[b"EXIF"])
         chunks[b"VP8X"] = bytes([flags]) + header[1:]
     body = b"WEBP" + b"".join(
@@ -81,6 +73,12 @@ def stripped(source: Source, icc: bytes) -> bytes:
         if data and name in _KNOWN
     )
     return struct.pack("<4sI", b"RIFF", len(body)) + body
+
+
+def _metadata(chunks: dict[bytes, bytes]) -> Metadata:
+    """Its own part is whether the pixels are lossy."""
+    icc, block, packet = (chunks.get(name, b"") for name in _TAGS)
+    return Metadata.of(block, icc=icc, xmp=packet, native=b"VP8 " in chunks)
 
 
 def _chunks(source: Source, whole: tuple[bytes, ...] = _TAGS) -> dict[bytes, bytes]:

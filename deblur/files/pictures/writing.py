@@ -18,15 +18,7 @@ from deblur.errors import InputError
 from deblur.files.atomic import is_standard_output, replacing
 from deblur.files.pictures import xmp
 from deblur.files.pictures.conversion import converted_bands, converted_page
-from deblur.files.pictures.formats import (
-    FORMATS,
-    RAW,
-    Checking,
-    Format,
-    Stripping,
-    by_suffix,
-    has_raw_name,
-)
+from deblur.files.pictures.formats import FORMATS, RAW, Format, by_suffix, has_raw_name
 from deblur.files.pictures.model import Document, Metadata, Plane
 from deblur.files.pictures.reading import Picture
 from deblur.files.pictures.stripping import stripped
@@ -73,7 +65,7 @@ class Output:
         is_retyped = any(page.dtype != page.source_dtype for page in pages)
         #: Whether `copy` gives what `write` would make of unchanged pixels, and exactly.
         self.may_copy = native and not is_retyped and not (picture and picture.is_part_of_set)
-        self.may_copy &= not strip or isinstance(self._codec, Stripping)
+        self.may_copy &= not strip or hasattr(self._codec, "stripped")
         #: Whether a result that outgrows its integers could be written as floats instead.
         self.may_grow = (
             depth is None
@@ -85,7 +77,7 @@ class Output:
                 raise InputError(f"{target.name} cannot hold pages that differ: write a .tif")
             self._stack = (len(planes),)
         notes = [note for _, notes in converted for note in notes]
-        if isinstance(self._codec, Checking):
+        if hasattr(self._codec, "check"):
             notes += [note for page in pages for note in self._codec.check(page)]
         self.notes = list(dict.fromkeys(notes))
         total = sum(page.nbytes for page in pages)
@@ -126,7 +118,7 @@ class Output:
     def copy(self, picture: Picture, renames: ExitStack | None = None) -> None:
         """Write the input's own bytes, less any that are stripped."""
         with self._opened(renames) as file:
-            if self._strip and isinstance(self._codec, Stripping):
+            if self._strip:
                 with picture.source.decoding():
                     data = self._codec.stripped(picture.source, self.pages[0].metadata.icc)
                 file.write(data)

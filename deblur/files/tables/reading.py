@@ -15,14 +15,7 @@ from scipy import sparse
 
 from deblur.arrays import Array
 from deblur.errors import InputError
-from deblur.files.tables.arrays import (
-    as_matrix,
-    as_vector,
-    read_matrix_market,
-    read_npy,
-    read_npz,
-    unpack,
-)
+from deblur.files.tables import arrays
 from deblur.files.tables.cells import plain_name
 from deblur.files.tables.columns import listed
 from deblur.files.tables.delimited import open_sheet
@@ -72,11 +65,11 @@ def read_table(path: Path, selection: Selection) -> Table:
     source = _open(path, selection, notes)
     target, target_name, names = None, "", None
     if isinstance(source, dict):
-        source, target, target_name, names = unpack(source, name, selection.target)
+        source, target, target_name, names = arrays.unpack(source, name, selection.target)
     if isinstance(source, Sheet):
         names, width = source.header, source.width
     else:
-        source, names = as_matrix(source, names, name)
+        source, names = arrays.as_matrix(source, names, name)
         width = source.shape[1]
     given, names = names, _completed(names or [""] * width)
 
@@ -98,7 +91,7 @@ def read_table(path: Path, selection: Selection) -> Table:
     if isinstance(source, Sheet):
         table, rows = _from_sheet(source, names, kept, column, forced, selection)
     else:
-        own = np.empty(0) if column is None else as_vector(source[:, [column]], "")
+        own = np.empty(0) if column is None else arrays.as_vector(source[:, [column]], "")
         matrix = source if len(kept) == width else source[:, kept]
         table, rows = (
             Table(matrix, [names[i] for i in kept], own, ""),
@@ -147,13 +140,13 @@ def _open(path: Path, selection: Selection, notes: list[str]) -> Any:
     """A sheet, a matrix, or the arrays of an archive."""
     name, data = input_name(path), read_bytes(path, MOST_BYTES)
     if data.startswith(b"\x93NUMPY"):
-        return read_npy(data, name)
+        return arrays.read_npy(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_npz(data, name)
+        return arrays.read_npz(data, name)
     text = decode_text(data, name, notes)
     del data
     if re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
-        return read_matrix_market(text, name)
+        return arrays.read_matrix_market(text, name)
     return open_sheet(
         text, name, header=selection.header, wanted=selection.target, mark=selection.mark
     )
@@ -166,7 +159,7 @@ def _read_target(path: Path, selection: Selection, rows: int, notes: list[str]) 
     if isinstance(source, dict):
         raise InputError(f"{path} holds {len(source)} arrays, but a target is one column")
     if not isinstance(source, Sheet):
-        return as_vector(source, str(path))
+        return arrays.as_vector(source, str(path))
     header = source.header or [""] * source.width
     if source.width > 1 + (bool(source.header) and not header[0]):
         raise InputError(f"{path} has {source.width} columns, but a target is one column")
@@ -275,7 +268,7 @@ def _check_sizes(matrix: Any, names: list[str], name: str) -> None:
     sizes = np.maximum(top, -bottom).ravel()
     faults = []
     for column in np.flatnonzero(~(sizes <= _LARGEST) | ((sizes > 0) & (sizes < 1 / _LARGEST))):
-        values = as_vector(matrix[:, [column]], name)
+        values = arrays.as_vector(matrix[:, [column]], name)
         row = int(np.abs(values).argmax())
         fault = "is outside the limits 1e-100 and 1e100: change its unit"
         fault = fault if np.isfinite(values[row]) else "is not a finite number"

@@ -1,5 +1,6 @@
 """What ImageJ, OME, GDAL and tifffile say of a file, kept true of the result."""
 
+import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,7 +14,7 @@ from deblur.files.pictures.tiff import ome
 from deblur.files.pictures.tiff.microscopy import IMAGEJ_AXES
 
 NO_DATA = 42113
-_DESCRIPTION, _GDAL_METADATA = 270, 42112
+DESCRIPTION, _GDAL_METADATA = 270, 42112
 MAP_TAGS = (34735, _GDAL_METADATA, NO_DATA)
 _MARKS = {"ImageJ": rb"ImageJ=", "OME": rb"(?s).{0,2000}<(\w+:)?OME\b", "": rb'\{.*"shape":'}
 
@@ -42,7 +43,11 @@ def resolution(x: float, y: float, unit: int) -> Directory:
 
 def update(fields: Directory, page: Page, document: Document, *, is_first: bool) -> None:
     """Edit the `fields` of a page of `document`."""
-    text = content(fields, _DESCRIPTION).rstrip(b"\0")
+    text = content(fields, DESCRIPTION).rstrip(b"\0")
+    if is_first and not page.metadata.native and len(document.stack) > 1:
+        # The axes of a stack, as tifffile and the programs built on it read them.
+        sides = page.shape if page.shape[2] > 1 else page.shape[:2]
+        text = json.dumps({"shape": document.stack + sides}).encode()
     kind, pixel = author(text), document.voxel.pixel
     if kind == "":
         text = text.replace(b'"truncated": true', b'"truncated": false')
@@ -54,9 +59,9 @@ def update(fields: Directory, page: Page, document: Document, *, is_first: bool)
             text = _imagej_axes(document.places) + text
         text = _with_imagej_voxel(text, document.voxel.spacing)
     if text:
-        fields[_DESCRIPTION] = Field.of(ASCII, text)
+        fields[DESCRIPTION] = Field.of(ASCII, text)
     else:
-        fields.pop(_DESCRIPTION, None)
+        fields.pop(DESCRIPTION, None)
 
 
 def update_gdal(fields: Directory, page: Page) -> bool:

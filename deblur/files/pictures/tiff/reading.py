@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,17 +17,9 @@ from deblur.files.pictures.lazy import Cache, LazyArray, mapped, upright
 from deblur.files.pictures.model import Colour, Contents, Plane
 from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import MAX_STREAMED_PIXELS, IsRawError, Source
-from deblur.files.pictures.tiff import descriptions, microscopy, ome, tags
-from deblur.files.pictures.tiff.samples import (
-    check_samples,
-    chunk_shape,
-    is_interleaved_jpeg,
-    is_plain,
-    is_ycbcr,
-    palette,
-    stored_samples,
-    triple_order,
-)
+from deblur.files.pictures.tiff import descriptions, microscopy, ome, samples, tags
+from deblur.files.pictures.tiff.descriptions import DESCRIPTION
+from deblur.files.pictures.tiff.samples import chunk_shape, is_plain, is_ycbcr, stored_samples
 
 # Enough decoded strips for a row of restoration tiles across a very wide picture.
 _CACHE_BYTES = 96 * 2**20
@@ -59,7 +51,7 @@ def read(source: Source) -> Contents:
     _check_whole(source, dialect, directories)
     pages, masks = _pictures_and_masks(tiff, directories)
     for page in (*pages, *masks.values()):
-        check_samples(source, page)
+        samples.check_samples(source, page)
     stack, following = _stack(tiff, pages)
     source.check_pages(sum(page.imagedepth for page in pages) * following)
     chunked = [page for page in (*pages, *masks.values()) if not is_plain(page)]
@@ -110,7 +102,7 @@ def _opacity(source: Source, cache: Cache, mask: TiffPage) -> LazyArray:
 
 
 def _fields(source: Source, dialect: Dialect, page: TiffPage) -> Directory:
-    return dialect.unpack(source.read, page.offset, {*tags.STRUCTURE, *tags.UNMOVABLE})
+    return dialect.unpack(source, page.offset, {*tags.STRUCTURE, *tags.UNMOVABLE})
 
 
 def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> None:
@@ -128,7 +120,7 @@ def _check_whole(source: Source, dialect: Dialect, pages: list[TiffPage]) -> Non
         if not is_plain(page):
             source.require(max(map(operator.add, page.dataoffsets, page.databytecounts), default=0))
     # tifffile stops without a word at a page that lies past the end.
-    link = source.read(dialect.link(source.read, pages[-1].offset), dialect.offset.size)
+    link = source.read(dialect.link(source, pages[-1].offset), dialect.offset.size)
     (following,) = dialect.offset.unpack(link)
     if following and following not in (page.offset for page in pages):
         raise source.cut_short()
@@ -174,28 +166,28 @@ def _planes(
     expands = photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej
     extras = _extra_samples(page, photometric)
     coding = _coding(page, photometric, extras)
-    display = coding.displayed
+    display: Callable[[Array], Array] = coding.displayed
     if expands:
-        colours = palette(page)
+        colours = samples.palette(page)
         photometric, coding = PHOTOMETRIC.RGB, Coding(alpha_index=3 if extras else None)
         extras = (EXTRASAMPLE.UNASSALPHA,) if extras else ()
         del fields[tags.COLOUR_MAP]
 
-        def display(samples: Array) -> Array:
-            shown = colours.take(samples[..., 0].astype(np.intp), axis=0, mode="clip")
-            alpha = samples[..., 1:2].astype(colours.dtype) * (np.iinfo(colours.dtype).max // 255)
+        def display(indices: Array) -> Array:
+            shown = colours.take(indices[..., 0].astype(np.intp), axis=0, mode="clip")
+            alpha = indices[..., 1:2].astype(colours.dtype) * (np.iinfo(colours.dtype).max // 255)
             return np.concatenate([shown, alpha], axis=2)
 
-    if expands or turn.swaps_axes:
-        fields = tags.without_shape(fields)
+    if (expands or turn.swaps_axes) and descriptions.author(content(fields, DESCRIPTION)) == "":
+        del fields[DESCRIPTION]  # tifffile's states the old shape.
     if photometric != PHOTOMETRIC.YCBCR:
         fields = {code: field for code, field in fields.items() if code not in _YCBCR_TAGS}
     for layer in range(page.imagedepth * following):
-        samples = mapped(stored_samples(source, cache, page, layer), display)
+        pixels = mapped(stored_samples(source, cache, page, layer), display)
         native = tags.Native(
             fields=fields,
             dialect=dialect,
-            dtype=samples.dtype,
+            dtype=pixels.dtype,
             coding=coding,
             photometric=photometric,
             extra_samples=extras,
@@ -203,17 +195,17 @@ def _planes(
             planar=page.shaped[0] > 1,
             tile=chunk_shape(page)[1:] if page.is_tiled else None,
             mask=None if mask is None else upright(mask, turn),
-            triple_order=triple_order(source, page),
+            triple_order=samples.triple_order(source, page),
         )
-        turned = replace(native, fields=tags.made_upright(fields, turn, samples.shape))
+        turned = replace(native, fields=tags.made_upright(fields, turn, pixels.shape))
         metadata = replace(
             tags.page_metadata(native, is_described=_is_described(page)), native=turned
         )
         has_alpha = coding.alpha_index is not None
-        colour = _COLOURS.get((photometric, samples.shape[2] - has_alpha), "other")
-        plane = Plane.of(samples, metadata, has_alpha=has_alpha, colour=colour, orientation=turn)
+        colour = _COLOURS.get((photometric, pixels.shape[2] - has_alpha), "other")
+        plane = Plane.of(pixels, metadata, has_alpha=has_alpha, colour=colour, orientation=turn)
         yield plane if has_alpha else replace(plane, alpha=native.mask)
-        fields = {code: field for code, field in fields.items() if code != tags.DESCRIPTION}
+        fields = {code: field for code, field in fields.items() if code != DESCRIPTION}
 
 
 def _is_described(page: TiffPage) -> bool:
@@ -226,7 +218,9 @@ def _photometric(page: TiffPage) -> int:
     """What the decoded samples mean."""
     if _PHOTOMETRIC_TAG not in page.tags or page.photometric == PHOTOMETRIC.MASK:
         return PHOTOMETRIC.RGB if page.samplesperpixel in (3, 4) else PHOTOMETRIC.MINISBLACK
-    if page.photometric == PHOTOMETRIC.YCBCR and (is_ycbcr(page) or is_interleaved_jpeg(page)):
+    if page.photometric == PHOTOMETRIC.YCBCR and (
+        is_ycbcr(page) or samples.is_interleaved_jpeg(page)
+    ):
         return PHOTOMETRIC.RGB
     return page.photometric
 

@@ -13,7 +13,6 @@ from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.source import Source
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-_ORIENTATION = 274
 _SAMPLED_TRIPLES = 2**20
 
 
@@ -89,7 +88,7 @@ def stored_samples(source: Source, cache: Cache, page: TiffPage, layer: int) -> 
 def _by_libtiff(source: Source, page: TiffPage) -> Array:
     rgba = imagecodecs.tiff_decode(source.read_all(), index=page.index, asrgb=True)
     # libtiff mirrors by the orientation, but never swaps the axes. Mirroring again undoes it.
-    mirror = Orientation((page.tags.valueof(_ORIENTATION, 1) - 1) % 4 + 1)
+    mirror = Orientation((page.tags.valueof("Orientation", 1) - 1) % 4 + 1)
     return mirror.array(rgba[..., :3])
 
 

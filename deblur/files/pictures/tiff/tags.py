@@ -1,33 +1,24 @@
 """Which TIFF tags stay true of a restored page, and which pass to other formats."""
 
-import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from deblur.errors import InputError
+from deblur.files.pictures import directory as ifd
 from deblur.files.pictures import exif
 from deblur.files.pictures.coding import Coding
-from deblur.files.pictures.directory import (
-    ASCII,
-    BYTE,
-    EXIF,
-    GPS,
-    SHORT,
-    UNDEFINED,
-    Dialect,
-    Directory,
-    Field,
-    content,
-)
+from deblur.files.pictures.directory import EXIF, GPS, SHORT, Dialect, Directory, Field, content
 from deblur.files.pictures.model import Metadata, Page, is_unlike_photograph
 from deblur.files.pictures.orientation import Orientation
 from deblur.files.pictures.tiff import descriptions, ome
+from deblur.files.pictures.tiff.descriptions import DESCRIPTION
 from deblur.imaging.picture.declared import Declared
 from deblur.imaging.picture.raster import Sliceable
 
-SUBFILE_TYPE, DESCRIPTION, COLOUR_MAP, XMP, ICC = 254, 270, 320, 700, 34675
+SUBFILE_TYPE, COLOUR_MAP, XMP, ICC = 254, 320, 700, 34675
 # How the samples are laid out and coded, which the writer states anew.
 STRUCTURE = {
     *range(256, 260), 262, 266, 273, *range(277, 282), 284, 288, 289, 292, 293, 317,
@@ -79,8 +70,8 @@ class Native:
     photometric: int
     extra_samples: tuple[int, ...]
     compression: int
-    planar: bool
-    tile: tuple[int, int] | None
+    planar: bool = False
+    tile: tuple[int, int] | None = None
     # The upright transparency mask, from a directory of its own.
     mask: Sliceable | None = None
     # The byte order of 24-bit samples, which need not be the file's.
@@ -127,13 +118,10 @@ def page_metadata(native: Native, *, is_described: bool) -> Metadata:
     )
 
 
-def _maker_note_warnings(fields: Directory) -> list[str]:
-    inner = fields.get(EXIF)
-    note = content(inner, _MAKER_NOTE) if isinstance(inner, dict) else b""
-    is_tied = bool(note) and not note.startswith(_MOVABLE_NOTES)
-    return [
-        "the camera's maker note moves within the file, so some programs may misread it"
-    ] * is_tied
+def _maker_note_warnings(fields: Directory) -> Iterator[str]:
+    note = content(ifd.child(fields, EXIF), _MAKER_NOTE)
+    if note and not note.startswith(_MOVABLE_NOTES):
+        yield "the camera's maker note moves within the file, so some programs may misread it"
 
 
 def inheritable(fields: Directory) -> Directory:
@@ -154,17 +142,6 @@ def made_upright(fields: Directory, turn: Orientation, size: tuple[int, ...]) ->
         if x in turned and y in turned:
             turned[x], turned[y] = turned[y], turned[x]
     return turned
-
-
-def without_shape(fields: Directory) -> Directory:
-    """For a page whose shape changes: `fields` less a description that states the old one."""
-    stale = descriptions.author(content(fields, DESCRIPTION)) == ""
-    return {code: field for code, field in fields.items() if not (stale and code == DESCRIPTION)}
-
-
-def shape_description(shape: tuple[int, ...]) -> Field:
-    """The axes of a stack, as tifffile and the programs built on it read them."""
-    return Field.of(ASCII, json.dumps({"shape": shape}).encode())
 
 
 def output_fields(page: Page) -> tuple[Directory, list[str]]:
@@ -196,7 +173,7 @@ def output_fields(page: Page) -> tuple[Directory, list[str]]:
         del fields[_TRANSFER_FUNCTION]
         notes.append("the input's transfer function is for another depth, and is left out")
     if metadata.icc:
-        fields[ICC] = Field.of(UNDEFINED, metadata.icc)
+        fields[ICC] = Field.of(ifd.UNDEFINED, metadata.icc)
     if metadata.xmp:
-        fields[XMP] = Field.of(BYTE, metadata.xmp)
+        fields[XMP] = Field.of(ifd.BYTE, metadata.xmp)
     return fields, notes

@@ -3,13 +3,13 @@
 That order lets each page keep its own tags while a stack stays in one run, as ImageJ needs.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, TIFF
 
 from deblur.arrays import Array
 from deblur.files.pictures.coding import Coding
@@ -23,11 +23,7 @@ _STRIP_BYTES, _PLAIN_STRIP_BYTES = 2**18, 2**21
 _LONGEST_HEADER = 16
 # Past this, the directories might not fit under the 4 GiB of a classic TIFF.
 _CLASSIC_BYTES = 3_900_000_000
-_ENCODERS = {
-    COMPRESSION.LZW: "lzw_encode",
-    COMPRESSION.ADOBE_DEFLATE: "deflate_encode",
-    COMPRESSION.ZSTD: "zstd_encode",
-}
+_KEPT_COMPRESSIONS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ZSTD)
 _PHOTOMETRICS = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED}
 
 
@@ -43,9 +39,6 @@ def write(file: IO[bytes], document: Document) -> None:
         fields = tags.output_fields(page)[0]
         if not written:
             dialect = layout.dialect
-            if not page.metadata.native and len(document.stack) > 1:
-                sides = page.shape if page.shape[2] > 1 else page.shape[:2]
-                fields[tags.DESCRIPTION] = tags.shape_description(document.stack + sides)
         descriptions.update(fields, page, document, is_first=not written)
         for part, own_layout, own_fields in _with_mask(page, layout, fields):
             structure, offsets = _write_samples(file, part, replace(own_layout, dialect=dialect))
@@ -97,8 +90,6 @@ def _layout(page: Page) -> Native:
             photometric=_PHOTOMETRICS.get(page.colour, PHOTOMETRIC.MINISBLACK),
             extra_samples=(0,) * others + (EXTRASAMPLE.UNASSALPHA,) * page.has_alpha,
             compression=COMPRESSION.ADOBE_DEFLATE,
-            planar=False,
-            tile=None,
         )
     coding, photometric, compression = native.coding, native.photometric, native.compression
     if page.dtype != native.dtype or (coding.bits or 8) < 8:
@@ -108,7 +99,7 @@ def _layout(page: Page) -> Native:
         coding = replace(coding, bits=None, inverted=False)
         if coding.signed_chroma and page.dtype.kind == "f":
             photometric, coding = PHOTOMETRIC.ICCLAB, replace(coding, signed_chroma=False)
-    if compression != COMPRESSION.NONE and compression not in _ENCODERS:
+    if compression not in _KEPT_COMPRESSIONS:
         compression = COMPRESSION.ADOBE_DEFLATE
     tile = native.tile if native.tile and not any(side % 16 for side in native.tile) else None
     return replace(
@@ -127,7 +118,6 @@ def _write_samples(file: IO[bytes], page: Page, layout: Native) -> tuple[Directo
         and page.dtype.itemsize <= 4
         and not layout.coding.bits
     )
-    encode = _encoder(layout, predicts=predicts)
     parts = [slice(c, c + 1) for c in range(channels)] if layout.planar else [slice(None)]
     places: list[list[tuple[int, int]]] = [[] for _ in parts]
     for strip in page.strips(tall):
@@ -136,7 +126,8 @@ def _write_samples(file: IO[bytes], page: Page, layout: Native) -> tuple[Directo
             if layout.tile and chunk.shape[:2] != layout.tile:
                 chunk = np.pad(chunk, ((0, tall - len(chunk)), (0, wide - chunk.shape[1]), (0, 0)))
             for part, place in zip(parts, places, strict=True):
-                place.append((file.tell(), file.write(encode(chunk[..., part]))))
+                encoded = _encoded(chunk[..., part], layout, predicts=predicts)
+                place.append((file.tell(), file.write(encoded)))
     offsets, counts = zip(*(each for place in places for each in place), strict=True)
     shorts = {
         258: [layout.coding.bits or 8 * page.dtype.itemsize] * channels,
@@ -158,26 +149,22 @@ def _write_samples(file: IO[bytes], page: Page, layout: Native) -> tuple[Directo
     return fields | {code: Field.of(LONG, values) for code, values in longs.items()}, list(offsets)
 
 
-def _encoder(layout: Native, *, predicts: bool) -> Callable[[Array], Any]:
-    def encode(chunk: Array) -> Any:
-        chunk = plain(chunk)
-        if predicts:
-            chunk = imagecodecs.delta_encode(chunk, axis=1)
-        if layout.coding.bits:
-            chunk = _packed(chunk, layout.coding.bits, layout.triple_order)
-        data = chunk.astype(chunk.dtype.newbyteorder(layout.dialect.order), copy=False)  # type: ignore[arg-type]
-        flat = data.reshape(-1).view(np.uint8)
-        if layout.compression == COMPRESSION.NONE:
-            return flat
-        return getattr(imagecodecs, _ENCODERS[COMPRESSION(layout.compression)])(flat)
-
-    return encode
+def _encoded(chunk: Array, layout: Native, *, predicts: bool) -> Any:
+    chunk = plain(chunk)
+    if predicts:
+        chunk = imagecodecs.delta_encode(chunk, axis=1)
+    if layout.coding.bits:
+        chunk = _packed(chunk, layout.coding.bits, layout.triple_order)
+    data = chunk.astype(chunk.dtype.newbyteorder(layout.dialect.order), copy=False)  # type: ignore[arg-type]
+    flat = data.reshape(-1).view(np.uint8)
+    if layout.compression == COMPRESSION.NONE:
+        return flat
+    return TIFF.COMPRESSORS[layout.compression](flat)
 
 
 def _packed(chunk: Array, bits: int, order: str | None) -> Array:
     """Samples of `bits` each, most significant first, with every row on a new byte."""
-    octets = chunk.astype(chunk.dtype.newbyteorder(">")).view(np.uint8)
     if bits == 24 and order == "<":
-        return octets.reshape(len(chunk), -1, 4)[..., :0:-1].reshape(len(chunk), -1)
-    spread = np.unpackbits(octets.reshape(len(chunk), -1, chunk.itemsize), axis=2)
-    return np.packbits(spread[..., -bits:].reshape(len(chunk), -1), axis=1)
+        return chunk.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :3]
+    packed = imagecodecs.packints_encode(chunk.ravel(), bits, runlen=chunk[0].size)
+    return np.frombuffer(packed, np.uint8)

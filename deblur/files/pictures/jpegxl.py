@@ -1,4 +1,7 @@
-"""Reading and writing JPEG XL: lossy at high quality if it came so, and otherwise lossless."""
+"""JPEG XL: lossy at high quality if it came so, and otherwise lossless.
+
+libjxl codes the pixels, through imagecodecs; the header and the boxes are ours.
+"""
 
 import io
 import math
@@ -12,11 +15,11 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.files.pictures import codes, exif
+from deblur.files.pictures import jpegxl_header as headers
 from deblur.files.pictures.boxes import boxes, left_out, packed
 from deblur.files.pictures.coding import Coding
 from deblur.files.pictures.jpeg import segments as jpeg
-from deblur.files.pictures.jpegxl import header as headers
-from deblur.files.pictures.jpegxl.header import Header
+from deblur.files.pictures.jpegxl_header import Header
 from deblur.files.pictures.lazy import Cache, mapped
 from deblur.files.pictures.model import Contents, Document, Metadata, Page, Plane
 from deblur.files.pictures.source import Source
@@ -55,11 +58,10 @@ def read(source: Source) -> Contents:
         notes.append("the input's colour profile cannot be read, so its colours pass for sRGB")
     names = ("custom colour coding",) * (not (header.codes or header.has_profile))
     names += ("intensity target",) * (header.tone_mapping != headers.DEFAULT)
-    metadata = Metadata(
+    metadata = Metadata.of(
+        block,
         icc=icc,
-        exif=block,
         xmp=found.get(b"xml ", b""),
-        dpi=exif.dots_per_inch(exif.unpack(block)),
         native=header,
         native_names=names,
         codes=header.codes and codes.unless_plain(*header.codes, icc),
