@@ -3,10 +3,9 @@
 import typer
 
 from deblur.cli.options import GroupedHelp
-from deblur.cli.solve.lasso import lasso
 from deblur.cli.solve.links import links
-from deblur.cli.solve.logistic import logistic
 from deblur.cli.solve.problem_files import control, feasibility, heron, inclusion, saddle
+from deblur.cli.solve.regression import lasso, logistic
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 

@@ -80,7 +80,8 @@ def test_a_rare_class_shows_what_no_model_would_score(cli):
     rows = (f"{row % 7},{'ill' if row % 25 == 0 else 'well'}\n" for row in range(200))
     Path("t.csv").write_text("x,y\n" + "".join(rows))
     assert (
-        "Always answering well would class 96.0% rightly" in cli("solve", "logistic", "t.csv").out
+        "Always answering well would classify 96.0% correctly"
+        in cli("solve", "logistic", "t.csv").out
     )
     assert cli("solve", "logistic", "t.csv", "--json").records[0]["majority_share"] == 0.96
 
