@@ -134,9 +134,8 @@ def merge(frames: Iterable[ArrayLike]) -> Array:
     check_frames(named)
     first, dtype = rasters[0], arrays[0].dtype
     with Workers() as workers, TemporaryDirectory() as folder:
-        pipeline = Pipeline(Settings(), workers)
-        room = Budget().room(pipeline.least_memory(first.shape, 4), "a frame")
-        merger = Merger(pipeline, Path(folder), room)
+        least = Pipeline(Settings(), workers).least_memory(first.shape, 4)
+        merger = Merger(workers, Path(folder), Budget().room(least, "a frame"))
         bands = list(merger.merged(named).samples(first, dtype))
     _warn(f"{name} is left out: {reason}" for name, reason in merger.left_out.items())
     return np.concatenate(bands, dtype=dtype).reshape(arrays[0].shape)

@@ -14,14 +14,13 @@ from deblur.cli.inputs import Search
 from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, is_stream
 from deblur.files.pictures.reading import Picture, open_picture
-from deblur.files.pictures.writing import plan_output
+from deblur.files.pictures.writing import Output, plan_output
 from deblur.imaging.merging.merge import LEAST_MEMORY, REFOCUSING, Frame, Merger, check_frames
 from deblur.imaging.merging.scratch import Scratch
 from deblur.imaging.picture import views
 from deblur.imaging.picture.preview import Preview
 from deblur.imaging.picture.raster import Raster, bands
 from deblur.imaging.pipeline import Pipeline
-from deblur.imaging.settings import Settings
 from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.workers import Workers
 from deblur_kernels import threads
@@ -66,15 +65,14 @@ class MergeJob:
             )
             room = budget.room(fixed + least, "these frames") - fixed
             with TemporaryDirectory(prefix=".deblur-", dir=beside) as folder:
-                merger = Merger(Pipeline(Settings(), workers), Path(folder), room, show)
+                merger = Merger(workers, Path(folder), room, show)
                 with threads.limited_to(workers.count):
                     scene = merger.merged(frames)
-                self._write(first, scene, len(frames) - len(merger.left_out))
+                self._write(first, output, scene, len(frames) - len(merger.left_out))
         return merger
 
-    def _write(self, first: Picture, scene: Scratch, count: int) -> None:
+    def _write(self, first: Picture, output: Output, scene: Scratch, count: int) -> None:
         plane, raster = first.planes[0], _raster(first)
-        output = plan_output(first, self._output, self._depth, strip=self._strip)
         may_grow = output.may_grow and raster.declared.is_measured
         if may_grow and any(scene[each].max() > raster.ceiling for each in bands(scene.size)):
             output = plan_output(first, self._output, "float", strip=self._strip)

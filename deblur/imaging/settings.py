@@ -141,7 +141,8 @@ class Settings(Tuning):
 
     def __post_init__(self) -> None:
         for name, choices in (("quality", Quality), ("boundary", Boundary), ("prior", Prior)):
-            check_choice(name, getattr(self, name), get_args(choices))
+            if (value := getattr(self, name)) not in (None, *get_args(choices)):
+                raise InputError(f"unknown {name} '{value}': use {', '.join(get_args(choices))}")
         check_range("noise", self.noise, 0, math.inf)
         check_range("lambda", self.weight, 0, math.inf)
         check_range("strength", self.strength, 0.1, 10)
@@ -221,13 +222,8 @@ class Settings(Tuning):
             able = " or ".join(name for name, kind in table.PRIORS.items() if kind.takes_volumes)
             raise InputError(f"the {names[0]} prior restores planes: a volume needs {able}")
         # A noise level says that the noise is even, and each prior has its own units for λ.
-        is_open = self.prior is None and self.noise is None and self.weight is None
-        return names + table.counting_photons(self) if is_open and dimensions == 2 else names
-
-
-def check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
-        raise InputError(f"unknown {name} '{value}': use {', '.join(choices)}")
+        is_undecided = self.prior is None and self.noise is None and self.weight is None
+        return names + table.counting_photons(self) if is_undecided and dimensions == 2 else names
 
 
 def check_range(

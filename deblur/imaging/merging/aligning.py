@@ -1,4 +1,4 @@
-"""Laying one frame on another: a shift, a turn and a scale, and then its exposure."""
+"""Registering one frame to another: a shift, a rotation and a scale, and then its exposure."""
 
 import math
 from dataclasses import dataclass
@@ -22,8 +22,8 @@ _COARSEST, _FINEST = 200, 2100
 #: Shifts are measured in so many windows along each side, of at most this side.
 _WINDOWS, _SIDE = 4, 192
 #: Frames show one scene if a filter of one explains this share of the other's detail, or, as
-#: under long blurs, this share of its light and shade.
-_ALIKE_DETAIL, _ALIKE_SHADE = 0.25, 0.72
+#: under long blurs, this share of its shading.
+_SAME_DETAIL, _SAME_SHADING = 0.25, 0.72
 _SPLINE_REACH = 8
 
 
@@ -88,20 +88,20 @@ def aligned(frame: Pyramid, other: Pyramid, known: Alignment) -> Alignment | Non
     """The alignment of `frame`, by way of an `other` that is aligned. None for another scene."""
     (halvings, moving), (_, fixed) = frame.levels[0], other.levels[0]
     matrix = _rescaled(_shift(_shift_between(fixed, moving)), halvings)
-    doubt = math.inf
+    uncertainty = math.inf
     for level in (0, *range(len(frame.levels))):
         (halvings, moving), (_, fixed) = frame.levels[level], other.levels[level]
         local = _rescaled(matrix, -halvings)
         correction, own = _correction(fixed, moving, local)
-        if level and own > 2 * doubt:  # A wide blur leaves a finer level nothing to go by.
+        if level and own > 2 * uncertainty:  # A wide blur leaves a finer level nothing to go by.
             break
-        matrix, doubt = _rescaled(local @ correction, halvings), own
-    matrix = shrunk(matrix, doubt, 2**halvings * np.array(fixed.shape) / 2)
+        matrix, uncertainty = _rescaled(local @ correction, halvings), own
+    matrix = shrunk(matrix, uncertainty, 2**halvings * np.array(fixed.shape) / 2)
     local = _rescaled(matrix, -frame.levels[0][0])
     moved = np.array([_warped(each, local, each.shape, 1) for each in frame.coarsest])
     inside = ndimage.affine_transform(np.ones(moved.shape[1:]), local, order=0) > 0
     fixed = known.gain * other.coarsest + known.offset
-    if inside.mean() < 1 / 4 or not _are_alike(luma(moved), luma(fixed), inside):
+    if inside.mean() < 1 / 4 or not _show_one_scene(luma(moved), luma(fixed), inside):
         return None
     pairs = zip(moved, fixed, strict=True)
     fits = np.array([_exposure(*pair, inside, has_offset=frame.has_offset) for pair in pairs])
@@ -109,11 +109,11 @@ def aligned(frame: Pyramid, other: Pyramid, known: Alignment) -> Alignment | Non
     return Alignment(matrix @ known.matrix, gain, offset)
 
 
-def shrunk(matrix: Array, doubt: float, middle: Array) -> Array:
-    """Without as much of its turn and scale about `middle` as may be error (James and Stein)."""
+def shrunk(matrix: Array, uncertainty: float, middle: Array) -> Array:
+    """With its rotation and scale about `middle` shrunk by their uncertainty (James–Stein)."""
     change = matrix[:2, :2] - np.eye(2)
-    unsure = change * min(doubt**2 / (np.sum(change**2) / 2 + 1e-20), 1)
-    return matrix - np.vstack([np.column_stack([unsure, -unsure @ middle]), np.zeros(3)])
+    excess = change * min(uncertainty**2 / (np.sum(change**2) / 2 + 1e-20), 1)
+    return matrix - np.vstack([np.column_stack([excess, -excess @ middle]), np.zeros(3)])
 
 
 def _rescaled(matrix: Array, doublings: int) -> Array:
@@ -132,7 +132,7 @@ def _warped(plane: Array, matrix: Array, shape: tuple[int, ...], order: int) -> 
 
 
 def _shift_between(fixed: Array, moving: Array) -> Array:
-    """Phase alone would follow the zeros of the two blurs, so slopes are correlated instead."""
+    """Band-passed cross-correlation. Phase alone would follow the zeros of the two blurs."""
     taper = np.outer(*map(np.hanning, fixed.shape)) ** 0.5
     details = (taper * (each - ndimage.gaussian_filter(each, 4)) for each in (moving, fixed))
     first, second = (ndimage.gaussian_filter(each, 1) + 1e-9 for each in details)
@@ -140,7 +140,7 @@ def _shift_between(fixed: Array, moving: Array) -> Array:
 
 
 def _correction(fixed: Array, moving: Array, matrix: Array) -> tuple[Array, float]:
-    """What most windows agree that `matrix` lacks, and how far its turn and scale may be off."""
+    """The RANSAC correction to `matrix`, and the uncertainty of its rotation and scale."""
     shape = tuple(min(_SIDE, side // 2) for side in fixed.shape)
     spans = (np.linspace(0, a - b, _WINDOWS) for a, b in zip(fixed.shape, shape, strict=True))
     corners = np.array(list(product(*spans))).astype(int)
@@ -170,7 +170,7 @@ def _exposure(moving: Array, fixed: Array, inside: Array, *, has_offset: bool) -
     return np.array([1 + fit[0], fit[1]])
 
 
-def _are_alike(moving: Array, fixed: Array, inside: Array) -> bool:
+def _show_one_scene(moving: Array, fixed: Array, inside: Array) -> bool:
     def explained(first: Array, second: Array, lags: range) -> float:
         terms = [np.roll(first * inside, lag, (0, 1))[inside] for lag in product(lags, repeat=2)]
         design, wanted = np.array([*terms, np.ones(inside.sum())]).T, second[inside]
@@ -179,5 +179,5 @@ def _are_alike(moving: Array, fixed: Array, inside: Array) -> bool:
 
     details = (ndimage.gaussian_laplace(each, 2.5) for each in (moving, fixed))
     shades = (ndimage.gaussian_filter(each, 4) for each in (moving, fixed))
-    is_alike = explained(next(details), next(details), range(-6, 7, 3)) > _ALIKE_DETAIL
-    return is_alike or explained(next(shades), next(shades), range(1)) > _ALIKE_SHADE
+    is_alike = explained(next(details), next(details), range(-6, 7, 3)) > _SAME_DETAIL
+    return is_alike or explained(next(shades), next(shades), range(1)) > _SAME_SHADING

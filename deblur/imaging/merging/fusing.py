@@ -32,12 +32,12 @@ def sharpest(frames: Iterator[Array], noise: float, halvings: int) -> Array:
     Each frame is compared with the last, after so many `halvings`, since their blurs differ least.
     """
     last = _filled(next(frames))
-    scene, total = last.copy(), _merit(luma(last), noise) ** _POWER
+    scene, total = last.copy(), _focus_measure(luma(last), noise) ** _POWER
     for planes in frames:
         missing = np.isnan(planes[0])
         planes = np.where(missing, last, planes)
         agreement = _agreement(planes, last, noise, halvings)
-        weight = (_merit(luma(planes), noise) * agreement) ** _POWER
+        weight = (_focus_measure(luma(planes), noise) * agreement) ** _POWER
         weight *= ~ndimage.maximum_filter(missing, 5)
         total += weight
         scene += (weight / total).astype(np.float32) * (planes - scene)
@@ -86,8 +86,8 @@ def _or_else(planes: Array, fallback: Array) -> Array:
     return np.where(np.isnan(planes), fallback, planes)
 
 
-def _merit(grey: Array, noise: float) -> Array:
-    """Where there is no detail, what lies around has the say."""
+def _focus_measure(grey: Array, noise: float) -> Array:
+    """Fine energy over the noise's. Where there is no detail, the surroundings decide."""
     near = fine_energy(grey).astype(float) / noise**2
     return near + 0.3 * pooled(near, 21) + 0.1
 
@@ -96,7 +96,7 @@ def _agreement(planes: Array, last: Array, noise: float, halvings: int) -> Array
     """From 0 to 1: whether a blur of either explains the other, as it cannot if a thing moved."""
     one, other = zoom.halved(planes, halvings), zoom.halved(last, halvings)
     misfit = np.minimum(_misfit(one, other, noise), _misfit(other, one, noise))
-    # A thing is whole, so a plain misfit takes the slighter ones around it along.
+    # Hysteresis: a clear misfit spreads over the slighter ones that touch it.
     moved = ndimage.binary_dilation(pooled(misfit, 7) > 3, iterations=12, mask=misfit > 1 / 2)
     moved = pooled(ndimage.maximum_filter(moved, 5).astype(np.float32), 3)
     return (1 - 1.1 * in_cells(moved, last.shape[1:], *map(np.arange, last.shape[1:]))).clip(0, 1)

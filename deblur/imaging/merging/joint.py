@@ -28,8 +28,8 @@ from deblur.solver.maps import Form, Map
 #: lighting, and is left alone.
 _BANDS = np.array([0.005, 0.02, 0.08, 0.3, 1, 3])
 _STEPS = 2
-#: A wrong tone curve is common to the frames too, so only this share of E is believed.
-_BELIEVED = 0.5
+#: A wrong tone curve is common to the frames too, so only this share of E is used.
+_SHRINKAGE = 0.5
 #: An outlier has this many times the median energy, and this share of the detail's.
 _OUTLIER, _MISFIT = 6, 0.1
 
@@ -64,22 +64,25 @@ class Joint(Map):
 
     def __call__(self, x: Array) -> Array:
         spectra = forward(x)
-        pull, (metric, own_pulls, own_metrics) = 0 * spectra, np.zeros((3, *self._bands.shape))
+        descent = np.zeros_like(spectra)
+        metric, own_descents, own_metrics = np.zeros((3, *self._bands.shape))
         # The frame that the start came from would else have all the weight.
         typical = np.exp(self.misfits.mean(axis=0))
         for blur, residual, noise in self._fits(spectra):
             weight = (1 / (noise + typical)).astype(np.float32)[self._bands]
             residual *= weight * blur.conj()
             weight *= np.abs(blur) ** 2
-            pull, metric = pull + residual, metric + weight
-            own_pulls += np.abs(luma(residual)) ** 2
+            descent, metric = descent + residual, metric + weight
+            own_descents += np.abs(luma(residual)) ** 2
             own_metrics += np.square(weight, dtype=float)
         # What the residuals of different frames have in common is the scene's error.
-        common = self._by_band(np.abs(luma(pull)) ** 2 - own_pulls) / (np.sum(self._taper**2) + 1)
-        error = _BELIEVED * common / (self._by_band(metric**2 - own_metrics) + 1e-9)
+        cross_power = np.abs(luma(descent)) ** 2 - own_descents
+        common = self._by_band(cross_power) / (np.sum(self._taper**2) + 1)
+        error = _SHRINKAGE * common / (self._by_band(metric**2 - own_metrics) + 1e-9)
         error = error.clip(0, self._by_band(np.abs(luma(spectra)) ** 2) / self._taper.size)
         error = error[self._bands] * (self._bands > 0)
-        return x + backward(pull * (error / (error * metric + 1)).astype(np.float32), self._shape)
+        step = (error / (error * metric + 1)).astype(np.float32)
+        return x + backward(descent * step, self._shape)
 
     def read_out(self, x: Array) -> Array:
         return self._tone.stored(x[self._inside])

@@ -1,4 +1,4 @@
-"""From frames to one scene: align them, fuse a first estimate, and solve under all of them."""
+"""From frames to one scene: align them, fuse a first estimate, and fit it to all of them."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -28,14 +28,15 @@ from deblur.imaging.plan import Plan
 from deblur.imaging.sensor.tone import STRAIGHT
 from deblur.imaging.settings import Settings
 from deblur.imaging.tiling.blending import Blender
+from deblur.imaging.tiling.workers import Workers
 from deblur_kernels import threads
 
 #: What the tiles take, whatever the frames' size and count.
 LEAST_MEMORY = 250_000_000
 REFOCUSING = Settings(prior="auto", everywhere=True)
-#: Of the first frame and the sharpest others, a few are restored alone and the most are solved
-#: under. A stack is solved under the few, since fusing has taken what the rest show.
-_FEW, _MOST = 4, 12
+#: Of the first frame and the sharpest others, so many are restored alone, and so many fitted in
+#: the joint solve. A stack fits only the first number, since fusing has taken what the rest show.
+_MOST_RESTORED, _MOST_FITTED = 4, 12
 _LEAST_REACH, _LEAST_CORE = 12, 160
 #: Frames are compared at about this size, for what moved.
 _COMPARED_SIDE = 700
@@ -45,8 +46,8 @@ _MOST_NOISE = 3
 _STACK_GAIN = 0.35
 #: A stack is left alone under the first radius of defocus, and restored in full above the second.
 _RADII = (2, 3)
-#: The corners of a shaken frame are unsure by this share of what its path exceeds this width by.
-_UNSURE, _SHORT_PATH = 0.2, 60
+#: The corners of a shaken frame may be off by this share of its path's excess over this width.
+_CORNER_ERROR, _SHORT_PATH = 0.2, 60
 #: A first estimate counts by this power of how little it leaves of the other frames.
 _PREFERENCE = 2
 
@@ -104,12 +105,12 @@ class Merger:
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        workers: Workers,
         folder: Path,
         room: int,
         show: Callable[[float, str | None], None] = lambda share, stage: None,
     ) -> None:
-        self._pipeline, self._room, self._show = pipeline, room, show
+        self._pipeline, self._room, self._show = Pipeline(Settings(), workers), room, show
         self._paths = (folder / str(number) for number in count())
         self._reach, self._tone = _LEAST_REACH, STRAIGHT
         self._stages: list[str] = []
@@ -131,14 +132,15 @@ class Merger:
         sharpness = details.mean(axis=1)
         is_stack = details.max(axis=0).mean() - sharpness.max() > _STACK_GAIN
         self._noise, others = usual, sorted(range(1, len(kept)), key=lambda n: -sharpness[n])
-        self._solved_under = [kept[n] for n in [0, *others][: _FEW if is_stack else _MOST]]
+        most = _MOST_RESTORED if is_stack else _MOST_FITTED
+        self._fitted = [kept[n] for n in [0, *others][:most]]
         plans = [] if is_stack else list(self._plans())
         self.is_shaken = any(each.spec.startswith(("shake", "motion")) for each in plans)
         if self.is_shaken:
             return self._solved(self._accumulated(plans))
-        start = self._stored(partial(self._picked, kept), "Fusing")
+        start = self._stored(partial(self._stacked, kept), "Fusing")
         # The map's prior is fitted to photographs, and would smooth measurements in patches.
-        may_restore = is_stack and not self._like.declared.is_measured
+        may_restore = is_stack and not self._reference.declared.is_measured
         return self._solved(self._refocused(start) if may_restore else start)
 
     def _aligned(self, frames: Sequence[Frame]) -> Iterator[_Aligned]:
@@ -149,7 +151,7 @@ class Merger:
             with frame.opened() as raster:
                 pyramid = Pyramid.of(raster)
                 if last is None:
-                    self._like, self._samples = raster, liveliest(raster, 384, 3)
+                    self._reference, self._samples = raster, liveliest(raster, 384, 3)
                 if not (alignment := aligned(pyramid, *last) if last else UNMOVED):
                     self.left_out[frame.name] = "it shows another scene"
                     continue
@@ -157,18 +159,18 @@ class Merger:
             yield _Aligned.of(frame, alignment, planes, raster)
 
     def _stored(self, read: Callable[[Window], Array], stage: str | None = None) -> Scratch:
-        planes = Scratch(next(self._paths), self._like)
+        planes = Scratch(next(self._paths), self._reference)
         planes.fill(read, partial(self._advance, stage) if stage else lambda share: None)
         return planes
 
-    def _picked(self, frames: Sequence[_Aligned], tile: Window) -> Array:
+    def _stacked(self, frames: Sequence[_Aligned], tile: Window) -> Array:
         halvings, wide, inner = self._compared(tile)
         planes = (each.planes[wide] for each in frames)
         return fusing.sharpest(planes, self._noise, halvings)[:, *inner]
 
     def _compared(self, tile: Window) -> tuple[int, Window, Window]:
         """How often frames are halved to find what moved, and the `tile` widened for that."""
-        size = self._like.size
+        size = self._reference.size
         halvings = max(round(math.log2(max(size) / _COMPARED_SIDE)), 1)
         return halvings, *widened(tile, max(fusing.MARGIN << halvings, fusing.BLOCK), size)
 
@@ -184,20 +186,20 @@ class Merger:
         return self._restored(pipeline, raster, plan)
 
     def _plans(self) -> Iterator[Plan]:
-        for number, each in enumerate(self._solved_under[:_FEW]):
-            self._advance("Finding the blur", number / _FEW)
+        for number, each in enumerate(self._fitted[:_MOST_RESTORED]):
+            self._advance("Finding the blur", number / _MOST_RESTORED)
             with each.frame.opened() as raster:
                 yield self._pipeline.plan(raster)
 
     def _restored(self, pipeline: Pipeline, raster: Raster, plan: Plan) -> Scratch:
-        planes = Scratch(next(self._paths), self._like)
+        planes = Scratch(next(self._paths), self._reference)
         for core, samples in pipeline.start(raster, plan, 4, self._room).tiles(np.dtype("f")):
             planes[core] = channels_first(raster.units.to_working(samples))
         return planes
 
     def _accumulated(self, plans: Sequence[Plan]) -> Scratch:
         """The frames that have `plans`, each restored alone, and then fused."""
-        restored, frames = [], self._solved_under[: len(plans)]
+        restored, frames = [], self._fitted[: len(plans)]
         for number, (each, plan) in enumerate(zip(frames, plans, strict=True)):
             self._advance("Restoring", number / len(plans))
             with each.frame.opened() as raster:
@@ -212,11 +214,11 @@ class Merger:
         order = np.argsort(misfits)
         weights = np.exp(-_PREFERENCE * (misfits[order] - misfits.min()))
         moves = _realigned(restored, moves, order[0], width_of(plans[0].psf))
-        # A turn between the estimate and all the frames would pass for an error of the scene.
-        turn = np.linalg.inv(frames[order[0]].alignment.matrix) @ moves[order[0]].matrix
-        others = (each.alignment for each in self._solved_under[len(moves) :])
-        moves += [replace(each, matrix=each.matrix @ turn) for each in others]
-        for each, move in zip(self._solved_under, moves, strict=True):
+        # A rotation between the estimate and all the frames would pass for an error of the scene.
+        rotation = np.linalg.inv(frames[order[0]].alignment.matrix) @ moves[order[0]].matrix
+        others = (each.alignment for each in self._fitted[len(moves) :])
+        moves += [replace(each, matrix=each.matrix @ rotation) for each in others]
+        for each, move in zip(self._fitted, moves, strict=True):
             with each.frame.opened() as raster:
                 each.planes.fill(partial(move.read, raster))
 
@@ -232,8 +234,8 @@ class Merger:
         return np.mean([each.misfits[:, 2:-1].mean(axis=1) for each in joints], axis=0)
 
     def _joint(self, start: Callable[[Window], Array], core: Window) -> tuple[Joint, Window]:
-        wide, inner = widened(core, 3 * self._reach // 2 + 8, self._like.size)
-        frames = self._solved_under
+        wide, inner = widened(core, 3 * self._reach // 2 + 8, self._reference.size)
+        frames = self._fitted
         views = [View(partial(each.planes.__getitem__, wide), each.noise) for each in frames]
         planes = start(wide)
         planes = np.nan_to_num(np.where(np.isnan(planes), views[0].read(), planes))
@@ -241,8 +243,8 @@ class Merger:
 
     def _solved(self, start: Scratch) -> Scratch:
         rows, columns = (_parts(side, max(_LEAST_CORE, 3 * self._reach)) for side in start.size)
-        blender = Blender(self._like.shape, min(rows[0].stop, columns[0].stop) // 8)
-        scene = Scratch(next(self._paths), self._like)
+        blender = Blender(self._reference.shape, min(rows[0].stop, columns[0].stop) // 8)
+        scene = Scratch(next(self._paths), self._reference)
 
         def solved(window: Window) -> Array:
             joint, inner = self._joint(start.__getitem__, window)
@@ -275,8 +277,8 @@ def _realigned(
 
     # The first frame has no one angle, if it turned as it shook.
     anchor, middle = by_way_of(best, 0, moves[0]), np.array(restored[0].size) / 2
-    doubt = _UNSURE * max(first_blur - _SHORT_PATH, 0) / np.hypot(*middle)
-    anchor = replace(anchor, matrix=shrunk(anchor.matrix, doubt, middle))
+    uncertainty = _CORNER_ERROR * max(first_blur - _SHORT_PATH, 0) / np.hypot(*middle)
+    anchor = replace(anchor, matrix=shrunk(anchor.matrix, uncertainty, middle))
     return [by_way_of(number, best, anchor) for number in range(len(restored))]
 
 
