@@ -1,6 +1,7 @@
 """Each setting does what it says, under every prior that has it, from Python and the command."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,12 @@ from scipy import ndimage
 from skimage import data
 
 import deblur
+from deblur.imaging.experiment.comparison import Race
 from deblur.imaging.experiment.metrics import psnr
+from deblur.imaging.experiment.simulation import Experiment
+from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.wavelet.prior import WaveletPrior
+from deblur.imaging.settings import Settings, named_psf
 
 CAMERA, CROP = data.camera()[100:168, 200:268] / 255, np.s_[10:-10, 10:-10]
 SCENE = CAMERA[CROP]
@@ -169,8 +174,13 @@ def test_compare_solves_the_problem_that_its_options_state(cli):
         arguments = ("compare", "scene.npy", "--methods", "fb", "--iterations", 60, "--json")
         return cli(*arguments, "--psf", "box:3", *options).records[0]["results"][0]["objective"]
 
-    changes = ["--boundary=periodic", "--step=0.1", "--wavelet=db2", "--levels=1", "--tolerance=1"]
+    changes = {"boundary": "periodic", "step": 0.1, "wavelet": "db2", "levels": 1, "tolerance": 1}
+    usual = Settings(named_psf("box:3"), 0.0, boundary="reflect", iterations=60)
+    found = {name: objective(f"--{name}={value}") for name, value in changes.items()}
+    for name, value in changes.items():
+        experiment = Experiment(Raster(np.atleast_3d(SCENE)), replace(usual, **{name: value}), 0)
+        assert found[name] == pytest.approx(Race(experiment, ["fb"]).run().results[0].objective)
     weighed = objective("--lambda=0.01")
-    assert len({objective(), weighed, *map(objective, changes)}) == 2 + len(changes)
+    assert len({objective(), weighed, *found.values()}) == 2 + len(changes)
     (row,) = deblur.compare(SCENE, ["fb"], psf="box:3", weight=0.01, iterations=60).results
     assert row.objective == pytest.approx(weighed)
