@@ -179,7 +179,8 @@ def test_compare_solves_the_problem_that_its_options_state(cli):
     found = {name: objective(f"--{name}={value}") for name, value in changes.items()}
     for name, value in changes.items():
         experiment = Experiment(Raster(np.atleast_3d(SCENE)), replace(usual, **{name: value}), 0)
-        assert found[name] == pytest.approx(Race(experiment, ["fb"]).run().results[0].objective)
+        (row,) = Race(experiment, ["fb"]).run(history=False).results
+        assert found[name] == pytest.approx(row.objective)
     weighed = objective("--lambda=0.01")
     assert len({objective(), weighed, *found.values()}) == 2 + len(changes)
     (row,) = deblur.compare(SCENE, ["fb"], psf="box:3", weight=0.01, iterations=60).results
