@@ -2,8 +2,10 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +20,9 @@ class Spool:
 
     def __init__(self, folder: Path | None = None) -> None:
         self._folder = folder
-        self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115 (`close` does)
-        #: For each plane, the columns of each of its tiles and the tile's offset in the file.
-        self._tiles: dict[int, list[tuple[slice, int]]] = defaultdict(list)
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (`close` does)
+        #: For each plane, the columns of each of its tiles, and what reads the tile back.
+        self._tiles: dict[int, list[tuple[slice, Callable[[], Array]]]] = defaultdict(list)
 
     def add_bands(self, plane: int, bands: Iterable[Array]) -> None:
         for band in bands:
@@ -33,26 +35,31 @@ class Spool:
 
     def bands(self, plane: int) -> Iterator[Array]:
         places = self._tiles[plane]
-        tiles = (((slice(None), columns), self._load(offset)) for columns, offset in places)
+        tiles = (((slice(None), columns), load()) for columns, load in places)
         return bands_of(tiles, width=places[-1][0].stop)
 
     def close(self) -> None:
-        self._file.close()
+        self._file.raw.close()  # What a full disk has left in the buffer is not wanted.
 
     def _add(self, plane: int, columns: slice, samples: Array) -> None:
-        self._tiles[plane].append((columns, self._file.tell()))
+        load = partial(self._load, self._file.tell(), samples.shape, samples.dtype)
+        self._tiles[plane].append((columns, load))
         try:
-            np.save(self._file, np.ascontiguousarray(samples))
+            # np.save would not report a disk that fills during the last kilobytes.
+            self._file.write(np.ascontiguousarray(samples).data)
+            self._file.flush()
         except OSError as error:
             advice = "" if self._folder else "; TMPDIR may name a roomier folder"
             raise InputError(
                 f"cannot keep the result in {self._folder or tempfile.gettempdir()}: "
-                f"{error.strerror or 'the disk is full'}{advice}"
+                f"{error.strerror}{advice}"
             ) from None
 
-    def _load(self, offset: int) -> Array:
+    def _load(self, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
         self._file.seek(offset)
-        return np.load(self._file)
+        samples = np.empty(shape, dtype)
+        self._file.readinto(samples.data)
+        return samples
 
 
 def bands_beside(streams: list[Iterator[Array]], height: int) -> Iterator[Array]:
