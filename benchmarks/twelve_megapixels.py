@@ -1,10 +1,11 @@
 """Whole-process time and peak memory on 12 megapixels of colour, beside `richardson_lucy`.
 
-    python -m benchmarks.twelve_megapixels [richardson_lucy] [fast] [default] [best] [shake]
+    python -m benchmarks.twelve_megapixels [richardson_lucy fast default best shake camera sharp]
 
 Each contestant is its own process, which reads a JPEG and writes one. The peer takes 30 steps in
 float32 on each channel. deblur runs once on one megapixel first, so that its loops are compiled.
-`shake` is the bare command on a picture with 60 pixels of shake; the others are given the disk.
+`fast`, `default` and `best` are given a disk. The others are the bare command: on 60 pixels of
+shake, as a program makes it and through a `camera`, and on a camera's `sharp` picture.
 """
 
 import sys
@@ -17,6 +18,7 @@ from PIL import Image
 
 from benchmarks.blurred_cases import hand_path, photographed
 from benchmarks.processes import DEBLUR, Cost, cost_of
+from benchmarks.simulated_cameras import compact
 from deblur.arrays import Array
 from deblur.imaging.blur.psf import from_spec
 
@@ -24,8 +26,8 @@ HEIGHT, WIDTH, PSF = 3000, 4000, "disk:5"
 #: Large enough to need the compiled transforms, as the whole picture does.
 WARM_UP = np.s_[:1000, :1000]
 #: The most that each contestant may take of the peer's time.
-SHARES = {"default": 0.1, "fast": 0.1, "shake": 0.25}
-#: Under the disk. A long kernel takes tiles as large as the memory allows.
+SHARES = {"default": 0.1, "fast": 0.1, "shake": 0.2, "camera": 0.2, "sharp": 0.05}
+_BLIND, _EXIF, _EXPOSURE_TIME = ("shake", "camera", "sharp"), 34665, 33434
 MOST_MEGABYTES = 2000
 
 PEER = """
@@ -56,14 +58,18 @@ def write_inputs(folder: Path) -> None:
     np.save(folder / "psf.npy", psf)
 
 
-def write_shaken(folder: Path) -> None:
+def write_blind(folder: Path, name: str) -> None:
     """Mirroring a shaken picture would mirror its kernel, so this mosaic is blurred whole."""
-    psf = hand_path(61)
+    psf = from_spec("gaussian:0.5") if name == "sharp" else hand_path(61).astype(np.float32)
     scene = np.pad(photographs(), [(0, HEIGHT), (0, WIDTH), (0, 0)], "symmetric")
     scene = scene[: HEIGHT + len(psf) - 1, : WIDTH + len(psf) - 1] / np.float32(255)
-    shaken = photographed(scene, psf.astype(np.float32), 0.01, seed=0)[1]
-    Image.fromarray(shaken).save(folder / "large_shake.jpg", quality=95)
-    Image.fromarray(shaken[WARM_UP]).save(folder / "small_shake.jpg", quality=95)
+    exif = Image.Exif()
+    if name == "shake":
+        picture = photographed(scene, psf, 0.01, seed=0)[1]
+    else:
+        picture, exif[_EXIF] = compact(scene, psf, np.random.default_rng(0)), {_EXPOSURE_TIME: 0.1}
+    for size, part in (("large", picture), ("small", picture[WARM_UP])):
+        Image.fromarray(part).save(folder / f"{size}_{name}.jpg", quality=95, exif=exif)
 
 
 def measure(name: str, picture: Path) -> Cost:
@@ -71,8 +77,8 @@ def measure(name: str, picture: Path) -> Cost:
     if name == "richardson_lucy":
         return cost_of(sys.executable, "-c", PEER, picture, picture.with_name("psf.npy"), out)
     options = ["-o", out, "--force", "--quiet"]
-    if name == "shake":
-        return cost_of(*DEBLUR, picture.with_stem(f"{picture.stem}_shake"), *options)
+    if name in _BLIND:
+        return cost_of(*DEBLUR, picture.with_stem(f"{picture.stem}_{name}"), *options)
     return cost_of(*DEBLUR, picture, "--psf", PSF, "--quality", name, *options)
 
 
@@ -81,9 +87,9 @@ def main(*names: str) -> int:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         write_inputs(folder)
-        for name in names or ("richardson_lucy", "fast", "default", "shake"):
-            if name == "shake":
-                write_shaken(folder)
+        for name in names or ("richardson_lucy", "fast", "default", *_BLIND):
+            if name in _BLIND:
+                write_blind(folder, name)
             measure(name, folder / "small.jpg")
             seconds, peak, busy = measure(name, folder / "large.jpg")
             line = f"{name:16}{seconds:6.1f} s ({busy:.1f} of the processor){peak:6.0f} MB"
@@ -92,7 +98,7 @@ def main(*names: str) -> int:
             elif peer_seconds and name in SHARES:
                 line += f"  {seconds / peer_seconds:.3f} of the peer (target {SHARES[name]:.3f})"
                 missed |= seconds > SHARES[name] * peer_seconds
-                missed |= name != "shake" and peak > MOST_MEGABYTES
+                missed |= peak > MOST_MEGABYTES
             print(line, flush=True)
     return int(missed)
 

@@ -15,7 +15,8 @@ from training.simulation.scenes import photographs_in
 MODELS = ("search", "error_map", "judge", "prior", "blur_map", "map_prior", "scorer")
 #: Each is a module of `training.models` and a part of it, whose few numbers lie in the source.
 TABLES = [f"patches.{part}" for part in ("sliding", "groups", "large_groups", "chroma", "fast")]
-TABLES += ["photons.planes", "photons.volumes", "calibration.thresholds"]
+TABLES += ["photons.planes", "photons.volumes", "calibration.thresholds", "evidence.weights"]
+TABLES += ["two_tones.limits"]
 TABLES += [f"counting.{part}" for part in ("stretch", "solids", "spots")]
 
 

@@ -23,7 +23,7 @@ from deblur.files.pictures.spool import Spool, bands_beside
 from deblur.files.pictures.writing import Output, plan_output
 from deblur.files.psf import check_psf_name
 from deblur.files.text import input_name
-from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.experiment import simulation
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.experiment.simulation import Experiment

@@ -11,7 +11,7 @@ from deblur.files.pictures.axes import Place, places
 from deblur.files.pictures.reading import Picture
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.optics import Microscope, Optics
-from deblur.imaging.estimation.choose import Alternative
+from deblur.imaging.estimation.hypothesis import Alternative
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.picture import views
 from deblur.imaging.picture.raster import Raster

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.choose import Alternative
+from deblur.imaging.estimation.hypothesis import Alternative
 from deblur.imaging.picture.preview import Display
 from deblur.imaging.picture.raster import Raster, Window, channels_last, widened
 from deblur.imaging.plan import make_plan

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from deblur.arrays import Array
-from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import Plan, make_plan, steady_blur
 from deblur.imaging.priors import local

@@ -13,7 +13,7 @@ from deblur.imaging.decision.decide import Question, decide, doubted, for_subjec
 from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.trial import Trial, prior_for, scorer_for
 from deblur.imaging.estimation import subject
-from deblur.imaging.estimation.choose import Alternative, BlurEstimate
+from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.solids import narrowed
 from deblur.imaging.estimation.stars import nearest_formula, point_spread
@@ -39,9 +39,7 @@ _STRETCHED = (
 _TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
 #: The share of its grain that a camera's picture keeps, unless the user says.
 _GRAIN = 0.25
-#: The scorer takes back so many times less under a path that the cepstrum confirms.
-_CONFIRMED = 4
-#: And so many under heavy grain.
+#: Under heavy grain and a PSF that was given, the scorer takes back so many times less.
 _GRAINY = 2
 _ONLY_AUTO = "which only the default prior undoes: --no-vary uses its typical kernel"
 _ONE_PSF = (
@@ -192,10 +190,8 @@ def _scorer(
     grain = _GRAIN * (not prior.has_plain_noise) if settings.grain is None else settings.grain
     if not prior.is_scored or (keeps_all and not grain):
         return None
-    is_path = found.spec.startswith(("shake", "motion"))
-    is_confirmed = is_path and found.verdict == "blurred" and found.has_echoes
-    least = _CONFIRMED if is_confirmed else _GRAINY * trial.is_grainy
-    strength = math.inf if keeps_all else max(settings.strength, least)
+    trust = _GRAINY if found.verdict == "given" and trial.is_grainy else found.trust
+    strength = math.inf if keeps_all else max(settings.strength, trust)
     return replace(
         scorer_for(found, prior, trial.levels), strength=strength, grain=grain, noise=noise
     )

@@ -49,6 +49,14 @@ def map_gain(scenes: Scenes, random: Random, count: int) -> float:
     return float(np.nanquantile(gains, 1 - _HARMED))
 
 
+def subject_gain(sharpness: Sharpness) -> float:
+    """What the scorer expects of the map within a soft subject, if there seems to be one."""
+    if (mask := sharpness.soft_subject) is None:
+        return 0
+    trial = Trial(sharpness.raster, Sensor.of(sharpness.raster), Tuning())
+    return trial.gains([trial.by_map(mask)])[0]
+
+
 def refitted(
     part: str, photographs: Sequence[Path], random: Random, batch: int = 300
 ) -> Calibration:
@@ -73,11 +81,13 @@ def refitted(
     ]
     lenses = [(each.softness, each.motion_share) for each in pictures({"lens": 1}, batch // 2)]
     behind = in_front({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
+    unwanted = map(subject_gain, pictures({"soft ground": 1, "none": 3}, 4 * batch))
     found = Calibration(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
         in_front=round(float(np.quantile(behind, 1 - _NO_SUBJECT)), 2),
         map_gain=round(map_gain(scenes, random, 2 * batch), 2),
+        subject_gain=round(float(np.quantile(list(unwanted), 1 - _HARMED)), 2),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
     subjects = np.greater(

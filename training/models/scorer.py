@@ -13,9 +13,9 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.blur_map import BlurMap, encoded
 from deblur.imaging.decision import scorer
 from deblur.imaging.decision.scorer import Conditions
-from deblur.imaging.estimation import shake
-from deblur.imaging.estimation.choose import Analysis, BlurEstimate
 from deblur.imaging.estimation.focus import MapReading
+from deblur.imaging.estimation.hypothesis import BlurEstimate
+from deblur.imaging.estimation.proposals import Proposer
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.models import bands, features
 from deblur.imaging.picture import zoom
@@ -112,11 +112,9 @@ def _hypotheses(
         return
     if source in ("formulas", "search"):
         if regions := read_regions(raster, sensor):
-            analysis = Analysis(regions, "auto", None)
-            candidates = analysis.formulas(2)
-            if source == "search":
-                candidates[1:] = analysis.paths(raster.size[0] // 4, shake.USUAL)[:3]
-            yield from map(analysis.estimate, analysis.ranked(candidates))
+            proposer = Proposer(regions, "auto", None)
+            proposals = proposer.proposals(raster.size[0] // 4, is_still=source == "formulas")
+            yield from map(proposer.estimate, proposals[:4])
         return
     kernel, error = shot.blur.kernel(), log_uniform(random, 0.08, 0.45)
     if source == "mistaken" or (source == "given wrongly" and chance(random, 0.6)):

@@ -7,7 +7,7 @@ from skimage.registration import phase_cross_correlation
 from deblur.arrays import Array
 from deblur.imaging.decision.scorer import Conditions
 from deblur.imaging.decision.trial import prior_for
-from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.auto import AutoPrior
 from deblur.imaging.priors.local import Local

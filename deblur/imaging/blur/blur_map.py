@@ -64,6 +64,11 @@ class BlurMap:
         cosine, sine = (float(np.sum(self.planes[n] * weights)) for n in (COSINE, SINE))
         return f"motion:{max(length, 1):.1f}:{_degrees(cosine, sine):.0f}"
 
+    def straightness(self, weights: Array) -> float:
+        """Up to 1, how far the cells with these weights all moved one way."""
+        cosine, sine, long = (np.sum(self.planes[n] * weights) for n in (COSINE, SINE, LENGTH))
+        return math.hypot(cosine, sine) / max(long, 1e-9)
+
     def _decoded(self, plane: int, least: float) -> Array:
         return least * 2**self.halvings * np.sqrt(np.expm1(2 * self.planes[plane].clip(0, 5)))
 

@@ -9,9 +9,10 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.decision.calibration import CALIBRATION
+from deblur.imaging.decision.one_kernel import one_kernel
 from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation import subject
-from deblur.imaging.estimation.choose import BlurEstimate, estimate_blur
+from deblur.imaging.estimation.hypothesis import NO_BLUR, BlurEstimate
 from deblur.imaging.estimation.kernel_error import evident_error
 from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
 from deblur.imaging.estimation.streak import streak_in
@@ -21,8 +22,6 @@ from deblur.imaging.picture.raster import Window
 
 #: The decibels that the scorer must expect of doubting a PSF.
 _LEAST_GAIN = 0.5
-#: A change of which the scorer would keep less than this share of the energy is not made.
-_LEAST_KEPT = 0.1
 #: A field is tried on so many windows.
 _WINDOWS = 4
 #: The map's prior was fitted to no wider blur, in the pixels that the map is read at.
@@ -31,7 +30,6 @@ _WIDEST_SPREAD = 7.5
 _STEADY = 0.6
 #: The error of a PSF that was given, if a trial shows that it is wrong.
 _DOUBTED_ERROR = 0.45
-_NONE = BlurEstimate(psfs.box(1), "none", "sharp")
 _NOWHERE = "no part of the region has the blur that was tried"
 #: Their zeros tell their size exactly, even where they promise little.
 _EXACT = ("disk", "motion")
@@ -56,25 +54,20 @@ class Question:
 def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     raster, sharpness = trial.raster, trial.sharpness
     if min(raster.size) < LEAST_SIDE:
-        return _NONE
+        return NO_BLUR
     if question.is_blurred:
-        return _one_kernel(trial, asked, question)
+        return one_kernel(trial, asked, is_blurred=True, thorough=question.thorough)
     is_open = asked == PsfSearch() and not question.insists
     may_have_depth = is_open and question.may_vary and question.may_use_map
     is_sharp = is_open and sharpness.is_plainly_sharp
-    found = _NONE if is_sharp else _one_kernel(trial, asked, question)
-    has_formula = found.spec not in ("none", "shake")
+    found = NO_BLUR if is_sharp else one_kernel(trial, asked, thorough=question.thorough)
+    has_formula = found.verdict == "blurred" and found.spec != "shake"
     # A scene's own softness passes for a Gaussian, which must not hide a subject.
     is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
-    if may_have_depth and not is_settled and (mask := sharpness.soft_subject) is not None:
-        box = subject.box_of(mask, raster.size)
-        core = trial.within(subject.core_of(raster, mask, box))
-        found = _one_kernel(core, asked, replace(question, is_blurred=True))
-        return for_subject(trial, found, mask, box, may_use_map=True)
+    if may_have_depth and not is_settled and (own := _soft_subject(trial, question)):
+        return own
     if found.psf.size == 1 and sharpness.is_partly_sharp:
         found = replace(found, verdict="partial")
-    elif found.verdict == "sharp" and sharpness.is_shaken:
-        found = replace(found, verdict="unknown")
     if question.may_vary:
         may_roll = not (is_sharp or (is_open and sharpness.is_still))
         found = varied(
@@ -92,6 +85,19 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     if is_confirmed or sharpness.motion_share > 1 / 2 or (has_formula and not sharpness.is_deep):
         return found
     return _or_map(trial, found, CALIBRATION.map_gain * (1 if sharpness.is_deep else 2))
+
+
+def _soft_subject(trial: Trial, question: Question) -> BlurEstimate | None:
+    """Fur and folds pass for a soft subject, so what only the map reads must gain in a trial."""
+    if (mask := trial.sharpness.soft_subject) is None:
+        return None
+    box = subject.box_of(mask, trial.raster.size)
+    core = trial.within(subject.core_of(trial.raster, mask, box))
+    found = one_kernel(core, PsfSearch(), is_blurred=True, thorough=question.thorough)
+    found = found if found.verdict == "blurred" else NO_BLUR
+    found = for_subject(trial, found, mask, box, may_use_map=True)
+    is_measured = found.field and not found.field.blur_map
+    return found if is_measured or trial.gains([found])[0] > CALIBRATION.subject_gain else None
 
 
 def _everywhere(trial: Trial, found: BlurEstimate) -> BlurEstimate:
@@ -116,7 +122,7 @@ def for_subject(
         own = outline(trial.raster, trial.sensor, found.psf, box) if box else mask
         if own is not None:
             return subject.within(found, own, trial.raster.size)
-    return trial.by_map(mask) if by_map else replace(_NONE, verdict="unknown", notes=(_NOWHERE,))
+    return trial.by_map(mask) if by_map else replace(NO_BLUR, verdict="unknown", notes=(_NOWHERE,))
 
 
 def _streak(trial: Trial, mask: Array) -> BlurEstimate | None:
@@ -124,23 +130,7 @@ def _streak(trial: Trial, mask: Array) -> BlurEstimate | None:
     if not (found := streak_in(trial.sharpness.overview, mask)):
         return None
     core = subject.core_of(trial.raster, mask, subject.box_of(mask, trial.raster.size))
-    return found if trial.within(core).kept_share(found) >= _LEAST_KEPT else None
-
-
-def _one_kernel(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
-    is_still = asked.family == "auto" and trial.sharpness.is_still
-    found = estimate_blur(
-        trial.raster, trial.sensor, asked, thorough=question.thorough, is_still=is_still
-    )
-    if found.psf.size == 1 and question.is_blurred and asked.family == "auto":
-        # The user has said that this is blurred, so if nothing else is believed, soft focus may be.
-        soft = estimate_blur(trial.raster, trial.sensor, PsfSearch("gaussian"))
-        found = replace(soft, alternatives=found.alternatives) if soft.psf.size > 1 else found
-    is_known = question.is_blurred or asked.family != "auto" or found.has_echoes
-    is_tried = found.psf.size > 1 and not is_known and not trial.is_grainy
-    if is_tried and trial.kept_share(found) < _LEAST_KEPT:
-        return replace(_NONE, verdict="unknown", alternatives=found.alternatives)
-    return found
+    return found if trial.within(core).holds(found) else None
 
 
 def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimate:
@@ -149,7 +139,7 @@ def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimat
     assert by_map.field and by_map.field.blur_map
     if psfs.spreads(by_map.psf)[1] > _WIDEST_SPREAD * 2**by_map.field.blur_map.halvings:
         return found
-    rival = found if found.verdict == "blurred" else _NONE
+    rival = found if found.verdict == "blurred" else NO_BLUR
     own, gain = trial.gains([rival, by_map], _WINDOWS)
     return replace(by_map, gain=gain) if gain > max(own, least_gain) else found
 

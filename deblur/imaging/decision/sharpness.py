@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from deblur.arrays import Array
-from deblur.imaging.blur.blur_map import COSINE, LENGTH, SINE, quantile
+from deblur.imaging.blur.blur_map import quantile
 from deblur.imaging.decision.calibration import CALIBRATION
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.focus import MapReading
@@ -67,21 +67,30 @@ class Sharpness:
         return places
 
     @cached_property
+    def _least_in_overview(self) -> float:
+        """Fog and a clear sky have no blur to see."""
+        spread, weights = self.overview.pooled
+        return quantile(spread, weights, _SUBJECT_SHARES[0]) if weights.max() > _NO_EDGES else 0.0
+
+    @cached_property
+    def _close_ups(self) -> list[MapReading]:
+        """Of a large picture's sharpest places. They would show only the grain of a wide blur."""
+        halvings, size = self.overview.map.halvings, self.raster.size
+        if not (halvings and 0 < self._least_in_overview < _RESOLVED * 2**halvings):
+            return []
+        finer = max(halvings - 2, 0)
+        windows = (around(each, _CROP_SIDE << finer, size) for each in self.sharpest_places)
+        return [MapReading.of(part_of(self.raster, each), self.levels, finer) for each in windows]
+
+    @cached_property
     def least_spread(self) -> float:
-        """That of the sharpest part. Fog and a clear sky have no blur to see."""
-        (spread, weights), halvings = self.overview.pooled, self.overview.map.halvings
-        if weights.max() < _NO_EDGES:
-            return 0.0
-        least = quantile(spread, weights, _SUBJECT_SHARES[0])
-        # Up close, nothing shows of a wide blur but its grain.
-        if halvings and least < _RESOLVED * 2**halvings:
-            finer, size = max(halvings - 2, 0), self.raster.size
-            windows = (around(each, _CROP_SIDE << finer, size) for each in self.sharpest_places)
-            crops = [MapReading.of(part_of(self.raster, w), self.levels, finer) for w in windows]
-            spread, weights = np.hstack([np.reshape(each.pooled, (2, -1)) for each in crops])
-            shown = math.sqrt(max(least**2 - (_UNSEEN * 2**halvings) ** 2, 0))
-            return max(quantile(spread, weights, _SUBJECT_SHARES[1]), shown)
-        return least
+        """That of the sharpest part."""
+        least, zoom = self._least_in_overview, 2**self.overview.map.halvings
+        if not self._close_ups:
+            return least
+        spread, weights = np.hstack([np.reshape(each.pooled, (2, -1)) for each in self._close_ups])
+        shown = math.sqrt(max(least**2 - (_UNSEEN * zoom) ** 2, 0))
+        return max(quantile(spread, weights, _SUBJECT_SHARES[1]), shown)
 
     @property
     def softness(self) -> float:
@@ -95,11 +104,26 @@ class Sharpness:
         typical = quantile(spread, weights * self.overview.map.confidence, 0.5)
         return typical > _DEEP * max(self.least_spread, self.visible_spread)
 
+    @cached_property
+    def typical_spread(self) -> float:
+        """That of the soft parts, read as closely as the sharpest part needs."""
+        readings = self._close_ups or [self.overview]
+        pairs = [np.reshape((each.map.spread, each.soft_edges()), (2, -1)) for each in readings]
+        spread, weights = np.hstack(pairs)
+        return quantile(spread, weights, 0.5)
+
+    @property
+    def has_edges(self) -> bool:
+        """With no clear edge, the map only guesses whether a scene is soft by nature."""
+        return bool(self.overview.pooled[1].max() > _CLEAR_EDGES)
+
     @property
     def is_plainly_sharp(self) -> bool:
-        """With no clear edge, the map only guesses that a scene is soft by nature."""
-        has_edges = self.overview.pooled[1].max() > _CLEAR_EDGES
-        return has_edges and self.softness < CALIBRATION.plainly_sharp
+        return self.has_edges and self.softness < CALIBRATION.plainly_sharp
+
+    @property
+    def shows_blur(self) -> bool:
+        return self.has_edges and self.softness > 1
 
     @property
     def is_partly_sharp(self) -> bool:
@@ -111,10 +135,6 @@ class Sharpness:
         found = self.overview.map
         shares = found.length**2 / 12 / (found.spread**2 + 1e-9)
         return float(np.average(shares, weights=self.overview.soft_edges() + 1e-9))
-
-    @property
-    def is_shaken(self) -> bool:
-        return self.softness > 1 and self.motion_share > 1 / 2
 
     @property
     def is_still(self) -> bool:
@@ -145,9 +165,8 @@ class Sharpness:
         radius, length = (quantile(each, weights, 0.5) for each in (found.radius, found.length))
         if radius / 2 > length / math.sqrt(12):
             return "defocus", 2 * radius, place
-        cosine, sine, long = (np.sum(found.planes[n] * weights) for n in (COSINE, SINE, LENGTH))
-        is_line = math.hypot(cosine, sine) > _STRAIGHT * long
-        return "motion" if is_line or mask is not None else "shake", length, place
+        is_line = mask is not None or found.straightness(weights) > _STRAIGHT
+        return "motion" if is_line else "shake", length, place
 
     def _in_pixels(self, cell: tuple[np.intp, ...]) -> tuple[float, ...]:
         return tuple((np.add(cell, 0.5) * self.raster.size / self.overview.edges.shape).tolist())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from deblur.imaging.blur.psf import spreads
 from deblur.imaging.decision.scorer import Conditions, Scorer
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.estimation import subject
-from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.focus import cells_in
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import width_of
 from deblur.imaging.estimation.regions import liveliest
 from deblur.imaging.picture.levels import Levels
@@ -31,6 +32,28 @@ _WIDTHS, _SIDES = 5, (384, 768)
 _HEAVY_GRAIN = 0.015
 #: The noise under a map is read in what is softer than a share of the picture between these.
 _SOFTEST = (0.6, 0.95)
+_LEAST_KEPT = 0.1
+
+
+class Errors(NamedTuple):
+    """Mean squares: the errors of the picture and of what the scorer keeps, and the change."""
+
+    before: float
+    after: float
+    change: float
+
+    @property
+    def gain(self) -> float:
+        """In decibels."""
+        return 10 * math.log10(self.before / self.after)
+
+    @property
+    def kept_share(self) -> float:
+        """Of the change's energy."""
+        return (self.before - self.after) / (self.change + 1e-12)
+
+
+UNCHANGED = Errors(1, 1, 0)
 
 
 def prior_for(
@@ -95,28 +118,28 @@ class Trial:
     def by_map(self, mask: Array | None = None) -> BlurEstimate:
         return self.sharpness.overview.closer(self.raster, self.levels, mask).hypothesis(mask)
 
-    def gains(self, hypotheses: Sequence[BlurEstimate], count: int = 1) -> list[float]:
-        """The decibels that the scorer expects of each, on the same `count` windows."""
-        return [
-            10 * math.log10(before / after) for before, after, _ in self._errors(hypotheses, count)
-        ]
-
-    def kept_share(self, hypothesis: BlurEstimate) -> float:
-        """How much of the change's energy the scorer would keep."""
-        ((before, after, change),) = self._errors([hypothesis], 1)
-        return float((before - after) / (change + 1e-12))
-
-    def _errors(self, hypotheses: Sequence[BlurEstimate], count: int) -> list[Array]:
+    def errors(self, hypotheses: Sequence[BlurEstimate], count: int = 1) -> list[Errors]:
+        """What the scorer expects of each, on the same `count` windows."""
         widths = [(width_of(each.psf), max(each.psf.shape)) for each in hypotheses]
         side = max(min(_WIDTHS * max(widths)[0], _SIDES[1]), _SIDES[0]) * count**-0.25
         side = max(int(side), *(2 * whole for _, whole in widths))
-        windows = liveliest(self.raster, side, count)
+        raster, box = self.raster, None
+        if (field := hypotheses[0].field) and field.mask is not None:
+            raster, box = subject.within_mask(raster, field), field.extent()
+        windows = liveliest(raster, side, count, box)
         return [self._errors_in(windows, each) for each in hypotheses]
 
-    def _errors_in(self, windows: list[Window], hypothesis: BlurEstimate) -> Array:
+    def gains(self, hypotheses: Sequence[BlurEstimate], count: int = 1) -> list[float]:
+        return [each.gain for each in self.errors(hypotheses, count)]
+
+    def holds(self, hypothesis: BlurEstimate) -> bool:
+        """Whether the scorer would keep any part worth having of its change."""
+        return self.errors([hypothesis])[0].kept_share >= _LEAST_KEPT
+
+    def _errors_in(self, windows: list[Window], hypothesis: BlurEstimate) -> Errors:
         """One kernel on one window is restored as if that were the picture, which is quicker."""
         if hypothesis.psf.size == 1 and not hypothesis.field:
-            return np.array([1.0, 1.0, 0.0])
+            return UNCHANGED
         is_local = len(windows) == 1 and not hypothesis.field
         raster = part_of(self.raster, windows[0]) if is_local else self.raster
         seen = Observation(raster, hypothesis.psf, self.sensor)
@@ -130,4 +153,4 @@ class Trial:
             restored = local.restore(*self.raster.read_masked(window), no_step)
             return scorer.errors(*restored.to_score)
 
-        return np.sum(threads.mapped(errors, windows), axis=0)
+        return Errors(*np.sum(threads.mapped(errors, windows), axis=0).tolist())

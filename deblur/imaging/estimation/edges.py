@@ -1,8 +1,4 @@
-"""How steep a picture's edges are, which no spectrum tells.
-
-A chessboard has the zeros of a motion blur, and a field of grass the fall of a soft lens. But
-blur leaves no steep edge anywhere, so steep edges overrule the spectrum.
-"""
+"""How steep a picture's edges are. Blur leaves no steep edge anywhere."""
 
 from collections.abc import Sequence
 
@@ -17,10 +13,8 @@ _ANGLES = np.arange(8) * np.pi / 8
 _SMOOTHING = 0.6
 # Steps fainter than this share of the picture's contrast count as less steep than they are.
 _FAINT = 0.25
-_UNEVEN = 0.42
-_MILD = 0.22
 #: Even the longest thin path leaves some edges steeper than `_SLOPE`.
-_STEEP, _SLOPE = 0.33, 0.08
+_SLOPE, _MILD, _STEEP = 0.08, 0.22, 0.33
 
 
 class Edges:
@@ -32,26 +26,11 @@ class Edges:
         # A hot pixel or a date stamp could account for the steepest few tiles.
         ignored = min(len(tiles) // 8, 3 + len(tiles) // 100)
         self.steepness: Array = np.sort(tiles, axis=0)[-1 - ignored]
-        self.noise = noise
         self.are_steep = bool(self.steepness.min() >= _STEEP)
         self.are_mild_one_way = bool(self.steepness.min() < _MILD)
         self.are_absent = bool(self.steepness.max() < _SLOPE)
         # Sharp edges that all run one way say nothing of a blur along them.
         self.are_stripes = bool(self.steepness.min() < 0.03 and self.steepness.max() > 0.35)
-        # With a sharp subject on a soft ground, even the upper quartile is far from the steepest.
-        upper = float(np.quantile(tiles.max(axis=1), 0.75))
-        self.are_uneven = len(tiles) >= 50 and upper < _UNEVEN * float(self.steepness.max())
-
-
-def step_steepness(kernel: Array) -> Array:
-    """By direction, the steepness of a perfect step under `kernel`."""
-    rows, columns = np.indices(kernel.shape)
-    peaks = []
-    for angle in _ANGLES:
-        along = (columns * np.cos(angle) + rows * np.sin(angle)).ravel()
-        profile = np.bincount(np.rint(4 * (along - along.min())).astype(int), kernel.ravel())
-        peaks.append(4 * ndimage.gaussian_filter1d(np.pad(profile, 12), 4 * 0.8).max())
-    return np.array(peaks)
 
 
 def _tiles(patch: Array, noise: float) -> Array:

@@ -8,12 +8,14 @@ from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf
-from deblur.imaging.estimation.spectral_fit import Fit, Fitter
+from deblur.imaging.estimation.spectral_fit import CLEAR_NOISE, Fit, Fitter
 
 _LONGEST_LAG = 110
 _PROPOSALS = 3
 _WIDEST_HARD_DISK = 12
 _HARD_DISK_PENALTY = 1.5
+#: Each family's penalty for its free parameters, in nats.
+_PENALTY = {"gaussian": 0, "disk": 1, "motion": 3, "elliptical": 10}
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,10 @@ class Candidate:
     downsampling: int = 1
 
     @property
-    def explains(self) -> bool:
-        """Whether it removes at least half of the cost that the fit with no blur has."""
-        return self.gain >= self.fit.cost
+    def explained(self) -> float:
+        """The share that it removes of the cost of the fit with no blur."""
+        gain = max(self.gain, 0)
+        return gain / (gain + self.fit.cost + 1e-6)
 
     @property
     def family(self) -> str:
@@ -70,8 +73,10 @@ class Families:
         self._elliptical = self._named("elliptical", oval)
 
     def parametric(self) -> list[Candidate]:
+        """Best first."""
         disk = self._disk()
-        return [self.gaussian, self._elliptical, disk, self._hard_disk(disk), self._motion()]
+        found = [self.gaussian, self._elliptical, disk, self._hard_disk(disk), self._motion()]
+        return sorted(found, key=_merit, reverse=True)
 
     def _disk(self) -> Candidate:
         """The best disk. A disk leaves a ring of cepstral minima at its diameter."""
@@ -131,6 +136,13 @@ class Families:
         best = min(fits, key=_cost)
         best.numbers[1:] %= 180
         return self._named(family, best)
+
+
+def _merit(candidate: Candidate) -> float:
+    # A soft scene makes a disk look Gaussian. That mistake rings, while the reverse is only mild.
+    is_disk = candidate.family == "disk" and candidate.fit.numbers[0] > 2.5
+    share = 1.06 if is_disk and candidate.fit.noise < CLEAR_NOISE else 1
+    return share * candidate.gain - _PENALTY[candidate.family]
 
 
 def _dips(values: Array) -> Array:

@@ -14,7 +14,7 @@ from deblur.imaging.blur import blur_map
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.blur_map import CELL, COSINE, LENGTH, SIZES, BlurMap, encoded, quantile
 from deblur.imaging.blur.field import Field, in_cells
-from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.models import features
 from deblur.imaging.models.runtime import network
 from deblur.imaging.picture import zoom

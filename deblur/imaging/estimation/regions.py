@@ -11,6 +11,7 @@ from deblur.imaging.estimation.psf_search import LEAST_SIDE
 from deblur.imaging.estimation.spectrum import Spectrum
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.picture.raster import Raster, Window
+from deblur.imaging.picture.views import part_of
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.noise import Noise
 
@@ -26,6 +27,8 @@ class Regions:
     """Patches of one shape, the richest in edges first, scaled to a contrast of about one."""
 
     patches: list[Array]
+    #: Where the first patch was read.
+    window: Window
     #: The first patch, and the share of each of its pixels that is clipped or missing.
     detail: Array
     #: The same two planes for a wider window around it, smaller by the factor `reduction`.
@@ -72,7 +75,7 @@ def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regio
         overview = _reduced(raster, sensor, best, reduction)
         overview[0] = (overview[0] - low) / contrast
     return Regions(
-        patches, detail, overview, reduction, contrast, sensor.jpeg, sensor.grain(raster)
+        patches, best, detail, overview, reduction, contrast, sensor.jpeg, sensor.grain(raster)
     )
 
 
@@ -106,11 +109,16 @@ def richest(patch: Array, side: int) -> Window:
     return np.s_[top : top + height, left : left + width]
 
 
-def liveliest(raster: Raster, side: int, count: int) -> list[Window]:
-    """Of some windows of `side` all over the picture, the `count` with the strongest edges."""
-    if math.prod(raster.size) < 1.3 * side**2:
-        return [tuple(slice(0, length) for length in raster.size)]
-    windows = raster.windows(side, _MOST_READ if count == 1 else 2 * count)
+def liveliest(raster: Raster, side: int, count: int, box: Window | None = None) -> list[Window]:
+    """Of some windows of `side` all over the picture or a `box`, those with the strongest edges."""
+    box = box or tuple(slice(0, length) for length in raster.size)
+    part = part_of(raster, box)
+    if math.prod(part.size) < 1.3 * side**2:
+        return [box]
+    windows = [
+        tuple(slice(b.start + w.start, b.start + w.stop) for b, w in zip(box, each, strict=True))
+        for each in part.windows(side, _MOST_READ if count == 1 else 2 * count)
+    ]
     return sorted(windows, key=lambda at: -_edge_strength(luma(raster.read(at))).sum())[:count]
 
 

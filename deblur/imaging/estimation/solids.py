@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.estimation.choose import Alternative, BlurEstimate
+from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
 from deblur.imaging.estimation.regions import liveliest
 from deblur.imaging.picture.raster import Raster
 

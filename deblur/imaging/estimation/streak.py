@@ -13,8 +13,8 @@ from scipy import fft, ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import in_cells
-from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.focus import MapReading
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.search_step import near_zero
 
 #: Lengths are sought between these multiples of the map's, but a shorter one leaves no clear dip.
@@ -25,9 +25,10 @@ _ERROR = 0.15
 
 
 def streak_in(reading: MapReading, mask: Array) -> BlurEstimate | None:
-    """None unless the map reads a motion within `mask`."""
-    family, *numbers = reading.map.typical_spec(reading.soft_edges(mask)).split(":")
-    if family != "motion":
+    """None unless the map reads a motion within `mask`, most of which runs one way."""
+    weights = reading.soft_edges(mask)
+    family, *numbers = reading.map.typical_spec(weights).split(":")
+    if family != "motion" or reading.map.straightness(weights) < 1 / 2:
         return None
     zoom = 2**reading.map.halvings
     length, angle = float(numbers[0]) / zoom, math.radians(float(numbers[1]))

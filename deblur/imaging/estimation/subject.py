@@ -9,8 +9,8 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur.blur_map import IN_FRONT, quantile
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.focus import MapReading, cells_in
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.picture.views import masked, part_of
 
@@ -94,13 +94,18 @@ def _soft_parts(reading: MapReading, least: float, most: Array | float = math.in
 def marked(raster: Raster, mask: Array) -> Raster:
     """The brighter part of `mask`."""
     field = Field(np.ones((1, 1, 1, 1)), raster.size, (mask > mask.max() / 2).astype(np.float32))
+    return part_of(within_mask(raster, field), field.extent())
+
+
+def within_mask(raster: Raster, field: Field) -> Raster:
+    """With no data outside the mask of `field`."""
 
     def is_inside(window: Window) -> Array:
         shares = field.shares(*(np.arange(each.start, each.stop) for each in window))
         assert shares is not None
         return shares > 0
 
-    return part_of(masked(raster, is_inside), field.extent())
+    return masked(raster, is_inside)
 
 
 def within(found: BlurEstimate, mask: Array, size: tuple[int, ...]) -> BlurEstimate:

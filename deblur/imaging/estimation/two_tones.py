@@ -14,8 +14,8 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.fourier import roughness, transfer
 from deblur.imaging.estimation.regions import richest
 
-#: `python -m training.two_tones` sets these: the most that a Gaussian may leave unexplained of
-#: print, and how many times better than any other kernel a line must explain bars.
+#: `python -m training two_tones.limits` sets these: the most that a Gaussian may leave unexplained
+#: of print, and how many times better than any other kernel a line must explain bars.
 MOST_MISFIT, LEAST_LEAD = 0.09, 1.25
 #: The side of a window of print, the shape of a strip across bars, and the margin of both.
 _SIDE, _STRIP, _MARGIN = 96, (16, 240), 16

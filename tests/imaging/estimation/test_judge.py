@@ -50,7 +50,7 @@ def test_a_lens_gets_its_profile_and_a_disk_stays_one(true):
     blurred = signal.fftconvolve(skimage.data.camera()[:320, 100:420] / 255, true, "valid")
     blurred += np.random.default_rng(0).normal(0, 0.002, blurred.shape)
     fitter = Fitter(Spectrum([blurred], 0))
-    disk = Families(fitter).parametric()[2]
+    disk = next(each for each in Families(fitter).parametric() if each.family == "disk")
     found = refined_lens(disk, fitter)
     before, after = (
         np.linalg.norm(transfer(each, (32, 32)) - transfer(true, (32, 32)))

@@ -6,7 +6,7 @@ import skimage.data
 from scipy import ndimage
 
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.estimation.choose import BlurEstimate
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import likeness
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.varying import camera_path, turning

@@ -12,9 +12,9 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.choose import BlurEstimate
 from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, SOFT_SPREAD
 from deblur.imaging.estimation.error_map import ErrorMap
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.varying import lens as lenses
@@ -83,7 +83,7 @@ def varied(
     # The search ran because the patches look shaken, though it has not found how.
     is_missed = uniform.verdict == "sharp" and best.spec == "shake"
     if (is_missed or (is_refuted and asked.family == "auto")) and not insists:
-        return BlurEstimate(psfs.box(1), "none", "unknown", alternatives=uniform.alternatives)
+        return uniform.withdrawn("unknown")
     notes = (_NO_FIELD,) * insists
     if uniform.verdict == "blurred" and (is_refuted or even < LEAST_GAIN / 2):
         return replace(uniform, notes=(*notes, _UNEVEN)).weakened(_WEAK_ERROR)

@@ -1,11 +1,8 @@
-"""The limits of `estimation/two_tones.py`, and its errors, on simulations.
-
-python -m training.two_tones PHOTOGRAPH ...
-"""
+"""The limits of `estimation/two_tones.py`, and its errors, on simulations."""
 
 import io
 import math
-import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -81,20 +78,17 @@ def _soft(scenes: Scenes, shares: Shares, random: Random) -> Array:
     return np.array(rows)
 
 
-def main() -> None:
-    scenes, random = Scenes([Path(each) for each in sys.argv[1:]]), np.random.default_rng(0)
+def refitted(part: str, photographs: Sequence[Path], random: Random) -> dict[str, float]:
+    """No scene but a page gets below the first. Only moved codes, and 5% of still ones, exceed the
+    second."""
+    scenes = Scenes(photographs)
     pages, others = (_soft(scenes, each, random) for each in ({"page": 1}, _OTHERS))
     most = others[:, 0].min()
-    print(f"MOST_MISFIT {most:.3f}, which no other scene gets below")
     errors = np.abs(pages[pages[:, 0] < most, 1:3])
     after, before = errors.mean(axis=0)
     print(f"{len(errors)} of {len(pages)} pages: σ errs by {after:.0%}; by spectrum, {before:.0%}")
     moved, still = (_codes(random, have_moved=each) for each in (True, False))
     least = _SAFETY * max(np.quantile(still[:, 0], 0.95), pages[:, 3].max(), others[:, 3].max())
-    print(f"LEAST_LEAD {least:.2f}, above all other scenes and 95% of still codes")
     errors = np.abs(moved[moved[:, 0] > least, 1])
     print(f"{len(errors)} of {len(moved)} moved codes: length within {errors.max():.0%}")
-
-
-if __name__ == "__main__":
-    main()
+    return {"MOST_MISFIT": round(float(most), 3), "LEAST_LEAD": round(float(least), 2)}

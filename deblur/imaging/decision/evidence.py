@@ -1,0 +1,56 @@
+"""What speaks for a kernel, and the three linear models of `calibration.py` that weigh it."""
+
+import math
+from typing import NamedTuple
+
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.decision.calibration import WEIGHTS
+from deblur.imaging.decision.sharpness import Sharpness
+from deblur.imaging.decision.trial import Errors
+from deblur.imaging.estimation.proposals import Proposal
+
+#: However sure the kernel, the scorer still takes back this share of what it would.
+LEAST_CAUTION = 0.25
+#: Spreads are compared with this much added, since both are rough near zero.
+_SLACK = 0.3
+
+
+class Weighed(NamedTuple):
+    #: The log-odds that the picture has this blur, which need no trial, and that removing it helps.
+    blurred: float
+    helps: float
+    #: The share to take back of what the scorer doubts, before it is bounded.
+    caution: float
+
+    @property
+    def trust(self) -> float:
+        """As `BlurEstimate.trust`."""
+        return 1 / min(max(self.caution, LEAST_CAUTION), 1)
+
+
+def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dict[str, float]:
+    """Each measure is compressed, so that no one of them can decide alone."""
+    candidate, spread = proposal.candidate, psfs.spreads(proposal.candidate.kernel)[1]
+    is_path = candidate.family in ("shake", "motion")
+    excess = math.log((spread + _SLACK) / (sharpness.typical_spread + _SLACK))
+    return {
+        "constant": 1,
+        "judge": math.asinh(proposal.gain),
+        "cepstrum": math.sqrt(min(proposal.echoes, 1)),
+        "spectrum of a path": candidate.explained * (candidate.family == "shake"),
+        "spectrum with zeros": candidate.explained * (candidate.family in ("disk", "motion")),
+        "smooth spectrum": candidate.explained * (candidate.family in ("gaussian", "elliptical")),
+        "misfit": math.log1p(candidate.fit.cost),
+        "size": math.log(spread + 0.5),
+        "softness": math.log(min(max(sharpness.softness, 0.2), 2)),
+        "same kind as the map": sharpness.motion_share if is_path else 1 - sharpness.motion_share,
+        "wider than the map": max(excess, 0),
+        "narrower than the map": max(-excess, 0),
+        "gain in the trial": math.asinh(tried.gain),
+        "kept in the trial": math.sqrt(min(max(tried.kept_share, 0), 1)),
+    }
+
+
+def weighed(evidence: dict[str, float]) -> Weighed:
+    terms = [[value * weight for weight in WEIGHTS[name]] for name, value in evidence.items()]
+    return Weighed(*map(math.fsum, zip(*terms, strict=True)))

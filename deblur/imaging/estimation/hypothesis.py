@@ -1,0 +1,48 @@
+"""A blur that a picture may have. Leaving the picture alone is one too."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from deblur.arrays import Array
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.blur.field import Field
+
+Verdict = Literal["given", "sharp", "weak", "partial", "blurred", "unknown"]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    psf: Array
+    spec: str
+
+
+@dataclass(frozen=True)
+class BlurEstimate:
+    """`psf` is 1×1 when nothing should be done. `psf_error` is for the prior."""
+
+    psf: Array
+    spec: str
+    verdict: Verdict
+    psf_error: float = 0.0
+    #: The likeliest blurs, best first, whether or not one was believed.
+    alternatives: tuple[Alternative, ...] = ()
+    #: How the blur changes over the frame. `psf` is then the one in its middle.
+    field: Field | None = None
+    notes: tuple[str, ...] = ()
+    #: The pixels within which `psf` was not resolved.
+    downsampling: int = 1
+    #: Whether the picture has the cepstral peaks of `psf`, which a blur that varies would smear.
+    has_echoes: bool = False
+    #: The decibels that the scorer expects, if it was tried.
+    gain: float = 0.0
+    #: The scorer takes back so many times less of the result than it would.
+    trust: float = 1.0
+
+    def weakened(self, added_error: float) -> "BlurEstimate":
+        return replace(self, verdict="weak", psf_error=self.psf_error + added_error)
+
+    def withdrawn(self, verdict: Verdict) -> "BlurEstimate":
+        return replace(NO_BLUR, verdict=verdict, alternatives=self.alternatives)
+
+
+NO_BLUR = BlurEstimate(psfs.box(1), "none", "sharp")

@@ -1,0 +1,214 @@
+"""The kernels that a whole frame may have, likeliest first.
+
+The spectrum proposes a Gaussian, a disk or a line, and the search proposes paths. Whether the
+first of them is believed is for `decision` to say.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from deblur.choices import Family
+from deblur.imaging.blur import psf as psfs
+from deblur.imaging.estimation import shake, two_tones
+from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum, visible_share
+from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, EdgeWidth
+from deblur.imaging.estimation.edges import Edges
+from deblur.imaging.estimation.families import Candidate, Families
+from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
+from deblur.imaging.estimation.judge import Judge
+from deblur.imaging.estimation.kernel_error import estimated_error
+from deblur.imaging.estimation.kernels import reduced, width_of
+from deblur.imaging.estimation.lights import common_trail
+from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES
+from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
+from deblur.imaging.estimation.refine import refined_lens, refined_path
+from deblur.imaging.estimation.regions import Regions
+from deblur.imaging.estimation.search_step import Reading
+from deblur.imaging.estimation.spectral_fit import Fitter
+from deblur_kernels import threads
+
+_MOST_NOISE = 0.03
+#: Kernels are judged at the level where they are no wider than most that the judge has seen.
+_JUDGED_WIDTH, _JUDGED_SIDE = 30, 352
+#: A kernel that spreads less is no blur.
+_LEAST_SPREAD = 0.62
+#: The judge's decibels for a formula that make a search for a path needless.
+_FIRM_GAIN = 1.5
+#: The decibels that a kernel loses for each e-fold of its misfit to the spectrum.
+_SPECTRUM_WEIGHT = 3.0
+#: A formula has no taps to get wrong, which is worth a decibel once it explains this share.
+_FULL_BONUS = 0.25
+#: The decibels that an enlarged path loses, for the detail that the judge does not see it lack.
+_ROUGH_PRICE = 0.7
+#: How much of the cepstral peaks a long path always explains.
+_LEAST_ECHOES = 0.15
+#: A picture is plainly sharp if its edges spread less than this, they are steep, and little clips.
+_CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
+#: Where more than this clips, the white is paper or sky and no lamp.
+_MOSTLY_CLIPPED = 0.2
+#: A path does not show in edges that spread less than this share of it.
+_UNSEEN = 0.4
+#: The error of a kernel that was fitted to print or bars.
+_TWO_TONE_ERROR = 0.03
+
+
+@dataclass(frozen=True)
+class Proposal:
+    candidate: Candidate
+    #: The judge's decibels, and how much of the cepstral peaks it explains.
+    gain: float
+    echoes: float
+    #: Both, with what the spectrum says for and against the candidate.
+    score: float
+
+    def is_refuted_by(self, spread: float) -> bool:
+        """Whether it shows neither in the cepstrum nor in edges that `spread` so far."""
+        is_unseen = spread < _UNSEEN * psfs.spreads(self.candidate.kernel)[1]
+        is_path = self.candidate.family in ("shake", "motion")
+        return is_path and is_unseen and self.echoes < _LEAST_ECHOES
+
+
+class Proposer:
+    """The noise is fitted along with the blur, unless it was stated."""
+
+    def __init__(self, regions: Regions, family: Family, noise: float | None) -> None:
+        self._family, self._pyramid = family, Pyramid(regions)
+        self._fitter = Fitter(regions.spectrum())
+        self._families = Families(self._fitter)
+        self._formulas = self._families.parametric()
+        level = self._formulas[0].fit.noise if noise is None else noise / regions.contrast
+        self._edges = Edges(regions.patches, min(level, _MOST_NOISE))
+        self._edge_width = blur_width = EdgeWidth.of(self._pyramid)
+        # Grain and the trails of lamps are as crisp as any edge.
+        may_mislead = blur_width.spread > PLAIN_SPREAD or blur_width.clipped > _FEW_CLIPPED
+        self._has_sharp_edges = self._edges.are_steep and not may_mislead
+        # Only then is a path let off for being rough, or for peaks that cannot be seen.
+        self._is_soft = self._edges.are_mild_one_way or (
+            blur_width.is_blurred and not self._has_sharp_edges
+        )
+        self._detail, self._clipped = regions.detail
+        self._cepstrum: Cepstrum | None = None
+
+    def proposals(
+        self, widest: int, *, many: bool = False, thorough: bool = False, is_still: bool = False
+    ) -> list[Proposal]:
+        """Paths span up to `widest` pixels. None is sought for a camera that `is_still`."""
+        # An even slope of brightness has no spectrum, and looks as soft as can be.
+        if self._formulas[0].gain + self._formulas[0].fit.cost < 1:
+            return []
+        named = (self._family, "elliptical") if self._family == "gaussian" else (self._family,)
+        within = [each for each in self._formulas if each.family in named or "auto" in named]
+        candidates = within[: MOST_ALTERNATIVES if many else 1]
+        is_open = self._family == "auto" and (many or (not is_still and self._may_be_shaken()))
+        if is_open or self._family == "shake":
+            effort = shake.THOROUGH if thorough or many else shake.USUAL
+            candidates += self._paths(widest, effort) + self._trails(widest, effort)
+        return self._ranked([c for c in candidates if psfs.spreads(c.kernel)[1] > _LEAST_SPREAD])
+
+    def estimate(self, proposal: Proposal) -> BlurEstimate:
+        candidate = proposal.candidate
+        # Refining fits a path to the spectrum, which would then hide its error.
+        error = estimated_error(candidate, self._fitter)
+        return BlurEstimate(
+            self.finished(candidate).psf,
+            candidate.spec,
+            "blurred",
+            error,
+            downsampling=candidate.downsampling,
+            has_echoes=proposal.echoes >= _LEAST_ECHOES,
+        )
+
+    def finished(self, candidate: Candidate) -> Alternative:
+        refine = {"shake": refined_path, "disk": refined_lens}.get(candidate.family)
+        kernel = refine(candidate, self._fitter) if refine else candidate.kernel
+        return Alternative(kernel, candidate.spec)
+
+    def of_bars(self, found: BlurEstimate) -> BlurEstimate | None:
+        """The motion of a bar code, if it explains the bars far better than what was `found`."""
+        # A code may have moved before a sharp ground.
+        if self._family not in ("auto", "motion") or self._edges.are_steep:
+            return None
+        spec, lead = two_tones.bar_motion(self._detail, self._clipped, found.psf)
+        if lead <= two_tones.LEAST_LEAD:
+            return None
+        return BlurEstimate(psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR, has_echoes=True)
+
+    def of_print(self, found: BlurEstimate) -> BlurEstimate | None:
+        """Thin strokes pass for less blur in the spectrum, so two tones tell a Gaussian's width."""
+        is_open = found.verdict in ("weak", "unknown") and not found.has_echoes
+        likeliest = self._formulas[0] if is_open and self._family == "auto" else found
+        if not likeliest.spec.startswith("gaussian"):
+            return None
+        sigma = self._families.gaussian.fit.numbers[0]
+        spec, misfit = two_tones.print_blur(self._detail, self._clipped, sigma)
+        if misfit >= two_tones.MOST_MISFIT:
+            return None
+        return BlurEstimate(psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR)
+
+    def _may_be_shaken(self) -> bool:
+        """Not if it is plainly sharp, or if the spectrum and the judge are sure of a formula."""
+        if self._has_sharp_edges and self._edge_width.spread < _CRISP_SPREAD:
+            return False
+        best = self._formulas[0]
+        is_sure = best.explained >= 1 / 2 and best.family != "elliptical"
+        return not is_sure or self._ranked([best])[0].gain < _FIRM_GAIN
+
+    def _paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
+        # Among smooth gradients, the judge takes any wide kernel for a gain.
+        if self._edges.are_absent or self._edges.are_stripes:
+            return []
+        self._cepstrum = Cepstrum.of(self._pyramid, widest)
+        paths = shake.shake_paths(self._pyramid, self._cepstrum, widest, effort)
+        found = []
+        for path in (
+            each for each in paths if self._is_soft or each.downsampling == paths[0].downsampling
+        ):
+            kernels = shake.variants(self._pyramid, path.kernel, effort)
+            best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
+            found.append(replace(best, earlier_gain=path.gain, downsampling=path.downsampling))
+        return found
+
+    def _trails(self, widest: int, effort: shake.Effort) -> list[Candidate]:
+        """The path that lamps have drawn, as it is and after the search has been over it."""
+        has_lamps = _FEW_CLIPPED / 2 < self._edge_width.clipped < _MOSTLY_CLIPPED
+        trail = common_trail(self._detail, widest) if has_lamps else None
+        if trail is None:
+            return []
+        kernels = (trail, shake.polished(self._pyramid, trail, effort))
+        return list(map(self._families.free_form, kernels))
+
+    def _ranked(self, candidates: list[Candidate]) -> list[Proposal]:
+        if not candidates:
+            return []
+        width = max(width_of(each.kernel) for each in candidates)
+        level = level_for(width, _JUDGED_WIDTH)
+        frame = self._pyramid.frame(level, round(width / ZOOM**level), _JUDGED_SIDE)
+        judge = Judge(frame.copy())
+
+        def judged(candidate: Candidate) -> Proposal:
+            kernel = reduced(candidate.kernel, ZOOM**level, max(candidate.kernel.shape))
+            gain = judge.gain(Reading.of(frame.copy(), kernel))
+            if candidate.earlier_gain is not None:
+                gain = (gain + candidate.earlier_gain) / 2
+            echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
+            # The judge overrates a tail along the scene's own lines, which leaves no peaks.
+            if candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH:
+                gain -= self._price_of_missing_echoes(candidate, gain, echoes)
+            # A ring of peaks is a lens's, though a blot of free taps can be fitted to it.
+            weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
+            score = gain + weight * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
+            if candidate.family not in ("shake", "elliptical"):
+                score += min(candidate.explained / _FULL_BONUS, 1)
+            score -= _ROUGH_PRICE * (candidate.downsampling > 1)
+            return Proposal(candidate, gain, echoes, score)
+
+        return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
+
+    def _price_of_missing_echoes(self, path: Candidate, gain: float, echoes: float) -> float:
+        """Grain may hide the peaks. If no such blur shows either, its whole gain is at stake."""
+        # Those of a horizontal or vertical streak cannot be seen, but the spectrum must agree.
+        kernels = (path.kernel, self._formulas[0].kernel)
+        due = max(map(visible_share, kernels)) if self._is_soft else 1
+        is_unseen = self._edge_width.spread < _UNSEEN * psfs.spreads(path.kernel)[1]
+        missing = max(due - echoes / _LEAST_ECHOES, 0)
+        return missing * max(ECHO_WEIGHT * _LEAST_ECHOES, gain * is_unseen)
