@@ -17,7 +17,7 @@ class Calibration:
 
 
 CALIBRATION = Calibration(
-    plainly_sharp=0.34, plainly_still=0.12, in_front=0.37, map_gain=0.71, subject_gain=0.6
+    plainly_sharp=0.34, plainly_still=0.12, in_front=0.37, map_gain=0.71, subject_gain=0.51
 )
 #: For each measure of `evidence.py`, its weight in each part of `Weighed`.
 WEIGHTS = {

@@ -9,7 +9,7 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.decision.calibration import CALIBRATION
-from deblur.imaging.decision.one_kernel import one_kernel
+from deblur.imaging.decision.one_kernel import TOLD, one_kernel
 from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import NO_BLUR, BlurEstimate
@@ -56,7 +56,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     if min(raster.size) < LEAST_SIDE:
         return NO_BLUR
     if question.is_blurred:
-        return one_kernel(trial, asked, is_blurred=True, thorough=question.thorough)
+        return one_kernel(trial, asked, TOLD, thorough=question.thorough)
     is_open = asked == PsfSearch() and not question.insists
     may_have_depth = is_open and question.may_vary and question.may_use_map
     is_sharp = is_open and sharpness.is_plainly_sharp
@@ -93,8 +93,7 @@ def _soft_subject(trial: Trial, question: Question) -> BlurEstimate | None:
         return None
     box = subject.box_of(mask, trial.raster.size)
     core = trial.within(subject.core_of(trial.raster, mask, box))
-    found = one_kernel(core, PsfSearch(), is_blurred=True, thorough=question.thorough)
-    found = found if found.verdict == "blurred" else NO_BLUR
+    found = one_kernel(core, PsfSearch(), known=0, thorough=question.thorough)
     found = for_subject(trial, found, mask, box, may_use_map=True)
     is_measured = found.field and not found.field.blur_map
     return found if is_measured or trial.gains([found])[0] > CALIBRATION.subject_gain else None

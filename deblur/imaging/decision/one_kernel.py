@@ -11,20 +11,26 @@ from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.views import part_of
 
 #: In log-odds: what the user's word adds to a blur, and what makes a kernel firm.
-_TOLD, _FIRM = 2, 1
+TOLD, _FIRM = 2, 1
 #: What a restoration on weak evidence adds to the kernel's error.
 _WEAK_ERROR = 0.15
+_FULL_TRUST = 1 / LEAST_CAUTION
 
 
 def one_kernel(
-    trial: Trial, asked: PsfSearch, *, is_blurred: bool = False, thorough: bool = False
+    trial: Trial, asked: PsfSearch, known: float | None = None, *, thorough: bool = False
 ) -> BlurEstimate:
-    """The user may have said that it `is_blurred`. A `thorough` search follows more paths."""
+    """A `thorough` search follows more paths.
+
+    If a blur is `known` to be there, with so much added to its log-odds, it is removed even where
+    the trial doubts that this helps.
+    """
     regions = read_regions(trial.raster, trial.sensor, wide=asked.family in ("auto", "shake"))
     if regions is None:
         return NO_BLUR
-    if asked.family != "auto":  # Nothing else needs the map, so the rest of the frame is not read.
-        trial = replace(trial, raster=part_of(trial.raster, regions.window))
+    if asked.family != "auto":
+        # Nothing else needs the map, so the rest of the frame is not read.
+        trial, known = replace(trial, raster=part_of(trial.raster, regions.window)), TOLD
     proposer = Proposer(regions, asked.family, trial.sensor.stated_noise)
     proposals = proposer.proposals(
         asked.widest_in(trial.raster.size),
@@ -33,15 +39,16 @@ def one_kernel(
         is_still=asked.family == "auto" and trial.sharpness.is_still,
     )
     found = replace(NO_BLUR, verdict="unknown" if trial.sharpness.shows_blur else "sharp")
-    is_told = is_blurred or asked.family != "auto"
-    possible = (
-        p for p in proposals if is_told or not p.is_refuted_by(trial.sharpness.typical_spread)
-    )
-    if best := next(possible, None):
-        found = _judged(trial, proposer, best, is_told=is_told) or found
-    drawn = proposer.of_bars(found) or proposer.of_print(found)
-    if drawn and (drawn.has_echoes or trial.holds(drawn)):
-        found = drawn
+    if known is None:
+        possible = [p for p in proposals if not p.is_refuted_by(trial.sharpness.typical_spread)]
+    else:
+        possible = proposals
+    if best := next(iter(possible), None):
+        found = _judged(trial, proposer, best, known) or found
+    if bars := proposer.of_bars(found):
+        found = replace(bars, trust=_FULL_TRUST)
+    elif (page := proposer.of_print(found)) and trial.holds(page):
+        found = page
     elif found.psf.size > 1:
         proposals = [each for each in proposals if each is not best]
     likeliest = [Alternative(found.psf, found.spec)] * (found.psf.size > 1)
@@ -52,18 +59,18 @@ def one_kernel(
 
 
 def _judged(
-    trial: Trial, proposer: Proposer, proposal: Proposal, *, is_told: bool
+    trial: Trial, proposer: Proposer, proposal: Proposal, known: float | None
 ) -> BlurEstimate | None:
-    """None if the picture does not have this blur. One that `is_told` is removed even in doubt."""
+    """None if the picture does not have this blur."""
     odds = weighed(evidence_for(proposal, trial.sharpness, UNCHANGED))
-    if odds.blurred < -_TOLD * is_told:
+    if odds.blurred + (known or 0) < 0:
         return None
     found = proposer.estimate(proposal)
     # The scorer underrates long paths and those with lamps, so their cepstral peaks decide.
     if found.spec == "shake" and found.has_echoes and odds.blurred > _FIRM:
-        return replace(found, trust=1 / LEAST_CAUTION)
+        return replace(found, trust=_FULL_TRUST)
     odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
-    if odds.helps < 0 and not is_told:
+    if odds.helps < 0 and known is None:
         return found.withdrawn("unknown") if odds.blurred > _FIRM else None
     found = replace(found, trust=odds.trust)
     return found if min(odds.blurred, odds.helps) > _FIRM else found.weakened(_WEAK_ERROR)

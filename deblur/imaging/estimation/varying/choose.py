@@ -37,7 +37,7 @@ _BETTER = 0.2
 _AMPLE_GAIN, _SCANT_GAIN, _SHORT = 2.5, 0.75, 40
 #: The error to allow for in each kind of field, and what weak evidence adds.
 _PATH_ERROR, _LENS_ERROR, _WEAK_ERROR = 0.25, 0.05, 0.2
-_NODES = 17
+_NODES, _NEARLY = 17, 0.75
 _TOO_SMALL = f"a blur that varies cannot be told in under {_LEAST_SIDE} pixels a side"
 _NO_FIELD = "no blur that changes over the frame was found that helps"
 _UNEVEN = "the blur seems to change over the frame, and one kernel suits only some of it"
@@ -141,14 +141,23 @@ def _proposals(
                 return
     if may_roll and (is_open or asked.family in ("shake", "motion")):
         search, widest = turning.Search(sampler), asked.widest_in(sampler.size)
-        if insists or _may_roll(sampler, search, uniform, widest):
-            turn, rolls = search.best(widest), False
+        if not (insists or _may_roll(sampler, search, uniform, widest)):
+            return
+        turn, rolls = search.best(widest), False
+        # The search may settle on a part of the path, which leaves a ghost of every edge.
+        if _covers(turn, uniform):
             if insists or turn.gain >= LEAST_GAIN / 2:
                 turn = search.polished(turn)
                 rolls = search.evidence_for(turn) >= _PLAIN_NATS
             yield _Proposal(
                 "shake", turn.kernels, _PATH_ERROR, turn.gain, turn.judge, turn.is_confirmed, rolls
             )
+
+
+def _covers(turn: turning.Turn, uniform: BlurEstimate) -> bool:
+    """Whether it is anywhere about as long as a path that the cepstral peaks confirm."""
+    longest = max(psfs.spreads(each)[1] for each in turn.kernels(turn.judge.patches.places))
+    return not uniform.has_echoes or longest > _NEARLY * psfs.spreads(uniform.psf)[1]
 
 
 def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, widest: int) -> bool:
