@@ -61,7 +61,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     may_have_depth = is_open and question.may_vary and question.may_use_map
     is_sharp = is_open and sharpness.is_plainly_sharp
     found = NO_BLUR if is_sharp else one_kernel(trial, asked, thorough=question.thorough)
-    has_formula = found.verdict == "blurred" and found.spec != "shake"
+    has_formula = found.spec not in ("none", "shake")
     # A scene's own softness passes for a Gaussian, which must not hide a subject.
     is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
     if may_have_depth and not is_settled and (own := _soft_subject(trial, question)):

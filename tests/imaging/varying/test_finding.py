@@ -53,6 +53,13 @@ def test_a_rolling_camera_gets_the_right_kernel_even_in_a_blank_corner():
         assert own > max(0.72, opposite)
 
 
+def test_a_roll_does_not_displace_a_confirmed_path_that_is_far_longer():
+    scene = skimage.data.astronaut().reshape(256, 2, 256, 2, 3).mean(axis=(1, 3, 4)) / 255
+    long = BlurEstimate(psfs.motion(25, 30), "shake", "blurred", has_echoes=True)
+    found = varied(*photographed(turned(scene)), PsfSearch("shake", 9), long, insists=True)
+    assert found.field is None
+
+
 def test_one_kernel_is_kept_where_it_is_right():
     line = psfs.motion(9, 30)
     uniform = BlurEstimate(line, "motion:9:30", "blurred")

@@ -80,9 +80,7 @@ def varied(
     if best.gain >= (0 if insists else needed):
         is_sure = best.is_sure and (insists or best.gain >= even + _BETTER)
         return _as_field(replace(best, is_sure=is_sure), raster.size, uniform)
-    # The search ran because the patches look shaken, though it has not found how.
-    is_missed = uniform.verdict == "sharp" and best.spec == "shake"
-    if (is_missed or (is_refuted and asked.family == "auto")) and not insists:
+    if is_refuted and asked.family == "auto" and not insists:
         return uniform.withdrawn("unknown")
     notes = (_NO_FIELD,) * insists
     if uniform.verdict == "blurred" and (is_refuted or even < LEAST_GAIN / 2):
