@@ -123,6 +123,8 @@ class Pipeline:
                 psf_shape = settings.psf.for_shape(shape).shape
             margin = max(kind.greatest_margin(psf_shape) for kind in kinds)
         working = max(kind.bytes_per_pixel(channels, settings) for kind in kinds)
+        if plan and plan.prior and plan.prior.halvings:
+            working //= 2  # Only the scorer is left at full size.
         goes_on = settings.boundary in ("reflect", "periodic")
         if dimensions == 2:
             padding = (max(psf_shape) + 32,) * 2

@@ -231,33 +231,3 @@ def shrink(
     sums.fill(0)
     _add_patches(noisy, guide, lead, settings, turns, column_step, *scratch, sums, weights, start)
     sums /= weights
-
-
-@bare_kernel
-def halve(fine: Array, coarse: Array, start: int, stop: int) -> None:
-    """Means of 2×2 pixels."""
-    for y in range(start, stop):
-        upper, lower, line = fine[2 * y], fine[2 * y + 1], coarse[y]
-        for x in range(line.size):
-            both = upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]
-            line[x] = np.float32(0.25) * both
-
-
-@kernel
-def add_doubled(coarse: Array, share: float, fine: Array, start: int, stop: int) -> None:
-    """Add `share` times `coarse`, enlarged bilinearly, to `fine`."""
-    height, width = coarse.shape
-    blend = np.empty(width + 2, np.float32)
-    small, three = np.float32(share / 16), np.float32(3)
-    for y in range(start, stop):
-        near = coarse[min(y // 2, height - 1)]
-        far = coarse[min(max(y // 2 - 1 + 2 * (y % 2), 0), height - 1)]
-        for x in range(width):
-            blend[x + 1] = small * (three * near[x] + far[x])
-        blend[0], blend[width + 1] = blend[1], blend[width]
-        line = fine[y]
-        for x in range(width):
-            line[2 * x] += three * blend[x + 1] + blend[x]
-            line[2 * x + 1] += three * blend[x + 1] + blend[x + 2]
-        if line.size % 2:
-            line[2 * width] += 4 * blend[width]

@@ -6,7 +6,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 
-from deblur_kernels import fourier_data, patch_groups, sliding_dct, threads
+from deblur_kernels import fourier_data, patch_groups, pyramid, sliding_dct, threads
 
 NONE = np.empty((0, 0), np.float32)
 
@@ -61,11 +61,11 @@ def test_shrinkage_matches_its_formula_however_the_rows_are_shared(size, lattice
 @pytest.mark.parametrize("size", [(10, 12), (11, 13)])
 def test_the_pyramid_takes_means_and_enlarges_bilinearly(size):
     fine, coarse = noise(*size), np.empty((5, 6), np.float32)
-    sliding_dct.halve(fine, coarse, 0, 5)
+    pyramid.halve(fine, coarse, 0, 5)
     np.testing.assert_allclose(coarse, fine[:10, :12].reshape(5, 2, 6, 2).mean((1, 3)), atol=1e-6)
     grid = np.mgrid[: size[0], : size[1]] / 2 - 0.25
     expected = fine + 0.5 * scipy.ndimage.map_coordinates(coarse, grid, order=1, mode="nearest")
-    sliding_dct.add_doubled(coarse, 0.5, fine, 0, size[0])
+    pyramid.add_doubled(coarse, 0.5, fine, 0, size[0])
     np.testing.assert_allclose(fine, expected, atol=1e-6)
 
 

@@ -1,34 +1,41 @@
 """A Laplacian pyramid with a weight for each place and band. Training calls it with PyTorch."""
 
+from collections.abc import Callable
 from types import ModuleType
 
 import numpy as np
 
 from deblur.arrays import Array
+from deblur_kernels import pyramid, threads
 
 #: The last is all that is coarser than the others. Weights come at the resolution of `_OWN`.
 BANDS, _OWN = 5, 2
 
 
+def by_plane(loop: Callable[..., None], planes: Array, zoom: float, *arguments: float) -> Array:
+    """A compiled `loop` over each plane, whose result is `zoom` times as large."""
+    out = np.zeros((*planes.shape[:-2], *(int(zoom * n) for n in planes.shape[-2:])), np.float32)
+    for at in np.ndindex(planes.shape[:-2]):
+        plane = np.ascontiguousarray(planes[at], np.float32)
+        threads.over_ranges(loop, out.shape[-2], plane, *arguments, out[at])
+    return out
+
+
 def reduced(planes: Array, xp: ModuleType = np) -> Array:
     """At half the resolution, under the binomial filter of four taps. The sides are even."""
-    tall = xp.concatenate([planes[..., :1, :], planes, planes[..., -1:, :]], axis=-2)
-    rows = (
-        tall[..., :-2:2, :] + tall[..., 3::2, :] + 3 * (tall[..., 1:-1:2, :] + tall[..., 2::2, :])
-    )
-    wide = xp.concatenate([rows[..., :1], rows, rows[..., -1:]], axis=-1)
-    return (wide[..., :-2:2] + wide[..., 3::2] + 3 * (wide[..., 1:-1:2] + wide[..., 2::2])) / 64
+    if xp is np:
+        return by_plane(pyramid.reduce, planes, 1 / 2)
+    padded = xp.nn.functional.pad(planes, (1, 1, 1, 1), "replicate")
+    for stride in (1, 1, 2):
+        padded = xp.nn.functional.avg_pool2d(padded, 2, stride)
+    return padded
 
 
 def expanded(planes: Array, xp: ModuleType = np) -> Array:
     """At twice the resolution, bilinearly."""
-    *others, height, width = planes.shape
-    wide, near = xp.concatenate([planes[..., :1], planes, planes[..., -1:]], axis=-1), 3 * planes
-    rows = xp.stack([near + wide[..., :-2], near + wide[..., 2:]], axis=-1) / 16
-    rows = rows.reshape(*others, height, 2 * width)
-    tall, near = xp.concatenate([rows[..., :1, :], rows, rows[..., -1:, :]], axis=-2), 3 * rows
-    doubled = xp.stack([near + tall[..., :-2, :], near + tall[..., 2:, :]], axis=-2)
-    return doubled.reshape(*others, 2 * height, 2 * width)
+    if xp is np:
+        return by_plane(pyramid.add_doubled, planes, 2, 1.0)
+    return xp.nn.functional.interpolate(planes, scale_factor=2, mode="bilinear")
 
 
 def at_band(weights: Array, band: int, xp: ModuleType = np) -> Array:

@@ -9,9 +9,12 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.models import bands
+from deblur.imaging.picture import zoom
+from deblur_kernels import pyramid
 
 _WINDOW = 32
 _HANN = np.sin(np.pi * (np.arange(_WINDOW, dtype=np.float32) + 0.5) / _WINDOW) ** 2
+_FOURIER = np.fft.fft(np.diag(_HANN))
 #: How many numbers `spectra` gives for each place.
 SPECTRA = 2 * _WINDOW * (_WINDOW // 2 + 1)
 
@@ -32,6 +35,8 @@ def neighbours(planes: Array, xp: ModuleType) -> tuple[Array, Array, Array, Arra
 
 def detail(planes: Array, xp: ModuleType) -> Array:
     """Each pixel less the mean of its four neighbours."""
+    if xp is np:
+        return bands.by_plane(pyramid.detail, planes, 1)
     above, below, left, right = neighbours(planes, xp)
     return planes - (above + below + left + right) / 4
 
@@ -43,9 +48,7 @@ def compressed(differences: Array) -> Array:
 
 def _in_cells(planes: Array, level: int, xp: ModuleType) -> Array:
     """Planes of a pyramid's `level`, at a quarter of the picture's resolution."""
-    for _ in range(level, 2):
-        rows = planes[..., ::2, :] + planes[..., 1::2, :]
-        planes = (rows[..., ::2] + rows[..., 1::2]) / 4
+    planes = zoom.halved(planes, max(2 - level, 0))
     for _ in range(2, level):
         planes = bands.expanded(planes, xp)
     return planes
@@ -63,17 +66,17 @@ def spectra(fine: Array, coarse: Array, xp: ModuleType) -> Array:
     """
     found = []
     for grey, stride in ((fine, 16), (bands.reduced(coarse, xp), 8)):
-        transform = detail(grey, xp)[..., 0, :, :]
-        # Down and then across, which leaves the axes: row, frequency down, column, and across.
-        for axis, along in ((-2, xp.fft.rfft), (-3, xp.fft.fft)):
-            side = transform.shape[axis]
+        transform = detail(grey, xp)[..., 0, :, :] + 0j
+        # Down and then across. For so short a window, a matrix is quicker than an FFT.
+        for count in (_WINDOW // 2 + 1, _WINDOW):
+            side = transform.shape[-2]
             at = np.arange(0, side, stride)[:, None] + np.arange(_WINDOW) - (_WINDOW - stride) // 2
-            taper = xp.asarray(_HANN * (at >= 0) * (at < side), device=grey.device)
-            transform = along(xp.moveaxis(transform, axis, -1)[..., at.clip(0, side - 1)] * taper)
-        logs = xp.moveaxis(xp.log(transform.real**2 + transform.imag**2 + 1e-5), -3, -1)
-        logs = logs.reshape(*logs.shape[:-2], -1)
-        found.append((logs - 0.8 * logs.mean(-1)[..., None]) / 3)
-    return xp.moveaxis(xp.concatenate(found, axis=-1), -1, -3)
+            matrices = _FOURIER[:, :count] * ((at >= 0) & (at < side))[..., None]
+            windows = transform[..., at.clip(0, side - 1), :]
+            transform = windows.mT @ xp.asarray(matrices, device=grey.device)
+        logs = xp.log(abs(transform) ** 2 + 1e-5).mT.reshape(*transform.shape[:-2], -1)
+        found.append(logs - 0.8 * logs.mean(-1)[..., None])
+    return xp.moveaxis(xp.concatenate(found, axis=-1) / 3, -1, -3)
 
 
 def for_map(rgb: Array, xp: ModuleType = np) -> tuple[Array, Array, Array]:
@@ -112,15 +115,15 @@ def for_scorer(picture: Array, result: Array, xp: ModuleType = np) -> tuple[Arra
     (grey, *colours), (light, *tints) = opponents(picture), opponents(result - picture)
     fine = [detail(grey, xp), detail(grey + light, xp) / 2, light / 2, *tints]
     planes = [3 * grey - 1.3, *(3 * each for each in colours), *map(compressed, fine)]
-    pyramid, cells = xp.concatenate([grey, light, *tints], axis=-3), []
+    changes, cells = xp.concatenate([grey, light, *tints], axis=-3), []
     for level in range(bands.BANDS):
-        details = detail(pyramid, xp)
+        details = detail(changes, xp)
         seen, added, blue, red = (details[..., n : n + 1, :, :] for n in range(4))
         products = (seen**2, added**2, blue**2 + red**2, seen * added)
         seen, added, tinted, shared = (_in_cells(each, level, xp) for each in products)
         own = _log(seen, xp)
         cells += [own, *(_log(each, xp) - own for each in (added, abs(seen + added + 2 * shared)))]
         cells += [_log(tinted, xp), shared / (seen * added + 1e-12) ** 0.5]
-        pyramid = bands.reduced(pyramid, xp) if level < bands.BANDS - 1 else pyramid
+        changes = bands.reduced(changes, xp) if level < bands.BANDS - 1 else changes
     local = spectra(grey, grey + light, xp)
     return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3), local

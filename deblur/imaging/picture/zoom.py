@@ -3,7 +3,7 @@
 import numpy as np
 
 from deblur.arrays import Array
-from deblur_kernels import sliding_dct
+from deblur_kernels import pyramid
 
 #: Catmull and Rom's cubic, a quarter of a pixel from the second of its four samples.
 _CUBIC = np.array([-9, 111, 29, -3], np.float32) / 128
@@ -67,9 +67,9 @@ def doubled_along(planes: Array, guide: Array) -> Array:
     fine = np.zeros((len(planes), 2 * len(coarse), 2 * coarse.shape[1]), np.float32)
     within = fine[:, : len(guide), : guide.shape[1]]
     for slope, remainder, plane, part in zip(slopes, remainders, fine, within, strict=True):
-        sliding_dct.add_doubled(slope, 1.0, plane, 0, len(plane))
+        pyramid.add_doubled(slope, 1.0, plane, 0, len(plane))
         part *= guide
-        sliding_dct.add_doubled(remainder, 1.0, plane, 0, len(plane))
+        pyramid.add_doubled(remainder, 1.0, plane, 0, len(plane))
     return within
 
 

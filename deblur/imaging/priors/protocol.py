@@ -127,6 +127,8 @@ class Prior(ABC):
     tone: Tone = STRAIGHT
     #: Whether it restores by a blur map.
     has_map: ClassVar[bool] = False
+    #: How often it halves a tile before it restores it.
+    halvings = 0
     _psf: Array
 
     @abstractmethod
@@ -141,7 +143,7 @@ class Prior(ABC):
     def greatest_margin(cls, psf_shape: tuple[int, ...]) -> int:
         """A bound on `margin`, before any pixel is read."""
         side = max(psf_shape)
-        return 8 * math.ceil(min(24 + 8 * side, 160 + 1.5 * side) / 8)
+        return 8 * math.ceil(min(24 + 8 * side, max(2 * side, 176)) / 8)
 
     @classmethod
     @abstractmethod

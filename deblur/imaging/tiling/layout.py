@@ -11,6 +11,8 @@ _FAST_SIDE = 1152
 _GROWTH, _CORES_OF_WHOLE = 1.15, 1.5
 # Smaller tiles need less memory and suit more cores, which is worth this much time.
 _TOLERANCE = 1.1
+# On two cores, tiles do not grow past these bytes to save on overlap.
+_AMPLE_MEMORY = 1_600_000_000
 # Up to this many pixels, overlap would cost more than tiles save.
 _MOST_WHOLE = 1_300_000
 _LEAST_SIDE = 64
@@ -133,10 +135,12 @@ def _quick_side(shape: tuple[int, ...], costs: Costs) -> int:
         for length in shape[:-1]
         for parts in range(1, length // least + 1)
     }
-    durations = {side: _duration(_cut(shape, costs, side, 2, 2), costs, 2) for side in sides}
+    layouts = {side: _cut(shape, costs, side, 2, 4) for side in sides}
+    durations = {side: _duration(each, costs, 2) for side, each in layouts.items()}
     # Tiles must not count on a second core, which another picture or program may have.
     half_of_whole = durations[max(sides)] * _CORES_OF_WHOLE / 2
-    allowed = _TOLERANCE * min(half_of_whole, *durations.values())
+    sides = {side for side in sides if layouts[side].memory <= _AMPLE_MEMORY} | {least}
+    allowed = _TOLERANCE * min(half_of_whole, *(durations[side] for side in sides))
     return min((side for side in sides if durations[side] <= allowed), default=max(sides))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.priors.patches.schedule import Pass, Stage
-from deblur_kernels import patch_groups, sliding_dct, threads
+from deblur_kernels import patch_groups, pyramid, sliding_dct, threads
 
 NO_LEAD = np.empty((0, 0), np.float32)
 #: How far patches reach round the edges of a periodic picture.
@@ -13,7 +13,7 @@ _WRAP = 16
 
 def _halved(plane: Array) -> Array:
     half = np.empty((plane.shape[0] // 2, plane.shape[1] // 2), np.float32)
-    threads.over_ranges(sliding_dct.halve, len(half), plane, half)
+    threads.over_ranges(pyramid.halve, len(half), plane, half)
     return half
 
 
@@ -72,7 +72,7 @@ class Denoiser:
         self._correct_coarse(noisy, settings, turn, level + 1, after)
         after -= before
         share = float(settings.coarse_share)
-        threads.over_ranges(sliding_dct.add_doubled, len(estimate), after, share, estimate)
+        threads.over_ranges(pyramid.add_doubled, len(estimate), after, share, estimate)
 
     def _matched(self, pilot: Array) -> tuple[Array, list[Array]]:
         """The groups, and two sets of bands of them. Those of one set share no pixel."""
