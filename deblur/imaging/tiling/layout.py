@@ -11,8 +11,8 @@ _FAST_SIDE = 1152
 _GROWTH, _CORES_OF_WHOLE = 1.15, 1.5
 # Smaller tiles need less memory and suit more cores, which is worth this much time.
 _TOLERANCE = 1.1
-# On two cores, tiles do not grow past these bytes to save on overlap.
-_AMPLE_MEMORY = 1_600_000_000
+# Staying within these bytes on two cores is worth this much time.
+_AMPLE_MEMORY, _THRIFT = 1_600_000_000, 1.4
 # Up to this many pixels, overlap would cost more than tiles save.
 _MOST_WHOLE = 1_300_000
 _LEAST_SIDE = 64
@@ -139,9 +139,11 @@ def _quick_side(shape: tuple[int, ...], costs: Costs) -> int:
     durations = {side: _duration(each, costs, 2) for side, each in layouts.items()}
     # Tiles must not count on a second core, which another picture or program may have.
     half_of_whole = durations[max(sides)] * _CORES_OF_WHOLE / 2
-    sides = {side for side in sides if layouts[side].memory <= _AMPLE_MEMORY} | {least}
-    allowed = _TOLERANCE * min(half_of_whole, *(durations[side] for side in sides))
-    return min((side for side in sides if durations[side] <= allowed), default=max(sides))
+    least_time = min(half_of_whole, *durations.values())
+    quick = [side for side in sides if durations[side] <= _TOLERANCE * least_time]
+    side = min(quick, default=max(sides))
+    lean = [each for each in sides if layouts[each].memory <= _AMPLE_MEMORY and each <= side]
+    return max((each for each in lean if durations[each] <= _THRIFT * least_time), default=side)
 
 
 def _edges(length: int, side: int) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.settings import Settings, named_psf
 from deblur.imaging.tiling.layout import Costs, lay_out, least_memory
-from deblur.imaging.tiling.memory import parse_size
+from deblur.imaging.tiling.memory import PROCESS_BYTES, parse_size
 from deblur.imaging.tiling.workers import Workers
 from deblur_kernels import threads
 
@@ -85,10 +85,16 @@ def test_a_layout_covers_the_plane_within_its_budget(shape, margin, slack, worke
 
 @pytest.mark.parametrize("shape", [(1200, 1800, 3), (3000, 4000, 3), (6000, 8000, 3)])
 @pytest.mark.parametrize("margin", [40, 88, 184, 344])
-def test_overlap_adds_at_most_half_to_the_pixels(shape, margin):
+def test_overlap_never_doubles_the_pixels(shape, margin):
     layout = lay_out(shape, Costs(margin, (margin // 3 + 32,) * 2, 200, 3), 1e12, 2)
     read = [each[-1] + 2 * margin * (len(each) - 2) for each in layout.edges]
-    assert np.prod(read) <= 1.5 * np.prod(shape[:2])
+    assert np.prod(read) < 2 * np.prod(shape[:2])
+
+
+@pytest.mark.parametrize("working", [167, 335])
+def test_twelve_megapixels_under_a_long_path_need_under_two_gigabytes(working):
+    layout = lay_out((3000, 4000, 3), Costs(176, (113, 113), working, 3), 1e12, 2)
+    assert PROCESS_BYTES + layout.memory < 2e9
 
 
 def test_short_memory_halves_a_wide_overlap_and_says_so():
