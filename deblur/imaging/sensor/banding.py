@@ -15,7 +15,7 @@ _ORDER, _LEAST_SIDE = 6, 48
 #: The halves of the rows agree this many times as well as they differ.
 _AGREEMENT = 3
 #: A pattern in the scene, such as a barcode, is stronger than this, where white is 1. Once it is
-#: blurred, its second differences show this many times as much of it as the finest do.
+#: blurred, a fifth of its slopes are this many times what the finest differences show.
 _STRONGEST, _SMOOTHEST = 0.04, 3
 #: The window for the scene's local variance, and the deviations that offsets seldom exceed.
 _ALIKE, _MOST_DEVIATIONS = 7, 3
@@ -30,23 +30,29 @@ def banding_of(windows: list[Array], rounding: float) -> Array | None:
     if min(min(window.shape[1:]) for window in windows) < _LEAST_SIDE:
         return None
     both = windows, [each.swapaxes(1, 2) for each in windows]
-    found = np.array([_of_rows(each, _ORDER) for each in both])
+    found = np.array([_of_rows(each) for each in both])
     found *= (found > rounding / math.sqrt(12)) & (found < _STRONGEST)
     if found.any():
-        found *= np.array([_of_rows(each, 2) for each in both]) < _SMOOTHEST * found
+        slopes = [np.quantile(np.minimum(*np.abs(_halves(each, 1))), 0.8, axis=1) for each in both]
+        found *= slopes < _SMOOTHEST * found
     return found if found.any() else None
 
 
-def _of_rows(windows: list[Array], order: int) -> Array:
-    """The deviation of the rows' offsets, from what the two halves of each row have in common.
+def _halves(windows: list[Array], order: int) -> tuple[Array, Array]:
+    """The differences down the rows, as the median of one half and the mean of the other.
 
     An offset moves a median as far as a mean, and a line of print does not.
     """
     halves = [np.array_split(np.nan_to_num(np.diff(w, order, axis=1)), 2, axis=2) for w in windows]
     left = np.hstack([np.median(half, axis=2) for half, _ in halves])
-    right = np.hstack([half.mean(axis=2) for _, half in halves])
+    return left, np.hstack([half.mean(axis=2) for _, half in halves])
+
+
+def _of_rows(windows: list[Array]) -> Array:
+    """The deviation of the rows' offsets, from what the two halves of each row have in common."""
+    left, right = _halves(windows, _ORDER)
     common, apart = (np.median(abs(left + sign * right), axis=1) for sign in (1, -1))
-    variance = (common**2 - apart**2) / (4 * 0.6745**2 * math.comb(2 * order, order))
+    variance = (common**2 - apart**2) / (4 * 0.6745**2 * math.comb(2 * _ORDER, _ORDER))
     return np.sqrt(variance * (common > _AGREEMENT * apart))
 
 

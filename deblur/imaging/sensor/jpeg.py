@@ -60,4 +60,6 @@ def _step(values: Array) -> int:
     # A drawing's few distinct values fit some step by chance.
     if agreement.max() < 0.3 or np.unique(np.rint(4 * values)).size < 30:
         return 0
-    return int(_STEPS[agreement.argmax()])
+    step = int(_STEPS[agreement.argmax()])
+    # So do those of a noisy bar code, but a codec leaves no more than rounding between its steps.
+    return step if np.median(abs(values - step * np.rint(values / step))) < 1 else 0

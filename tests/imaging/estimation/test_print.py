@@ -6,6 +6,9 @@ from scipy import ndimage
 import deblur
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation import two_tones
+from deblur.imaging.estimation.kernels import likeness
+from deblur.imaging.picture.raster import Raster
+from deblur.imaging.sensor.model import Sensor
 
 
 @pytest.mark.parametrize(("size", "sigma"), [(15, 1.4), (18, 1.9), (22, 1.6), (26, 2.2)])
@@ -28,12 +31,20 @@ def moved_code(kernel, gamma):
     return random.normal(ndimage.convolve(label**gamma, kernel) ** (1 / gamma), 0.008)
 
 
-@pytest.mark.parametrize(("length", "gamma", "turns"), [(10, 2.2, 0), (13, 1, 1)])
+@pytest.mark.parametrize(("length", "gamma", "turns"), [(9, 2.2, 0), (13, 1, 1)])
 def test_motion_across_a_bar_code_is_found(length, gamma, turns):
     frame = np.rot90(moved_code(psfs.motion(length, 0), gamma), turns)
     found = np.rot90(deblur.estimate_psf(np.rint(255 * frame).astype(np.uint8)), turns)
-    assert len(found) == 1
-    assert psfs.spreads(found)[1] == pytest.approx(length / 12**0.5, rel=0.1)
+    assert likeness(found, psfs.motion(length, 0)) > 0.95
+
+
+@pytest.mark.parametrize("length", [5, 7, 9, 11])
+@pytest.mark.parametrize("gamma", [1, 2.2])
+def test_bars_pass_for_neither_banding_nor_jpeg(length, gamma):
+    frame = np.rint(255 * moved_code(psfs.motion(length, 0), gamma)).astype(np.uint8)
+    sensor = Sensor.of(Raster(frame[..., None]))
+    assert sensor.banding is None
+    assert not (sensor.jpeg or sensor.blanks)
 
 
 @pytest.mark.parametrize("spec", ["none", "gaussian:2"])
