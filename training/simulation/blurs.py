@@ -1,5 +1,6 @@
 """How a blur lies over the frame: layers from back to front, each with its outline and blurs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -15,12 +16,15 @@ from training.simulation.kernels import STILL, Blur, Lens, hand_path, line
 
 #: A defocused disk is this share as wide as a path of the same `width`.
 _DISK_SHARE = 0.75
-_MOST_SLICES = 8
+_MOST_SLICES, _NODES = 8, 8
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Each place takes its blur from `blurs`, by an `index` that may fall between two."""
+    """Each place takes its blur from `blurs`, by an `index` that may fall between two.
+
+    With two planes of indices, the blurs are a square grid.
+    """
 
     blurs: tuple[Blur, ...]
     index: Array | float = 0.0
@@ -31,9 +35,9 @@ class Layer:
     in_front: Array | float = 0.5
 
     def weights(self) -> list[Array]:
-        return [
-            np.maximum(1 - np.abs(self.index - np.float32(n)), 0) for n in range(len(self.blurs))
-        ]
+        count = math.isqrt(len(self.blurs)) if np.ndim(self.index) == 3 else len(self.blurs)
+        hats = [np.maximum(1 - np.abs(self.index - np.float32(n)), 0) for n in range(count)]
+        return [a[0] * b[1] for a in hats for b in hats] if np.ndim(self.index) == 3 else hats
 
 
 def exposed(layers: list[Layer], lights: list[Array]) -> tuple[Array, Array, Array]:
@@ -136,6 +140,26 @@ def _roll(side: int, width: float, random: Random) -> list[Layer]:
     return [Layer(blurs, 5 * _ramp(side, random))]
 
 
+def _turned(side: int, width: float, random: Random) -> list[Layer]:
+    """A camera that rolls about its axis, by enough to smear the corners about as far."""
+    first = _shaken(width, random, hand_path(random) if chance(random, 0.8) else line(random))
+    roll = 1j * hand_path(random).real * width * log_uniform(random, 0.25, 1.2)
+    places = np.linspace(-1, 1, _NODES)
+    blurs = tuple(
+        replace(first, path=first.path + roll * complex(x, y)) for y in places for x in places
+    )
+    return [Layer(blurs, np.indices((side, side), np.float32) * (_NODES - 1) / side)]
+
+
+def _corners(side: int, width: float, random: Random) -> list[Layer]:
+    """A lens that grows soft away from its axis."""
+    lens = Lens(1) if chance(random, 0.7) else Lens.draw(random)
+    radii = np.linspace(_softness(random), _DISK_SHARE * width / 2, _NODES)
+    squares = np.mean((2 * np.indices((side, side), np.float32) / side - 1) ** 2, axis=0)
+    index = (_NODES - 1) * squares ** random.uniform(0.6, 1.4)
+    return [Layer(tuple(Blur(STILL, each, lens) for each in radii.tolist()), index)]
+
+
 def _slanted(near: float, far: float, side: int, blur: Blur, random: Random) -> Layer:
     """A surface whose signed defocus runs from `near` to `far`. It is negative in front."""
     count = int(min(abs(far - near) / 0.8 + 1, _MOST_SLICES))
@@ -199,6 +223,8 @@ BLURS: dict[str, BlurRow] = {
     "lens": _lens,
     "uneven": lambda side, width, random: uneven(any_uniform(width, random), side, random),
     "roll": _roll,
+    "turned": _turned,
+    "corners": _corners,
     "receding": _receding,
     "soft subject": lambda side, width, random: _depths(side, width, random, 0),
     "soft ground": lambda side, width, random: _depths(side, width, random, 3),

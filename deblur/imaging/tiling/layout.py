@@ -12,7 +12,7 @@ _GROWTH, _CORES_OF_WHOLE = 1.15, 1.5
 # Smaller tiles need less memory and suit more cores, which is worth this much time.
 _TOLERANCE = 1.1
 # Staying within these bytes on two cores is worth this much time.
-_AMPLE_MEMORY, _THRIFT = 1_600_000_000, 1.4
+_AMPLE_MEMORY, _THRIFT = 1_720_000_000, 1.6
 # Up to this many pixels, overlap would cost more than tiles save.
 _MOST_WHOLE = 1_300_000
 _LEAST_SIDE = 64
