@@ -16,7 +16,7 @@ MODELS = ("search", "error_map", "judge", "prior", "blur_map", "map_prior", "sco
 #: Each is a module of `training.models` and a part of it, whose few numbers lie in the source.
 TABLES = [f"patches.{part}" for part in ("sliding", "groups", "large_groups", "chroma", "fast")]
 TABLES += ["photons.planes", "photons.volumes", "calibration.thresholds", "evidence.weights"]
-TABLES += ["two_tones.limits"]
+TABLES += ["fields.weights", "two_tones.limits"]
 TABLES += [f"counting.{part}" for part in ("stretch", "solids", "spots")]
 
 

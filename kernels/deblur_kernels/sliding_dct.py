@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur_kernels.compiling import Array, aligned_zeros, bare_kernel, kernel, subroutine
+from deblur_kernels.compiling import Array, aligned_zeros, bare_kernel, subroutine
 from deblur_kernels.simd import (
     NATIVE_LANES,
     load,

@@ -1,6 +1,6 @@
-"""The weights of `decision/calibration.py`, by which the evidence for a kernel gives a verdict.
+"""`WEIGHTS` of `decision/calibration.py`, by which the evidence for kernels gives a verdict.
 
-Each example is the product's likeliest kernel for a simulated shot, with what it truly gains.
+Each example is a kernel that the product proposes for a simulated shot, with what it truly gains.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from deblur.arrays import Array
 from deblur.imaging.decision.evidence import LEAST_CAUTION, evidence_for
 from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.trial import Errors, Trial
-from deblur.imaging.estimation.proposals import Proposer
+from deblur.imaging.estimation.proposals import Proposal, Proposer
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.raster import Raster
@@ -31,16 +31,18 @@ _BLURS = {"none": 16, "soft ground": 5, "pan": 2, "receding": 3, "shake": 19, "l
 _BLURS |= {"roll": 2, "lens": 40, "missed focus": 2, "moving subject": 1}
 _EDITS = {**Mix().edits, "none": 50, "enlarged": 8, "unsharp": 8, "palette": 4}
 _USUAL = Mix(blurs=_BLURS, cameras={**Mix().cameras, "program": 42, "film": 8}, edits=_EDITS)
-_LONG, _LONG_SHARE = replace(_USUAL, blurs={"shake": 5, "line": 1}, widths=(30, 70)), 0.04
+_LONG, _LONG_SHARE = replace(_USUAL, blurs={"shake": 5, "line": 1}, widths=(25, 80)), 0.11
 #: People try a photograph that they have blurred by a formula.
 _TEXTBOOK = Mix({"photograph": 1}, {"lens": 1}, {"program": 1}, {"none": 1}, (5, 16), 0, 0.4)
 _TEXTBOOK_SHARE = 0.15
 #: A picture is blurred if all but a twentieth of it spreads further than this.
 _VISIBLE = 0.72
+#: Kernels are ranked by their gains with this share of the scorer's doubt heeded.
+_USUAL_CAUTION = 0.6
 #: In decibels of gain, the cost of a decibel of loss, and of any change to a sharp picture.
-_HARM, _MEDDLING = 4, 6
+_HARM, MEDDLING = 4, 6
 #: No blurred picture counts for more decibels than this.
-_MOST_AT_STAKE, _RIDGE = 6, 0.002
+_MOST_AT_STAKE, _RIDGE, _RANK_RIDGE = 6, 0.002, 0.01
 _OF_THE_TRIAL = ("gain in the trial", "kept in the trial")
 _OF_CAUTION = ("constant", "cepstrum", "spectrum with zeros", "gain in the trial")
 
@@ -60,34 +62,44 @@ def _formula(side: int, width: float, random: Random) -> list[Layer]:
 def _shot(scenes: Scenes, random: Random) -> Shot:
     side = 8 * int(log_uniform(random, 26, 44))
     if chance(random, _LONG_SHARE):
-        return shoot(scenes, 480, random, replace(_LONG, reduced=0))
+        return shoot(scenes, 512, random, replace(_LONG, reduced=0))
     if chance(random, _TEXTBOOK_SHARE):
         return shoot(scenes, side, random, _TEXTBOOK, _formula)
     return shoot(scenes, side, random, replace(_USUAL, widths=(4, side / 9), reduced=0.02))
 
 
-def example(scenes: Scenes, random: Random) -> Example | None:
-    """None if the product would propose nothing."""
+def _is_blurred(shot: Shot) -> bool:
+    spreads = np.hypot(shot.labels[0] / 2, shot.labels[1] / np.sqrt(12))
+    return bool(np.quantile(spreads, 0.05) > _VISIBLE)
+
+
+def rivals(scenes: Scenes, random: Random) -> list[Example]:
+    """All that the product proposes for one shot."""
     shot = _shot(scenes, random)
     raster = Raster(shot.samples())
     trial = Trial(raster, Sensor.of(raster), Tuning())
     regions = read_regions(raster, trial.sensor, wide=True)
     if regions is None or trial.sharpness.is_plainly_sharp:
-        return None
+        return []
     proposer, widest = Proposer(regions, "auto", None), PsfSearch().widest_in(raster.size)
-    if not (proposals := proposer.proposals(widest, is_still=trial.sharpness.is_still)):
-        return None
-    data, result, told = restored(raster, trial.sensor, proposer.estimate(proposals[0]), Tuning())
-    scorer = Scorer(told, trial.levels)
-    kept = scorer.kept(data, result)
-    missed, doubted = result - aligned(shot.truth, data, kept), kept - result
-    error = np.array([np.mean(doubted**2), 2 * np.mean(missed * doubted), np.mean(missed**2)])
-    spreads = np.hypot(shot.labels[0] / 2, shot.labels[1] / np.sqrt(12))
-    return Example(
-        evidence_for(proposals[0], trial.sharpness, Errors(*scorer.errors(data, result))),
-        bool(np.quantile(spreads, 0.05) > _VISIBLE),
-        error / (np.mean((shot.picture - shot.truth) ** 2) + 1e-9),
-    )
+
+    def example(proposal: Proposal) -> Example:
+        data, result, told = restored(raster, trial.sensor, proposer.estimate(proposal), Tuning())
+        scorer = Scorer(told, trial.levels)
+        kept = scorer.kept(data, result)
+        missed, doubted = result - aligned(shot.truth, data, kept), kept - result
+        error = np.array([np.mean(doubted**2), 2 * np.mean(missed * doubted), np.mean(missed**2)])
+        return Example(
+            evidence_for(proposal, trial.sharpness, Errors(*scorer.errors(data, result))),
+            _is_blurred(shot),
+            error / (np.mean((shot.picture - shot.truth) ** 2) + 1e-9),
+        )
+
+    return list(map(example, proposer.proposals(widest, is_still=trial.sharpness.is_still)))
+
+
+def worth(gain: Array) -> Array:
+    return np.where(gain < 0, _HARM * gain, gain)
 
 
 def _minimised(loss: Callable[[Array], float], measures: Array, used: Array) -> Array:
@@ -103,8 +115,34 @@ def _minimised(loss: Callable[[Array], float], measures: Array, used: Array) -> 
     return weights
 
 
-def fitted(examples: Sequence[Example]) -> dict[str, tuple[float, ...]]:
+def classifier(stakes: Array, measures: Array, used: Array) -> Array:
     """An example counts by the decibels at stake, so the odds are even where acting breaks even."""
+    sizes = np.minimum(np.abs(stakes), _MOST_AT_STAKE)
+    return _minimised(
+        lambda odds: np.mean(sizes * np.logaddexp(0, -np.sign(stakes) * odds)), measures, used
+    )
+
+
+def ranking(contests: Sequence[Sequence[Example]]) -> Array:
+    """The weights by which the best of each shot's kernels leads the others."""
+    contests = [each for each in contests if each[0].is_blurred and len(each) > 1]
+    leads, stakes = [], []
+    for examples in contests:
+        errors = np.polyval(np.transpose([each.error for each in examples]), _USUAL_CAUTION)
+        worths = worth(-10 * np.log10(errors + 1e-9)).clip(-_HARM, 2 * _MOST_AT_STAKE)
+        measures = np.array([list(each.evidence.values()) for each in examples])
+        leads += list(measures[worths.argmax()] - measures)
+        stakes += list(np.minimum(worths.max() - worths, _MOST_AT_STAKE) / len(contests))
+    scale = np.sqrt(np.mean(np.square(leads), axis=0)) + 1e-9
+    standard = np.array(leads) / scale * ~np.isin(list(contests[0][0].evidence), _OF_THE_TRIAL)
+    found = optimize.minimize(
+        lambda w: np.logaddexp(0, -standard @ w) @ stakes + _RANK_RIDGE * w @ w, 0 * scale
+    )
+    return np.where(standard.any(axis=0), found.x / scale, 0)
+
+
+def fitted(examples: Sequence[Example]) -> Array:
+    """For each measure, its weights in all but the rank."""
     names = list(examples[0].evidence)
     measures = np.array([list(each.evidence.values()) for each in examples])
     is_blurred = np.array([each.is_blurred for each in examples])
@@ -113,32 +151,29 @@ def fitted(examples: Sequence[Example]) -> dict[str, tuple[float, ...]]:
     def gains(caution: Array) -> Array:
         return -10 * np.log10(np.polyval(errors, caution.clip(LEAST_CAUTION, 1)) + 1e-9)
 
-    def worth(gain: Array) -> Array:
-        return np.where(gain < 0, _HARM * gain, gain)
-
-    def classifier(stakes: Array, used: Array) -> Array:
-        stakes = np.where(is_blurred, stakes.clip(-_MOST_AT_STAKE, _MOST_AT_STAKE), -_MEDDLING)
-        sizes = np.abs(stakes)
-        return _minimised(
-            lambda odds: np.mean(sizes * np.logaddexp(0, -np.sign(stakes) * odds)), measures, used
-        )
-
     caution = _minimised(
         lambda sums: -worth(gains(sums))[is_blurred].mean(), measures, np.isin(names, _OF_CAUTION)
     )
     gain = gains(measures @ caution)
-    blurred = classifier(gain.clip(0), ~np.isin(names, _OF_THE_TRIAL))
-    helps = classifier(worth(gain), np.ones(len(names), bool))
+    blurred = classifier(
+        np.where(is_blurred, gain.clip(0), -MEDDLING), measures, ~np.isin(names, _OF_THE_TRIAL)
+    )
+    helps = classifier(
+        np.where(is_blurred, worth(gain), -MEDDLING), measures, np.ones(len(names), bool)
+    )
     acts = np.minimum(measures @ blurred, measures @ helps) > 0
     gain = (gain * acts)[is_blurred]
     print(f"{is_blurred.sum()} blurred: {gain.mean():.2f} dB, {np.mean(gain < -0.5):.1%} lose 0.5")
     print(f"{np.sum(~is_blurred)} sharp and searched: {acts[~is_blurred].mean():.1%} are changed")
-    table = np.transpose([blurred, helps, caution]).round(2).tolist()
-    return dict(zip(names, map(tuple, table), strict=True))
+    return np.transpose([blurred, helps, caution])
 
 
 def refitted(
     part: str, photographs: Sequence[Path], random: Random, batch: int = 2400
 ) -> dict[str, tuple[float, ...]]:
     scenes = Scenes(photographs)
-    return fitted([found for each in random.spawn(batch) if (found := example(scenes, each))])
+    contests = [found for each in random.spawn(batch) if (found := rivals(scenes, each))]
+    ranks = ranking(contests)
+    firsts = [max(each, key=lambda e: ranks @ list(e.evidence.values())) for each in contests]
+    table = np.column_stack([ranks, fitted(firsts)]).round(2).tolist()
+    return dict(zip(firsts[0].evidence, map(tuple, table), strict=True))

@@ -9,21 +9,19 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.decision.calibration import CALIBRATION
+from deblur.imaging.decision.fields import varied
 from deblur.imaging.decision.one_kernel import TOLD, one_kernel
-from deblur.imaging.decision.trial import Trial
+from deblur.imaging.decision.trial import WINDOWS, Trial
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import NO_BLUR, BlurEstimate
 from deblur.imaging.estimation.kernel_error import evident_error
 from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
 from deblur.imaging.estimation.streak import streak_in
-from deblur.imaging.estimation.varying.choose import varied
 from deblur.imaging.estimation.varying.outline import outline
 from deblur.imaging.picture.raster import Window
 
 #: The decibels that the scorer must expect of doubting a PSF.
 _LEAST_GAIN = 0.5
-#: A field is tried on so many windows.
-_WINDOWS = 4
 #: The map's prior was fitted to no wider blur, in the pixels that the map is read at.
 _WIDEST_SPREAD = 7.5
 #: A frame has the blur of the others if it gains this share of what they do.
@@ -66,13 +64,12 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
     if may_have_depth and not is_settled and (own := _soft_subject(trial, question)):
         return own
-    if found.psf.size == 1 and sharpness.is_partly_sharp:
-        found = replace(found, verdict="partial")
+    is_doubtful = found.psf.size == 1 or (is_open and found.verdict == "weak")
+    if is_doubtful and sharpness.is_partly_sharp:
+        found = replace(NO_BLUR, verdict="partial", alternatives=found.alternatives)
     if question.may_vary:
         may_roll = not (is_sharp or (is_open and sharpness.is_still))
-        found = varied(
-            raster, trial.sensor, asked, found, insists=question.insists, may_roll=may_roll
-        )
+        found = varied(trial, asked, found, insists=question.insists, may_roll=may_roll)
     if question.everywhere and not question.may_use_map:
         return replace(found, notes=(*found.notes, _NO_MAP))
     if question.everywhere:
@@ -139,7 +136,7 @@ def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimat
     if psfs.spreads(by_map.psf)[1] > _WIDEST_SPREAD * 2**by_map.field.blur_map.halvings:
         return found
     rival = found if found.verdict == "blurred" else NO_BLUR
-    own, gain = trial.gains([rival, by_map], _WINDOWS)
+    own, gain = trial.gains([rival, by_map], WINDOWS)
     return replace(by_map, gain=gain) if gain > max(own, least_gain) else found
 
 

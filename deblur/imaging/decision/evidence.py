@@ -1,4 +1,4 @@
-"""What speaks for a kernel, and the three linear models of `calibration.py` that weigh it."""
+"""What speaks for a kernel, and the linear models of `calibration.py` that weigh it."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,9 @@ _SLACK = 0.3
 
 
 class Weighed(NamedTuple):
-    #: The log-odds that the picture has this blur, which need no trial, and that removing it helps.
+    #: Which of several kernels is likeliest. It needs no trial, and nor does the next.
+    rank: float
+    #: The log-odds that the picture has this blur, and that removing it helps.
     blurred: float
     helps: float
     #: The share to take back of what the scorer doubts, before it is bounded.
@@ -46,9 +48,14 @@ def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dic
         "same kind as the map": sharpness.motion_share if is_path else 1 - sharpness.motion_share,
         "wider than the map": max(excess, 0),
         "narrower than the map": max(-excess, 0),
-        "gain in the trial": math.asinh(tried.gain),
-        "kept in the trial": math.sqrt(min(max(tried.kept_share, 0), 1)),
+        "enlarged": candidate.downsampling > 1,
+        **of_trial(tried),
     }
+
+
+def of_trial(tried: Errors) -> dict[str, float]:
+    kept = math.sqrt(min(max(tried.kept_share, 0), 1))
+    return {"gain in the trial": math.asinh(tried.gain), "kept in the trial": kept}
 
 
 def weighed(evidence: dict[str, float]) -> Weighed:

@@ -1,19 +1,21 @@
-"""The verdict on the likeliest kernel for a whole frame."""
+"""The verdict on the likeliest kernels for a whole frame."""
 
 from dataclasses import replace
+from functools import partial
 
-from deblur.imaging.decision.evidence import LEAST_CAUTION, evidence_for, weighed
+from deblur.imaging.decision.evidence import LEAST_CAUTION, Weighed, evidence_for, weighed
+from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.decision.trial import UNCHANGED, Trial
 from deblur.imaging.estimation.hypothesis import NO_BLUR, Alternative, BlurEstimate
-from deblur.imaging.estimation.proposals import Proposal, Proposer
+from deblur.imaging.estimation.proposals import CLEAR_ECHOES, Proposal, Proposer
 from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES, PsfSearch
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.views import part_of
 
 #: In log-odds: what the user's word adds to a blur, and what makes a kernel firm.
-TOLD, _FIRM = 2, 1
+TOLD, FIRM = 2, 1
 #: What a restoration on weak evidence adds to the kernel's error.
-_WEAK_ERROR = 0.15
+WEAK_ERROR = 0.15
 _FULL_TRUST = 1 / LEAST_CAUTION
 
 
@@ -32,19 +34,16 @@ def one_kernel(
         # Nothing else needs the map, so the rest of the frame is not read.
         trial, known = replace(trial, raster=part_of(trial.raster, regions.window)), TOLD
     proposer = Proposer(regions, asked.family, trial.sensor.stated_noise)
-    proposals = proposer.proposals(
-        asked.widest_in(trial.raster.size),
-        many=asked.alternatives,
-        thorough=thorough,
-        is_still=asked.family == "auto" and trial.sharpness.is_still,
-    )
-    found = replace(NO_BLUR, verdict="unknown" if trial.sharpness.shows_blur else "sharp")
-    if known is None:
-        possible = [p for p in proposals if not p.is_refuted_by(trial.sharpness.typical_spread)]
-    else:
-        possible = proposals
-    if best := next(iter(possible), None):
-        found = _judged(trial, proposer, best, known) or found
+    sharpness, widest = trial.sharpness, asked.widest_in(trial.raster.size)
+    propose = partial(proposer.proposals, widest, many=asked.alternatives, thorough=thorough)
+    is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives
+    proposals = _ranked(propose(is_still=is_still), sharpness)
+    best, found = _judged(trial, proposer, proposals, known)
+    # The map can take a long path over print for a lens, but such a path leaves echoes.
+    has_failed = is_still and sharpness.shows_blur and found.psf.size == 1
+    if has_failed and (paths := [p for p in propose() if _is_path(p) and p.has_echoes]):
+        proposals = _ranked(paths, sharpness) + proposals
+        best, found = _judged(trial, proposer, proposals, known)
     if bars := proposer.of_bars(found):
         found = replace(bars, trust=_FULL_TRUST)
     elif (page := proposer.of_print(found)) and trial.holds(page):
@@ -58,19 +57,41 @@ def one_kernel(
     return replace(found, alternatives=tuple(likeliest))
 
 
+def _ranked(proposals: list[Proposal], sharpness: Sharpness) -> list[Proposal]:
+    return sorted(proposals, key=lambda each: -_untried(each, sharpness).rank)
+
+
+def _untried(proposal: Proposal, sharpness: Sharpness) -> Weighed:
+    return weighed(evidence_for(proposal, sharpness, UNCHANGED))
+
+
+def _is_path(proposal: Proposal) -> bool:
+    return proposal.candidate.family == "shake"
+
+
 def _judged(
-    trial: Trial, proposer: Proposer, proposal: Proposal, known: float | None
-) -> BlurEstimate | None:
-    """None if the picture does not have this blur."""
-    odds = weighed(evidence_for(proposal, trial.sharpness, UNCHANGED))
-    if odds.blurred + (known or 0) < 0:
-        return None
-    found = proposer.estimate(proposal)
-    # The scorer underrates long paths and those with lamps, so their cepstral peaks decide.
-    if found.spec == "shake" and found.has_echoes and odds.blurred > _FIRM:
-        return replace(found, trust=_FULL_TRUST)
-    odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
+    trial: Trial, proposer: Proposer, proposals: list[Proposal], known: float | None
+) -> tuple[Proposal | None, BlurEstimate]:
+    """The likeliest path and the likeliest formula are tried, and the more helpful is judged."""
+    rivals = [each for each in proposals if _is_path(each) != _is_path(proposals[0])]
+    nothing = replace(NO_BLUR, verdict="unknown" if trial.sharpness.shows_blur else "sharp")
+    tried: list[tuple[Weighed, Proposal, BlurEstimate]] = []
+    for proposal in (*proposals[:1], *rivals[:1]):
+        odds = _untried(proposal, trial.sharpness)
+        if odds.blurred + (known or 0) < 0:
+            continue
+        found = proposer.estimate(proposal)
+        # The scorer underrates long paths and those with lamps, so their cepstral peaks count more.
+        is_confirmed = _is_path(proposal) and found.has_echoes and odds.blurred > FIRM
+        if is_confirmed and proposal.echoes > CLEAR_ECHOES and not tried:
+            return proposal, replace(found, trust=_FULL_TRUST)
+        odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
+        if is_confirmed and odds.helps > 0 and not tried:
+            return proposal, replace(found, trust=_FULL_TRUST)
+        tried.append((odds, proposal, replace(found, trust=odds.trust)))
+    if not tried:
+        return None, nothing
+    odds, proposal, found = max(tried, key=lambda each: each[0].helps)
     if odds.helps < 0 and known is None:
-        return found.withdrawn("unknown") if odds.blurred > _FIRM else None
-    found = replace(found, trust=odds.trust)
-    return found if min(odds.blurred, odds.helps) > _FIRM else found.weakened(_WEAK_ERROR)
+        return None, replace(NO_BLUR, verdict="unknown") if odds.blurred > FIRM else nothing
+    return proposal, found if min(odds.blurred, odds.helps) > FIRM else found.weakened(WEAK_ERROR)

@@ -29,6 +29,8 @@ from deblur_kernels import threads
 
 #: A window is so many times as wide as the kernel, but within these sides.
 _WIDTHS, _SIDES = 5, (384, 768)
+#: A field is tried on so many windows.
+WINDOWS = 4
 _HEAVY_GRAIN = 0.015
 #: The noise under a map is read in what is softer than a share of the picture between these.
 _SOFTEST = (0.6, 0.95)

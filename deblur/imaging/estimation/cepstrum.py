@@ -16,7 +16,7 @@ from scipy import fft, ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur.measured import MAD_TO_SIGMA
-from deblur.imaging.estimation.kernels import resized, width_of
+from deblur.imaging.estimation.kernels import resized
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.search_step import near_zero
 from deblur.imaging.estimation.spectrum import taper
@@ -30,9 +30,8 @@ _LEAST_WIDTH = 14
 _MOST_PIXELS = 600**2
 _DOWN, _ACROSS = np.abs(np.meshgrid(*[fft.fftfreq(_GRID, 1 / _GRID)] * 2, indexing="ij"))
 _DISTANCE = np.hypot(_DOWN, _ACROSS)
-_FAR = (_DISTANCE > 2.5) * np.minimum(_DISTANCE / 8, 1)
 #: Lags on the axes are ignored: straight edges, the border and JPEG blocks put peaks there.
-_TRUST = _FAR * (_DOWN * _ACROSS > 0)
+_TRUST = (_DISTANCE > 2.5) * np.minimum(_DISTANCE / 8, 1) * (_DOWN * _ACROSS > 0)
 #: Noise fills a path's zeros to this share of its mean power, and a lens has this σ.
 _FILL, _LENS = 0.05, 0.7
 #: Noise also flattens the ripples of the log power, by about this factor.
@@ -126,15 +125,9 @@ class Cepstrum:
         return np.sqrt(power.clip(max=1), dtype=np.float32)
 
 
-def visible_share(kernel: Array) -> float:
-    """The share of the kernel's cepstrum off the axes: little for a horizontal streak."""
-    own = _peaks_of(kernel, _WIDTH / width_of(kernel))
-    return float(np.sum((_TRUST * own) ** 2) / (np.sum((_FAR * own) ** 2) + 1e-12))
-
-
 def _peaks_of(kernel: Array, factor: float) -> Array:
     kernel = resized(kernel, factor, _GRID - 1)
-    power = np.abs(fft.rfft2(kernel, _FAR.shape)) ** 2
+    power = np.abs(fft.rfft2(kernel, _TRUST.shape)) ** 2
     return fft.irfft2(np.log(power + _FILL * np.sum(kernel**2)))
 
 

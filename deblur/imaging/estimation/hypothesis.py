@@ -39,10 +39,9 @@ class BlurEstimate:
     trust: float = 1.0
 
     def weakened(self, added_error: float) -> "BlurEstimate":
-        return replace(self, verdict="weak", psf_error=self.psf_error + added_error)
-
-    def withdrawn(self, verdict: Verdict) -> "BlurEstimate":
-        return replace(NO_BLUR, verdict=verdict, alternatives=self.alternatives)
+        error = self.psf_error + added_error
+        field = self.field and replace(self.field, error=error)
+        return replace(self, verdict="weak", psf_error=error, field=field)
 
 
 NO_BLUR = BlurEstimate(psfs.box(1), "none", "sharp")

@@ -1,16 +1,15 @@
-"""The kernels that a whole frame may have, likeliest first.
+"""The kernels that a whole frame may have.
 
-The spectrum proposes a Gaussian, a disk or a line, and the search proposes paths. Whether the
-first of them is believed is for `decision` to say.
+The spectrum proposes a Gaussian, a disk or a line, and the search proposes paths. Which of them is
+believed is for `decision` to say.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation import shake, two_tones
-from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum, visible_share
+from deblur.imaging.estimation.cepstrum import Cepstrum
 from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, EdgeWidth
 from deblur.imaging.estimation.edges import Edges
 from deblur.imaging.estimation.families import Candidate, Families
@@ -19,6 +18,7 @@ from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernel_error import estimated_error
 from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.lights import common_trail
+from deblur.imaging.estimation.orientation import Orientation
 from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid, level_for
 from deblur.imaging.estimation.refine import refined_lens, refined_path
@@ -34,20 +34,14 @@ _JUDGED_WIDTH, _JUDGED_SIDE = 30, 352
 _LEAST_SPREAD = 0.62
 #: The judge's decibels for a formula that make a search for a path needless.
 _FIRM_GAIN = 1.5
-#: The decibels that a kernel loses for each e-fold of its misfit to the spectrum.
-_SPECTRUM_WEIGHT = 3.0
-#: A formula has no taps to get wrong, which is worth a decibel once it explains this share.
-_FULL_BONUS = 0.25
-#: The decibels that an enlarged path loses, for the detail that the judge does not see it lack.
-_ROUGH_PRICE = 0.7
 #: How much of the cepstral peaks a long path always explains.
 _LEAST_ECHOES = 0.15
+#: A path that explains a share between these is there, but may have been found only roughly.
+_FAINT_ECHOES, CLEAR_ECHOES = 0.05, 0.6
 #: A picture is plainly sharp if its edges spread less than this, they are steep, and little clips.
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
 #: Where more than this clips, the white is paper or sky and no lamp.
 _MOSTLY_CLIPPED = 0.2
-#: A path does not show in edges that spread less than this share of it.
-_UNSEEN = 0.4
 #: The error of a kernel that was fitted to print or bars.
 _TWO_TONE_ERROR = 0.03
 
@@ -58,21 +52,19 @@ class Proposal:
     #: The judge's decibels, and how much of the cepstral peaks it explains.
     gain: float
     echoes: float
-    #: Both, with what the spectrum says for and against the candidate.
-    score: float
 
-    def is_refuted_by(self, spread: float) -> bool:
-        """Whether it shows neither in the cepstrum nor in edges that `spread` so far."""
-        is_unseen = spread < _UNSEEN * psfs.spreads(self.candidate.kernel)[1]
-        is_path = self.candidate.family in ("shake", "motion")
-        return is_path and is_unseen and self.echoes < _LEAST_ECHOES
+    @property
+    def has_echoes(self) -> bool:
+        return self.echoes >= _LEAST_ECHOES
 
 
 class Proposer:
     """The noise is fitted along with the blur, unless it was stated."""
 
     def __init__(self, regions: Regions, family: Family, noise: float | None) -> None:
-        self._family, self._pyramid = family, Pyramid(regions)
+        self._family, self._regions = family, regions
+        self._orientation = Orientation.of(regions.detail[0])
+        self._pyramid = Pyramid(self._orientation.turned(regions))
         self._fitter = Fitter(regions.spectrum())
         self._families = Families(self._fitter)
         self._formulas = self._families.parametric()
@@ -82,7 +74,7 @@ class Proposer:
         # Grain and the trails of lamps are as crisp as any edge.
         may_mislead = blur_width.spread > PLAIN_SPREAD or blur_width.clipped > _FEW_CLIPPED
         self._has_sharp_edges = self._edges.are_steep and not may_mislead
-        # Only then is a path let off for being rough, or for peaks that cannot be seen.
+        # Only then may a rough path compete.
         self._is_soft = self._edges.are_mild_one_way or (
             blur_width.is_blurred and not self._has_sharp_edges
         )
@@ -103,7 +95,7 @@ class Proposer:
         if is_open or self._family == "shake":
             effort = shake.THOROUGH if thorough or many else shake.USUAL
             candidates += self._paths(widest, effort) + self._trails(widest, effort)
-        return self._ranked([c for c in candidates if psfs.spreads(c.kernel)[1] > _LEAST_SPREAD])
+        return self._judged([c for c in candidates if psfs.spreads(c.kernel)[1] > _LEAST_SPREAD])
 
     def estimate(self, proposal: Proposal) -> BlurEstimate:
         candidate = proposal.candidate
@@ -115,7 +107,7 @@ class Proposer:
             "blurred",
             error,
             downsampling=candidate.downsampling,
-            has_echoes=proposal.echoes >= _LEAST_ECHOES,
+            has_echoes=proposal.has_echoes,
         )
 
     def finished(self, candidate: Candidate) -> Alternative:
@@ -151,7 +143,7 @@ class Proposer:
             return False
         best = self._formulas[0]
         is_sure = best.explained >= 1 / 2 and best.family != "elliptical"
-        return not is_sure or self._ranked([best])[0].gain < _FIRM_GAIN
+        return not is_sure or self._judged([best])[0].gain < _FIRM_GAIN
 
     def _paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         # Among smooth gradients, the judge takes any wide kernel for a gain.
@@ -159,25 +151,41 @@ class Proposer:
             return []
         self._cepstrum = Cepstrum.of(self._pyramid, widest)
         paths = shake.shake_paths(self._pyramid, self._cepstrum, widest, effort)
+        found = self._varied(paths, self._pyramid, self._orientation, effort)
+        if _FAINT_ECHOES < paths[0].echoes < CLEAR_ECHOES:
+            # The search goes another way on a mirror image.
+            mirror = self._orientation.mirrored()
+            pyramid = Pyramid(mirror.turned(self._regions))
+            paths = shake.shake_paths(pyramid, Cepstrum.of(pyramid, widest), widest, effort)
+            found += self._varied(paths, pyramid, mirror, effort)
+        return found
+
+    def _varied(
+        self,
+        paths: list[shake.ShakePath],
+        pyramid: Pyramid,
+        turn: Orientation,
+        effort: shake.Effort,
+    ) -> list[Candidate]:
+        """The variant of each path that best fits the spectrum."""
         found = []
-        for path in (
-            each for each in paths if self._is_soft or each.downsampling == paths[0].downsampling
-        ):
-            kernels = shake.variants(self._pyramid, path.kernel, effort)
-            best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
-            found.append(replace(best, earlier_gain=path.gain, downsampling=path.downsampling))
+        for path in paths:
+            if self._is_soft or path.downsampling == paths[0].downsampling:
+                kernels = map(turn.undone, shake.variants(pyramid, path.kernel, effort))
+                best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
+                found.append(replace(best, earlier_gain=path.gain, downsampling=path.downsampling))
         return found
 
     def _trails(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         """The path that lamps have drawn, as it is and after the search has been over it."""
         has_lamps = _FEW_CLIPPED / 2 < self._edge_width.clipped < _MOSTLY_CLIPPED
-        trail = common_trail(self._detail, widest) if has_lamps else None
+        trail = common_trail(self._orientation.applied(self._detail), widest) if has_lamps else None
         if trail is None:
             return []
         kernels = (trail, shake.polished(self._pyramid, trail, effort))
-        return list(map(self._families.free_form, kernels))
+        return [self._families.free_form(self._orientation.undone(each)) for each in kernels]
 
-    def _ranked(self, candidates: list[Candidate]) -> list[Proposal]:
+    def _judged(self, candidates: list[Candidate]) -> list[Proposal]:
         if not candidates:
             return []
         width = max(width_of(each.kernel) for each in candidates)
@@ -186,29 +194,12 @@ class Proposer:
         judge = Judge(frame.copy())
 
         def judged(candidate: Candidate) -> Proposal:
-            kernel = reduced(candidate.kernel, ZOOM**level, max(candidate.kernel.shape))
-            gain = judge.gain(Reading.of(frame.copy(), kernel))
+            kernel = self._orientation.applied(candidate.kernel)
+            small = reduced(kernel, ZOOM**level, max(kernel.shape))
+            gain = judge.gain(Reading.of(frame.copy(), small))
             if candidate.earlier_gain is not None:
                 gain = (gain + candidate.earlier_gain) / 2
-            echoes = self._cepstrum.explained(candidate.kernel, 0) if self._cepstrum else 0.0
-            # The judge overrates a tail along the scene's own lines, which leaves no peaks.
-            if candidate.family == "shake" and width_of(candidate.kernel) > _JUDGED_WIDTH:
-                gain -= self._price_of_missing_echoes(candidate, gain, echoes)
-            # A ring of peaks is a lens's, though a blot of free taps can be fitted to it.
-            weight = ECHO_WEIGHT * (2 if candidate.family == "disk" else 1)
-            score = gain + weight * echoes - _SPECTRUM_WEIGHT * math.log1p(candidate.fit.cost)
-            if candidate.family not in ("shake", "elliptical"):
-                score += min(candidate.explained / _FULL_BONUS, 1)
-            score -= _ROUGH_PRICE * (candidate.downsampling > 1)
-            return Proposal(candidate, gain, echoes, score)
+            echoes = self._cepstrum.explained(kernel, 0) if self._cepstrum else 0.0
+            return Proposal(candidate, gain, echoes)
 
-        return sorted(threads.mapped(judged, candidates), key=lambda each: -each.score)
-
-    def _price_of_missing_echoes(self, path: Candidate, gain: float, echoes: float) -> float:
-        """Grain may hide the peaks. If no such blur shows either, its whole gain is at stake."""
-        # Those of a horizontal or vertical streak cannot be seen, but the spectrum must agree.
-        kernels = (path.kernel, self._formulas[0].kernel)
-        due = max(map(visible_share, kernels)) if self._is_soft else 1
-        is_unseen = self._edge_width.spread < _UNSEEN * psfs.spreads(path.kernel)[1]
-        missing = max(due - echoes / _LEAST_ECHOES, 0)
-        return missing * max(ECHO_WEIGHT * _LEAST_ECHOES, gain * is_unseen)
+        return threads.mapped(judged, candidates)

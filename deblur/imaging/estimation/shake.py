@@ -80,7 +80,8 @@ def shake_paths(
     pyramid: Pyramid, cepstrum: Cepstrum | None, widest: int, effort: Effort
 ) -> list[ShakePath]:
     """The likeliest paths of up to about `widest` pixels, best first."""
-    level = max(math.ceil(math.log(widest / _FRESH_WIDTH, ZOOM) - 0.2), 0)
+    # On a single level, a path would meet no rival.
+    level = max(math.ceil(math.log(widest / _FRESH_WIDTH, ZOOM) - 0.2), 1)
     while level and pyramid.side(level) < _LEAST_SIDE:
         level -= 1
     paths: list[ShakePath] = []

@@ -126,7 +126,9 @@ def test_grain_does_not_hide_a_long_path():
     raster = Raster(picture[..., None])
     width = EdgeWidth.of(Pyramid(read_regions(raster, Sensor.of(raster))))
     assert width.near < SOFT_SPREAD < width.far
-    found, true = (ndimage.gaussian_filter(np.pad(k, 6), 2) for k in (estimate(picture).psf, path))
+    assert estimate(picture).verdict != "sharp"
+    kernels = (estimate(picture, "shake").psf, path)
+    found, true = (ndimage.gaussian_filter(np.pad(each, 6), 2) for each in kernels)
     assert likeness(found, true) > 0.7
 
 

@@ -4,8 +4,10 @@ import skimage.data
 from scipy import ndimage
 
 import deblur
+from benchmarks.blurred_cases import hand_path
 from deblur.imaging.decision.calibration import WEIGHTS
-from training.models.evidence import Example, fitted
+from deblur.imaging.estimation.kernels import likeness
+from training.models.evidence import Example, fitted, ranking
 
 
 @pytest.mark.parametrize("name", ["chelsea", "retina", "checkerboard"])
@@ -36,7 +38,25 @@ def test_the_fit_acts_where_a_gain_is_four_times_as_likely_as_an_equal_loss():
         helps = random.logistic() < 2 * evidence["gain in the trial"]
         error = np.array([0, 0, 10 ** (-0.1 if helps else 0.1)])
         examples.append(Example(evidence, evidence["softness"] > -3, error))
-    weights = fitted(examples)
+    weights = dict(zip(WEIGHTS, fitted(examples), strict=True))
     break_even = -weights["constant"][1] / weights["gain in the trial"][1]
     assert break_even == pytest.approx(np.log(4) / 2, abs=0.1)
     assert weights["gain in the trial"][0] == 0
+
+
+def test_the_rank_follows_the_measure_that_tells_the_gain():
+    random, contests = np.random.default_rng(0), []
+    for values in random.normal(size=(300, 3, len(WEIGHTS))):
+        rivals = [dict(zip(WEIGHTS, each, strict=True)) for each in values]
+        errors = [np.array([0, 0, 10 ** (-0.4 - 0.1 * each["cepstrum"])]) for each in rivals]
+        contests.append([Example(a, True, b) for a, b in zip(rivals, errors, strict=True)])
+    weights = dict(zip(WEIGHTS, ranking(contests), strict=True))
+    assert weights.pop("cepstrum") > 5 * max(map(abs, weights.values()))
+
+
+@pytest.mark.parametrize("turned", [np.fliplr, np.transpose, np.rot90])
+def test_a_mirror_image_gets_the_mirrored_path(turned):
+    scene = ndimage.convolve(skimage.data.camera()[60:284, 150:406] / 255, hand_path(15))
+    photo = np.random.default_rng(0).normal(255 * scene, 1).clip(0, 255).round().astype(np.uint8)
+    path, mirrored = (deblur.estimate_psf(each, "shake") for each in (photo, turned(photo)))
+    assert likeness(turned(path), mirrored) > 0.99

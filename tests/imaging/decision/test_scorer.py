@@ -8,7 +8,7 @@ from scipy import ndimage
 import deblur
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.experiment.metrics import psnr
-from deblur.imaging.models import bands
+from deblur.imaging.models import bands, features
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import make_plan
 from deblur.imaging.settings import GivenPsf, Settings
@@ -37,6 +37,17 @@ def test_the_bands_sum_to_the_picture(first):
     np.testing.assert_allclose(
         bands.weighted_colours(planes, weights, band=first), 0.3 * planes, atol=1e-5
     )
+
+
+def test_the_compiled_pyramid_and_laplacian_are_scipys():
+    planes = np.random.default_rng(0).random((2, 12, 18), np.float32)
+    taps = np.outer(*[[1, 3, 3, 1]] * 2)[None] / 64
+    reduced = ndimage.correlate(planes, taps, mode="nearest")[:, 1::2, 1::2]
+    np.testing.assert_allclose(bands.reduced(planes), reduced, atol=1e-6)
+    expanded = ndimage.zoom(planes, (1, 2, 2), order=1, mode="nearest", grid_mode=True)
+    np.testing.assert_allclose(bands.expanded(planes), expanded, atol=1e-6)
+    detail = [-ndimage.laplace(each, mode="nearest") / 4 for each in planes]
+    np.testing.assert_allclose(features.detail(planes, np), detail, atol=1e-6)
 
 
 def test_a_right_restoration_is_kept():

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 from scipy import signal
 
 from deblur.imaging.estimation import shake
-from deblur.imaging.estimation.cepstrum import Cepstrum, visible_share
+from deblur.imaging.estimation.cepstrum import Cepstrum
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.raster import Raster
@@ -81,11 +81,6 @@ def test_the_straight_lines_of_a_scene_are_no_path():
     down, across = np.indices(CLOUDS.shape)
     wires = sum(np.exp(-((down - 0.5 * across - start) ** 2)) for start in (-90, -20, 35, 150))
     assert cepstrum_of(CLOUDS + 5 * CLOUDS.std() * wires) is None
-
-
-def test_the_echoes_of_a_level_streak_cannot_be_seen():
-    level, slanted = drawn([(2, 14.5), (26, 14.5)]), drawn([(4, 6), (24, 20)])
-    assert visible_share(level) < 0.1 < 0.8 < visible_share(slanted)
 
 
 def test_a_sharp_scene_has_no_echoes():

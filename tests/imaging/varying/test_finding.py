@@ -6,16 +6,17 @@ import skimage.data
 from scipy import ndimage
 
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.decision.fields import varied
+from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import likeness
 from deblur.imaging.estimation.psf_search import PsfSearch
 from deblur.imaging.estimation.varying import camera_path, turning
-from deblur.imaging.estimation.varying.choose import varied
 from deblur.imaging.estimation.varying.lens import fitted_lens
-from deblur.imaging.estimation.varying.patch_judge import PatchJudge
 from deblur.imaging.estimation.varying.patches import Patches, Sampler
 from deblur.imaging.estimation.varying.star_field import star_field
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.priors.protocol import Tuning
 from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.sensor.photons.counter import Counting
 
@@ -31,6 +32,10 @@ def photographed(light):
     return raster, Sensor.of(raster)
 
 
+def tried(light):
+    return Trial(*photographed(light), Tuning())
+
+
 def turned(picture):
     total = np.zeros(picture.shape)
     for t in np.linspace(-1, 1, 15):
@@ -42,7 +47,7 @@ def turned(picture):
 def test_a_rolling_camera_gets_the_right_kernel_even_in_a_blank_corner():
     scene = skimage.data.astronaut().reshape(256, 2, 256, 2, 3).mean(axis=(1, 3, 4)) / 255
     scene[:70, :70] = scene.mean()
-    found = varied(*photographed(turned(scene)), PsfSearch("shake", 9), NOTHING, insists=False)
+    found = varied(tried(turned(scene)), PsfSearch("shake", 9), NOTHING, insists=False)
     assert found.spec == "shake"
     at, points = np.array([24, 232]), np.zeros(scene.shape)
     points[np.ix_(at, at)] = 1
@@ -53,130 +58,18 @@ def test_a_rolling_camera_gets_the_right_kernel_even_in_a_blank_corner():
         assert own > max(0.72, opposite)
 
 
-def test_a_roll_does_not_displace_a_confirmed_path_that_is_far_longer():
-    scene = skimage.data.astronaut().reshape(256, 2, 256, 2, 3).mean(axis=(1, 3, 4)) / 255
-    long = BlurEstimate(psfs.motion(25, 30), "shake", "blurred", has_echoes=True)
-    found = varied(*photographed(turned(scene)), PsfSearch("shake", 9), long, insists=True)
-    assert found.field is None
-
-
 def test_one_kernel_is_kept_where_it_is_right():
     line = psfs.motion(9, 30)
     uniform = BlurEstimate(line, "motion:9:30", "blurred")
-    photo = photographed(ndimage.convolve(SCENE, line))
-    assert varied(*photo, PsfSearch(), uniform, insists=False) is uniform
+    photo = tried(ndimage.convolve(SCENE, line))
+    assert varied(photo, PsfSearch(), uniform, insists=False).field is None
 
 
-def test_no_field_is_sought_where_one_kernel_gains_amply_everywhere(monkeypatch):
-    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
-    monkeypatch.delattr(turning.Search, "best")
-    bend = psfs.normalised(np.tri(11, dtype=float) - np.tri(11, k=-1) + np.eye(11)[5] * np.tri(11))
-    squares = np.kron(np.random.default_rng(0).random((24, 24)), np.ones((12, 12)))
-    photo, uniform = (
-        photographed(ndimage.convolve(squares, bend)),
-        BlurEstimate(bend, "shake", "blurred"),
-    )
-    assert varied(*photo, PsfSearch("shake"), uniform, insists=False) is uniform
-
-
-@pytest.mark.parametrize(("spec", "verdict"), [("shake", "weak"), ("motion:3:30", "blurred")])
-def test_a_weak_path_or_a_line_needs_evidence_of_roll_before_a_field_is_sought(
-    monkeypatch, spec, verdict
-):
-    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [0.0])
-    monkeypatch.delattr(turning.Search, "best")
-    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
-    photo = photographed(ndimage.gaussian_filter(squares, 3))
-    uniform = BlurEstimate(psfs.motion(3, 30), spec, verdict)
-    assert varied(*photo, PsfSearch("shake"), uniform, insists=False) is uniform
-
-
-def test_a_narrow_gaussian_does_not_bound_the_search_for_a_roll(monkeypatch):
-    reaches = []
-    monkeypatch.setattr(
-        turning.Search, "evidence_of_roll", lambda _, reach, *__, **___: reaches.append(reach) or []
-    )
-    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
-    uniform = BlurEstimate(psfs.gaussian(1), "gaussian:1", "blurred")
-    varied(
-        *photographed(ndimage.gaussian_filter(squares, 3)),
-        PsfSearch("shake", 41),
-        uniform,
-        insists=False,
-    )
-    assert reaches == [41]
-
-
-def outcome(monkeypatch, family, uniform, gain, is_confirmed, nats):
-    """What is chosen once the search has found such a path."""
-
-    def best(search, widest):
-        return turning.Turn(np.array([[1, 2, 3.0]]), 0.5, gain, search.judge_for(9), is_confirmed)
-
-    monkeypatch.setattr(turning.Search, "evidence_of_roll", lambda *_, **__: [np.inf])
-    monkeypatch.setattr(turning.Search, "evidence_for", lambda *_: nats)
-    monkeypatch.setattr(turning.Search, "best", best)
-    monkeypatch.setattr(turning.Search, "polished", lambda _, turn: turn)
-    squares = np.kron(np.random.default_rng(0).random((12, 12)), np.ones((24, 24)))
-    photo = photographed(ndimage.gaussian_filter(squares, 3))
-    found = varied(*photo, PsfSearch(family), uniform, insists=False)
-    return found.spec, found.verdict, found.field is not None
-
-
-@pytest.mark.parametrize(
-    ("family", "verdict", "gain", "is_confirmed", "has_echoes", "expected"),
-    [
-        ("auto", "weak", 0.3, True, False, ("none", "unknown", False)),
-        ("auto", "weak", 0.3, True, True, ("box", "weak", False)),
-        ("auto", "weak", 0.3, False, False, ("box", "weak", False)),
-        ("auto", "weak", 1.2, True, False, ("shake", "weak", True)),
-        ("auto", "weak", 1.2, True, True, ("box", "weak", False)),
-        ("auto", "weak", 3, True, True, ("shake", "blurred", True)),
-        ("auto", "blurred", 3, True, False, ("shake", "blurred", True)),
-        ("auto", "blurred", 3, False, False, ("box", "weak", False)),
-        ("shake", "weak", 0.3, True, False, ("box", "weak", False)),
-    ],
-)
-def test_a_confirmed_roll_overrules_one_kernel(
-    monkeypatch, family, verdict, gain, is_confirmed, has_echoes, expected
-):
-    uniform = BlurEstimate(psfs.box(1), "box", verdict, has_echoes=has_echoes)
-    assert outcome(monkeypatch, family, uniform, gain, is_confirmed, nats=0) == expected
-
-
-@pytest.mark.parametrize(
-    ("family", "gain", "even", "nats", "has_echoes", "expected"),
-    [
-        ("auto", 6, 2, 40, False, ("shake", "weak", True)),
-        ("auto", 1.5, 1.8, 40, False, ("shake", "weak", True)),
-        ("auto", 0.9, 1.1, 40, False, ("none", "unknown", False)),
-        ("shake", 0.9, 1.1, 40, False, ("motion", "weak", False)),
-        ("auto", 1.2, 2.4, 40, False, ("motion", "blurred", False)),
-        ("auto", 6, 2, 40, True, ("shake", "weak", True)),
-        ("auto", 1.7, 0.9, 40, True, ("motion", "blurred", False)),
-        ("auto", 6, 2, 5, True, ("motion", "blurred", False)),
-        ("auto", 1.5, 1.8, 40, True, ("motion", "blurred", False)),
-        ("auto", 1.5, 1.8, 5, False, ("motion", "blurred", False)),
-    ],
-)
-def test_a_roll_that_is_plain_in_the_spectra_counts_against_a_firm_kernel(
-    monkeypatch, family, gain, even, nats, has_echoes, expected
-):
-    monkeypatch.setattr(PatchJudge, "gains", lambda _, kernels: np.full(len(kernels), even))
-    uniform = BlurEstimate(psfs.box(3), "motion", "blurred", has_echoes=has_echoes)
-    assert outcome(monkeypatch, family, uniform, gain, False, nats) == expected
-
-
-def test_a_field_that_trails_the_kernel_it_refutes_is_weak(monkeypatch):
-    monkeypatch.setattr(PatchJudge, "gains", lambda _, kernels: np.full(len(kernels), 2))
-    uniform = BlurEstimate(psfs.box(3), "shake", "blurred")
-    assert outcome(monkeypatch, "auto", uniform, 1.7, True, 40) == ("shake", "weak", True)
-
-
-def test_a_gaussian_is_not_refuted_for_having_no_echoes(monkeypatch):
-    monkeypatch.setattr(PatchJudge, "gains", lambda _, kernels: np.full(len(kernels), 1.8))
-    uniform = BlurEstimate(psfs.gaussian(2), "gaussian:2", "blurred")
-    assert outcome(monkeypatch, "auto", uniform, 1.5, False, 40) == ("gaussian:2", "blurred", False)
+def test_a_kernel_that_suits_only_the_middle_gives_way_to_the_roll():
+    scene = skimage.data.astronaut().reshape(256, 2, 256, 2, 3).mean(axis=(1, 3, 4)) / 255
+    middle = psfs.normalised(turned(np.pad([[1.0]], 8)).astype(np.float32))
+    uniform, trial = BlurEstimate(middle, "shake", "blurred"), tried(turned(scene))
+    assert varied(trial, PsfSearch("shake", 9), uniform, insists=False).field is not None
 
 
 def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
@@ -200,16 +93,16 @@ def test_the_spectra_tell_a_roll_from_the_same_shifts_without_it():
 
 
 def test_a_picture_too_small_for_a_field_says_so_if_one_was_asked_for():
-    photo = photographed(SCENE[:100])
-    assert "160 pixels" in varied(*photo, PsfSearch(), NOTHING, insists=True).notes[0]
-    assert not varied(*photo, PsfSearch(), NOTHING, insists=False).notes
+    photo = tried(SCENE[:100])
+    assert "160 pixels" in varied(photo, PsfSearch(), NOTHING, insists=True).notes[0]
+    assert not varied(photo, PsfSearch(), NOTHING, insists=False).notes
 
 
 def test_soft_corners_are_measured():
     sigmas, steps = 0.4 + 2 * RADII**2, np.linspace(0.4, 2.4, 6)
     shares = [(1 - np.abs(sigmas - sigma) / 0.4).clip(0) for sigma in steps]
     light = sum(ndimage.gaussian_filter(SCENE, s) * w for s, w in zip(steps, shares, strict=True))
-    found = varied(*photographed(light), PsfSearch("gaussian"), NOTHING, insists=False)
+    found = varied(tried(light), PsfSearch("gaussian"), NOTHING, insists=False)
     assert found.spec == "lens"
     for at in (25, SIDE // 2):
         spreads = psfs.spreads(found.field.grid(np.array([at]), np.array([at]))[0, 0])

@@ -4,12 +4,10 @@ import numpy as np
 
 from deblur.arrays import Array
 from deblur.imaging.estimation.judge import Judge
+from deblur.imaging.estimation.kernels import reduced, width_of
 from deblur.imaging.estimation.search_step import Reading
 from deblur.imaging.estimation.varying.patches import Patches
 from deblur_kernels import threads
-
-#: The mean decibels that a field needs, and those that make it certain.
-LEAST_GAIN, FIRM_GAIN = 1.0, 1.5
 
 
 class PatchJudge:
@@ -26,3 +24,10 @@ class PatchJudge:
             return self._judges[n].gain(Reading.of(self._frames[n].copy(), kernels[n]))
 
         return np.array(threads.mapped(gain, range(len(kernels))))
+
+    def gains_of(self, psf: Array) -> Array:
+        """The same for one kernel, in the picture's pixels."""
+        if psf.size == 1:
+            return np.zeros(1)
+        kernel = reduced(psf, self.patches.zoom, width_of(psf))
+        return self.gains(np.array([kernel] * len(self._frames)))

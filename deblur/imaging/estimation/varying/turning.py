@@ -7,7 +7,7 @@ edge-based search step refines the shape last.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -19,7 +19,7 @@ from deblur.imaging.estimation.pyramid import ZOOM
 from deblur.imaging.estimation.search_step import Reading, improved
 from deblur.imaging.estimation.varying import camera_path as paths
 from deblur.imaging.estimation.varying.camera_path import PathModel
-from deblur.imaging.estimation.varying.patch_judge import FIRM_GAIN, PatchJudge
+from deblur.imaging.estimation.varying.patch_judge import PatchJudge
 from deblur.imaging.estimation.varying.patches import Sampler
 from deblur.imaging.estimation.varying.spectra import Fit, Spectra
 from deblur_kernels import threads
@@ -40,6 +40,8 @@ _SAME = 0.25
 _FRESH_WIDTH, _CONTEST_WIDTH, _JUDGED_WIDTH, _POLISHED_WIDTHS = 6.5, 12, 22, (18, 30)
 #: The search steps at each of those two widths, and the smallest kernel that the network knows.
 _STEPS, _LEAST_WINDOW = (3, 2), 23
+#: The judge's decibels at which a path that has won on two levels ends the search.
+_FIRM_GAIN = 1.5
 #: The exchange rate between the spectral fit's cost and the patch judge's gain.
 _NATS_A_DECIBEL = 8
 #: The variance that the network adds to a path, in pixels².
@@ -54,8 +56,6 @@ class Turn:
     softness: float
     gain: float
     judge: PatchJudge
-    #: Whether it won on the spectra of two levels.
-    is_confirmed: bool = False
 
     def kernels(self, places: Array) -> Array:
         return paths.kernels(self.path, places, self.softness)
@@ -91,11 +91,10 @@ class Search:
             finer = max(level - 1, 0)
             held = self._within([turn.path for turn in winners[-1:]], finer, _FINE / 2)
             winner = self._winner(finer, held + beam)
-            if held and _are_alike(held[0], winner.path):
+            if is_confirmed := held and _are_alike(held[0], winner.path):
                 winners.pop()
-                winner = replace(winner, is_confirmed=True)
             winners.append(winner)
-            if winner.is_confirmed and winner.gain >= FIRM_GAIN:
+            if is_confirmed and winner.gain >= _FIRM_GAIN:
                 break
         return max(winners, key=lambda turn: turn.gain)
 
@@ -115,8 +114,7 @@ class Search:
                 path = path * zoom
         softness = zoom * math.sqrt(max(softness**2 - _THICKENING, 0))
         # A path is known to half a pixel of its level, and a thinner one would ring.
-        polished = self._judged(path, max(softness, min(zoom - 1, zoom / 2)))
-        return replace(polished, is_confirmed=turn.is_confirmed)
+        return self._judged(path, max(softness, min(zoom - 1, zoom / 2)))
 
     def judge_for(self, width: float) -> PatchJudge:
         return self._judge(self._sampler.level_for(width, _JUDGED_WIDTH))
