@@ -17,7 +17,7 @@ _WIDTHS_A_SIDE, _MOST_SIDE = 5, 576
 
 class Pyramid:
     def __init__(self, regions: Regions) -> None:
-        self._regions = regions
+        self._regions, self.is_oversampled = regions, regions.is_oversampled
         self._levels: dict[int, Array] = {}
 
     def side(self, level: int) -> int:

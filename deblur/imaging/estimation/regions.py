@@ -37,6 +37,8 @@ class Regions:
     contrast: float
     jpeg: float
     grain: Noise | None
+    #: Whether it is a camera's own file, whose finest detail a long blur wipes out.
+    is_oversampled: bool
 
     def spectrum(self) -> Spectrum:
         grain = self.grain and self.grain.times(1 / self.contrast)
@@ -74,9 +76,8 @@ def read_regions(raster: Raster, sensor: Sensor, *, wide: bool = False) -> Regio
         reduction = 2 if math.prod(raster.shape[:2]) < (3 * _SIDE) ** 2 else 4
         overview = _reduced(raster, sensor, best, reduction)
         overview[0] = (overview[0] - low) / contrast
-    return Regions(
-        patches, best, detail, overview, reduction, contrast, sensor.jpeg, sensor.grain(raster)
-    )
+    grain, is_own = sensor.grain(raster), raster.declared.is_photograph and raster.is_large
+    return Regions(patches, best, detail, overview, reduction, contrast, sensor.jpeg, grain, is_own)
 
 
 def _reduced(raster: Raster, sensor: Sensor, around: Window, factor: int) -> Array:

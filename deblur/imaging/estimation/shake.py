@@ -24,6 +24,8 @@ _LEAST_SIDE = 48
 _GROWTH = 12
 #: A wider path is enlarged and not refined, since its detail would cost more than it gives.
 _WIDEST_REFINED = 170
+#: So is one that is this wide at half the size of an oversampled picture.
+_AMPLE_WIDTH = 24
 #: The widths at which a path is clearest.
 _CLEAR_WIDTHS = (17, 45)
 _SHORT, _PLAIN_STEPS = 35, 2
@@ -90,7 +92,8 @@ def shake_paths(
         room = round(1.3 * widest / ZOOM**level)
         paths = _survivors(pyramid, cepstrum, level, paths, room, effort)
         width = width_of(paths[0].kernel)
-        if not level or ZOOM * width > _WIDEST_REFINED:
+        is_fine_enough = level == 2 and pyramid.is_oversampled and width > _AMPLE_WIDTH
+        if not level or is_fine_enough or ZOOM * width > _WIDEST_REFINED:
             break
         if level > 1 and _CLEAR_WIDTHS[0] <= width <= _CLEAR_WIDTHS[1]:
             rough.append(_at_full_size(paths[0], level))

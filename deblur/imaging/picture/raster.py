@@ -154,6 +154,11 @@ class Raster:
         """Planes of working values, all finite: an unknown pixel repeats its nearest known one."""
         return self.read_masked(window)[0]
 
+    @property
+    def is_large(self) -> bool:
+        """As a camera's own files are."""
+        return math.prod(self.size) > 4_000_000
+
     def read_masked(self, window: Window | None = None) -> tuple[Array, Array | None]:
         """As `read`, and the mask of the pixels that are data and visible, unless all are."""
         window = window or self.whole

@@ -58,6 +58,7 @@ class Survey:
     notes: tuple[str, ...] = ()
     #: Whether the file says that a camera took it.
     is_photograph: bool = False
+    is_large: bool = False
     has_tone_curve: bool | None = None
     psf_downsampling: int = 1
     #: As `Sensor.jpeg`, for steps too fine for that. None if no codec can have touched the noise.
@@ -82,6 +83,7 @@ class Survey:
             strength,
             notes=sensor.cautions(seen.raster),
             is_photograph=seen.raster.declared.is_photograph,
+            is_large=seen.raster.is_large,
             has_tone_curve=seen.raster.declared.has_tone_curve,
             psf_downsampling=seen.psf_downsampling,
             fine_jpeg=fine_jpeg,

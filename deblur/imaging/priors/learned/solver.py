@@ -71,7 +71,10 @@ class LearnedSolver:
             return None
         solver = cls.of(survey, tuning)
         # The network forgives an error in the PSF or the tone curve, and patches do not.
-        does_better = solver.may_be_in_light or (survey.psf_error and not survey.has_plain_noise)
+        is_rough = survey.psf_error and not survey.has_plain_noise
+        # If no camera took a large picture, that is not worth three times the wait.
+        is_worth_it = survey.is_photograph or not survey.is_large or tuning.quality == "best"
+        does_better = solver.may_be_in_light or (is_rough and is_worth_it)
         return solver if solver.is_in_light or (does_better and not is_exact) else None
 
     @staticmethod
