@@ -67,7 +67,7 @@ def examples(scenes: Scenes, random: Random) -> Iterator[Example]:
     trial = Trial(raster, Sensor.of(raster), Tuning())
     is_sharp = trial.sharpness.is_plainly_sharp
     uniform = NO_BLUR if is_sharp else one_kernel(trial, asked)
-    sampler, may_roll = Sampler(raster, trial.sensor), not (is_sharp or trial.sharpness.is_still)
+    sampler, may_roll = Sampler(raster, trial.sensor), trial.sharpness.has_moved and not is_sharp
     for proposal in field_proposals(sampler, asked, uniform, insists=False, may_roll=may_roll):
         gains = [_gain(shot, trial, each) for each in (uniform, proposal.estimate(raster.size))]
         stake = -MEDDLING if shot.rows[1] in _MEANT else np.diff(worth(np.array(gains))).item()

@@ -68,7 +68,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     if is_doubtful and sharpness.is_partly_sharp:
         found = replace(NO_BLUR, verdict="partial", alternatives=found.alternatives)
     if question.may_vary:
-        may_roll = not (is_sharp or (is_open and sharpness.is_still))
+        may_roll = not is_sharp and (not is_open or sharpness.has_moved)
         found = varied(trial, asked, found, insists=question.insists, may_roll=may_roll)
     if question.everywhere and not question.may_use_map:
         return replace(found, notes=(*found.notes, _NO_MAP))
@@ -76,10 +76,9 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    # The map's plain disks ring under an even Gaussian. A path may be only a blot of free taps
-    # that was fitted to a defocus, but then it leaves no echoes.
+    # The map's plain disks ring under an even Gaussian.
     is_confirmed = found.has_echoes and found.verdict == "blurred"
-    if is_confirmed or sharpness.motion_share > 1 / 2 or (has_formula and not sharpness.is_deep):
+    if is_confirmed or sharpness.has_moved or (has_formula and not sharpness.is_deep):
         return found
     return _or_map(trial, found, CALIBRATION.map_gain * (1 if sharpness.is_deep else 2))
 

@@ -38,12 +38,14 @@ def one_kernel(
     propose = partial(proposer.proposals, widest, many=asked.alternatives, thorough=thorough)
     is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives
     proposals = _ranked(propose(is_still=is_still), sharpness)
-    best, found = _judged(trial, proposer, proposals, known)
-    # The map can take a long path over print for a lens, but such a path leaves echoes.
+    # A blot of free taps can be fitted to a defocus. Under grain, no path shows plainly.
+    must_show = known is None and not (sharpness.has_moved or trial.is_grainy)
+    possible = [p for p in proposals if p.shows_plainly or not (must_show and _is_path(p))]
+    best, found = _judged(trial, proposer, possible, known)
+    # The map can also take a long path over print for a lens.
     has_failed = is_still and sharpness.shows_blur and found.psf.size == 1
     if has_failed and (paths := [p for p in propose() if _is_path(p) and p.has_echoes]):
-        proposals = _ranked(paths, sharpness) + proposals
-        best, found = _judged(trial, proposer, proposals, known)
+        best, found = _judged(trial, proposer, _ranked(paths, sharpness), known)
     if bars := proposer.of_bars(found):
         found = replace(bars, trust=_FULL_TRUST)
     elif (page := proposer.of_print(found)) and trial.holds(page):

@@ -137,6 +137,10 @@ class Sharpness:
         return float(np.average(shares, weights=self.overview.soft_edges() + 1e-9))
 
     @property
+    def has_moved(self) -> bool:
+        return self.motion_share > 1 / 2
+
+    @property
     def is_still(self) -> bool:
         return self.motion_share < CALIBRATION.plainly_still
 

@@ -57,6 +57,11 @@ class Proposal:
     def has_echoes(self) -> bool:
         return self.echoes >= _LEAST_ECHOES
 
+    @property
+    def shows_plainly(self) -> bool:
+        """In the cepstrum, or in most of the spectrum."""
+        return self.has_echoes or self.candidate.explained >= 1 / 2
+
 
 class Proposer:
     """The noise is fitted along with the blur, unless it was stated."""
