@@ -104,7 +104,7 @@ def worth(gain: Array) -> Array:
 
 def _minimised(loss: Callable[[Array], float], measures: Array, used: Array) -> Array:
     """The weights of the `used` measures whose sums have the least loss, under a ridge."""
-    centre, scale = measures.mean(axis=0), measures.std(axis=0)
+    centre, scale = measures.mean(axis=0), measures.std(axis=0) + 1e-9
     centre[0], scale[0] = 0, 1
     standard = ((measures - centre) / scale)[:, used]
     start = np.eye(used.sum())[0] / 2
