@@ -28,6 +28,8 @@ _NO_EDGES, _CLEAR_EDGES = 0.002, 0.3
 #: In the overview's pixels: the spread that it reads in what is sharp, and one that it reads well.
 _UNSEEN, _RESOLVED = 0.4, 1.5
 _DEEP = 2
+#: Beyond this, even the close-ups are under half the size.
+_MOST_HALVINGS = 3
 #: The networks are shown light up to the glare over this.
 _HEADROOM = 4
 #: A path whose direction is this steady is a line.
@@ -119,7 +121,9 @@ class Sharpness:
 
     @property
     def is_plainly_sharp(self) -> bool:
-        return self.has_edges and self.softness < CALIBRATION.plainly_sharp
+        """A huge scan is looked at pixel by pixel, and its overview is too coarse to say."""
+        is_resolved = self.overview.map.halvings <= _MOST_HALVINGS
+        return is_resolved and self.has_edges and self.softness < CALIBRATION.plainly_sharp
 
     @property
     def shows_blur(self) -> bool:

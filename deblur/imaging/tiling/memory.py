@@ -66,7 +66,8 @@ class Budget:
     def __init__(self, stated: int | None = None) -> None:
         self._stated = stated
         self._ceiling = _free_bytes() if stated is None else stated
-        self._total = (self._ceiling // 2 if stated is None else stated) - PROCESS_BYTES
+        # Planning a large picture leaves the heap in pieces, for which a tenth is kept back.
+        self._total = (self._ceiling // 2 if stated is None else stated * 9 // 10) - PROCESS_BYTES
         self._taken = 0
         self._changed = threading.Condition()
 

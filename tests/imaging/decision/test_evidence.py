@@ -6,7 +6,9 @@ from scipy import ndimage
 import deblur
 from benchmarks.blurred_cases import hand_path
 from deblur.imaging.decision.calibration import WEIGHTS
+from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.estimation.kernels import likeness
+from deblur.imaging.picture.raster import Raster
 from training.models.evidence import Example, fitted, ranking
 
 
@@ -60,3 +62,8 @@ def test_a_mirror_image_gets_the_mirrored_path(turned):
     photo = np.random.default_rng(0).normal(255 * scene, 1).clip(0, 255).round().astype(np.uint8)
     path, mirrored = (deblur.estimate_psf(each, "shake") for each in (photo, turned(photo)))
     assert likeness(turned(path), mirrored) > 0.99
+
+
+def test_a_soft_scan_of_a_hundred_megapixels_is_not_plainly_sharp():
+    soft = ndimage.gaussian_filter(skimage.data.camera(), 1.5, mode="wrap")
+    assert not Sharpness(Raster(np.tile(soft, (16, 32))[..., None])).is_plainly_sharp
