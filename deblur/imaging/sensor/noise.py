@@ -16,7 +16,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur.psf import gaussian, spreads
 from deblur.imaging.picture.blocks import finite_blocks
 
-_GRAIN_WIDTHS = (0.45, 0.55, 0.67, 0.8, 1.0)
+_GRAIN_WIDTHS = (0.45, 0.55, 0.67, 0.8, 1.0, 1.25)
 #: The power of the scene falls as one of these powers of the frequency.
 _SCENE_SLOPES = (1, 2, 3, 4.5)
 #: Grain must cut the misfit to this share, and by this much.
@@ -67,8 +67,8 @@ class NoiseMeter:
     """
 
     def __init__(self, windows: list[Array], at_limit: list[Array], psf: Array | None) -> None:
-        self._is_round = psf is not None and np.divide(*np.add(spreads(psf), 1e-9)) > 0.9
         psf = gaussian(2.5) if psf is None else psf
+        self._is_round = np.divide(*np.add(spreads(psf), 1e-9)) > 0.9
         marked = [np.concatenate(pair) for pair in zip(windows, at_limit, strict=True)]
         blocks = finite_blocks(marked, side := 16)
         if min(windows[0].shape[1:]) < 48 or len(blocks) < 9:
