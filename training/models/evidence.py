@@ -27,8 +27,8 @@ from training.simulation.results import aligned, restored
 from training.simulation.scenes import Scenes
 from training.simulation.shots import Mix, Shot, shoot
 
-_BLURS = {"none": 16, "soft ground": 5, "pan": 2, "receding": 3, "shake": 19, "line": 11}
-_BLURS |= {"roll": 2, "lens": 40, "missed focus": 2, "moving subject": 1}
+_BLURS = {"none": 16, "soft ground": 9, "pan": 2, "receding": 6, "shake": 19, "line": 11}
+_BLURS |= {"roll": 2, "lens": 36, "missed focus": 8, "soft subject": 2, "moving subject": 1}
 _EDITS = {**Mix().edits, "none": 50, "enlarged": 8, "unsharp": 8, "palette": 4}
 _USUAL = Mix(blurs=_BLURS, cameras={**Mix().cameras, "program": 42, "film": 8}, edits=_EDITS)
 _LONG, _LONG_SHARE = replace(_USUAL, blurs={"shake": 5, "line": 1}, widths=(25, 80)), 0.11

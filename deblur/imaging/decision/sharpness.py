@@ -20,8 +20,8 @@ Kind = Literal["none", "shake", "defocus", "motion"]
 
 #: A large picture's sharpest places are read again, four times as finely, in so many crops.
 _CROPS, _CROP_SIDE = 6, 224
-#: The share of the edges, in the whole frame and in those crops, that makes a sharp subject.
-_SUBJECT_SHARES = (0.05, 0.15)
+#: The share of the edges that makes a sharp subject: in the whole frame, and half of one crop.
+_SUBJECT_SHARES = (0.05, 0.5 / _CROPS)
 #: A disk looks like a point up to this diameter in pixels, or this share of the diagonal.
 _CONFUSION = (3.5, 0.001)
 _NO_EDGES, _CLEAR_EDGES = 0.002, 0.3
@@ -61,11 +61,12 @@ class Sharpness:
     def sharpest_places(self) -> list[tuple[float, ...]]:
         spread, weights = self.overview.pooled
         ranks = np.where(weights > 0.3 * weights.max(), spread / weights**0.15, np.inf)
+        reach = max(ranks.shape) // 12 + 4
         places: list[tuple[float, ...]] = []
         while len(places) < _CROPS and ranks.min() < np.inf:
             cell = np.unravel_index(ranks.argmin(), ranks.shape)
             places.append(self._in_pixels(cell))
-            ranks[around(tuple(map(int, cell)), max(ranks.shape) // 6 + 8, ranks.shape)] = np.inf
+            ranks[*(slice(max(at - reach, 0), at + reach) for at in map(int, cell))] = np.inf
         return places
 
     @cached_property
