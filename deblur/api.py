@@ -27,7 +27,7 @@ from deblur.imaging.checking import checked
 from deblur.imaging.experiment.comparison import Benchmark
 from deblur.imaging.experiment.comparison import Comparison as Comparison
 from deblur.imaging.experiment.simulation import Experiment
-from deblur.imaging.merging.merge import Frame, Merger, check_frames
+from deblur.imaging.merging.merge import Frame, Merger, check_frames, least_memory
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.picture.units import Units
 from deblur.imaging.pipeline import Pipeline
@@ -134,7 +134,7 @@ def merge(frames: Iterable[ArrayLike]) -> Array:
     check_frames(named)
     first, dtype = rasters[0], arrays[0].dtype
     with Workers() as workers, TemporaryDirectory() as folder:
-        least = Pipeline(Settings(), workers).least_memory(first.shape, 4)
+        least = least_memory(first.shape, workers)
         merger = Merger(workers, Path(folder), Budget().room(least, "a frame"))
         bands = list(merger.merged(named).samples(first, dtype))
     _warn(f"{name} is left out: {reason}" for name, reason in merger.left_out.items())

@@ -15,12 +15,11 @@ from deblur.errors import InputError
 from deblur.files.atomic import STANDARD_STREAM, is_stream
 from deblur.files.pictures.reading import Picture, open_picture
 from deblur.files.pictures.writing import Output, plan_output
-from deblur.imaging.merging.merge import LEAST_MEMORY, REFOCUSING, Frame, Merger, check_frames
+from deblur.imaging.merging.merge import Frame, Merger, check_frames, least_memory
 from deblur.imaging.merging.scratch import Scratch
 from deblur.imaging.picture import views
 from deblur.imaging.picture.preview import Preview
 from deblur.imaging.picture.raster import Raster, bands
-from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.tiling.memory import Budget
 from deblur.imaging.tiling.workers import Workers
 from deblur_kernels import threads
@@ -60,9 +59,7 @@ class MergeJob:
         with open_picture(self.paths[0]) as first:
             output = plan_output(first, self._output, self._depth, strip=self._strip)
             fixed = largest + first.memory + output.memory + output.scratch
-            least = max(
-                LEAST_MEMORY, Pipeline(REFOCUSING, workers).least_memory(frames[0].shape, 4)
-            )
+            least = least_memory(frames[0].shape, workers)
             room = budget.room(fixed + least, "these frames") - fixed
             with TemporaryDirectory(prefix=".deblur-", dir=beside) as folder:
                 merger = Merger(workers, Path(folder), room, show)

@@ -25,18 +25,16 @@ class Mixture:
         #: For each kernel: mₖ, and one over hₖ ∗ mₖ.
         self.layers = []
         if weights is not None:
-            spreads = self._spreads()[:, 1]
+            self._spreads = np.array([psfs.spreads(each.psf) for each in blurs], np.float32) + 0.5
+            spreads = self._spreads[:, 1]
             for blur, spread in zip(blurs, spreads, strict=True):
                 mask = (1.3 * weights[spreads >= _ALIKE * spread].sum(axis=0) - 0.3).clip(0.01, 1)
                 self.layers.append((mask, 1 / blur.apply(mask)))
 
-    def _spreads(self) -> Array:
-        return np.array([psfs.spreads(each.psf) for each in self.blurs], np.float32) + 0.5
-
     def log_spreads(self) -> Array:
         """Planes of the blur's shortest and longest spread."""
         assert self.weights is not None
-        return np.tensordot(np.log(self._spreads()).T, self.weights, 1)
+        return np.tensordot(np.log(self._spreads).T, self.weights, 1)
 
     def apply(self, planes: Array) -> Array:
         if self.weights is None:

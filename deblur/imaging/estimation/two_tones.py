@@ -13,6 +13,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.fourier import roughness, transfer
 from deblur.imaging.estimation.regions import richest
+from deblur_kernels import threads
 
 #: `python -m training two_tones.limits` sets these: the most that a Gaussian may leave unexplained
 #: of print, and how many times better than any other kernel a line must explain bars.
@@ -77,16 +78,22 @@ def bar_motion(patch: Array, clipped: Array, rival: Array) -> tuple[str, float]:
     side = 2 * max(rival.shape)
     rival = np.pad(rival, side)
     seen = _profile(rival, np.array(rival.shape) // 2, angle, (side, side))
-    kernels = [*(psfs.motion(each, 0) for each in _LENGTHS), seen[None] / seen.sum()]
-    kernels += [each for sigma in _SIGMAS for each in (psfs.gaussian(sigma), psfs.disk(2 * sigma))]
-    kernels = [np.convolve(each.sum(axis=0).repeat(2), [0.25, 0.25])[None] for each in kernels]
-    residuals, scenes = _fitted(profile, np.array(starts), kernels, np.zeros(profile.shape, bool))
-    # With enough edges, two tones can imitate any grey.
-    edges = np.abs(np.diff(scenes)).sum(axis=(2, 3)).clip(_LEAST_EDGES)
-    misfits = residuals[..., 6:-6].std(axis=(2, 3))
-    lines, others = np.split((misfits * edges).min(axis=1), [len(_LENGTHS)])
-    if misfits[lines.argmin()].min() > _MOST_BAR_MISFIT:
+
+    def judged(kernels: list[Array]) -> tuple[Array, Array]:
+        """For each kernel, the least cost and the least misfit over the starts."""
+        rows = [np.convolve(each.sum(axis=0).repeat(2), [0.25, 0.25])[None] for each in kernels]
+        residuals, scenes = _fitted(profile, np.array(starts), rows, np.zeros(profile.shape, bool))
+        # With enough edges, two tones can imitate any grey.
+        edges = np.abs(np.diff(scenes)).sum(axis=(2, 3)).clip(_LEAST_EDGES)
+        misfits = residuals[..., 6:-6].std(axis=(2, 3))
+        return (misfits * edges).min(axis=1), misfits.min(axis=1)
+
+    parts = [[psfs.motion(each, 0) for each in part] for part in np.split(_LENGTHS, 4)]
+    lines, misfits = np.hstack(threads.mapped(judged, parts))
+    if misfits[lines.argmin()] > _MOST_BAR_MISFIT:
         return "none", 0
+    lenses = [each for sigma in _SIGMAS for each in (psfs.gaussian(sigma), psfs.disk(2 * sigma))]
+    others, _ = judged([seen[None] / seen.sum(), *lenses])
     spec = f"motion:{_LENGTHS[lines.argmin()]:.1f}:{round(math.degrees(angle)) % 180}"
     return spec, float(others.min() / lines.min())
 

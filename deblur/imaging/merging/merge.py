@@ -32,8 +32,8 @@ from deblur.imaging.tiling.workers import Workers
 from deblur_kernels import threads
 
 #: What the tiles take, whatever the frames' size and count.
-LEAST_MEMORY = 250_000_000
-REFOCUSING = Settings(prior="auto", everywhere=True)
+_LEAST_MEMORY = 250_000_000
+_REFOCUSING = Settings(prior="auto", everywhere=True)
 #: Of the first frame and the sharpest others, so many are restored alone, and so many fitted in
 #: the joint solve. A stack fits only the first number, since fusing has taken what the rest show.
 _MOST_RESTORED, _MOST_FITTED = 4, 12
@@ -83,6 +83,11 @@ class _Aligned:
         low, high = np.quantile(energy, [0.1, 0.75]).tolist()
         detail = np.median(energy, axis=1)
         return cls(frame, alignment, planes, detail, math.sqrt(low), is_even=high < 3 * low)
+
+
+def least_memory(shape: tuple[int, ...], workers: Workers) -> int:
+    """The bytes without which frames of `shape` cannot be merged."""
+    return max(_LEAST_MEMORY, Pipeline(_REFOCUSING, workers).least_memory(shape, 4))
 
 
 def check_frames(frames: Sequence[Frame]) -> None:
@@ -177,7 +182,7 @@ class Merger:
     def _refocused(self, fused: Scratch) -> Scratch:
         """What is sharp in no frame is restored by the blur map."""
         self._advance("Restoring", 0)
-        pipeline, raster = replace(self._pipeline, settings=REFOCUSING), fused.raster()
+        pipeline, raster = replace(self._pipeline, settings=_REFOCUSING), fused.raster()
         plan = pipeline.plan(raster)
         if plan.field and (found := plan.field.blur_map):
             # Stripes and clouds pass for motion, so only defocus counts.

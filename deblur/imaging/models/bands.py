@@ -1,24 +1,15 @@
 """A Laplacian pyramid with a weight for each place and band. Training calls it with PyTorch."""
 
-from collections.abc import Callable
 from types import ModuleType
 
 import numpy as np
 
 from deblur.arrays import Array
-from deblur_kernels import pyramid, threads
+from deblur.imaging.picture.zoom import by_plane
+from deblur_kernels import pyramid
 
 #: The last is all that is coarser than the others. Weights come at the resolution of `_OWN`.
 BANDS, _OWN = 5, 2
-
-
-def by_plane(loop: Callable[..., None], planes: Array, zoom: float, *arguments: float) -> Array:
-    """A compiled `loop` over each plane, whose result is `zoom` times as large."""
-    out = np.zeros((*planes.shape[:-2], *(int(zoom * n) for n in planes.shape[-2:])), np.float32)
-    for at in np.ndindex(planes.shape[:-2]):
-        plane = np.ascontiguousarray(planes[at], np.float32)
-        threads.over_ranges(loop, out.shape[-2], plane, *arguments, out[at])
-    return out
 
 
 def reduced(planes: Array, xp: ModuleType = np) -> Array:

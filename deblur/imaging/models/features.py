@@ -36,7 +36,7 @@ def neighbours(planes: Array, xp: ModuleType) -> tuple[Array, Array, Array, Arra
 def detail(planes: Array, xp: ModuleType) -> Array:
     """Each pixel less the mean of its four neighbours."""
     if xp is np:
-        return bands.by_plane(pyramid.detail, planes, 1)
+        return zoom.by_plane(pyramid.detail, planes, 1)
     above, below, left, right = neighbours(planes, xp)
     return planes - (above + below + left + right) / 4
 

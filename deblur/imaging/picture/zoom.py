@@ -1,9 +1,11 @@
 """Halving a picture's resolution, and doubling it again."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from deblur.arrays import Array
-from deblur_kernels import pyramid
+from deblur_kernels import pyramid, threads
 
 #: Catmull and Rom's cubic, a quarter of a pixel from the second of its four samples.
 _CUBIC = np.array([-9, 111, 29, -3], np.float32) / 128
@@ -11,6 +13,15 @@ _CUBIC = np.array([-9, 111, 29, -3], np.float32) / 128
 _FLAT = 0.003
 #: Halving and bilinear doubling spread a pixel by a variance of 1/4, and a 3×3 mean by 2/3.
 _SHARPENING = 3 / 8
+
+
+def by_plane(loop: Callable[..., None], planes: Array, zoom: float, *arguments: float) -> Array:
+    """A compiled `loop` over each plane, whose result is `zoom` times as large."""
+    out = np.zeros((*planes.shape[:-2], *(int(zoom * n) for n in planes.shape[-2:])), np.float32)
+    for at in np.ndindex(planes.shape[:-2]):
+        plane = np.ascontiguousarray(planes[at], np.float32)
+        threads.over_ranges(loop, out.shape[-2], plane, *arguments, out[at])
+    return out
 
 
 def halved(planes: Array, times: int = 1) -> Array:

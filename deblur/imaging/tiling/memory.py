@@ -13,6 +13,8 @@ from deblur.imaging.tiling import cgroups
 
 #: Python, the libraries and Numba's compiler, before any picture.
 PROCESS_BYTES = 270_000_000
+#: The code and weights that a search for the blur loads, which stay while the tiles run.
+_SEARCH_BYTES = 120_000_000
 
 #: M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX: only the main arena can hold large blocks.
 _MALLOC_OPTIONS = {-1: 2_000_000_000, -4: 0, -8: 1}
@@ -66,8 +68,8 @@ class Budget:
     def __init__(self, stated: int | None = None) -> None:
         self._stated = stated
         self._ceiling = _free_bytes() if stated is None else stated
-        # Planning a large picture leaves the heap in pieces, for which a tenth is kept back.
-        self._total = (self._ceiling // 2 if stated is None else stated * 9 // 10) - PROCESS_BYTES
+        usable = self._ceiling // 2 if stated is None else stated - _SEARCH_BYTES
+        self._total = usable - PROCESS_BYTES
         self._taken = 0
         self._changed = threading.Condition()
 

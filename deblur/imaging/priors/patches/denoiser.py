@@ -3,6 +3,7 @@
 import numpy as np
 
 from deblur.arrays import Array
+from deblur.imaging.picture import zoom
 from deblur.imaging.priors.patches.schedule import Pass, Stage
 from deblur_kernels import patch_groups, pyramid, sliding_dct, threads
 
@@ -12,9 +13,7 @@ _WRAP = 16
 
 
 def _halved(plane: Array) -> Array:
-    half = np.empty((plane.shape[0] // 2, plane.shape[1] // 2), np.float32)
-    threads.over_ranges(pyramid.halve, len(half), plane, half)
-    return half
+    return zoom.by_plane(pyramid.halve, plane, 1 / 2)
 
 
 def _pyramid(plane: Array, levels: int) -> list[Array]:
