@@ -37,9 +37,9 @@ def map_gain(scenes: Scenes, random: Random, count: int) -> float:
         if not trial.sharpness.is_deep or trial.sharpness.is_partly_sharp:
             return np.nan
         found = trial.by_map()
-        data, result, told = restored(raster, trial.sensor, found, trial.tuning)
+        truth, data, result, told = restored(shot.truth, raster, trial.sensor, found, trial.tuning)
         scorer = Scorer(told, trial.levels)
-        lost = psnr(data, shot.truth) - psnr(scorer.kept(data, result), shot.truth)
+        lost = psnr(data, truth) - psnr(scorer.kept(data, result), truth)
         before, after, _ = scorer.errors(data, result)
         is_sharp = shot.rows[1] == shot.rows[3] == "none"
         return 10 * np.log10(before / after) if is_sharp or lost > _HARM else 0

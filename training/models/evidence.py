@@ -84,10 +84,11 @@ def rivals(scenes: Scenes, random: Random) -> list[Example]:
     proposer, widest = Proposer(regions, "auto", None), PsfSearch().widest_in(raster.size)
 
     def example(proposal: Proposal) -> Example:
-        data, result, told = restored(raster, trial.sensor, proposer.estimate(proposal), Tuning())
+        found = proposer.estimate(proposal)
+        truth, data, result, told = restored(shot.truth, raster, trial.sensor, found, Tuning())
         scorer = Scorer(told, trial.levels)
         kept = scorer.kept(data, result)
-        missed, doubted = result - aligned(shot.truth, data, kept), kept - result
+        missed, doubted = result - aligned(truth, data, kept), kept - result
         error = np.array([np.mean(doubted**2), 2 * np.mean(missed * doubted), np.mean(missed**2)])
         return Example(
             evidence_for(proposal, trial.sharpness, Errors(*scorer.errors(data, result))),

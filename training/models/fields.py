@@ -30,11 +30,11 @@ from training.simulation.scenes import Scenes
 from training.simulation.shots import Mix, Shot, shoot
 
 #: These are to be left as they are. They seldom get a proposal, so they are drawn often.
-_MEANT = {"soft ground": 40, "none": 18, "pan": 6}
-_BLURS = {"turned": 26, "corners": 14, "shake": 22, "line": 4, "roll": 10, "lens": 3, **_MEANT}
+_MEANT = {"soft ground": 20, "none": 10, "pan": 4}
+_BLURS = {"turned": 26, "corners": 10, "shake": 26, "line": 4, "roll": 12, "lens": 20, **_MEANT}
 _BLURS |= {"uneven": 2, "receding": 3, "moving subject": 2, "missed focus": 3}
 _SCENES = {"photograph": 70, "night": 14, "page": 5, "shapes": 3, "sign": 3, "fibres": 2, "sky": 2}
-_MIX = Mix(_SCENES, _BLURS, edits={**Mix().edits, "none": 200}, widths=(5, 36), reduced=0)
+_MIX = Mix(_SCENES, _BLURS, edits={**Mix().edits, "none": 200}, widths=(4, 36), reduced=0)
 #: The decibels that a field must add, since it takes two or three times as long.
 _PRICE = 0.3
 

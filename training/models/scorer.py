@@ -95,9 +95,9 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     for hypothesis in _hypotheses(source, shot, raster, sensor, random):
         if 1 < max(hypothesis.psf.shape) < 0.6 * min(raster.size):
             tuning = Tuning(quality="fast" if chance(random, 0.05) else "default")
-            data, result, told = restored(raster, sensor, hypothesis, tuning)
-            truth = shot.truth if source in ("given", "map") else aligned(shot.truth, data, result)
-            found.append(_example(shot, data, result, truth, told))
+            truth, data, result, told = restored(shot.truth, raster, sensor, hypothesis, tuning)
+            moved = truth if source in ("given", "map") else aligned(truth, data, result)
+            found.append(_example(truth, data, result, moved, told))
     return found
 
 
@@ -134,14 +134,14 @@ def _hypotheses(
     yield BlurEstimate(kernel, source, verdict, error, downsampling=1 + is_rough)
 
 
-def _example(shot: Shot, data: Array, result: Array, truth: Array, told: Conditions) -> Example:
+def _example(unmoved: Array, data: Array, result: Array, truth: Array, told: Conditions) -> Example:
     """`errors` are those before, and what halving hides of the picture's and of the result's."""
 
     def squared(first: Array, second: Array) -> Array:
         return np.mean((first - second) ** 2, axis=0)
 
     planes = np.array([data, result, truth])
-    errors = np.array([squared(data, shot.truth), squared(data, truth), squared(result, truth)])
+    errors = np.array([squared(data, unmoved), squared(data, truth), squared(result, truth)])
     for _ in range(told.halvings):
         planes, errors = bands.reduced(planes), zoom.halved(errors)
     errors[1:] -= [squared(each, planes[2]) for each in planes[:2]]

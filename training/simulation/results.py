@@ -19,16 +19,20 @@ _MOST_SHIFT = 6
 
 
 def restored(
-    raster: Raster, sensor: Sensor, hypothesis: BlurEstimate, tuning: Tuning
-) -> tuple[Array, Array, Conditions]:
-    """The picture less its defects and its restoration, as RGB, and what the scorer is told."""
+    truth: Array, raster: Raster, sensor: Sensor, hypothesis: BlurEstimate, tuning: Tuning
+) -> tuple[Array, Array, Array, Conditions]:
+    """As the scorer has them, `truth`, the picture and its restoration, and what it is told.
+
+    The product keeps masks and captions exactly, so all three have the same filling there.
+    """
     prior = prior_for(AutoPrior, hypothesis, Observation(raster, hypothesis.psf, sensor), tuning)
     assert prior
     rows, columns = map(np.arange, raster.size)
     result = Local.at(rows, columns, hypothesis.field, prior).restore(raster.read(), None, no_step)
     data, planes = (np.broadcast_to(each, (3, *raster.size)) for each in result.to_score)
     conditions = Conditions.of(hypothesis.psf, prior, is_given=hypothesis.verdict == "given")
-    return data.clip(0, 1), planes.clip(0, 1), conditions
+    truth = truth if result.added is None else np.where(result.added, data, truth)
+    return truth, data.clip(0, 1), planes.clip(0, 1), conditions
 
 
 def aligned(truth: Array, picture: Array, result: Array) -> Array:
