@@ -16,7 +16,7 @@ from deblur.imaging.estimation.frame import Frame
 from deblur.imaging.estimation.kernels import likeness, resized
 from deblur.imaging.estimation.pyramid import ZOOM
 from deblur.imaging.estimation.quick_restoration import FEATURES, gradient
-from deblur.imaging.estimation.search_step import Reading, echoes_of, improved
+from deblur.imaging.estimation.search_step import Reading, autocorrelated, improved
 from deblur.imaging.picture.colour import luma
 from deblur.imaging.sensor.clipping import clipped
 from training.models.search_step import Step, near_zero, spectrum
@@ -79,7 +79,7 @@ def _example(reading: Reading, truth: Array, sharp: Array) -> Example:
         "contrast": trial.contrast,
         "observed": gradient(frame.picture),
         "trust": frame.trust,
-        "echoes": echoes_of(trial, frame.trust, kernel),
+        "correlated": autocorrelated(trial, frame.trust, kernel),
         "kernel": kernel,
         "truth": truth,
         "sharp": gradient(sharp),

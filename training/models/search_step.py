@@ -44,7 +44,7 @@ class EdgeNetwork(nn.Module):
 
 
 class KernelNetwork(nn.Sequential):
-    """A correction to a least-squares kernel, given that, two earlier ones and `echoes_of`."""
+    """A correction to a least-squares kernel, given that, two earlier ones and `autocorrelated`."""
 
     def __init__(self, width: int = 16) -> None:
         layers: list[nn.Module] = []
@@ -79,7 +79,7 @@ class Step(nn.Module):
         contrast: Tensor,
         observed: Tensor,
         trust: Tensor,
-        echoes: Tensor,
+        correlated: Tensor,
         kernel: Tensor,
     ) -> tuple[Tensor, Tensor]:
         side, window = features.shape[-1], kernel.shape[-1]
@@ -105,7 +105,7 @@ class Step(nn.Module):
             change = (slope + ridge * spectrum(estimate - kernel, grid)) / (curvature + ridge)
             fitted = kernel + near_zero(fft.irfft2(change), window)
             height = (fitted**2).sum((2, 3), keepdim=True) / 3 + 1e-6
-            planes = torch.cat([fitted, estimate, kernel, echoes], 1) / height
+            planes = torch.cat([fitted, estimate, kernel, correlated], 1) / height
             squeezed = planes.asinh().contiguous(memory_format=torch.channels_last)
             raw = planes[:, :1] + self.kernels(squeezed) * (1 + planes[:, :1] ** 2).sqrt()
             raw = raw / raw.relu().sum((2, 3), keepdim=True).clamp(min=0.3)

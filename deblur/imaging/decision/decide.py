@@ -77,7 +77,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
     # The map's plain disks ring under an even Gaussian.
-    is_confirmed = found.has_echoes and found.verdict == "blurred"
+    is_confirmed = found.has_cepstral_peaks and found.verdict == "blurred"
     if is_confirmed or sharpness.has_moved or (has_formula and not sharpness.is_deep):
         return found
     return _or_map(trial, found, CALIBRATION.map_gain * (1 if sharpness.is_deep else 2))

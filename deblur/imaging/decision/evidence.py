@@ -38,7 +38,7 @@ def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dic
     return {
         "constant": 1,
         "judge": math.asinh(proposal.gain),
-        "cepstrum": math.sqrt(min(proposal.echoes, 1)),
+        "cepstrum": math.sqrt(min(proposal.peaks, 1)),
         "spectrum of a path": candidate.explained * (candidate.family == "shake"),
         "spectrum with zeros": candidate.explained * (candidate.family in ("disk", "motion")),
         "smooth spectrum": candidate.explained * (candidate.family in ("gaussian", "elliptical")),

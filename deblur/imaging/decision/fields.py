@@ -28,7 +28,7 @@ def evidence_for(proposal: FieldProposal, uniform: BlurEstimate, trial: Trial) -
         "spectra of a roll": nats * (proposal.spec == "shake"),
         "roll against one kernel": nats * (proposal.spec == "shake" and uniform.psf.size > 1),
         "spectra of a lens": nats * (proposal.spec == "lens"),
-        "cepstrum of one kernel": uniform.has_echoes,
+        "cepstrum of one kernel": uniform.has_cepstral_peaks,
         # The search may settle on a part of the path, which leaves a ghost of every edge.
         "shorter than one kernel": max(math.log((spread + 0.3) / (proposal.longest + 0.3)), 0),
         "trial of one kernel": math.asinh(even.gain),

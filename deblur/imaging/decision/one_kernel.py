@@ -7,7 +7,7 @@ from deblur.imaging.decision.evidence import LEAST_CAUTION, Weighed, evidence_fo
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.decision.trial import UNCHANGED, Trial
 from deblur.imaging.estimation.hypothesis import NO_BLUR, Alternative, BlurEstimate
-from deblur.imaging.estimation.proposals import CLEAR_ECHOES, Proposal, Proposer
+from deblur.imaging.estimation.proposals import CLEAR_PEAKS, Proposal, Proposer
 from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES, PsfSearch
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.views import part_of
@@ -44,7 +44,7 @@ def one_kernel(
     best, found = _judged(trial, proposer, possible, known)
     # The map can also take a long path over print for a lens.
     has_failed = is_still and sharpness.shows_blur and found.psf.size == 1
-    if has_failed and (paths := [p for p in propose() if _is_path(p) and p.has_echoes]):
+    if has_failed and (paths := [p for p in propose() if _is_path(p) and p.has_cepstral_peaks]):
         best, found = _judged(trial, proposer, _ranked(paths, sharpness), known)
     if bars := proposer.of_bars(found):
         found = replace(bars, trust=_FULL_TRUST)
@@ -84,8 +84,8 @@ def _judged(
             continue
         found = proposer.estimate(proposal)
         # The scorer underrates long paths and those with lamps, so their cepstral peaks count more.
-        is_confirmed = _is_path(proposal) and found.has_echoes and odds.blurred > FIRM
-        if is_confirmed and proposal.echoes > CLEAR_ECHOES and not tried:
+        is_confirmed = _is_path(proposal) and found.has_cepstral_peaks and odds.blurred > FIRM
+        if is_confirmed and proposal.peaks > CLEAR_PEAKS and not tried:
             return proposal, replace(found, trust=_FULL_TRUST)
         odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
         if is_confirmed and odds.helps > 0 and not tried:

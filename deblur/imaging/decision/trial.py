@@ -16,7 +16,7 @@ from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.focus import cells_in
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import width_of
-from deblur.imaging.estimation.regions import liveliest
+from deblur.imaging.estimation.regions import richest_windows
 from deblur.imaging.picture.levels import Levels
 from deblur.imaging.picture.raster import Raster, Window
 from deblur.imaging.picture.views import part_of
@@ -128,7 +128,7 @@ class Trial:
         raster, box = self.raster, None
         if (field := hypotheses[0].field) and field.mask is not None:
             raster, box = subject.within_mask(raster, field), field.extent()
-        windows = liveliest(raster, side, count, box)
+        windows = richest_windows(raster, side, count, box)
         return [self._errors_in(windows, each) for each in hypotheses]
 
     def gains(self, hypotheses: Sequence[BlurEstimate], count: int = 1) -> list[float]:

@@ -22,7 +22,7 @@ from deblur.imaging.estimation.search_step import near_zero
 from deblur.imaging.estimation.spectrum import taper
 
 #: Converts `Cepstrum.explained` to the judge's decibels.
-ECHO_WEIGHT = 10.0
+PEAK_WEIGHT = 10.0
 #: Lags lie on a periodic grid of this side, at the level where the path is about this wide.
 _GRID, _WIDTH = 64, 27
 #: Shorter paths are lost among the scene's own lags.

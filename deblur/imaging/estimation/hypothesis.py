@@ -32,7 +32,7 @@ class BlurEstimate:
     #: The pixels within which `psf` was not resolved.
     downsampling: int = 1
     #: Whether the picture has the cepstral peaks of `psf`, which a blur that varies would smear.
-    has_echoes: bool = False
+    has_cepstral_peaks: bool = False
     #: The decibels that the scorer expects, if it was tried.
     gain: float = 0.0
     #: The scorer takes back so many times less of the result than it would.

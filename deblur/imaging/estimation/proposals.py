@@ -35,9 +35,9 @@ _LEAST_SPREAD = 0.62
 #: The judge's decibels for a formula that make a search for a path needless.
 _FIRM_GAIN = 1.5
 #: How much of the cepstral peaks a long path always explains.
-_LEAST_ECHOES = 0.15
+_LEAST_PEAKS = 0.15
 #: A path that explains a share between these is there, but may have been found only roughly.
-_FAINT_ECHOES, CLEAR_ECHOES = 0.05, 0.6
+_FAINT_PEAKS, CLEAR_PEAKS = 0.05, 0.6
 #: A picture is plainly sharp if its edges spread less than this, they are steep, and little clips.
 _CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
 #: Where more than this clips, the white is paper or sky and no lamp.
@@ -51,16 +51,16 @@ class Proposal:
     candidate: Candidate
     #: The judge's decibels, and how much of the cepstral peaks it explains.
     gain: float
-    echoes: float
+    peaks: float
 
     @property
-    def has_echoes(self) -> bool:
-        return self.echoes >= _LEAST_ECHOES
+    def has_cepstral_peaks(self) -> bool:
+        return self.peaks >= _LEAST_PEAKS
 
     @property
     def shows_plainly(self) -> bool:
         """In the cepstrum, or in most of the spectrum."""
-        return self.has_echoes or self.candidate.explained >= 1 / 2
+        return self.has_cepstral_peaks or self.candidate.explained >= 1 / 2
 
 
 class Proposer:
@@ -112,7 +112,7 @@ class Proposer:
             "blurred",
             error,
             downsampling=candidate.downsampling,
-            has_echoes=proposal.has_echoes,
+            has_cepstral_peaks=proposal.has_cepstral_peaks,
         )
 
     def finished(self, candidate: Candidate) -> Alternative:
@@ -128,11 +128,13 @@ class Proposer:
         spec, lead = two_tones.bar_motion(self._detail, self._clipped, found.psf)
         if lead <= two_tones.LEAST_LEAD:
             return None
-        return BlurEstimate(psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR, has_echoes=True)
+        return BlurEstimate(
+            psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR, has_cepstral_peaks=True
+        )
 
     def of_print(self, found: BlurEstimate) -> BlurEstimate | None:
         """Thin strokes pass for less blur in the spectrum, so two tones tell a Gaussian's width."""
-        is_open = found.verdict in ("weak", "unknown") and not found.has_echoes
+        is_open = found.verdict in ("weak", "unknown") and not found.has_cepstral_peaks
         likeliest = self._formulas[0] if is_open and self._family == "auto" else found
         if not likeliest.spec.startswith("gaussian"):
             return None
@@ -157,7 +159,7 @@ class Proposer:
         self._cepstrum = Cepstrum.of(self._pyramid, widest)
         paths = shake.shake_paths(self._pyramid, self._cepstrum, widest, effort)
         found = self._varied(paths, self._pyramid, self._orientation, effort)
-        if _FAINT_ECHOES < paths[0].echoes < CLEAR_ECHOES:
+        if _FAINT_PEAKS < paths[0].peaks < CLEAR_PEAKS:
             # The search goes another way on a mirror image.
             mirror = self._orientation.mirrored()
             pyramid = Pyramid(mirror.turned(self._regions))
@@ -204,7 +206,7 @@ class Proposer:
             gain = judge.gain(Reading.of(frame.copy(), small))
             if candidate.earlier_gain is not None:
                 gain = (gain + candidate.earlier_gain) / 2
-            echoes = self._cepstrum.explained(kernel, 0) if self._cepstrum else 0.0
-            return Proposal(candidate, gain, echoes)
+            peaks = self._cepstrum.explained(kernel, 0) if self._cepstrum else 0.0
+            return Proposal(candidate, gain, peaks)
 
         return threads.mapped(judged, candidates)

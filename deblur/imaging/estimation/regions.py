@@ -110,7 +110,9 @@ def richest(patch: Array, side: int) -> Window:
     return np.s_[top : top + height, left : left + width]
 
 
-def liveliest(raster: Raster, side: int, count: int, box: Window | None = None) -> list[Window]:
+def richest_windows(
+    raster: Raster, side: int, count: int, box: Window | None = None
+) -> list[Window]:
     """Of some windows of `side` all over the picture or a `box`, those with the strongest edges."""
     box = box or tuple(slice(0, length) for length in raster.size)
     part = part_of(raster, box)

@@ -71,11 +71,11 @@ def improved(reading: Reading, *, plain: bool = False) -> Array:
     ramp = np.bartlett(2 * side + 1)[1:-1]
     curvature = transfer(gram * np.outer(ramp, ramp) / energy, grid).real.clip(0)
     slope, estimate = transfer(pull / energy, grid), kernel
-    echoes = kernel if plain else echoes_of(trial, frame.trust, kernel)
+    correlated = kernel if plain else autocorrelated(trial, frame.trust, kernel)
     for ridge in RIDGES:
         change = (slope + ridge * transfer(estimate - kernel, grid)) / (curvature + ridge)
         fitted = kernel + near_zero(backward(change, grid), side)
-        planes = np.array([fitted, estimate, kernel, echoes]) / (np.sum(fitted**2) / 3 + 1e-6)
+        planes = np.array([fitted, estimate, kernel, correlated]) / (np.sum(fitted**2) / 3 + 1e-6)
         if plain:
             is_near = ndimage.maximum_filter(planes[2], 3) > _LEAST_TAP
             estimate = (planes[0] - _THRESHOLD).clip(0) * is_near
@@ -88,7 +88,7 @@ def improved(reading: Reading, *, plain: bool = False) -> Array:
     return resized(without_specks(estimate), 1, side)
 
 
-def echoes_of(trial: QuickRestoration, trust: Array, kernel: Array) -> Array:
+def autocorrelated(trial: QuickRestoration, trust: Array, kernel: Array) -> Array:
     """`kernel` convolved with the autocorrelation of the restored detail, which should be white.
 
     What the kernel lacks shows here even in fine texture, though its mirror image shows as well.

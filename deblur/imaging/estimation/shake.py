@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf
-from deblur.imaging.estimation.cepstrum import ECHO_WEIGHT, Cepstrum
+from deblur.imaging.estimation.cepstrum import PEAK_WEIGHT, Cepstrum
 from deblur.imaging.estimation.judge import Judge
 from deblur.imaging.estimation.kernels import likeness, resized, width_of
 from deblur.imaging.estimation.pyramid import ZOOM, Pyramid
@@ -64,13 +64,13 @@ class ShakePath:
     kernel: Array
     gain: float
     #: How well it explains the cepstral peaks: see `Cepstrum.explained`.
-    echoes: float
+    peaks: float
     #: The downsampling of the level where it was last refined, rounded down to a power of two.
     downsampling: int = 1
 
     @property
     def merit(self) -> float:
-        return self.gain + ECHO_WEIGHT * self.echoes
+        return self.gain + PEAK_WEIGHT * self.peaks
 
     @property
     def is_doubted(self) -> bool:
@@ -99,7 +99,7 @@ def shake_paths(
             rough.append(_at_full_size(paths[0], level))
         level -= 1
     # Noise erodes a path on the finer levels, so an upsampled coarse one competes too.
-    rough.sort(key=lambda path: path.echoes)
+    rough.sort(key=lambda path: path.peaks)
     return [_at_full_size(path, level) for path in paths] + rough[-1:]
 
 
@@ -161,7 +161,7 @@ def _survivors(
     if coarser and is_cheap and likeness(starts[0], starts[0][::-1, ::-1]) < _SYMMETRIC:
         starts.append(starts[0][::-1, ::-1].copy())
     if cepstrum and level == cepstrum.level:
-        explained = max((path.echoes for path in coarser), default=0)
+        explained = max((path.peaks for path in coarser), default=0)
         if cepstrum.most_explained > explained + _CEPSTRUM_LEAD:
             starts += [start(cepstrum.path, 1), start(cepstrum.path[::-1, ::-1], 1)]
     # All paths are judged on one part of the picture, so that their gains can be compared.
@@ -176,8 +176,8 @@ def _survivors(
             kernel = improved(Reading.of(frame, kernel))
         last = Reading.of(frame, kernel)
         kernel = improved(last)
-        echoes = cepstrum.explained(kernel, level) if cepstrum else 0.0
-        return ShakePath(kernel, judge.gain(last) if judge else unopposed, echoes)
+        peaks = cepstrum.explained(kernel, level) if cepstrum else 0.0
+        return ShakePath(kernel, judge.gain(last) if judge else unopposed, peaks)
 
     kept: list[ShakePath] = []
     # A large frame keeps the cores busy by itself, and two at once would double the memory.

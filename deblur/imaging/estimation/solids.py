@@ -14,7 +14,7 @@ from scipy import ndimage
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
-from deblur.imaging.estimation.regions import liveliest
+from deblur.imaging.estimation.regions import richest_windows
 from deblur.imaging.picture.raster import Raster
 
 #: The factor on the width at these shares of solid edges. `training/models/counting.py` refits it.
@@ -29,7 +29,9 @@ def narrowed(found: BlurEstimate, raster: Raster, widest_sigma: float) -> BlurEs
     """A Gaussian that was `found`, less what the specimen's own shapes have added to it."""
     if found.field or not found.spec.startswith(("gaussian", "elliptical")):
         return found
-    planes = [raster.read(window).mean(axis=0) for window in liveliest(raster, _SIDE, _WINDOWS)]
+    planes = [
+        raster.read(window).mean(axis=0) for window in richest_windows(raster, _SIDE, _WINDOWS)
+    ]
     sigma = float(np.mean(psfs.spreads(found.psf)))
     factor = float(np.interp(solid_share(planes, sigma), _SHARES, _FACTORS))
     spec = psfs.enlarged_spec(found.spec, min(factor, widest_sigma / sigma))

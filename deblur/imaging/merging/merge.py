@@ -16,7 +16,7 @@ from deblur.arrays import Array
 from deblur.errors import InputError
 from deblur.imaging.estimation.kernels import width_of
 from deblur.imaging.estimation.psf_search import LEAST_SIDE
-from deblur.imaging.estimation.regions import liveliest
+from deblur.imaging.estimation.regions import richest_windows
 from deblur.imaging.merging import fusing
 from deblur.imaging.merging.aligning import UNMOVED, Alignment, Pyramid, aligned, shrunk
 from deblur.imaging.merging.joint import Joint, View
@@ -156,7 +156,7 @@ class Merger:
             with frame.opened() as raster:
                 pyramid = Pyramid.of(raster)
                 if last is None:
-                    self._reference, self._samples = raster, liveliest(raster, 384, 3)
+                    self._reference, self._samples = raster, richest_windows(raster, 384, 3)
                 if not (alignment := aligned(pyramid, *last) if last else UNMOVED):
                     self.left_out[frame.name] = "it shows another scene"
                     continue

@@ -220,7 +220,7 @@ def test_the_uprights_of_a_soft_scene_are_not_taken_for_a_streak():
 
 
 @pytest.mark.parametrize("camera", ["raw", "compact"])
-def test_a_long_path_without_echoes_is_not_believed_however_it_pleases_the_judge(camera):
+def test_a_long_path_without_cepstral_peaks_is_not_believed(camera):
     scene = skimage.data.rocket()[:, 96:544] / 255
     found = estimate(CAMERAS[camera](scene, hand_path(11), np.random.default_rng(3)))
     assert found.verdict != "sharp"

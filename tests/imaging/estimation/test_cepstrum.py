@@ -1,4 +1,4 @@
-"""Paths from echoes alone, on a scene of random clouds, which has no edges to follow."""
+"""Paths from the cepstrum alone, on a scene of random clouds, which has no edges to follow."""
 
 import textwrap
 
@@ -40,7 +40,7 @@ def likeness(a, b):
 
 
 @pytest.mark.parametrize("zoom", [1, 2])
-def test_the_echoes_reach_as_far_as_the_path(zoom):
+def test_the_cepstral_peaks_reach_as_far_as_the_path(zoom):
     cepstrum = cepstrum_of(signal.fftconvolve(CLOUDS, drawn(BEND, zoom), "valid"))
     assert cepstrum.extent * ZOOM**cepstrum.level / zoom == pytest.approx([22, 21], rel=0.25)
 
@@ -50,7 +50,7 @@ def test_the_path_comes_back_up_to_a_half_turn():
     assert max(likeness(each, drawn(BEND)) for each in (found, found[::-1, ::-1])) > 0.8
 
 
-def test_only_the_true_path_explains_the_echoes():
+def test_only_the_true_path_explains_the_cepstral_peaks():
     path = drawn(BEND)
     cepstrum = cepstrum_of(signal.fftconvolve(CLOUDS, path, "valid"))
     assert cepstrum.explained(path, 0) > 0.6
@@ -58,7 +58,7 @@ def test_only_the_true_path_explains_the_echoes():
     assert cepstrum.explained(np.ones((1, 1)), 0) < 0.01
 
 
-def test_the_search_follows_the_echoes_where_it_would_be_lost():
+def test_the_search_follows_the_cepstral_peaks_where_it_would_be_lost():
     pyramid = pyramid_of(signal.fftconvolve(CLOUDS[:220, :220], drawn(BEND), "valid"))
 
     def nearness(cepstrum):
@@ -83,5 +83,5 @@ def test_the_straight_lines_of_a_scene_are_no_path():
     assert cepstrum_of(CLOUDS + 5 * CLOUDS.std() * wires) is None
 
 
-def test_a_sharp_scene_has_no_echoes():
+def test_a_sharp_scene_has_no_cepstral_peaks():
     assert cepstrum_of(CLOUDS) is None
