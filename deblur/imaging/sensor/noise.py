@@ -16,7 +16,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur.psf import gaussian, spreads
 from deblur.imaging.picture.blocks import finite_blocks
 
-_GRAIN_WIDTHS = (0.45, 0.55, 0.67, 0.8, 1.0, 1.25)
+_GRAIN_WIDTHS = (0.45, 0.55, 0.67, 0.8, 1.0)
 #: The power of the scene falls as one of these powers of the frequency.
 _SCENE_SLOPES = (1, 2, 3, 4.5)
 #: Grain must cut the misfit to this share, and by this much.
