@@ -11,7 +11,7 @@ from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
 from deblur.imaging.decision.decide import Question, decide, doubted, for_subject, serves, shared
 from deblur.imaging.decision.scorer import Scorer
-from deblur.imaging.decision.trial import Trial, prior_for, scorer_for
+from deblur.imaging.decision.trial import Trial, is_heavy, prior_for, scorer_for
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
 from deblur.imaging.estimation.psf_search import PsfSearch
@@ -190,8 +190,9 @@ def _scorer(
     grain = _GRAIN * (not prior.has_plain_noise) if settings.grain is None else settings.grain
     if not prior.is_scored or (keeps_all and not grain):
         return None
-    trust = _GRAINY if found.verdict == "given" and trial.is_grainy else found.trust
-    strength = math.inf if keeps_all else max(settings.strength, trust)
+    is_grainy = found.verdict == "given" and is_heavy(trial.sensor.grain(trial.raster))
+    trust = _GRAINY if is_grainy else found.trust
+    strength = math.inf if keeps_all else max(settings.strength, 1) * trust
     return replace(
         scorer_for(found, prior, trial.levels), strength=strength, grain=grain, noise=noise
     )

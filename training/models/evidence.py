@@ -41,10 +41,12 @@ _VISIBLE = 0.72
 _USUAL_CAUTION = 0.6
 #: In decibels of gain, the cost of a decibel of loss, and of any change to a sharp picture.
 _HARM, MEDDLING = 4, 6
+#: A gain of fewer decibels is not worth a changed file.
+_PRICE = 0.5
 #: No blurred picture counts for more decibels than this.
 _MOST_AT_STAKE, _RIDGE, _RANK_RIDGE = 6, 0.002, 0.01
 _OF_THE_TRIAL = ("gain in the trial", "kept in the trial")
-_OF_CAUTION = ("constant", "cepstrum", "spectrum with zeros", "gain in the trial")
+_OF_CAUTION = ("constant", "spectrum with zeros", "gain in the trial")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Example:
     is_blurred: bool
     #: The error over the input's, as a parabola in the share of the scorer's doubt that is heeded.
     error: Array
+    is_path: bool = False
 
 
 def _formula(side: int, width: float, random: Random) -> list[Layer]:
@@ -94,6 +97,7 @@ def rivals(scenes: Scenes, random: Random) -> list[Example]:
             evidence_for(proposal, trial.sharpness, Errors(*scorer.errors(data, result))),
             _is_blurred(shot),
             error / (np.mean((shot.picture - shot.truth) ** 2) + 1e-9),
+            proposal.candidate.family == "shake",
         )
 
     return list(map(example, proposer.proposals(widest, is_still=trial.sharpness.is_still)))
@@ -160,7 +164,7 @@ def fitted(examples: Sequence[Example]) -> Array:
         np.where(is_blurred, gain.clip(0), -MEDDLING), measures, ~np.isin(names, _OF_THE_TRIAL)
     )
     helps = classifier(
-        np.where(is_blurred, worth(gain), -MEDDLING), measures, np.ones(len(names), bool)
+        np.where(is_blurred, worth(gain) - _PRICE, -MEDDLING), measures, np.ones(len(names), bool)
     )
     acts = np.minimum(measures @ blurred, measures @ helps) > 0
     gain = (gain * acts)[is_blurred]
@@ -170,11 +174,13 @@ def fitted(examples: Sequence[Example]) -> Array:
 
 
 def refitted(
-    part: str, photographs: Sequence[Path], random: Random, batch: int = 2400
+    part: str, photographs: Sequence[Path], random: Random, batch: int = 5000
 ) -> dict[str, tuple[float, ...]]:
     scenes = Scenes(photographs)
     contests = [found for each in random.spawn(batch) if (found := rivals(scenes, each))]
     ranks = ranking(contests)
-    firsts = [max(each, key=lambda e: ranks @ list(e.evidence.values())) for each in contests]
-    table = np.column_stack([ranks, fitted(firsts)]).round(2).tolist()
-    return dict(zip(firsts[0].evidence, map(tuple, table), strict=True))
+    # The product tries the likeliest path and the likeliest formula.
+    kinds = [[e for e in each if e.is_path == kind] for each in contests for kind in (False, True)]
+    tried = [max(each, key=lambda e: ranks @ list(e.evidence.values())) for each in kinds if each]
+    table = np.column_stack([ranks, fitted(tried)]).round(2).tolist()
+    return dict(zip(tried[0].evidence, map(tuple, table), strict=True))

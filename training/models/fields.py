@@ -69,9 +69,10 @@ def examples(scenes: Scenes, random: Random) -> Iterator[Example]:
     uniform = NO_BLUR if is_sharp else one_kernel(trial, asked)
     sampler, may_roll = Sampler(raster, trial.sensor), trial.sharpness.has_moved and not is_sharp
     for proposal in field_proposals(sampler, asked, uniform, insists=False, may_roll=may_roll):
-        gains = [_gain(shot, trial, each) for each in (uniform, proposal.estimate(raster.size))]
+        found = proposal.estimate(raster.size)
+        gains = [_gain(shot, trial, each) for each in (uniform, found)]
         stake = -MEDDLING if shot.rows[1] in _MEANT else np.diff(worth(np.array(gains))).item()
-        yield Example(evidence_for(proposal, uniform, trial), stake)
+        yield Example(evidence_for(proposal, found, uniform, trial), stake)
 
 
 def fitted(found: Sequence[Example]) -> dict[str, float]:

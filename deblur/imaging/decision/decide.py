@@ -9,8 +9,9 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.decision.calibration import CALIBRATION
+from deblur.imaging.decision.evidence import TOLD
 from deblur.imaging.decision.fields import varied
-from deblur.imaging.decision.one_kernel import TOLD, one_kernel
+from deblur.imaging.decision.one_kernel import one_kernel
 from deblur.imaging.decision.trial import WINDOWS, Trial
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import NO_BLUR, BlurEstimate
@@ -59,7 +60,6 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     may_have_depth = is_open and question.may_vary and question.may_use_map
     is_sharp = is_open and sharpness.is_plainly_sharp
     found = NO_BLUR if is_sharp else one_kernel(trial, asked, thorough=question.thorough)
-    has_formula = found.spec not in ("none", "shake")
     # A scene's own softness passes for a Gaussian, which must not hide a subject.
     is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
     if may_have_depth and not is_settled and (own := _soft_subject(trial, question)):
@@ -76,9 +76,9 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    # The map's plain disks ring under an even Gaussian.
-    is_confirmed = found.has_cepstral_peaks and found.verdict == "blurred"
-    if is_confirmed or sharpness.has_moved or (has_formula and not sharpness.is_deep):
+    # The map's plain disks ring under an even blur that a formula explains.
+    is_even = not sharpness.is_deep and sharpness.is_like(found.formula_spread)
+    if is_even or sharpness.has_moved or (found.has_cepstral_peaks and found.verdict == "blurred"):
         return found
     return _or_map(trial, found, CALIBRATION.map_gain * (1 if sharpness.is_deep else 2))
 

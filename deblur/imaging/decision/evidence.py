@@ -1,14 +1,18 @@
 """What speaks for a kernel, and the linear models of `calibration.py` that weigh it."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.decision.calibration import WEIGHTS
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.decision.trial import Errors
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.proposals import Proposal
 
+#: In log-odds: what the user's word adds to a blur, and what makes it firm.
+TOLD, FIRM = 2, 1
 #: However sure the kernel, the scorer still takes back this share of what it would.
 LEAST_CAUTION = 0.25
 #: Spreads are compared with this much added, since both are rough near zero.
@@ -56,6 +60,13 @@ def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dic
 def of_trial(tried: Errors) -> dict[str, float]:
     kept = math.sqrt(min(max(tried.kept_share, 0), 1))
     return {"gain in the trial": math.asinh(tried.gain), "kept in the trial": kept}
+
+
+def believed(found: BlurEstimate, odds: float) -> BlurEstimate:
+    """Of a weak blur's change, only a share is kept: half, at even odds."""
+    if odds > FIRM:
+        return found
+    return replace(found, verdict="weak", trust=(1 + max(odds, 0) / FIRM) / 2)
 
 
 def weighed(evidence: dict[str, float]) -> Weighed:

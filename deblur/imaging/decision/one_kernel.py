@@ -3,19 +3,23 @@
 from dataclasses import replace
 from functools import partial
 
-from deblur.imaging.decision.evidence import LEAST_CAUTION, Weighed, evidence_for, weighed
+from deblur.imaging.decision.evidence import (
+    FIRM,
+    LEAST_CAUTION,
+    TOLD,
+    Weighed,
+    believed,
+    evidence_for,
+    weighed,
+)
 from deblur.imaging.decision.sharpness import Sharpness
-from deblur.imaging.decision.trial import UNCHANGED, Trial
+from deblur.imaging.decision.trial import UNCHANGED, Trial, is_heavy
 from deblur.imaging.estimation.hypothesis import NO_BLUR, Alternative, BlurEstimate
 from deblur.imaging.estimation.proposals import CLEAR_PEAKS, Proposal, Proposer
 from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES, PsfSearch
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.views import part_of
 
-#: In log-odds: what the user's word adds to a blur, and what makes a kernel firm.
-TOLD, FIRM = 2, 1
-#: What a restoration on weak evidence adds to the kernel's error.
-WEAK_ERROR = 0.15
 _FULL_TRUST = 1 / LEAST_CAUTION
 
 
@@ -39,7 +43,7 @@ def one_kernel(
     is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives
     proposals = _ranked(propose(is_still=is_still), sharpness)
     # A blot of free taps can be fitted to a defocus. Under grain, no path shows plainly.
-    must_show = known is None and not (sharpness.has_moved or trial.is_grainy)
+    must_show = known is None and not (sharpness.has_moved or is_heavy(regions.grain))
     possible = [p for p in proposals if p.shows_plainly or not (must_show and _is_path(p))]
     best, found = _judged(trial, proposer, possible, known)
     # The map can also take a long path over print for a lens.
@@ -56,7 +60,7 @@ def one_kernel(
     if asked.alternatives:
         others = proposals[: MOST_ALTERNATIVES - len(likeliest)]
         likeliest += [proposer.finished(each.candidate) for each in others]
-    return replace(found, alternatives=tuple(likeliest))
+    return replace(found, alternatives=tuple(likeliest), formula_spread=proposer.formula_spread)
 
 
 def _ranked(proposals: list[Proposal], sharpness: Sharpness) -> list[Proposal]:
@@ -74,9 +78,8 @@ def _is_path(proposal: Proposal) -> bool:
 def _judged(
     trial: Trial, proposer: Proposer, proposals: list[Proposal], known: float | None
 ) -> tuple[Proposal | None, BlurEstimate]:
-    """The likeliest path and the likeliest formula are tried, and the more helpful is judged."""
+    """The likeliest path and the likeliest formula are tried, and the better is judged."""
     rivals = [each for each in proposals if _is_path(each) != _is_path(proposals[0])]
-    nothing = replace(NO_BLUR, verdict="unknown" if trial.sharpness.shows_blur else "sharp")
     tried: list[tuple[Weighed, Proposal, BlurEstimate]] = []
     for proposal in (*proposals[:1], *rivals[:1]):
         odds = _untried(proposal, trial.sharpness)
@@ -88,12 +91,12 @@ def _judged(
         if is_confirmed and proposal.peaks > CLEAR_PEAKS and not tried:
             return proposal, replace(found, trust=_FULL_TRUST)
         odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
-        if is_confirmed and odds.helps > 0 and not tried:
-            return proposal, replace(found, trust=_FULL_TRUST)
-        tried.append((odds, proposal, replace(found, trust=odds.trust)))
-    if not tried:
-        return None, nothing
-    odds, proposal, found = max(tried, key=lambda each: each[0].helps)
-    if odds.helps < 0 and known is None:
-        return None, replace(NO_BLUR, verdict="unknown") if odds.blurred > FIRM else nothing
-    return proposal, found if min(odds.blurred, odds.helps) > FIRM else found.weakened(WEAK_ERROR)
+        trust = _FULL_TRUST if is_confirmed else odds.trust
+        tried.append((odds, proposal, replace(found, trust=trust)))
+        if is_confirmed and odds.helps > FIRM:
+            break
+    if helpful := [each for each in tried if each[0].helps > 0 or known is not None]:
+        odds, proposal, found = max(helpful, key=lambda each: each[0].rank + each[0].helps)
+        return proposal, believed(found, min(odds.blurred, odds.helps))
+    is_blurred = trial.sharpness.shows_blur or any(each[0].blurred > FIRM for each in tried)
+    return None, replace(NO_BLUR, verdict="unknown" if is_blurred else "sharp")

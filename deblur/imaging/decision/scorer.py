@@ -69,7 +69,10 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Scorer:
-    """Above 1, `strength` gives up less. A share `grain` of what is within the `noise` stays."""
+    """Above 1, `strength` divides what is taken back, and below 1 it multiplies what is kept.
+
+    A share `grain` of what is within the `noise` stays.
+    """
 
     conditions: Conditions
     levels: Levels
@@ -108,7 +111,8 @@ class Scorer:
         finest band does."""
         before, after = picture.clip(0, 1), result.clip(0, 1)
         weights = weights_of(self._answer(before, after)[:WEIGHTS]).clip(0, 1)
-        lost, first = (1 - weights) / max(self.strength, 1), -self.conditions.halvings
+        lost = (1 - min(self.strength, 1) * weights) / max(self.strength, 1)
+        first = -self.conditions.halvings
         loss = bands.weighted_colours(after - before, lost, band=first)
         finest = bands.at_band(lost[:1], first)
         loss += finest * (result - after - picture + before)

@@ -115,6 +115,10 @@ class Sharpness:
         spread, weights = np.hstack(pairs)
         return quantile(spread, weights, 0.5)
 
+    def is_like(self, spread: float) -> bool:
+        """Whether a blur that spreads so far accounts for what the map reads."""
+        return self.typical_spread < subject.ALIKE * spread
+
     @property
     def has_edges(self) -> bool:
         """With no clear edge, the map only guesses whether a scene is soft by nature."""

@@ -25,6 +25,7 @@ from deblur.imaging.priors.by_map import MapPrior
 from deblur.imaging.priors.local import Local, alone
 from deblur.imaging.priors.protocol import Observation, Prior, Tuning, no_step
 from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.sensor.noise import Noise
 from deblur_kernels import threads
 
 #: A window is so many times as wide as the kernel, but within these sides.
@@ -56,6 +57,11 @@ class Errors(NamedTuple):
 
 
 UNCHANGED = Errors(1, 1, 0)
+
+
+def is_heavy(grain: Noise | None) -> bool:
+    """Whether it could hide a path, and pass for texture with the scorer."""
+    return grain is not None and grain.deviation > _HEAVY_GRAIN
 
 
 def prior_for(
@@ -110,12 +116,6 @@ class Trial:
 
     def within(self, part: Raster) -> "Trial":
         return replace(self, raster=part, sensor=self.sensor.within(part))
-
-    @cached_property
-    def is_grainy(self) -> bool:
-        """Whether heavy grain is evident, which the scorer would take for texture and keep."""
-        grain = self.sensor.grain(self.raster)
-        return grain is not None and grain.deviation > _HEAVY_GRAIN
 
     def by_map(self, mask: Array | None = None) -> BlurEstimate:
         return self.sharpness.overview.closer(self.raster, self.levels, mask).hypothesis(mask)

@@ -1,6 +1,6 @@
 """A blur that a picture may have. Leaving the picture alone is one too."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from deblur.arrays import Array
@@ -33,15 +33,12 @@ class BlurEstimate:
     downsampling: int = 1
     #: Whether the picture has the cepstral peaks of `psf`, which a blur that varies would smear.
     has_cepstral_peaks: bool = False
+    #: That of the formula which best fits the spectrum, whether or not it was believed.
+    formula_spread: float = 0.0
     #: The decibels that the scorer expects, if it was tried.
     gain: float = 0.0
-    #: The scorer takes back so many times less of the result than it would.
+    #: As `Scorer.strength`.
     trust: float = 1.0
-
-    def weakened(self, added_error: float) -> "BlurEstimate":
-        error = self.psf_error + added_error
-        field = self.field and replace(self.field, error=error)
-        return replace(self, verdict="weak", psf_error=error, field=field)
 
 
 NO_BLUR = BlurEstimate(psfs.box(1), "none", "sharp")

@@ -73,6 +73,7 @@ class Proposer:
         self._fitter = Fitter(regions.spectrum())
         self._families = Families(self._fitter)
         self._formulas = self._families.parametric()
+        self.formula_spread = psfs.spreads(self._formulas[0].kernel)[1]
         level = self._formulas[0].fit.noise if noise is None else noise / regions.contrast
         self._edges = Edges(regions.patches, min(level, _MOST_NOISE))
         self._edge_width = blur_width = EdgeWidth.of(self._pyramid)

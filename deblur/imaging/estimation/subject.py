@@ -17,7 +17,7 @@ from deblur.imaging.picture.views import masked, part_of
 #: A soft place spreads further than this, in the pixels that the map was read at.
 _LEAST_SPREAD = 0.9
 #: Spreads within this factor of each other belong to one subject.
-_ALIKE = 1.7
+ALIKE = 1.7
 #: In cells, the side of the least part or hole that counts.
 _SPECK = 3
 #: A part needs the first share of the picture, and its evidence counts half at the second.
@@ -32,7 +32,7 @@ def in_box(reading: MapReading, box: Window) -> Array | None:
     """The mask of what is about as soft as `box` and hangs together with it, if that is soft."""
     spread, inside = reading.map.spread, cells_in(box, reading.size, reading.edges.shape)
     typical = quantile(spread, reading.edges * inside, 0.7)
-    labels = _soft_parts(reading, typical / _ALIKE, np.where(inside, np.inf, typical * _ALIKE))
+    labels = _soft_parts(reading, typical / ALIKE, np.where(inside, np.inf, typical * ALIKE))
     areas = np.bincount(labels[inside], minlength=labels.max() + 1)
     areas[0] = 0
     if areas.max() < 0.1 * inside.sum():
@@ -43,7 +43,7 @@ def in_box(reading: MapReading, box: Window) -> Array | None:
 def soft_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
     """The mask of the soft parts in front of what spreads as little as `sharpest`, and how
     strongly the map says so, less what it says of soft parts that lie behind."""
-    is_soft = _soft_parts(reading, _ALIKE * sharpest) > 0
+    is_soft = _soft_parts(reading, ALIKE * sharpest) > 0
     odds = reading.map.planes[IN_FRONT] * reading.map.confidence
     nearby = ndimage.gaussian_filter(odds, 2)
     is_sure = ndimage.grey_opening(is_soft & (nearby > _SURE_ODDS), _SPECK)
@@ -57,7 +57,7 @@ def soft_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
 
 def softest_box(reading: MapReading, sharpest: float) -> Window | None:
     """The box around the largest soft part, if there is one."""
-    labels = _soft_parts(reading, _ALIKE * sharpest)
+    labels = _soft_parts(reading, ALIKE * sharpest)
     if not labels.any():
         return None
     largest = labels == 1 + np.bincount(labels.ravel())[1:].argmax()

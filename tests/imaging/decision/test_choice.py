@@ -70,6 +70,11 @@ def test_a_jpeg_does_not_turn_a_gaussian_into_a_disk():
     assert numbers(found, "gaussian") == pytest.approx([2], rel=0.1)
 
 
+def test_a_defocused_lawn_is_found_though_it_looks_like_grain():
+    lawn = blurred(psf.disk(3), skimage.data.grass()[:256, :256] / 255)
+    assert numbers(estimate(lawn), "disk") == pytest.approx([3], rel=0.05)
+
+
 def test_elliptical_gaussian():
     found = estimate(stored(ndimage.gaussian_filter(SCENE, (3, 1.2))), "gaussian")
     assert numbers(found, "elliptical") == pytest.approx([3, 1.2, 90], rel=0.12)

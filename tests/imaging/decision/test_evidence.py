@@ -7,9 +7,13 @@ import deblur
 from benchmarks.blurred_cases import hand_path
 from deblur.imaging.decision.calibration import WEIGHTS
 from deblur.imaging.decision.sharpness import Sharpness
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import likeness
 from deblur.imaging.picture.raster import Raster
+from deblur.imaging.priors.protocol import Tuning
+from deblur.imaging.sensor.model import Sensor
 from training.models.evidence import Example, fitted, ranking
+from training.simulation.results import restored
 
 
 @pytest.mark.parametrize("name", ["chelsea", "retina", "checkerboard"])
@@ -33,7 +37,7 @@ def test_a_defocused_subject_before_a_sharp_ground_still_passes_its_trial():
     assert after < 0.7 * before
 
 
-def test_the_fit_acts_where_a_gain_is_four_times_as_likely_as_an_equal_loss():
+def test_the_fit_acts_where_the_expected_worth_pays_for_a_changed_file():
     random, examples = np.random.default_rng(0), []
     for values in random.normal(size=(4000, len(WEIGHTS))):
         evidence = dict(zip(WEIGHTS, values, strict=True)) | {"constant": 1}
@@ -42,7 +46,8 @@ def test_the_fit_acts_where_a_gain_is_four_times_as_likely_as_an_equal_loss():
         examples.append(Example(evidence, evidence["softness"] > -3, error))
     weights = dict(zip(WEIGHTS, fitted(examples), strict=True))
     break_even = -weights["constant"][1] / weights["gain in the trial"][1]
-    assert break_even == pytest.approx(np.log(4) / 2, abs=0.1)
+    gain, loss, price = 1, 4, 0.5
+    assert break_even == pytest.approx(np.log((loss + price) / (gain - price)) / 2, abs=0.1)
     assert weights["gain in the trial"][0] == 0
 
 
@@ -67,3 +72,22 @@ def test_a_mirror_image_gets_the_mirrored_path(turned):
 def test_a_soft_scan_of_a_hundred_megapixels_is_not_plainly_sharp():
     soft = ndimage.gaussian_filter(skimage.data.camera(), 1.5, mode="wrap")
     assert not Sharpness(Raster(np.tile(soft, (16, 32))[..., None])).is_plainly_sharp
+
+
+def test_a_sharp_place_in_the_last_corner_is_read_only_once():
+    picture = ndimage.gaussian_filter(skimage.data.gravel()[:412, :412], 3)
+    picture[-40:, -40:] = skimage.data.gravel()[:40, :40]
+    places = Sharpness(Raster(picture[..., None])).sharpest_places
+    assert min(places[0]) > 370
+    assert len(set(places)) == len(places) > 1
+
+
+def test_a_fit_does_not_count_a_kept_mask_as_an_error():
+    scene, disk = skimage.data.coffee()[40:232, 180:372] / 255, deblur.make_psf("disk:3")
+    is_seen = np.hypot(*np.indices((192, 192)) - 96)[..., None] < 90
+    soft = np.random.default_rng(0).normal(ndimage.convolve(scene, disk, axes=(0, 1)), 0.004)
+    raster = Raster(np.rint(255 * soft.clip(0, 1) * is_seen).astype(np.uint8))
+    truth, given = (scene * is_seen).transpose(2, 0, 1), BlurEstimate(disk, "disk:3", "given")
+    truth, *pictures, _ = restored(truth, raster, Sensor.of(raster), given, Tuning())
+    before, after = (np.mean((each - truth) ** 2) for each in pictures)
+    assert after < before / 2

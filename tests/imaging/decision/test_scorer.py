@@ -7,8 +7,12 @@ from scipy import ndimage
 
 import deblur
 from deblur.imaging.blur import psf as psfs
+from deblur.imaging.decision.evidence import believed
+from deblur.imaging.decision.scorer import Conditions, Scorer
+from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.models import bands, features
+from deblur.imaging.picture.levels import Levels, as_rgb
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import make_plan
 from deblur.imaging.settings import GivenPsf, Settings
@@ -53,6 +57,16 @@ def test_the_compiled_pyramid_and_laplacian_are_scipys():
 def test_a_right_restoration_is_kept():
     kept, whole = scored_and_not(stored(ndimage.convolve(SCENE, DISK)), DISK)
     assert psnr(kept, SCENE) > psnr(whole, SCENE) - 0.2
+
+
+def test_a_weak_verdict_keeps_a_share_of_the_change():
+    picture, result = (as_rgb(each[None]) for each in (ndimage.convolve(SCENE, DISK), SCENE))
+    weak = believed(BlurEstimate(DISK, "disk:4", "blurred"), 0)
+    told = Conditions(2, 2, is_given=False, is_learned=False)
+    full, half = (Scorer(told, Levels(), strength=s).kept(picture, result) for s in (1, weak.trust))
+    assert weak.verdict == "weak"
+    assert psnr(full, result) > psnr(picture, result) + 3
+    np.testing.assert_allclose(half, (picture + full) / 2, atol=1e-5)
 
 
 def test_the_part_that_rang_is_given_up_and_the_rest_is_kept():

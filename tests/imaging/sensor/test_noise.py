@@ -104,8 +104,20 @@ def test_texture_is_not_taken_for_grain(scene, psf):
     blurred = scipy.ndimage.convolve(scene()[:256, :256] / 255, psf)
     blurred += np.random.default_rng(0).normal(0, 0.003, blurred.shape)
     assert not meter(blurred[..., None], psf).along(np.ones(1)).grain
-    raster = Raster(rounded(blurred[..., None]))
+
+
+@pytest.mark.parametrize("scene", [data.grass, data.brick, data.text])
+def test_sharp_texture_is_no_grain_where_the_blur_is_unknown(scene):
+    raster = Raster(scene()[:256, :256, None])
     assert Sensor.of(raster).grain(raster) is None
+
+
+@pytest.mark.parametrize("width", [0.6, 0.75, 0.9])
+def test_grain_is_found_before_the_blur_is(width):
+    soft = scipy.ndimage.convolve(data.chelsea()[:208, 100:308, 1] / 255, psfs.disk(5))
+    grain = scipy.ndimage.gaussian_filter(np.random.default_rng(0).normal(size=soft.shape), width)
+    raster = Raster(rounded((soft + 0.025 * grain / grain.std())[..., None]))
+    assert Sensor.of(raster).grain(raster).deviation == pytest.approx(0.025, rel=0.15)
 
 
 def test_the_level_follows_brightness():

@@ -44,11 +44,6 @@ class FieldProposal:
     #: By how much the spectra prefer it to a blur of its kind that does not vary.
     nats: float
 
-    @property
-    def longest(self) -> float:
-        """The greatest spread of its kernels."""
-        return max(psfs.spreads(each)[1] for each in self.kernels_at(self.judge.patches.places))
-
     def estimate(self, size: tuple[int, ...]) -> BlurEstimate:
         field = replace(Field.sampled(self.kernels_at, size, _NODES), error=_ERRORS[self.spec])
         return BlurEstimate(field.middle(), self.spec, "blurred", field.error, field=field)
