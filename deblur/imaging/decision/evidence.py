@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.decision.calibration import WEIGHTS
 from deblur.imaging.decision.sharpness import Sharpness
@@ -62,11 +64,13 @@ def of_trial(tried: Errors) -> dict[str, float]:
     return {"gain in the trial": math.asinh(tried.gain), "kept in the trial": kept}
 
 
-def believed(found: BlurEstimate, odds: float) -> BlurEstimate:
-    """Of a weak blur's change, only a share is kept: half, at even odds."""
+def believed(found: BlurEstimate, odds: float, told: float = 0) -> BlurEstimate:
+    """Of a weak blur's change, only a share is kept: half at even odds, and more if `told`."""
     if odds > FIRM:
         return found
-    return replace(found, verdict="weak", trust=(1 + max(odds, 0) / FIRM) / 2)
+    return replace(
+        found, verdict="weak", trust=float(np.interp(odds + told, (0, FIRM), (1 / 2, 1)))
+    )
 
 
 def weighed(evidence: dict[str, float]) -> Weighed:

@@ -97,6 +97,6 @@ def _judged(
             break
     if helpful := [each for each in tried if each[0].helps > 0 or known is not None]:
         odds, proposal, found = max(helpful, key=lambda each: each[0].rank + each[0].helps)
-        return proposal, believed(found, min(odds.blurred, odds.helps))
+        return proposal, believed(found, min(odds.blurred, odds.helps), known or 0)
     is_blurred = trial.sharpness.shows_blur or any(each[0].blurred > FIRM for each in tried)
     return None, replace(NO_BLUR, verdict="unknown" if is_blurred else "sharp")
