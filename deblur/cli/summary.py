@@ -84,7 +84,8 @@ def _outcome(plan: Plan) -> str:
     if not plan.prior:
         return f"{blur}, left as it is."
     if plan.verdict == "weak":
-        return f"{blur}, only reduced, since the estimate is uncertain."
+        outcome = "only reduced, since" if plan.keep else "removed, though"
+        return f"{blur}, {outcome} the estimate is uncertain."
     return f"{blur}, removed{' in 3-D' * (plan.psf.ndim == 3)}."
 
 

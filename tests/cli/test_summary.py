@@ -16,7 +16,7 @@ from deblur.imaging.settings import Region, Settings
 from deblur.imaging.tiling.tiles import Effort
 
 QUICKLY = ("--prior", "tv", "--iterations", 2)
-SMEAR = {"psf": psfs.motion(163, 20), "spec": "shake", "prior": object()}
+SMEAR = {"psf": psfs.motion(163, 20), "spec": "shake", "prior": object(), "keep": object()}
 
 
 @pytest.fixture
@@ -61,6 +61,7 @@ def test_a_batch_counts_what_it_restored(cli, picture):
 def test_a_long_smear_is_not_called_weak_and_a_step_is_not_offered_twice():
     outcome, step = said("weak", SMEAR)
     assert outcome.startswith("Camera shake of about 163 pixels, only reduced")
+    assert "pixels, removed, though" in said("weak", SMEAR | {"keep": None})[0]
     assert step.endswith("--force --strength 2")
     assert said("weak", SMEAR, strength=3)[1].endswith("--force --alternatives FOLDER")
     assert said("weak", SMEAR, Path("picks"), strength=3) == [outcome]
