@@ -97,7 +97,7 @@ def rivals(scenes: Scenes, random: Random) -> list[Example]:
             evidence_for(proposal, trial.sharpness, Errors(*scorer.errors(data, result))),
             _is_blurred(shot),
             error / (np.mean((shot.picture - shot.truth) ** 2) + 1e-9),
-            proposal.candidate.family == "shake",
+            proposal.is_path,
         )
 
     return list(map(example, proposer.proposals(widest, is_still=trial.sharpness.is_still)))

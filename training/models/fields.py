@@ -65,9 +65,8 @@ def examples(scenes: Scenes, random: Random) -> Iterator[Example]:
     shot = shoot(scenes, 8 * int(random.integers(44, 60)), random, _MIX)
     raster, asked = Raster(shot.samples()), PsfSearch()
     trial = Trial(raster, Sensor.of(raster), Tuning())
-    is_sharp = trial.sharpness.is_plainly_sharp
-    uniform = NO_BLUR if is_sharp else one_kernel(trial, asked)
-    sampler, may_roll = Sampler(raster, trial.sensor), trial.sharpness.has_moved and not is_sharp
+    uniform = NO_BLUR if trial.sharpness.is_plainly_sharp else one_kernel(trial, asked)
+    sampler, may_roll = Sampler(raster, trial.sensor), trial.sharpness.may_have_rolled
     for proposal in field_proposals(sampler, asked, uniform, insists=False, may_roll=may_roll):
         found = proposal.estimate(raster.size)
         gains = [_gain(shot, trial, each) for each in (uniform, found)]

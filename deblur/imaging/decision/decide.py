@@ -68,7 +68,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     if is_doubtful and sharpness.is_partly_sharp:
         found = replace(NO_BLUR, verdict="partial", alternatives=found.alternatives)
     if question.may_vary:
-        may_roll = not is_sharp and (not is_open or sharpness.has_moved)
+        may_roll = not is_open or sharpness.may_have_rolled
         found = varied(trial, asked, found, insists=question.insists, may_roll=may_roll)
     if question.everywhere and not question.may_use_map:
         return replace(found, notes=(*found.notes, _NO_MAP))

@@ -39,29 +39,25 @@ class Weighed(NamedTuple):
 def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dict[str, float]:
     """Each measure is compressed, so that no one of them can decide alone."""
     candidate, spread = proposal.candidate, psfs.spreads(proposal.candidate.kernel)[1]
-    is_path = candidate.family in ("shake", "motion")
+    is_motion = candidate.family in ("shake", "motion")
     excess = math.log((spread + _SLACK) / (sharpness.typical_spread + _SLACK))
     return {
         "constant": 1,
         "judge": math.asinh(proposal.gain),
         "cepstrum": math.sqrt(min(proposal.peaks, 1)),
-        "spectrum of a path": candidate.explained * (candidate.family == "shake"),
+        "spectrum of a path": candidate.explained * proposal.is_path,
         "spectrum with zeros": candidate.explained * (candidate.family in ("disk", "motion")),
         "smooth spectrum": candidate.explained * (candidate.family in ("gaussian", "elliptical")),
         "misfit": math.log1p(candidate.fit.cost),
         "size": math.log(spread + 0.5),
         "softness": math.log(min(max(sharpness.softness, 0.2), 2)),
-        "same kind as the map": sharpness.motion_share if is_path else 1 - sharpness.motion_share,
+        "same kind as the map": sharpness.motion_share if is_motion else 1 - sharpness.motion_share,
         "wider than the map": max(excess, 0),
         "narrower than the map": max(-excess, 0),
         "enlarged": candidate.downsampling > 1,
-        **of_trial(tried),
+        "gain in the trial": math.asinh(tried.gain),
+        "kept in the trial": tried.kept_amplitude,
     }
-
-
-def of_trial(tried: Errors) -> dict[str, float]:
-    kept = math.sqrt(min(max(tried.kept_share, 0), 1))
-    return {"gain in the trial": math.asinh(tried.gain), "kept in the trial": kept}
 
 
 def believed(found: BlurEstimate, odds: float, told: float = 0) -> BlurEstimate:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from deblur.imaging.decision.calibration import FIELD_WEIGHTS
-from deblur.imaging.decision.evidence import TOLD, believed, of_trial
+from deblur.imaging.decision.evidence import TOLD, believed
 from deblur.imaging.decision.trial import WINDOWS, Trial
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.psf_search import PsfSearch
@@ -26,7 +26,7 @@ def evidence_for(
         "constant": 1,
         "lead in the trial": math.asinh(own.gain - even.gain),
         "lead by the judge": math.asinh(proposal.gain - rival),
-        "kept in the trial": of_trial(own)["kept in the trial"],
+        "kept in the trial": own.kept_amplitude,
         "spectra of a roll": nats * (proposal.spec == "shake"),
         "spectra of a lens": nats * (proposal.spec == "lens"),
     }

@@ -44,11 +44,11 @@ def one_kernel(
     proposals = _ranked(propose(is_still=is_still), sharpness)
     # A blot of free taps can be fitted to a defocus. Under grain, no path shows plainly.
     must_show = known is None and not (sharpness.has_moved or is_heavy(regions.grain))
-    possible = [p for p in proposals if p.shows_plainly or not (must_show and _is_path(p))]
+    possible = [p for p in proposals if p.shows_plainly or not (must_show and p.is_path)]
     best, found = _judged(trial, proposer, possible, known)
     # The map can also take a long path over print for a lens.
     has_failed = is_still and sharpness.shows_blur and found.psf.size == 1
-    if has_failed and (paths := [p for p in propose() if _is_path(p) and p.has_cepstral_peaks]):
+    if has_failed and (paths := [p for p in propose() if p.is_path and p.has_cepstral_peaks]):
         best, found = _judged(trial, proposer, _ranked(paths, sharpness), known)
     if bars := proposer.of_bars(found):
         found = replace(bars, trust=_FULL_TRUST)
@@ -71,15 +71,11 @@ def _untried(proposal: Proposal, sharpness: Sharpness) -> Weighed:
     return weighed(evidence_for(proposal, sharpness, UNCHANGED))
 
 
-def _is_path(proposal: Proposal) -> bool:
-    return proposal.candidate.family == "shake"
-
-
 def _judged(
     trial: Trial, proposer: Proposer, proposals: list[Proposal], known: float | None
 ) -> tuple[Proposal | None, BlurEstimate]:
     """The likeliest path and the likeliest formula are tried, and the better is judged."""
-    rivals = [each for each in proposals if _is_path(each) != _is_path(proposals[0])]
+    rivals = [each for each in proposals if each.is_path != proposals[0].is_path]
     tried: list[tuple[Weighed, Proposal, BlurEstimate]] = []
     for proposal in (*proposals[:1], *rivals[:1]):
         odds = _untried(proposal, trial.sharpness)
@@ -87,7 +83,7 @@ def _judged(
             continue
         found = proposer.estimate(proposal)
         # The scorer underrates long paths and those with lamps, so their cepstral peaks count more.
-        is_confirmed = _is_path(proposal) and found.has_cepstral_peaks and odds.blurred > FIRM
+        is_confirmed = proposal.is_path and found.has_cepstral_peaks and odds.blurred > FIRM
         if is_confirmed and proposal.peaks > CLEAR_PEAKS and not tried:
             return proposal, replace(found, trust=_FULL_TRUST)
         odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))

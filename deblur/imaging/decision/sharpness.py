@@ -150,6 +150,10 @@ class Sharpness:
         return self.motion_share > 1 / 2
 
     @property
+    def may_have_rolled(self) -> bool:
+        return not self.is_plainly_sharp and self.has_moved
+
+    @property
     def is_still(self) -> bool:
         return self.motion_share < CALIBRATION.plainly_still
 

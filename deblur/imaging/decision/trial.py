@@ -55,6 +55,11 @@ class Errors(NamedTuple):
         """Of the change's energy."""
         return (self.before - self.after) / (self.change + 1e-12)
 
+    @property
+    def kept_amplitude(self) -> float:
+        """The root of that share, from 0 to 1."""
+        return math.sqrt(min(max(self.kept_share, 0), 1))
+
 
 UNCHANGED = Errors(1, 1, 0)
 

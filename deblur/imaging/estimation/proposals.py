@@ -54,6 +54,10 @@ class Proposal:
     peaks: float
 
     @property
+    def is_path(self) -> bool:
+        return self.candidate.family == "shake"
+
+    @property
     def has_cepstral_peaks(self) -> bool:
         return self.peaks >= _LEAST_PEAKS
 
