@@ -20,20 +20,16 @@ from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Tuning
 from deblur.imaging.sensor.model import Sensor
-from training.simulation.blurs import Layer
 from training.simulation.chance import Random, chance, log_uniform
-from training.simulation.kernels import STILL, Blur, Lens
 from training.simulation.results import aligned, restored
 from training.simulation.scenes import Scenes
-from training.simulation.shots import Mix, Shot, shoot
+from training.simulation.shots import TEXTBOOK, Mix, Shot, shoot
 
 _BLURS = {"none": 16, "soft ground": 9, "pan": 2, "receding": 6, "shake": 19, "line": 11}
 _BLURS |= {"roll": 2, "lens": 36, "missed focus": 8, "soft subject": 2, "moving subject": 1}
 _EDITS = {**Mix().edits, "none": 50, "enlarged": 8, "unsharp": 8, "palette": 4}
 _USUAL = Mix(blurs=_BLURS, cameras={**Mix().cameras, "program": 42, "film": 8}, edits=_EDITS)
 _LONG, _LONG_SHARE = replace(_USUAL, blurs={"shake": 5, "line": 1}, widths=(25, 80)), 0.11
-#: People try a photograph that they have blurred by a formula.
-_TEXTBOOK = Mix({"photograph": 1}, {"lens": 1}, {"program": 1}, {"none": 1}, (5, 16), 0, 0.4)
 _TEXTBOOK_SHARE = 0.15
 #: A picture is blurred if all but a twentieth of it spreads further than this.
 _VISIBLE = 0.72
@@ -58,16 +54,12 @@ class Example:
     is_path: bool = False
 
 
-def _formula(side: int, width: float, random: Random) -> list[Layer]:
-    return [Layer((Blur(STILL, 0.375 * width, Lens(float(chance(random, 0.7)))),))]
-
-
 def _shot(scenes: Scenes, random: Random) -> Shot:
     side = 8 * int(log_uniform(random, 26, 44))
     if chance(random, _LONG_SHARE):
         return shoot(scenes, 512, random, replace(_LONG, reduced=0))
     if chance(random, _TEXTBOOK_SHARE):
-        return shoot(scenes, side, random, _TEXTBOOK, _formula)
+        return shoot(scenes, side, random, TEXTBOOK)
     return shoot(scenes, side, random, replace(_USUAL, widths=(4, side / 9), reduced=0.02))
 
 

@@ -12,7 +12,10 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.blur_map import BlurMap, encoded
 from deblur.imaging.decision import scorer
+from deblur.imaging.decision.evidence import TOLD, evidence_for, weighed
 from deblur.imaging.decision.scorer import Conditions
+from deblur.imaging.decision.sharpness import Sharpness
+from deblur.imaging.decision.trial import UNCHANGED
 from deblur.imaging.estimation.focus import MapReading
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.proposals import Proposer
@@ -26,50 +29,57 @@ from deblur.imaging.sensor.model import Sensor
 from training.models.blur_map import LAYERED
 from training.models.unet import UNet, answer, turned
 from training.recipe import Batch, Example, Graphs, Recipe
-from training.simulation.chance import Random, chance, log_uniform, pick
+from training.simulation.chance import Random, chance, log_uniform
 from training.simulation.kernels import estimate_of, mistaken
 from training.simulation.results import aligned, restored
 from training.simulation.scenes import Scenes
-from training.simulation.shots import Mix, Shot, shoot
+from training.simulation.shots import TEXTBOOK, Mix, Shot, shoot
 
 _SIDE, _LONG_SIDE, _CROP = 256, 384, 224
-#: Where a hypothesis comes from. The search is slow, so most of its kernels are imitated.
-_SOURCES = {"given": 20, "given wrongly": 8, "imitated": 27, "mistaken": 12, "map": 10}
-_SOURCES |= {"formulas": 11, "search": 9}
 _BLURRED = {**Mix().blurs, "none": 0, "shake": 70, "line": 16, "lens": 36}
-_USUAL, _LONG_SHARE = Mix(widths=(5, 48), reduced=0.03), 0.18
-_LONG = Mix(widths=(40, 100), reduced=0)
-_TEXTBOOK = {"cameras": {"program": 1}, "edits": {"none": 1}, "grey": 0.5, "reduced": 0}
-#: What is rare above and easily misjudged, each with its sources: the trails of lamps, edits that
-#: pass for a blur, a kernel that is right for a part, and scenes that are soft by nature.
-_HARD_SHARE = 0.35
-_HARD = [
-    (
-        ("given", "imitated"),
-        {"scenes": {"night": 5, "stars": 1}, "blurs": {"shake": 5, "line": 1}, "widths": (14, 50)},
-    ),
-    (
-        ("formulas",),
-        {
-            "edits": {"unsharp": 5, "enlarged": 4, "denoised": 1, "stretched": 1},
-            "blurs": {"lens": 4, "line": 1, "none": 2},
-            "widths": (4, 18),
-            "scenes": {"photograph": 6, "sign": 1, "shapes": 1},
-            "cameras": {"program": 2, "reduced": 1},
-        },
-    ),
-    (("given", "imitated"), {"blurs": {"soft ground": 3, "pan": 1}, "widths": (6, 24)}),
-    (
-        ("formulas", "formulas", "mistaken"),
-        {
-            "scenes": {"specimen": 4, "stars": 2, "chart": 2, "sky": 2, "page": 1, "fibres": 1},
-            "edits": {"none": 3, "stretched": 2, "enlarged": 1},
-            "blurs": {"lens": 3, "none": 1},
-            "widths": (4, 18),
-            "cameras": {"program": 2, "raw": 1},
-        },
-    ),
-]
+_USUAL = Mix(widths=(5, 48), reduced=0.03)
+_KNOWN = replace(_USUAL, blurs=_BLURRED)
+_LONG = Mix(blurs={"shake": 5, "line": 1}, widths=(40, 100), reduced=0)
+_PROGRAM = replace(_KNOWN, cameras={"program": 1}, edits={"none": 1}, grey=0.5, reduced=0)
+_TRAILS = replace(_LONG, scenes={"night": 5, "stars": 1}, widths=(14, 50))
+_PARTLY = replace(_USUAL, blurs={"soft ground": 3, "pan": 1}, widths=(6, 24))
+_DEEP = replace(_USUAL, blurs={**LAYERED, "receding": 25, "lens": 14}, widths=(5, 30))
+_EDITED = replace(
+    TEXTBOOK,
+    blurs={"formula": 6, "line": 2, "none": 1},
+    edits={**Mix().edits, "none": 0, "unsharp": 10, "enlarged": 9, "palette": 5, "denoised": 5},
+    cameras={"program": 4, "reduced": 1, "film": 1},
+)
+_SOFT_BY_NATURE = replace(
+    _EDITED,
+    scenes={"specimen": 4, "stars": 2, "chart": 2, "sky": 2, "page": 1, "fibres": 2},
+    blurs={"lens": 3, "none": 1},
+    edits={"none": 3, "stretched": 2, "enlarged": 1},
+)
+#: Each row is a share, where the hypothesis comes from, and the shots. The search is slow, so most
+#: of its kernels are imitated.
+_ROWS = (
+    (9, "given", _KNOWN),
+    (3, "given", _PROGRAM),
+    (1.5, "given", _LONG),
+    (2, "given", _TRAILS),
+    (1, "given", _PARTLY),
+    (4, "given wrongly", _USUAL),
+    (7, "imitated", _KNOWN),
+    (2, "imitated", _PROGRAM),
+    (3, "imitated", _LONG),
+    (2, "imitated", _TRAILS),
+    (1, "imitated", _PARTLY),
+    (3, "mistaken", _USUAL),
+    (0.5, "mistaken", _LONG),
+    (10, "map", _DEEP),
+    (12, "formulas", TEXTBOOK),
+    (10, "formulas", _EDITED),
+    (5, "formulas", _SOFT_BY_NATURE),
+    (8, "formulas", replace(_USUAL, widths=(4, 24))),
+    (8, "search", replace(_USUAL, widths=(4, 32))),
+    (6, "search", _EDITED),
+)
 
 
 class Scorer(UNet):
@@ -79,22 +89,16 @@ class Scorer(UNet):
 
 
 def examples(scenes: Scenes, random: Random) -> list[Example]:
-    source = pick(random, _SOURCES)
-    is_long = source not in ("map", "formulas") and chance(random, _LONG_SHARE)
-    mix = _LONG if is_long else _USUAL
-    if source in ("given", "imitated"):
-        mix = replace(mix, blurs=_BLURRED, **(_TEXTBOOK if chance(random, 0.25) else {}))
-    elif source == "map":
-        mix = replace(mix, blurs={**LAYERED, "receding": 25, "lens": 14}, widths=(5, 30))
-    if chance(random, _HARD_SHARE):
-        sources, rows = _HARD[random.choice(len(_HARD), p=[0.2, 0.45, 0.1, 0.25])]
-        source, is_long, mix = str(random.choice(sources)), False, replace(_USUAL, **rows)
-    shot = shoot(scenes, _LONG_SIDE if is_long else _SIDE, random, mix)
+    shares = np.array([row[0] for row in _ROWS])
+    _, source, mix = _ROWS[random.choice(len(_ROWS), p=shares / shares.sum())]
+    shot = shoot(scenes, _LONG_SIDE if mix is _LONG else _SIDE, random, mix)
     raster = Raster(shot.samples())
     sensor, found = Sensor.of(raster), []
     for hypothesis in _hypotheses(source, shot, raster, sensor, random):
         if 1 < max(hypothesis.psf.shape) < 0.6 * min(raster.size):
-            tuning = Tuning(quality="fast" if chance(random, 0.05) else "default")
+            # A trial may compare both tone curves, so the scorer must know a wrong one.
+            linear = chance(random, 0.5) if chance(random, 0.25) else None
+            tuning = Tuning(quality="fast" if chance(random, 0.05) else "default", linear=linear)
             truth, data, result, told = restored(shot.truth, raster, sensor, hypothesis, tuning)
             moved = truth if source in ("given", "map") else aligned(truth, data, result)
             found.append(_example(truth, data, result, moved, told))
@@ -111,10 +115,7 @@ def _hypotheses(
         yield reading.closer(raster, Levels()).hypothesis()
         return
     if source in ("formulas", "search"):
-        if regions := read_regions(raster, sensor):
-            proposer = Proposer(regions, "auto", None)
-            proposals = proposer.proposals(raster.size[0] // 4, is_still=source == "formulas")
-            yield from map(proposer.estimate, proposals[:4])
+        yield from _proposed(raster, sensor, may_search=source == "search")
         return
     kernel, error = shot.blur.kernel(), log_uniform(random, 0.08, 0.45)
     if source == "mistaken" or (source == "given wrongly" and chance(random, 0.6)):
@@ -132,6 +133,18 @@ def _hypotheses(
         "given" if "given" in source else "blurred",
     )
     yield BlurEstimate(kernel, source, verdict, error, downsampling=1 + is_rough)
+
+
+def _proposed(raster: Raster, sensor: Sensor, *, may_search: bool) -> Iterator[BlurEstimate]:
+    """Only what the product might try: other failures would teach the scorer needless doubt."""
+    sharpness = Sharpness(raster, sensor.glare)
+    if sharpness.is_plainly_sharp or not (regions := read_regions(raster, sensor)):
+        return
+    proposer = Proposer(regions, "auto", None)
+    proposals = proposer.proposals(raster.size[0] // 4, is_still=not may_search)
+    for proposal in proposals[:3]:
+        if weighed(evidence_for(proposal, sharpness, UNCHANGED)).blurred > -TOLD:
+            yield proposer.estimate(proposal)
 
 
 def _example(unmoved: Array, data: Array, result: Array, truth: Array, told: Conditions) -> Example:

@@ -119,6 +119,11 @@ def _lens(side: int, width: float, random: Random) -> list[Layer]:
     return [Layer((Blur(STILL, _DISK_SHARE * width / 2, Lens.draw(random)),))]
 
 
+def _formula(side: int, width: float, random: Random) -> list[Layer]:
+    """A plain disk or, more often, a Gaussian."""
+    return [Layer((Blur(STILL, _DISK_SHARE * width / 2, Lens(float(chance(random, 0.7)))),))]
+
+
 def any_uniform(width: float, random: Random) -> Blur:
     row = (_shake, _line, _lens)[random.choice(3, p=[0.65, 0.15, 0.2])]
     return row(0, width, random)[0].blurs[0]
@@ -221,6 +226,7 @@ BLURS: dict[str, BlurRow] = {
     "shake": _shake,
     "line": _line,
     "lens": _lens,
+    "formula": _formula,
     "uneven": lambda side, width, random: uneven(any_uniform(width, random), side, random),
     "roll": _roll,
     "turned": _turned,

@@ -47,6 +47,10 @@ class Mix:
     is_periodic: bool = False
 
 
+#: People try a photograph that they have blurred by a formula.
+TEXTBOOK = Mix({"photograph": 1}, {"formula": 1}, {"program": 1}, {"none": 1}, (4, 16), 0, 0.4)
+
+
 @dataclass(frozen=True)
 class Shot:
     """`picture` and `truth` are (3, side, side), from 0 to 1."""

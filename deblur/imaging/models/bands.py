@@ -17,8 +17,10 @@ def reduced(planes: Array, xp: ModuleType = np) -> Array:
     if xp is np:
         return by_plane(pyramid.reduce, planes, 1 / 2)
     padded = xp.nn.functional.pad(planes, (1, 1, 1, 1), "replicate")
-    for stride in (1, 1, 2):
-        padded = xp.nn.functional.avg_pool2d(padded, 2, stride)
+    for _ in range(2):
+        even, odd = padded[..., 0::2, :], padded[..., 1::2, :]
+        outer, inner = even[..., :-1, :] + odd[..., 1:, :], odd[..., :-1, :] + even[..., 1:, :]
+        padded = ((outer + 3 * inner) / 8).mT
     return padded
 
 
