@@ -12,7 +12,7 @@ import numpy as np
 from training.simulation.scenes import photographs_in
 
 #: Each is a module of `training.models` with a `RECIPE`. Later ones learn from earlier ones.
-MODELS = ("search", "error_map", "judge", "prior", "blur_map", "map_prior", "scorer")
+MODELS = ("search", "error_map", "judge", "prior", "blur_map", "map_prior", "outline", "scorer")
 #: Each is a module of `training.models` and a part of it, whose few numbers lie in the source.
 TABLES = [f"patches.{part}" for part in ("sliding", "groups", "large_groups", "chroma", "fast")]
 TABLES += ["photons.planes", "photons.volumes", "calibration.thresholds", "evidence.weights"]

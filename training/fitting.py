@@ -134,11 +134,12 @@ def fit(
 
 @torch.no_grad()
 def _load_graph(network: nn.Module, path: Path) -> None:
-    """A graph has its weights under PyTorch's names. Inputs that it lacks start at zero."""
+    """A graph has its weights under PyTorch's names. Inputs that it lacks start at zero, and
+    outputs that the network lacks are dropped."""
     with np.load(path) as graph:
         for name, weight in network.named_parameters():
             name = name.replace("parametrizations.weight.original", "weight")
-            stored = torch.from_numpy(graph[name])
+            stored = torch.from_numpy(graph[name][: len(weight)])
             weight.zero_()[*map(slice, stored.shape)] = stored
 
 

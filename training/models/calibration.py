@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from deblur.arrays import Array
 from deblur.imaging.decision.calibration import Calibration
 from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.decision.trial import Trial
-from deblur.imaging.estimation.subject import soft_subject
+from deblur.imaging.estimation.subject import moved_subject, soft_subject
 from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Tuning
@@ -70,29 +71,33 @@ def refitted(
             Sharpness(Raster(shoot(scenes, _SIDE, random, mix).samples())) for _ in range(count)
         )
 
-    def in_front(blurs: Shares, count: int) -> list[float]:
-        return [
-            soft_subject(each.overview, each.sharp_enough)[1] if each.softness <= 1 else 0
-            for each in pictures(blurs, count)
-        ]
+    def of_subjects(blurs: Shares, count: int) -> Array:
+        finders = (soft_subject, moved_subject)
+        return np.array(
+            [
+                [find(p.overview, p.sharp_enough)[1] * (p.softness <= 1) for find in finders]
+                for p in pictures(blurs, count)
+            ]
+        )
 
     shaken = [
         (each.softness, each.motion_share) for each in pictures({"shake": 3, "line": 1}, batch)
     ]
     lenses = [(each.softness, each.motion_share) for each in pictures({"lens": 1}, batch // 2)]
-    behind = in_front({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
+    behind = of_subjects({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
+    in_front, moved = np.quantile(behind, 1 - _NO_SUBJECT, 0).round(2).tolist()
     unwanted = map(subject_gain, pictures({"soft ground": 1, "none": 3}, 4 * batch))
     found = Calibration(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
-        in_front=round(float(np.quantile(behind, 1 - _NO_SUBJECT)), 2),
+        in_front=in_front,
+        moved=moved,
         map_gain=round(map_gain(scenes, random, 2 * batch), 2),
         subject_gain=round(float(np.quantile(list(unwanted), 1 - _HARMED)), 2),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
-    subjects = np.greater(
-        in_front({"soft subject": 1, "moving subject": 1}, batch // 3), found.in_front
-    )
+    evidence = of_subjects({"soft subject": 1, "moving subject": 1}, batch // 3)
+    subjects = (evidence > (in_front, moved)).any(axis=1)
     print(f"{np.mean(sharp):.0%} of sharp pictures are spared the search")
     print(
         f"{np.mean(np.array(lenses)[:, 1] < found.plainly_still):.0%} of lenses are told from paths"

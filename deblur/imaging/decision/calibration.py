@@ -9,15 +9,21 @@ class Calibration:
     plainly_sharp: float
     #: Under this `motion_share`, the blur is a lens's.
     plainly_still: float
-    #: The evidence that a soft part stands in front.
+    #: The evidence that a soft part stands in front, and that a part has moved.
     in_front: float
+    moved: float
     #: The decibels that the scorer must expect of a map that nobody asked for, and of a subject's.
     map_gain: float
     subject_gain: float
 
 
 CALIBRATION = Calibration(
-    plainly_sharp=0.34, plainly_still=0.12, in_front=0.37, map_gain=0.71, subject_gain=0.51
+    plainly_sharp=0.34,
+    plainly_still=0.12,
+    in_front=0.37,
+    moved=0.53,
+    map_gain=0.71,
+    subject_gain=0.51,
 )
 #: For each measure of `evidence.py`, its weight in each part of `Weighed`.
 WEIGHTS = {

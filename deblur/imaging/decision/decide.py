@@ -16,9 +16,9 @@ from deblur.imaging.decision.trial import WINDOWS, Trial
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import NO_BLUR, BlurEstimate
 from deblur.imaging.estimation.kernel_error import evident_error
+from deblur.imaging.estimation.outline import outline, trimmed
 from deblur.imaging.estimation.psf_search import LEAST_SIDE, PsfSearch
 from deblur.imaging.estimation.streak import streak_in
-from deblur.imaging.estimation.varying.outline import outline
 from deblur.imaging.picture.raster import Window
 
 #: The decibels that the scorer must expect of doubting a PSF.
@@ -62,7 +62,8 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
     found = NO_BLUR if is_sharp else one_kernel(trial, asked, thorough=question.thorough)
     # A scene's own softness passes for a Gaussian, which must not hide a subject.
     is_settled = found.verdict == "blurred" and not found.spec.startswith("gaussian")
-    if may_have_depth and not is_settled and (own := _soft_subject(trial, question)):
+    may_have_subject = may_have_depth and not is_settled
+    if may_have_subject and (own := _soft_subject(trial, question) or _moved_subject(trial)):
         return own
     is_doubtful = found.psf.size == 1 or (is_open and found.verdict == "weak")
     if is_doubtful and sharpness.is_partly_sharp:
@@ -95,6 +96,16 @@ def _soft_subject(trial: Trial, question: Question) -> BlurEstimate | None:
     return found if is_measured or trial.gains([found])[0] > CALIBRATION.subject_gain else None
 
 
+def _moved_subject(trial: Trial) -> BlurEstimate | None:
+    """Ripples and clouds pass for one, so its motion must be measured, and firmly."""
+    if (mask := trial.sharpness.moved_subject) is None:
+        return None
+    box = subject.box_of(mask, trial.raster.size)
+    found = one_kernel(trial.within(subject.core_of(trial.raster, mask, box)), PsfSearch("motion"))
+    own = _place_of(trial, found.psf, mask, box) if found.verdict == "blurred" else None
+    return None if own is None else subject.within(found, own, trial.raster.size)
+
+
 def _everywhere(trial: Trial, found: BlurEstimate) -> BlurEstimate:
     if found.verdict == "blurred":
         return _or_map(trial, found, -math.inf)
@@ -114,10 +125,16 @@ def for_subject(
     if found.psf.size == 1 and not by_map and (box or found.verdict != "given"):
         return found
     if found.verdict in ("blurred", "given") or found.spec.startswith(_EXACT) or not by_map:
-        own = outline(trial.raster, trial.sensor, found.psf, box) if box else mask
+        own = _place_of(trial, found.psf, mask, box)
         if own is not None:
             return subject.within(found, own, trial.raster.size)
     return trial.by_map(mask) if by_map else replace(NO_BLUR, verdict="unknown", notes=(_NOWHERE,))
+
+
+def _place_of(trial: Trial, psf: Array, mask: Array | None, box: Window | None) -> Array | None:
+    if box:
+        return outline(trial.raster, trial.levels, psf, box, mask)
+    return mask if mask is None or psf.size == 1 else trimmed(trial.raster, trial.levels, psf, mask)
 
 
 def _streak(trial: Trial, mask: Array) -> BlurEstimate | None:

@@ -165,6 +165,14 @@ class Sharpness:
         mask, evidence = subject.soft_subject(self.overview, self.sharp_enough)
         return mask if evidence > CALIBRATION.in_front and mask.any() else None
 
+    @cached_property
+    def moved_subject(self) -> Array | None:
+        """The mask of what seems to have moved within a sharper frame."""
+        if self.softness > 1:
+            return None
+        mask, evidence = subject.moved_subject(self.overview, self.sharp_enough)
+        return mask if evidence > CALIBRATION.moved else None
+
     @property
     def sharp_enough(self) -> float:
         """The spread that a soft part must clearly exceed."""

@@ -1,92 +1,104 @@
-"""Segmenting the part of a picture that has a given blur, by a graph cut."""
+"""Segmenting the part of a picture that has a given blur, by a network."""
 
 import math
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse import csgraph
+from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.fourier import convolved
-from deblur.imaging.estimation.kernels import resized
-from deblur.imaging.estimation.varying.evidence import EMPTY, WINDOW, Cells
-from deblur.imaging.picture.raster import Raster, Window
-from deblur.imaging.sensor.model import Sensor
+from deblur.imaging.blur.field import in_cells
+from deblur.imaging.estimation.focus import cells_in
+from deblur.imaging.models import bands, features
+from deblur.imaging.models.runtime import network
+from deblur.imaging.picture import zoom
+from deblur.imaging.picture.levels import Levels, as_rgb
+from deblur.imaging.picture.raster import Raster, Window, widened
+from deblur_kernels import threads
 
 #: A wider blur is looked for in a reduced picture.
-_WIDEST_SPREAD = 3.5
-_SHARP = psfs.gaussian(0.45)
-#: The bounds on a cell's vote, in nats: for the subject, and against it for being sharper or more
-#: blurred. Including a sharp area does far more harm than including a soft one.
-_FOR, _SHARPER, _SOFTER = 3, 40, 1
-#: At these distances from the middle of the box, whose sides are at 1: the vote of a cell that
-#: shows nothing, and the nats by which half of the blur must beat the whole. They change
-#: gradually, or the box would show in the outline.
-_DISTANCES, _BLANK_VOTES, _HALF_PENALTIES = (0.5, 0.9, 1.1), (0.5, 0, -0.5), (3, 2, 0)
-_MOST_PENALTY = 4
-#: The most nats against a cell for its detail, and the side in pixels of a hole that is filled.
-_DETAILED, _GLINT = 4, 20
-#: The cost of a cut between two cells of equal brightness, and across a strong edge.
-_FLAT_CUT, _LEAST_CUT = 12, 3
-#: Maximum flow needs integers: this many to a nat.
-_UNITS = 8
+WIDEST_SPREAD = 7
+#: In the pixels that the network reads: its grid, and the core and the margin of a tile.
+_GRID, _TILE, _MARGIN = 16, 640, 64
+_MOST_CELLS = 2_000_000
+#: The log-odds outside the box or the blur map's guess, on its rim, and from half way to its
+#: middle. They settle what is too smooth to tell.
+_PRIOR_ODDS = (-1, 0.4, 3)
+#: A painted mask loses only what is joined to a place with lower log-odds than these.
+_SHARP_ODDS = -6
+#: A residual's power is averaged over about this many independent samples, and one that is
+#: fainter than the second is nothing.
+_SAMPLES, _FAINT = 48, 0.5 / 255
 
 
-def outline(raster: Raster, sensor: Sensor, kernel: Array, box: Window) -> Array | None:
-    """The mask of the areas that have the blur `kernel` and overlap `box`, or None."""
-    zoom = math.ceil(psfs.spreads(kernel)[1] / _WIDEST_SPREAD + 1e-9)
-    zoom = min(zoom, min(each.stop - each.start for each in box) // WINDOW)
-    cells = Cells(raster, sensor, tuple(slice(0, side) for side in raster.size), zoom)
-    own, half = (resized(kernel, share / zoom, max(kernel.shape) + 2 | 1) for share in (1, 0.45))
-    more = psfs.gaussian(1.5 * psfs.spreads(own)[1] + 0.5)
-    wider = convolved(np.pad(own, len(more) // 2), more).clip(0)
-    floors = cells.floors(own)
-    (own, sharp, half, wider), brightness = cells.likelihoods([own, _SHARP, half, wider], box)
-    down, across = (
-        (2 * np.arange(n) + 1 - part.start - part.stop) / max(part.stop - part.start, 1)
-        for part, n in zip(cells.within(box), cells.shape, strict=True)
-    )
-    is_in_box = np.maximum.outer(np.abs(down), np.abs(across)) < 1
-    distances = np.hypot.outer(down, across)
-    # Fine texture under the whole blur can pass for a plain scene under half of it. The middle of
-    # the box shows how much this subject does.
-    is_middle = distances <= distances.min() + 0.7
-    penalty = np.clip(np.quantile((half - own)[is_middle], 0.85) + 1, 0, _MOST_PENALTY)
-    half -= np.interp(distances, _DISTANCES, penalty + np.array(_HALF_PENALTIES))
-    votes = (own - np.maximum(sharp, half)).clip(-_SHARPER, _FOR)
-    votes = np.where(is_in_box, votes, np.minimum(votes, (own - wider + _FOR / 2).clip(-_SOFTER)))
-    votes += np.interp(distances, _DISTANCES, _BLANK_VOTES)
-    # Clouds are nearer to the blur than to anything sharp, yet have power where it leaves none.
-    excess = np.maximum(floors / np.quantile(floors[is_middle], 0.9), 1)
-    votes -= np.minimum(EMPTY / 2 * (excess - 1 - np.log(excess)), _DETAILED) * ~is_middle
+def outline(
+    raster: Raster, levels: Levels, kernel: Array, box: Window, soft: Array | None = None
+) -> Array | None:
+    """The mask of the areas that have the blur `kernel` and overlap `box`, or None.
 
-    labels, _ = ndimage.label(_minimum_cut(votes, brightness))
-    areas = np.bincount(labels[is_in_box & (labels > 0)], minlength=labels.max() + 1)
-    if not areas.any():
-        return None
-    mask = (areas >= areas.max() / 10)[labels]
-    # The glint in an eye looks sharp, and is not.
-    holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
-    mask |= (np.bincount(holes.ravel()) < (_GLINT / cells.side) ** 2)[holes] & (holes > 0)
-    return mask.astype(np.float32)
+    They are followed outwards from the box, as far as they go. `soft` is the blur map's guess.
+    """
+    cells = _Cells(raster, levels, kernel)
+    mask = is_in_box = cells_in(box, raster.size, cells.shape)
+    is_marked = is_in_box if soft is None else _on_grid(soft, cells.shape) > 0
+    depth = ndimage.distance_transform_cdt(np.pad(is_marked, 1))[1:-1, 1:-1]
+    prior = np.interp(depth, (0, 1, 1 + depth.max() / 2), _PRIOR_ODDS)
+    while cells.read(ndimage.binary_dilation(mask)):
+        # The network takes a cloud's fine detail for noise, but the subject shows what noise is.
+        excess = np.maximum(cells.floors / np.median(cells.floors[is_in_box]), 1)
+        misfit = _SAMPLES / 2 * (excess - 1 - np.log(excess)) * ~is_in_box
+        labels, count = ndimage.label(cells.odds + prior > misfit)
+        areas = np.bincount(labels[is_in_box], minlength=count + 1)
+        areas[0] = 0
+        mask = (areas > areas.max() / 10)[labels]
+    return mask.astype(np.float32) if mask.any() else None
 
 
-def _minimum_cut(votes: Array, brightness: Array) -> Array:
-    """The minimum cut's mask: the most votes for the shortest outline, which is cheap on edges."""
-    nodes = np.arange(votes.size).reshape(votes.shape)
-    source, sink = np.full(votes.size, votes.size), np.full(votes.size, votes.size + 1)
-    starts = np.concatenate([nodes[1:].ravel(), nodes[:, 1:].ravel()])
-    ends = np.concatenate([nodes[:-1].ravel(), nodes[:, :-1].ravel()])
-    steps = (brightness.ravel()[starts] - brightness.ravel()[ends]) ** 2
-    cuts = _LEAST_CUT + (_FLAT_CUT - _LEAST_CUT) * np.exp(-steps / (steps.mean() + 1e-12))
-    capacities = np.concatenate([cuts, cuts, votes.clip(0).ravel(), (-votes).clip(0).ravel()])
-    links = (np.r_[starts, ends, source, nodes.ravel()], np.r_[ends, starts, nodes.ravel(), sink])
-    graph = sparse.csr_array(
-        (np.rint(_UNITS * capacities).astype(np.int32), np.array(links, np.int32)),
-        (votes.size + 2,) * 2,
-    )
-    graph.eliminate_zeros()
-    spare = graph - csgraph.maximum_flow(graph, votes.size, votes.size + 1).flow
-    reached = csgraph.breadth_first_order(spare > 0, votes.size, return_predecessors=False)
-    return np.isin(nodes, reached)
+def trimmed(raster: Raster, levels: Levels, kernel: Array, mask: Array) -> Array | None:
+    """A painted `mask` without what it covers of a sharp ground, which would ring."""
+    cells = _Cells(raster, levels, kernel)
+    cells.read(ndimage.binary_dilation(_on_grid(mask, cells.shape) > 0))
+    is_sharp = ndimage.binary_propagation(cells.odds < _SHARP_ODDS, mask=cells.odds < 0)
+    finer = max(mask.shape, cells.shape)
+    own = _on_grid(mask, finer) * _on_grid(np.float32(1) - is_sharp, finer)
+    return own if own.any() else None
+
+
+def _on_grid(plane: Array, cells: tuple[int, ...]) -> Array:
+    return in_cells(plane, cells, *map(np.arange, cells))
+
+
+class _Cells:
+    """The network's answer for cells that divide the picture, read a tile at a time."""
+
+    def __init__(self, raster: Raster, levels: Levels, kernel: Array) -> None:
+        self._raster, self._levels, self._halvings = raster, levels, 0
+        while psfs.spreads(kernel)[1] > WIDEST_SPREAD:
+            kernel, self._halvings = psfs.halved(kernel), self._halvings + 1
+        fewest = math.ceil(math.log(math.prod(raster.size) / _MOST_CELLS, 4))
+        self._kernel, self._pooling = kernel, max(fewest - self._halvings - 1, 0)
+        self._cell, self._side = 2 << (self._halvings + self._pooling), _TILE << self._halvings
+        self.shape = tuple(math.ceil(side / self._cell) for side in raster.size)
+        #: The log-odds, and the power where the blur leaves none. Both are NaN until they are read.
+        self.odds, self.floors = self._planes = np.full((2, *self.shape), np.nan, np.float32)
+
+    def read(self, wanted: Array) -> bool:
+        """Whether any of the `wanted` cells was yet to be read."""
+        unread = np.argwhere(wanted & np.isnan(self.odds))
+        tiles = np.unique(unread * self._cell // self._side, axis=0)
+        return bool(threads.mapped(self._read_tile, tiles.tolist()))
+
+    def _read_tile(self, tile: list[int]) -> None:
+        core = tuple(slice(n * self._side, (n + 1) * self._side) for n in tile)
+        wide, inner = widened(core, _MARGIN << self._halvings, self._raster.size)
+        planes = zoom.halved(self._raster.read(wide), self._halvings)
+        rgb, spreads = as_rgb(self._levels.shown(planes, _GRID)), psfs.spreads(self._kernel)
+        filtered = features.under_kernel(rgb, self._kernel)
+        (odds,) = network("outline")(*features.for_outline(rgb, filtered, np.array(spreads)))[0]
+        power = ndimage.gaussian_filter(zoom.halved(filtered[2] ** 2), 2) + _FAINT**2
+        # A sharp edge rings into the subject, about as far as the kernel is wide.
+        power = ndimage.minimum_filter(power, max(self._kernel.shape))
+        found = zoom.halved(np.array([bands.expanded(odds), power]), self._pooling)
+        own = self._planes[:, *(slice(s.start // self._cell, s.stop // self._cell) for s in core)]
+        found = found[:, *(slice(each.start // self._cell, None) for each in inner)]
+        own[:] = found[*map(slice, own.shape)]

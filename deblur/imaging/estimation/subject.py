@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblur.arrays import Array
-from deblur.imaging.blur.blur_map import IN_FRONT, quantile
+from deblur.imaging.blur.blur_map import COSINE, IN_FRONT, SINE, quantile
 from deblur.imaging.blur.field import Field
 from deblur.imaging.estimation.focus import MapReading, cells_in
 from deblur.imaging.estimation.hypothesis import BlurEstimate
@@ -51,8 +51,30 @@ def soft_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
     evidence = votes.sum() / (reading.edges[is_sure].sum() + _SMALL_SHARE * odds.size)
     mask = ndimage.binary_propagation(is_sure, mask=is_soft & (nearby > _SURE_ODDS / 2))
     # If what is soft runs round most of the frame, it is the setting of a sharp subject.
-    is_setting = np.concatenate([*is_soft[[0, -1]], *is_soft.T[[0, -1]]]).mean() > 2 / 3
+    is_setting = _share_of_border(is_soft) > 2 / 3
     return ndimage.binary_fill_holes(mask).astype(np.float32), float(evidence) * (not is_setting)
+
+
+def moved_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
+    """The mask of the part that most clearly moved one way, and how strongly the map says so.
+
+    It need not be seen to stand in front, unless it runs round the frame as a panned ground does.
+    """
+    found = reading.map
+    has_moved = found.length / math.sqrt(12) > np.maximum(found.radius / 2, ALIKE * sharpest)
+    labels = _soft_parts(reading, 0, np.where(has_moved, np.inf, 0))
+
+    def sums(values: Array) -> Array:
+        return np.bincount(labels.ravel(), (values * reading.edges * (labels > 0)).ravel())
+
+    votes = np.hypot(*(sums(found.planes[n] * found.confidence) for n in (COSINE, SINE)))
+    evidence = votes / (sums(np.ones(1)) + 2 * _LEAST_SHARE * labels.size)
+    is_panned = _share_of_border(labels > 0) > 1 / 3
+    return (labels == evidence.argmax()).astype(np.float32), float(evidence.max()) * (not is_panned)
+
+
+def _share_of_border(mask: Array) -> float:
+    return float(np.concatenate([*mask[[0, -1]], *mask.T[[0, -1]]]).mean())
 
 
 def softest_box(reading: MapReading, sharpest: float) -> Window | None:

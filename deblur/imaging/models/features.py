@@ -1,4 +1,4 @@
-"""The planes that the blur map and the scorer read, from RGB between 0 and 1.
+"""The planes that the blur map, the outline and the scorer read, from RGB between 0 and 1.
 
 Training calls these too, on batches, with PyTorch as the array library `xp`.
 """
@@ -6,8 +6,10 @@ Training calls these too, on batches, with PyTorch as the array library `xp`.
 from types import ModuleType
 
 import numpy as np
+from scipy import fft
 
 from deblur.arrays import Array
+from deblur.imaging.blur.fourier import PeriodicBlur, backward, forward
 from deblur.imaging.models import bands
 from deblur.imaging.picture import zoom
 from deblur_kernels import pyramid
@@ -17,6 +19,7 @@ _HANN = np.sin(np.pi * (np.arange(_WINDOW, dtype=np.float32) + 0.5) / _WINDOW) *
 _FOURIER = np.fft.fft(np.diag(_HANN))
 #: How many numbers `spectra` gives for each place.
 SPECTRA = 2 * _WINDOW * (_WINDOW // 2 + 1)
+_REGULARISATION = (0.005, 0.15)
 
 
 def opponents(rgb: Array) -> list[Array]:
@@ -106,6 +109,32 @@ def for_map(rgb: Array, xp: ModuleType = np) -> tuple[Array, Array, Array]:
         cells += [*(3 * (each - mean) for each in logs[:4]), 2 * (logs[4] - mean) - 0.5, mean]
         grey = bands.reduced(grey, xp)
     return xp.concatenate(planes, axis=-3), xp.concatenate(cells, axis=-3), local
+
+
+def under_kernel(rgb: Array, kernel: Array) -> Array:
+    """What `kernel` removes of the luma, what Wiener's filter adds, and what a bold and a mild
+    filter fail to explain. The last two are small where the picture has this blur."""
+    pad = max(kernel.shape)
+    grey = np.pad(opponents(rgb)[0][0], pad, "symmetric")
+    shape = tuple(fft.next_fast_len(side, real=True) for side in grey.shape)
+    grey = np.pad(grey, [(0, n - side) for n, side in zip(shape, grey.shape, strict=True)], "edge")
+    blur = PeriodicBlur(kernel, shape)
+    bold, mild = (weight * (blur.roughness + 1e-3) for weight in _REGULARISATION)
+    gains = [1 - blur.transfer, blur.transfer.conj() / (blur.power + bold) - 1]
+    gains += [each / (blur.power + each) for each in (bold, mild)]
+    planes = backward(forward(grey) * np.array(gains), shape)
+    return planes[:, pad : pad + rgb.shape[1], pad : pad + rgb.shape[2]]
+
+
+def for_outline(
+    rgb: Array, filtered: Array, spreads: Array, xp: ModuleType = np
+) -> tuple[Array, Array, Array]:
+    """Those `for_map`, and the planes `under_kernel` with their energies and its two `spreads`."""
+    planes, cells, local = for_map(rgb, xp)
+    energies = _log(_in_cells(filtered**2, 0, xp), xp)
+    told = xp.log(spreads[..., None, None] + 0.5) - 1 + 0 * energies[..., :1, :, :]
+    planes = xp.concatenate([planes, compressed(filtered)], axis=-3)
+    return planes, xp.concatenate([cells, energies, told], axis=-3), local
 
 
 def for_scorer(picture: Array, result: Array, xp: ModuleType = np) -> tuple[Array, Array, Array]:

@@ -5,13 +5,14 @@ import pytest
 import skimage.data
 from scipy import ndimage
 
+import deblur
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.varying.outline import outline
+from deblur.imaging.estimation.outline import outline
+from deblur.imaging.picture.levels import Levels
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.pipeline import Pipeline
 from deblur.imaging.plan import make_plan
-from deblur.imaging.sensor.model import Sensor
 from deblur.imaging.settings import GivenPsf, Settings
 from deblur.imaging.tiling.workers import Workers
 
@@ -29,7 +30,7 @@ def photographed(ground):
 
 def shares_of(photo):
     raster = Raster(photo)
-    mask = outline(raster, Sensor.of(raster), DISK, BOX)
+    mask = outline(raster, Levels.of(raster), DISK, BOX)
     return Field(DISK[None, None], raster.size, mask).shares(*ALL)
 
 
@@ -49,6 +50,35 @@ def test_a_glint_leaves_no_hole():
     photo = photographed(skimage.data.gravel()[:160, :240])
     photo[78:81, 78:81] = 255
     assert (shares_of(photo)[70:90, 70:90] == 1).all()
+
+
+def test_a_moving_subject_is_outlined_to_within_two_pixels():
+    line, cover = psfs.motion(15, 30), INSIDE.astype(float)
+    light = ndimage.convolve(cover * SCENE, line)
+    light += (1 - ndimage.convolve(cover, line)) * skimage.data.gravel()[:160, :240]
+    raster = Raster(np.rint(light).astype(np.uint8)[..., None])
+    mask = outline(raster, Levels.of(raster), line, BOX)
+    wrong = (Field(line[None, None], raster.size, mask).shares(*ALL) > 0.5) != INSIDE
+    assert wrong.sum() < 2 * (2 * np.pi * 56)
+
+
+def test_a_subject_is_followed_far_beyond_its_box():
+    scene = np.tile(skimage.data.brick()[:96], 3).astype(float)
+    scene[:, :1400] = ndimage.convolve(scene, DISK)[:, :1400]
+    raster = Raster(np.rint(scene).astype(np.uint8)[..., None])
+    mask = outline(raster, Levels.of(raster), DISK, np.s_[16:80, 16:80])
+    shares = Field(DISK[None, None], raster.size, mask).shares(np.arange(96), np.arange(1536))
+    assert shares[:, :1380].mean() > 0.95
+    assert not shares[:, 1420:].any()
+
+
+def test_a_loosely_painted_mask_does_not_make_the_ground_ring():
+    ground = skimage.data.gravel()[:160, :240]
+    photo, painted = photographed(ground)[..., 0], ndimage.binary_dilation(INSIDE, iterations=14)
+    result = deblur.restore(photo, DISK, mask=painted.astype(float))
+    before, after = ((each - np.where(INSIDE, SCENE, ground))[painted] for each in (photo, result))
+    assert after.std() < 0.8 * before.std()
+    np.testing.assert_array_equal(result[~painted], photo[~painted])
 
 
 def test_the_noise_of_a_narrow_subject_is_its_own():
