@@ -29,6 +29,8 @@ _WIDEST_SPREAD = 7.5
 _STEADY = 0.6
 #: The error of a PSF that was given, if a trial shows that it is wrong.
 _DOUBTED_ERROR = 0.45
+#: What a trial adds to the log-odds of a tone curve.
+_ODDS_OF_A_DECIBEL = 4
 _NOWHERE = "no part of the region has the blur that was tried"
 #: Their zeros tell their size exactly, even where they promise little.
 _EXACT = ("disk", "motion")
@@ -181,3 +183,12 @@ def doubted(trial: Trial, given: BlurEstimate) -> BlurEstimate:
     rough = replace(given, psf_error=_DOUBTED_ERROR, notes=(_RIPPLES,))
     trusting, doubting = trial.gains([given, rough])
     return rough if doubting > trusting + _LEAST_GAIN else given
+
+
+def is_in_light(trial: Trial, found: BlurEstimate, odds: float) -> bool:
+    """Whether a blur acted on linear light. The picture's own log-`odds` leave that in doubt."""
+    stored, light = (
+        replace(trial, tuning=replace(trial.tuning, linear=linear)).gains([found])[0]
+        for linear in (False, True)
+    )
+    return odds + _ODDS_OF_A_DECIBEL * (light - stored) > 0

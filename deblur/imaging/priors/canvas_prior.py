@@ -38,6 +38,7 @@ class CanvasPrior(Prior):
     """A subclass calls `_decide` when it is made, and solves for the scene of one `TileData`."""
 
     allows_for_psf_error = True
+    learned: LearnedSolver | None
 
     @classmethod
     def bytes_per_pixel(cls, channels: int, tuning: Tuning) -> int:
@@ -101,9 +102,15 @@ class CanvasPrior(Prior):
             # A slanted blur couples the corners of the gap, and their errors ring far.
             filling = replace(filling, gap_turns=3 * filling.gap_turns + 2)
 
+        self.learned = None
+        if tuning.linear or LearnedSolver.suits(survey):
+            solver = LearnedSolver.of(survey, tuning)
+            self.odds_of_light = solver.odds_of_light
+            self.learned = solver if solver.is_needed(survey, tuning, is_exact=is_exact) else None
+
         # A wide blur leaves no fine detail, and a coarser grid is then cleaner and quicker.
         # A periodic picture of odd size has no half.
-        self.halvings, self.learned = 0, LearnedSolver.if_needed(survey, tuning, is_exact=is_exact)
+        self.halvings = 0
         most_halvings = 0 if is_exact or self.boundary == "periodic" else _MOST_HALVINGS
         while self.halvings < most_halvings and (
             survey.psf_downsampling > 2**self.halvings

@@ -123,6 +123,8 @@ class Prior(ABC):
     steps: int
     #: Whether the noise is independent for each sample, as no camera's is.
     has_plain_noise = False
+    #: As `LearnedSolver.odds_of_light`. They are infinite if the question does not arise.
+    odds_of_light = math.inf
     #: The curve from the light that was blurred to the stored values.
     tone: Tone = STRAIGHT
     #: Whether it restores by a blur map.

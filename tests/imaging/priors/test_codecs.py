@@ -67,7 +67,7 @@ def test_only_a_blurred_jpeg_has_coarse_colour():
 @pytest.mark.parametrize("boundary", ["unknown", "reflect", "periodic"])
 def test_a_jpeg_of_odd_size_loses_little_to_its_lighter_work(monkeypatch, boundary):
     photo = photograph(format="JPEG", quality=85, subsampling=0)[:-1, :-3]
-    monkeypatch.setattr(solver.LearnedSolver, "if_needed", lambda *_, **__: None)
+    monkeypatch.setattr(solver.LearnedSolver, "is_needed", lambda *_, **__: False)
     monkeypatch.setattr(AutoPrior, "is_scored", False)
     inner = np.s_[24:-24, 24:-24]
 

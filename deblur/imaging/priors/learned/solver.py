@@ -1,5 +1,6 @@
 """Deciding whether a picture is a camera's, and restoring its tiles by the network."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -39,6 +40,8 @@ class LearnedSolver:
     steps: int
     #: Whether the curvature was measured too poorly to rule a tone curve out.
     may_be_in_light: bool = False
+    #: The log-odds that the blur acted on light, unless the user has said.
+    odds_of_light: float = math.inf
 
     @classmethod
     def of(cls, survey: Survey, tuning: Tuning) -> Self:
@@ -47,11 +50,12 @@ class LearnedSolver:
         if len(survey.axes) not in (1, 3):
             meter = survey.sensor.meter([window[:1] for window in survey.windows], survey.psf)
         found = Conditions.of(survey.sensor, meter, survey.psf, scale)
-        linear, is_vague = tuning.linear, False
+        linear, is_vague, odds = tuning.linear, False, math.inf
         if linear is None:
             curvature, odds = _curvature(survey, found, scale), survey.odds_of_light
-            linear = odds + curvature.odds_of_light(survey.psf_error) > 0
             is_vague = odds > 0 and curvature.doubt > _VAGUE_BEND
+            odds += curvature.odds_of_light(survey.psf_error)
+            linear = odds > 0
         conditions = replace(
             found,
             tone=FILM if linear else STRAIGHT,
@@ -59,23 +63,20 @@ class LearnedSolver:
             luma_noise=found.luma_noise.times(1 / survey.strength),
             chroma_noise=found.chroma_noise.times(1 / survey.strength),
         )
-        return cls(conditions, scale, _FAST_STEPS if tuning.quality == "fast" else STEPS, is_vague)
+        steps = _FAST_STEPS if tuning.quality == "fast" else STEPS
+        return cls(conditions, scale, steps, is_vague, odds)
 
-    @classmethod
-    def if_needed(cls, survey: Survey, tuning: Tuning, *, is_exact: bool) -> Self | None:
-        """The solver, or None where patches do better: with no tone curve and an exact model.
+    def is_needed(self, survey: Survey, tuning: Tuning, *, is_exact: bool) -> bool:
+        """Not where patches do better: with no tone curve and an exact model.
 
         An exact prior states its own problem, and needs the network only to undo a tone curve.
         """
-        if not (tuning.linear or cls.suits(survey)):
-            return None
-        solver = cls.of(survey, tuning)
         # The network forgives an error in the PSF or the tone curve, and patches do not.
         is_rough = survey.psf_error and not survey.has_plain_noise
         # If no camera took a large picture, that is not worth three times the wait.
         is_worth_it = survey.is_photograph or not survey.is_large or tuning.quality == "best"
-        does_better = solver.may_be_in_light or (is_rough and is_worth_it)
-        return solver if solver.is_in_light or (does_better and not is_exact) else None
+        does_better = self.may_be_in_light or (is_rough and is_worth_it)
+        return self.is_in_light or bool(does_better and not is_exact)
 
     @staticmethod
     def suits(survey: Survey) -> bool:
