@@ -13,6 +13,7 @@ from deblur.imaging.decision.decide import (
     Question,
     decide,
     doubted,
+    doubts_tone_curve,
     for_subject,
     is_in_light,
     serves,
@@ -49,8 +50,6 @@ _TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
 _GRAIN = 0.25
 #: Under heavy grain and a PSF that was given, the scorer takes back so many times less.
 _GRAINY = 2
-#: Under an estimated PSF, a trial tells a tone curve better than log-odds below these do.
-_CLEAR_ODDS = 2
 _ONLY_AUTO = "which only the default prior undoes: --no-vary uses its typical kernel"
 _ONE_PSF = (
     "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
@@ -114,7 +113,7 @@ def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = 
     seen = Observation(raster, found.psf, sensor, counting=counting)
     if not (prior := prior_for(PRIORS[name], found, seen, settings)):
         return replace(plan, notes=(*plan.notes, _TOO_THIN))
-    if found.verdict != "given" and prior.is_scored and abs(prior.odds_of_light) < _CLEAR_ODDS:
+    if prior.is_scored and doubts_tone_curve(found, prior.odds_of_light):
         linear = is_in_light(trial, found, prior.odds_of_light)
         prior = prior_for(PRIORS[name], found, seen, replace(settings, linear=linear))
         assert prior

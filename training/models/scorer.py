@@ -61,6 +61,7 @@ _SOFT_BY_NATURE = replace(
 _ROWS = (
     (9, "given", _KNOWN),
     (3, "given", _PROGRAM),
+    (4, "given", TEXTBOOK),
     (1.5, "given", _LONG),
     (2, "given", _TRAILS),
     (1, "given", _PARTLY),
@@ -97,7 +98,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     for hypothesis in _hypotheses(source, shot, raster, sensor, random):
         if 1 < max(hypothesis.psf.shape) < 0.6 * min(raster.size):
             # A trial may compare both tone curves, so the scorer must know a wrong one.
-            linear = chance(random, 0.5) if chance(random, 0.25) else None
+            linear = chance(random, 0.5) if "given" not in source and chance(random, 0.25) else None
             tuning = Tuning(quality="fast" if chance(random, 0.05) else "default", linear=linear)
             truth, data, result, told = restored(shot.truth, raster, sensor, hypothesis, tuning)
             moved = truth if source in ("given", "map") else aligned(truth, data, result)

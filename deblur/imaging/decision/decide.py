@@ -29,8 +29,8 @@ _WIDEST_SPREAD = 7.5
 _STEADY = 0.6
 #: The error of a PSF that was given, if a trial shows that it is wrong.
 _DOUBTED_ERROR = 0.45
-#: What a trial adds to the log-odds of a tone curve.
-_ODDS_OF_A_DECIBEL = 4
+#: The log-odds of a tone curve that need no trial, and what a trial adds to lesser ones.
+_CLEAR_ODDS, _ODDS_OF_A_DECIBEL = 2, 4
 _NOWHERE = "no part of the region has the blur that was tried"
 #: Their zeros tell their size exactly, even where they promise little.
 _EXACT = ("disk", "motion")
@@ -183,6 +183,12 @@ def doubted(trial: Trial, given: BlurEstimate) -> BlurEstimate:
     rough = replace(given, psf_error=_DOUBTED_ERROR, notes=(_RIPPLES,))
     trusting, doubting = trial.gains([given, rough])
     return rough if doubting > trusting + _LEAST_GAIN else given
+
+
+def doubts_tone_curve(found: BlurEstimate, odds: float) -> bool:
+    """An estimated path mimics a curve's traces. Under a lens's blur, a trial cannot see them."""
+    is_path = found.verdict != "given" and found.spec.startswith(("shake", "motion"))
+    return is_path and abs(odds) < _CLEAR_ODDS
 
 
 def is_in_light(trial: Trial, found: BlurEstimate, odds: float) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from deblur.imaging.blur.psf import spreads
 from deblur.imaging.decision.evidence import (
     FIRM,
     LEAST_CAUTION,
@@ -12,6 +13,7 @@ from deblur.imaging.decision.evidence import (
     evidence_for,
     weighed,
 )
+from deblur.imaging.decision.scorer import WIDEST_SPREAD
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.decision.trial import UNCHANGED, Trial, is_heavy
 from deblur.imaging.estimation.hypothesis import NO_BLUR, Alternative, BlurEstimate
@@ -82,13 +84,13 @@ def _judged(
         if odds.blurred + (known or 0) < 0:
             continue
         found = proposer.estimate(proposal)
-        # The scorer underrates long paths and those with lamps, so their cepstral peaks count more.
         is_confirmed = proposal.is_path and found.has_cepstral_peaks and odds.blurred > FIRM
+        # The scorer reads a long path at a lower resolution, and underrates it.
+        is_long = is_confirmed and spreads(found.psf)[1] > WIDEST_SPREAD
         if is_confirmed and proposal.peaks > CLEAR_PEAKS and not tried:
-            return proposal, replace(found, trust=_FULL_TRUST)
+            return proposal, replace(found, trust=_FULL_TRUST if is_long else odds.trust)
         odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
-        trust = _FULL_TRUST if is_confirmed else odds.trust
-        tried.append((odds, proposal, replace(found, trust=trust)))
+        tried.append((odds, proposal, replace(found, trust=_FULL_TRUST if is_long else odds.trust)))
         if is_confirmed and odds.helps > FIRM:
             break
     if helpful := [each for each in tried if each[0].helps > 0 or known is not None]:

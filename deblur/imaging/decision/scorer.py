@@ -24,7 +24,7 @@ OUTPUTS = WEIGHTS + 1
 #: A squared error that is smaller, 50 dB, is not worth removing.
 INVISIBLE = 1e-5
 #: The picture is halved until the blur spreads less than this, so that its ripples are in sight.
-_WIDEST_SPREAD = 9
+WIDEST_SPREAD = 9
 #: Under a blur that spreads this far, clipped light thinner than so many pixels is a lamp's trail.
 _LEAST_TRAIL, _TRAIL_WIDTH, _CLIPPED = 2.5, 5, 0.99
 #: Fine detail within so many deviations of the noise is grain.
@@ -59,7 +59,7 @@ class Conditions:
 
     @property
     def halvings(self) -> int:
-        return max(math.ceil(math.log2(max(self.longest, 1) / _WIDEST_SPREAD)), 0)
+        return max(math.ceil(math.log2(max(self.longest, 1) / WIDEST_SPREAD)), 0)
 
     def numbers(self) -> Array:
         spreads = np.log(np.array([self.shortest, self.longest]) / 2**self.halvings + 0.5) - 1
