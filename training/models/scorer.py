@@ -50,6 +50,7 @@ _EDITED = replace(
     edits={**Mix().edits, "none": 0, "unsharp": 10, "enlarged": 9, "palette": 5, "denoised": 5},
     cameras={"program": 4, "reduced": 1, "film": 1},
 )
+_SHARPENED = replace(_EDITED, edits={"unsharp": 6, "webp": 1, "palette": 1}, widths=(4, 12))
 _SOFT_BY_NATURE = replace(
     _EDITED,
     scenes={"specimen": 4, "stars": 2, "chart": 2, "sky": 2, "page": 1, "fibres": 2},
@@ -76,6 +77,7 @@ _ROWS = (
     (10, "map", _DEEP),
     (12, "formulas", TEXTBOOK),
     (10, "formulas", _EDITED),
+    (10, "formulas", _SHARPENED),
     (5, "formulas", _SOFT_BY_NATURE),
     (8, "formulas", replace(_USUAL, widths=(4, 24))),
     (8, "search", replace(_USUAL, widths=(4, 32))),
@@ -206,7 +208,7 @@ def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
         "local error": (functional.avg_pool2d(kept, 4) + 4 * scorer.INVISIBLE).log().mean(),
         # Far more results are right in use than here, and most of all under a PSF that was given.
         "regret": (given_up * (1 + 0.5 * batch["told"][:, 2])).mean(),
-        "harm": 0.5 * (-gain).clamp(min=0).mean(),
+        "harm": (-gain).clamp(min=0).mean(),
         "cells": 0.08 * functional.smooth_l1_loss(*cells),
         "gain": 0.1 * functional.smooth_l1_loss(guessed_gain, gain.detach(), beta=0.5),
         "_restored": whole.mean(),

@@ -52,7 +52,7 @@ def one_kernel(
     has_failed = is_still and sharpness.shows_blur and found.psf.size == 1
     if has_failed and (paths := [p for p in propose() if p.is_path and p.has_cepstral_peaks]):
         best, found = _judged(trial, proposer, _ranked(paths, sharpness), known)
-    if bars := proposer.of_bars(found):
+    if (bars := proposer.of_bars(found)) and (found.verdict != "blurred" or trial.holds(bars)):
         found = replace(bars, trust=_FULL_TRUST)
     elif (page := proposer.of_print(found)) and trial.holds(page):
         found = page
