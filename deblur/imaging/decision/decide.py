@@ -143,8 +143,7 @@ def _streak(trial: Trial, mask: Array) -> BlurEstimate | None:
     """A scene's own stripes can pass for one, so it must hold up in a trial."""
     if not (found := streak_in(trial.sharpness.overview, mask)):
         return None
-    core = subject.core_of(trial.raster, mask, subject.box_of(mask, trial.raster.size))
-    return found if trial.within(core).holds(found) else None
+    return found if trial.holds(subject.within(found, mask, trial.raster.size)) else None
 
 
 def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimate:

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from deblur.imaging.blur.psf import spreads
 from deblur.imaging.decision.evidence import (
     FIRM,
@@ -52,7 +54,8 @@ def one_kernel(
     has_failed = is_still and sharpness.shows_blur and found.psf.size == 1
     if has_failed and (paths := [p for p in propose() if p.is_path and p.has_cepstral_peaks]):
         best, found = _judged(trial, proposer, _ranked(paths, sharpness), known)
-    if (bars := proposer.of_bars(found)) and (found.verdict != "blurred" or trial.holds(bars)):
+    bars = proposer.of_bars(found)
+    if bars and (found.verdict != "blurred" or np.argmax(trial.gains([found, bars]))):
         found = replace(bars, trust=_FULL_TRUST)
     elif (page := proposer.of_print(found)) and trial.holds(page):
         found = page
