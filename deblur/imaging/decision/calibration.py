@@ -27,21 +27,21 @@ CALIBRATION = Calibration(
 )
 #: For each measure of `evidence.py`, its weight in each part of `Weighed`.
 WEIGHTS = {
-    "constant": (0.0, -2.86, -5.89, 1.24),
-    "judge": (0.51, 0.47, 0.36, 0.0),
-    "cepstrum": (3.86, 2.57, 1.74, 0.0),
-    "spectrum of a path": (1.41, 2.75, 2.22, 0.0),
-    "spectrum with zeros": (4.84, 4.41, 3.25, -0.7),
-    "smooth spectrum": (1.67, 2.83, 1.47, 0.0),
+    "constant": (0.0, -2.86, -4.68, 1.7),
+    "judge": (0.51, 0.47, 0.45, 0.0),
+    "cepstrum": (3.86, 2.57, 1.81, 0.0),
+    "spectrum of a path": (1.41, 2.75, 2.34, 0.0),
+    "spectrum with zeros": (4.84, 4.41, 4.36, -1.37),
+    "smooth spectrum": (1.67, 2.83, 2.93, 0.0),
     "misfit": (0.5, 0.49, 0.09, 0.0),
-    "size": (-0.11, 0.29, -0.16, 0.0),
-    "softness": (0.0, 2.43, 1.51, 0.0),
-    "same kind as the map": (0.45, 0.36, 0.66, 0.0),
-    "wider than the map": (-0.66, 0.46, -0.24, 0.0),
-    "narrower than the map": (-0.79, -1.17, -1.31, 0.0),
-    "enlarged": (-0.63, -0.35, -0.61, 0.0),
-    "gain in the trial": (0.0, 0.0, 1.42, -0.06),
-    "kept in the trial": (0.0, 0.0, 3.17, 0.0),
+    "size": (-0.11, 0.29, -0.45, 0.0),
+    "softness": (0.0, 2.43, 1.12, 0.0),
+    "same kind as the map": (0.45, 0.36, 0.45, 0.0),
+    "wider than the map": (-0.66, 0.46, 0.05, 0.0),
+    "narrower than the map": (-0.79, -1.17, -0.91, 0.0),
+    "enlarged": (-0.63, -0.35, 0.18, 0.0),
+    "gain in the trial": (0.0, 0.0, 1.39, -0.29),
+    "kept in the trial": (0.0, 0.0, 2.43, 0.0),
 }
 #: For each measure of `fields.py`, its weight in the log-odds that the field does better.
 FIELD_WEIGHTS = {
