@@ -140,10 +140,11 @@ def _place_of(trial: Trial, psf: Array, mask: Array | None, box: Window | None) 
 
 
 def _streak(trial: Trial, mask: Array) -> BlurEstimate | None:
-    """A scene's own stripes can pass for one, so it must hold up in a trial."""
+    """A scene's own stripes can pass for one, so it must gain in a trial."""
     if not (found := streak_in(trial.sharpness.overview, mask)):
         return None
-    return found if trial.holds(subject.within(found, mask, trial.raster.size)) else None
+    (gain,) = trial.gains([subject.within(found, mask, trial.raster.size)])
+    return found if gain > CALIBRATION.subject_gain else None
 
 
 def _or_map(trial: Trial, found: BlurEstimate, least_gain: float) -> BlurEstimate:
@@ -185,9 +186,10 @@ def doubted(trial: Trial, given: BlurEstimate) -> BlurEstimate:
 
 
 def doubts_tone_curve(found: BlurEstimate, odds: float) -> bool:
-    """An estimated path mimics a curve's traces. Under a lens's blur, a trial cannot see them."""
+    """A moving subject shows too little of a curve. On whole frames, lamps mislead the trial."""
     is_path = found.verdict != "given" and found.spec.startswith(("shake", "motion"))
-    return is_path and abs(odds) < _CLEAR_ODDS
+    is_subject = found.field is not None and found.field.mask is not None
+    return is_path and is_subject and abs(odds) < _CLEAR_ODDS
 
 
 def is_in_light(trial: Trial, found: BlurEstimate, odds: float) -> bool:
