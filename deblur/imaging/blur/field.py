@@ -136,6 +136,11 @@ def in_cells(planes: Array, size: tuple[int, ...], rows: Array, columns: Array) 
     return planes
 
 
+def on_grid(planes: Array, cells: tuple[int, ...]) -> Array:
+    """Planes that divide a frame evenly, resampled to divide it into so many `cells`."""
+    return in_cells(planes, cells, *map(np.arange, cells))
+
+
 def places(pixels: Array, size: tuple[int, ...]) -> Array:
     """Pixels (row, column) as places: offsets from the frame's centre, in half diagonals."""
     return (2 * pixels + 1 - np.array(size)) / math.hypot(*size)

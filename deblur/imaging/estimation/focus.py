@@ -13,7 +13,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur import blur_map
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.blur_map import CELL, COSINE, LENGTH, SIZES, BlurMap, encoded, quantile
-from deblur.imaging.blur.field import Field, in_cells
+from deblur.imaging.blur.field import Field, on_grid
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.models import features
 from deblur.imaging.models.runtime import network
@@ -83,7 +83,7 @@ class MapReading:
         weights = self.edges * np.minimum(self.map.spread / 2**self.map.halvings, _CLEAR_SPREADS[0])
         if mask is None:
             return weights
-        return weights * in_cells(mask, weights.shape, *map(np.arange, weights.shape))
+        return weights * on_grid(mask, weights.shape)
 
     def hypothesis(self, mask: Array | None = None) -> BlurEstimate:
         spec = self.map.typical_spec(self.soft_edges(mask))
@@ -112,7 +112,7 @@ def _read_at_scales(rgb: Array, count: int) -> Array:
     if count == 1 or min(rgb.shape[1:]) < 2 * _LEAST_SIDE:
         return fine.planes
     cells = fine.planes.shape[1:]
-    planes = in_cells(_read_at_scales(zoom.halved(rgb), count - 1), cells, *map(np.arange, cells))
+    planes = on_grid(_read_at_scales(zoom.halved(rgb), count - 1), cells)
     coarse = BlurMap(planes, 1)
     share = np.interp(np.minimum(fine.spread, coarse.spread), _HANDOVER, (0, 1))
     direction = planes[COSINE:SIZES] / np.maximum(planes[LENGTH], 0.1)

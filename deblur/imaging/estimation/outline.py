@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.field import in_cells
+from deblur.imaging.blur.field import on_grid
 from deblur.imaging.estimation.focus import cells_in
 from deblur.imaging.models import bands, features
 from deblur.imaging.models.runtime import network
@@ -40,7 +40,7 @@ def outline(
     """
     cells = _Cells(raster, levels, kernel)
     mask = is_in_box = cells_in(box, raster.size, cells.shape)
-    is_marked = is_in_box if soft is None else _on_grid(soft, cells.shape) > 0
+    is_marked = is_in_box if soft is None else on_grid(soft, cells.shape) > 0
     depth = ndimage.distance_transform_cdt(np.pad(is_marked, 1))[1:-1, 1:-1]
     prior = np.interp(depth, (0, 1, 1 + depth.max() / 2), _PRIOR_ODDS)
     while cells.read(ndimage.binary_dilation(mask)):
@@ -57,15 +57,11 @@ def outline(
 def trimmed(raster: Raster, levels: Levels, kernel: Array, mask: Array) -> Array | None:
     """A painted `mask` without what it covers of a sharp ground, which would ring."""
     cells = _Cells(raster, levels, kernel)
-    cells.read(ndimage.binary_dilation(_on_grid(mask, cells.shape) > 0))
+    cells.read(ndimage.binary_dilation(on_grid(mask, cells.shape) > 0))
     is_sharp = ndimage.binary_propagation(cells.odds < _SHARP_ODDS, mask=cells.odds < 0)
     finer = max(mask.shape, cells.shape)
-    own = _on_grid(mask, finer) * _on_grid(np.float32(1) - is_sharp, finer)
+    own = on_grid(mask, finer) * on_grid(np.float32(1) - is_sharp, finer)
     return own if own.any() else None
-
-
-def _on_grid(plane: Array, cells: tuple[int, ...]) -> Array:
-    return in_cells(plane, cells, *map(np.arange, cells))
 
 
 class _Cells:

@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.blur.field import in_cells
+from deblur.imaging.blur.field import on_grid
 from deblur.imaging.estimation.focus import MapReading
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.search_step import near_zero
@@ -53,7 +53,7 @@ def _dips(grey: Array, mask: Array, angle: float, reach: int) -> Array:
     slopes = math.cos(angle) * across - math.sin(angle) * down
     # No one bright edge may decide, nor the rim, where the ground shows through.
     slopes /= np.sqrt(ndimage.gaussian_filter(slopes**2, 6) + 1e-6)
-    slopes *= in_cells(ndimage.grey_erosion(mask, 3), grey.shape, *map(np.arange, grey.shape))
+    slopes *= on_grid(ndimage.grey_erosion(mask, 3), grey.shape)
     shape = [fft.next_fast_len(side + reach) for side in grey.shape]
     lags = near_zero(fft.irfft2(abs(fft.rfft2(slopes, shape)) ** 2, shape), 2 * reach + 1)
     lags -= 0.8 * ndimage.gaussian_filter(lags, 3)
