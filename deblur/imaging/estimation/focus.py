@@ -123,15 +123,26 @@ def _read_at_scales(rgb: Array, count: int) -> Array:
 def _read(rgb: Array) -> Array:
     cells = [max(round(side / CELL), 1) for side in rgb.shape[1:]]
     padded = np.pad(rgb, [(0, 0), *((0, -side % _GRID) for side in rgb.shape[1:])], "symmetric")
-    planes = np.empty((blur_map.PLANES, *(n // CELL for n in padded.shape[1:])), np.float32)
+    planes = np.zeros((blur_map.PLANES, *(n // CELL for n in padded.shape[1:])), np.float32)
+    total = np.zeros_like(planes[0])
 
-    def read(core: Window) -> None:
-        wide, inner = widened(core, _MARGIN, padded.shape[1:])
-        own, within = ([slice(s.start // CELL, s.stop // CELL) for s in w] for w in (core, inner))
-        planes[:, *own] = network("blur_map")(*features.for_map(padded[:, *wide]))[0][:, *within]
+    def read(core: Window) -> tuple[list[slice], Array]:
+        wide, _ = widened(core, _MARGIN, padded.shape[1:])
+        answer = network("blur_map")(*features.for_map(padded[:, *wide]))[0]
+        return [slice(each.start // CELL, each.stop // CELL) for each in wide], answer
 
-    threads.mapped(read, list(product(*map(_cores, padded.shape[1:]))))
-    return planes[:, : cells[0], : cells[1]]
+    # Tiles can disagree on a smooth place, so each fades into the next.
+    for own, answer in threads.mapped(read, list(product(*map(_cores, padded.shape[1:])))):
+        weights = np.outer(*map(_fade, answer.shape[1:]))
+        planes[:, *own] += weights * answer
+        total[*own] += weights
+    return (planes / total)[:, : cells[0], : cells[1]]
+
+
+def _fade(cells: int) -> Array:
+    """Over the overlap at each end of a tile, and slight where its border misleads the network."""
+    depth = np.minimum(np.arange(cells), np.arange(cells)[::-1]) + 0.5
+    return (depth * CELL / (2 * _MARGIN)).clip(max=1) ** 3
 
 
 def _cores(side: int) -> list[slice]:
