@@ -9,6 +9,7 @@ from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import on_grid
 from deblur.imaging.estimation.focus import cells_in
+from deblur.imaging.estimation.subject import main_parts
 from deblur.imaging.models import bands, features
 from deblur.imaging.models.runtime import network
 from deblur.imaging.picture import zoom
@@ -47,10 +48,7 @@ def outline(
         # The network takes a cloud's fine detail for noise, but the subject shows what noise is.
         excess = np.maximum(cells.floors / np.median(cells.floors[is_in_box]), 1)
         misfit = _SAMPLES / 2 * (excess - 1 - np.log(excess)) * ~is_in_box
-        labels, count = ndimage.label(cells.odds + prior > misfit)
-        areas = np.bincount(labels[is_in_box], minlength=count + 1)
-        areas[0] = 0
-        mask = (areas > areas.max() / 10)[labels]
+        mask = main_parts(ndimage.label(cells.odds + prior > misfit)[0], is_in_box)
     return mask.astype(np.float32) if mask.any() else None
 
 

@@ -33,11 +33,15 @@ def in_box(reading: MapReading, box: Window) -> Array | None:
     spread, inside = reading.map.spread, cells_in(box, reading.size, reading.edges.shape)
     typical = quantile(spread, reading.edges * inside, 0.7)
     labels = _soft_parts(reading, typical / ALIKE, np.where(inside, np.inf, typical * ALIKE))
+    mask = main_parts(labels, inside)
+    return mask.astype(np.float32) if mask[inside].mean() >= 0.1 else None
+
+
+def main_parts(labels: Array, inside: Array) -> Array:
+    """The labelled parts that fill most of what is `inside`, as far as they go."""
     areas = np.bincount(labels[inside], minlength=labels.max() + 1)
     areas[0] = 0
-    if areas.max() < 0.1 * inside.sum():
-        return None
-    return (areas >= areas.max() / 10)[labels].astype(np.float32)
+    return (areas > areas.max() / 10)[labels]
 
 
 def soft_subject(reading: MapReading, sharpest: float) -> tuple[Array, float]:
