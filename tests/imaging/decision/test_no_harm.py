@@ -80,3 +80,13 @@ def test_lamps_far_above_white_do_not_hide_the_blur_of_the_rest():
     picture = np.random.default_rng(0).normal(blurred, 0.001 + 0.004 * blurred).astype("f")
     truth, *shown = (x.clip(0, 1) ** (1 / 2.2) for x in (scene, picture, deblur.restore(picture)))
     assert psnr(shown[1], truth) > psnr(shown[0], truth) + 1
+
+
+def test_a_defocused_tower_is_not_taken_for_a_bar_code():
+    scene = skimage.data.rocket()
+    picture = soft(scene, deblur.make_psf("disk:6:0"), seed=1)
+    truth, picture = (
+        np.rint(255 * (each[68:276, 246:454] / 255) ** 0.45).astype(np.uint8)
+        for each in (scene, picture)
+    )
+    assert score(deblur.restore(picture), truth) > score(picture, truth)
