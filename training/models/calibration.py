@@ -21,7 +21,7 @@ from training.simulation.scenes import Scenes, split
 from training.simulation.shots import Mix, Shot, shoot
 
 _SIDE, _TRIED_SIDE = 384, 256
-#: The shares of blurred pictures that are left unsearched, of paths that are taken for lenses, and
+#: The shares of blurred pictures that are left unsearched, of paths that are not sought, and
 #: of soft grounds that are taken for subjects.
 _UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.03
 #: The share of its trials in which a map harms by this many decibels, or changes what is sharp.
@@ -64,9 +64,11 @@ def refitted(
     """On the photographs that are kept for validation."""
     scenes = Scenes(split(photographs)[1])
 
-    def pictures(blurs: Shares, count: int) -> Iterator[Sharpness]:
+    def pictures(
+        blurs: Shares, count: int, widths: tuple[int, int] = (6, 40)
+    ) -> Iterator[Sharpness]:
         edits = {"none": 10, "second jpeg": 1, "unsharp": 1}
-        mix = Mix(_SCENES, blurs, edits=edits, widths=(6, 40), reduced=0)
+        mix = Mix(_SCENES, blurs, edits=edits, widths=widths, reduced=0)
         return (
             Sharpness(Raster(shoot(scenes, _SIDE, random, mix).samples())) for _ in range(count)
         )
@@ -84,12 +86,14 @@ def refitted(
         (each.softness, each.motion_share) for each in pictures({"shake": 3, "line": 1}, batch)
     ]
     lenses = [(each.softness, each.motion_share) for each in pictures({"lens": 1}, batch // 2)]
+    long = [each.edge_strength for each in pictures({"shake": 3, "line": 1}, batch, (30, 100))]
     behind = of_subjects({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
     in_front, moved = np.quantile(behind, 1 - _NO_SUBJECT, 0).round(2).tolist()
     unwanted = map(subject_gain, pictures({"soft ground": 1, "none": 3}, 4 * batch))
     found = Calibration(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
+        plainly_smooth=round(float(np.quantile(long, _NO_PATH)), 2),
         in_front=in_front,
         moved=moved,
         map_gain=round(map_gain(scenes, random, 2 * batch), 2),

@@ -76,7 +76,7 @@ def rivals(scenes: Scenes, random: Random) -> list[Example]:
     regions = read_regions(raster, trial.sensor, wide=True)
     if regions is None or trial.sharpness.is_plainly_sharp:
         return []
-    proposer, widest = Proposer(regions, "auto", None), PsfSearch().widest_in(raster.size)
+    proposer, widest = Proposer(regions, "auto"), PsfSearch().widest_in(raster.size)
 
     def example(proposal: Proposal) -> Example:
         found = proposer.estimate(proposal)

@@ -36,6 +36,7 @@ from training.simulation.scenes import Scenes
 from training.simulation.shots import TEXTBOOK, Mix, Shot, shoot
 
 _SIDE, _LONG_SIDE, _CROP = 256, 384, 224
+_SHARPENED_SHARE = 0.1
 _BLURRED = {**Mix().blurs, "none": 0, "shake": 70, "line": 16, "lens": 36}
 _USUAL = Mix(widths=(5, 48), reduced=0.03)
 _KNOWN = replace(_USUAL, blurs=_BLURRED)
@@ -50,7 +51,11 @@ _EDITED = replace(
     edits={**Mix().edits, "none": 0, "unsharp": 10, "enlarged": 9, "palette": 5, "denoised": 5},
     cameras={"program": 4, "reduced": 1, "film": 1},
 )
-_SHARPENED = replace(_EDITED, edits={"unsharp": 6, "webp": 1, "palette": 1}, widths=(4, 12))
+_SHARPENED = replace(_EDITED, edits={"unsharp": 6, "webp": 2, "palette": 1}, widths=(4, 12))
+_SHARPENED_PATH = replace(_SHARPENED, blurs={"line": 1, "shake": 1}, widths=(7, 24))
+_MILD = replace(TEXTBOOK, widths=(4, 9))
+_SHARP = replace(_USUAL, scenes={"photograph": 1}, blurs={"none": 2, "receding": 1}, widths=(4, 8))
+_GRAINY = replace(_KNOWN, cameras={"film": 1}, edits={"none": 1})
 _SOFT_BY_NATURE = replace(
     _EDITED,
     scenes={"specimen": 4, "stars": 2, "chart": 2, "sky": 2, "page": 1, "fibres": 2},
@@ -64,24 +69,28 @@ _ROWS = (
     (3, "given", _PROGRAM),
     (4, "given", TEXTBOOK),
     (1.5, "given", _LONG),
-    (2, "given", _TRAILS),
+    (3, "given", _TRAILS),
     (1, "given", _PARTLY),
+    (2, "given", _GRAINY),
     (4, "given wrongly", _USUAL),
     (7, "imitated", _KNOWN),
     (2, "imitated", _PROGRAM),
     (3, "imitated", _LONG),
     (2, "imitated", _TRAILS),
     (1, "imitated", _PARTLY),
+    (4, "imitated", _SHARPENED_PATH),
     (3, "mistaken", _USUAL),
     (0.5, "mistaken", _LONG),
     (10, "map", _DEEP),
-    (12, "formulas", TEXTBOOK),
+    (8, "formulas", TEXTBOOK),
     (10, "formulas", _EDITED),
-    (10, "formulas", _SHARPENED),
+    (20, "formulas", _SHARPENED),
+    (6, "formulas", _MILD),
+    (8, "formulas", _SHARP),
     (5, "formulas", _SOFT_BY_NATURE),
     (8, "formulas", replace(_USUAL, widths=(4, 24))),
-    (8, "search", replace(_USUAL, widths=(4, 32))),
-    (6, "search", _EDITED),
+    (5, "search", replace(_USUAL, widths=(4, 32))),
+    (4, "search", _EDITED),
 )
 
 
@@ -100,7 +109,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     for hypothesis in _hypotheses(source, shot, raster, sensor, random):
         if 1 < max(hypothesis.psf.shape) < 0.6 * min(raster.size):
             # A trial may compare both tone curves, so the scorer must know a wrong one.
-            linear = chance(random, 0.5) if "given" not in source and chance(random, 0.25) else None
+            linear = chance(random, 0.5) if "given" not in source and chance(random, 0.1) else None
             tuning = Tuning(quality="fast" if chance(random, 0.05) else "default", linear=linear)
             truth, data, result, told = restored(shot.truth, raster, sensor, hypothesis, tuning)
             moved = truth if source in ("given", "map") else aligned(truth, data, result)
@@ -143,7 +152,7 @@ def _proposed(raster: Raster, sensor: Sensor, *, may_search: bool) -> Iterator[B
     sharpness = Sharpness(raster, sensor.glare)
     if sharpness.is_plainly_sharp or not (regions := read_regions(raster, sensor)):
         return
-    proposer = Proposer(regions, "auto", None)
+    proposer = Proposer(regions, "auto")
     proposals = proposer.proposals(raster.size[0] // 4, is_still=not may_search)
     for proposal in proposals[:3]:
         if weighed(evidence_for(proposal, sharpness, UNCHANGED)).blurred > -TOLD:
@@ -180,13 +189,24 @@ def _varied(batch: Batch) -> list[Tensor]:
     return [*(each[..., :_CROP, :_CROP] for each in planes), errors]
 
 
+def _sharpened(pair: list[Tensor], told: Tensor) -> list[Tensor]:
+    """An unsharp mask over a few pictures and their results. The same scene with and without its
+    halos teaches the scorer to look for those, and not to learn the scene."""
+    is_blind_kernel = (told[:, [2, 4, 5]] < 0).all(1)
+    is_chosen = is_blind_kernel & (torch.rand_like(told[:, 0]) < _SHARPENED_SHARE)
+    amounts = (is_chosen * (0.3 + torch.rand_like(told[:, 0])))[:, None, None, None]
+    levels = int(torch.randint(1, 3, ()))
+
+    def sharpened(planes: Tensor) -> Tensor:
+        smooth = planes
+        for step in (bands.reduced,) * levels + (bands.expanded,) * levels:
+            smooth = step(smooth, torch)
+        return (planes + amounts * (planes - smooth)).clamp(0, 1)
+
+    return list(map(sharpened, pair))
+
+
 def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
-    picture, result, truth, errors = _varied(batch)
-    told = batch["told"][..., None, None].expand(-1, -1, *errors.shape[2:])
-    planes, cells, spectra = features.for_scorer(picture, result, torch)
-    found = answer(network, planes, torch.cat([cells, told], 1), spectra)
-    weights = scorer.weights_of(found[:, : scorer.WEIGHTS], torch)
-    change = bands.weighted_colours(result - picture, weights, torch)
 
     def in_cells(differences: Tensor) -> Tensor:
         return functional.avg_pool2d(differences.square().mean(1), scorer.CELL)
@@ -194,10 +214,18 @@ def losses(network: Scorer, batch: Batch) -> dict[str, Tensor]:
     def decibels(cells: Tensor) -> Tensor:
         return 10 * (cells.mean((1, 2)) + scorer.INVISIBLE).log10()
 
+    plain, result, truth, errors = _varied(batch)
+    picture, result = _sharpened([plain, result], batch["told"])
+    before = (errors[:, 0] + in_cells(picture - truth) - in_cells(plain - truth)).clamp(min=0)
+    told = batch["told"][..., None, None].expand(-1, -1, *errors.shape[2:])
+    planes, cells, spectra = features.for_scorer(picture, result, torch)
+    found = answer(network, planes, torch.cat([cells, told], 1), spectra)
+    weights = scorer.weights_of(found[:, : scorer.WEIGHTS], torch)
+    change = bands.weighted_colours(result - picture, weights, torch)
     kept = in_cells(picture + change - truth)
     kept = kept + errors[:, 1].lerp(errors[:, 2], weights[:, 0].clamp(0, 1))
-    gain = decibels(errors[:, 0]) - decibels(kept)
-    whole = decibels(errors[:, 0]) - decibels(in_cells(result - truth) + errors[:, 2])
+    gain = decibels(before) - decibels(kept)
+    whole = decibels(before) - decibels(in_cells(result - truth) + errors[:, 2])
     given_up = (whole - gain).clamp(min=0)
     guessed = scorer.errors_of(found[:, -1], torch)
     guessed_gain = decibels(guessed + in_cells(change.detach())) - decibels(guessed)

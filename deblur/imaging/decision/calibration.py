@@ -9,6 +9,8 @@ class Calibration:
     plainly_sharp: float
     #: Under this `motion_share`, the blur is a lens's.
     plainly_still: float
+    #: Under this `edge_strength`, nothing could show a path.
+    plainly_smooth: float
     #: The evidence that a soft part stands in front, and that a part has moved.
     in_front: float
     moved: float
@@ -20,6 +22,7 @@ class Calibration:
 CALIBRATION = Calibration(
     plainly_sharp=0.34,
     plainly_still=0.12,
+    plainly_smooth=0.19,
     in_front=0.37,
     moved=0.53,
     map_gain=0.71,

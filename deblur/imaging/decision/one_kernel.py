@@ -41,7 +41,7 @@ def one_kernel(
     if asked.family != "auto":
         # Nothing else needs the map, so the rest of the frame is not read.
         trial, known = replace(trial, raster=part_of(trial.raster, regions.window)), TOLD
-    proposer = Proposer(regions, asked.family, trial.sensor.stated_noise)
+    proposer = Proposer(regions, asked.family)
     sharpness, widest = trial.sharpness, asked.widest_in(trial.raster.size)
     propose = partial(proposer.proposals, widest, many=asked.alternatives, thorough=thorough)
     is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives

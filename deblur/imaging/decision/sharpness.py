@@ -120,9 +120,14 @@ class Sharpness:
         return self.typical_spread < subject.ALIKE * spread
 
     @property
+    def edge_strength(self) -> float:
+        """From 0 to 1, where the edges are densest."""
+        return float(self.overview.pooled[1].max())
+
+    @property
     def has_edges(self) -> bool:
         """With no clear edge, the map only guesses whether a scene is soft by nature."""
-        return bool(self.overview.pooled[1].max() > _CLEAR_EDGES)
+        return self.edge_strength > _CLEAR_EDGES
 
     @property
     def is_plainly_sharp(self) -> bool:
@@ -155,7 +160,9 @@ class Sharpness:
 
     @property
     def is_still(self) -> bool:
-        return self.motion_share < CALIBRATION.plainly_still
+        """Whether no path is worth seeking. Among smooth gradients, any would seem a gain."""
+        is_smooth = self.edge_strength < CALIBRATION.plainly_smooth
+        return is_smooth or self.motion_share < CALIBRATION.plainly_still
 
     @cached_property
     def soft_subject(self) -> Array | None:

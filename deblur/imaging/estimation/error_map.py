@@ -3,7 +3,7 @@
 They are the squared error before and after restoring, and the width of the true blur.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -35,11 +35,6 @@ class ErrorMap:
     def spread(self, share: float) -> float:
         """The spread that this share of the edges stays within."""
         return float(np.quantile(self.spreads, share, weights=self.edges, method="inverted_cdf"))
-
-    def above_grain(self) -> Self:
-        """With each cell's contrast less the median, so that an empty sky's grain has no weight."""
-        floor = np.median(self.edges[self.edges > 0])
-        return replace(self, edges=(self.edges - floor).clip(1e-6 * floor))
 
 
 def cells(plane: Array) -> Array:

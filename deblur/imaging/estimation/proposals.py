@@ -10,8 +10,6 @@ from deblur.choices import Family
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.estimation import shake, two_tones
 from deblur.imaging.estimation.cepstrum import Cepstrum
-from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, EdgeWidth
-from deblur.imaging.estimation.edges import Edges
 from deblur.imaging.estimation.families import Candidate, Families
 from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
 from deblur.imaging.estimation.judge import Judge
@@ -27,7 +25,6 @@ from deblur.imaging.estimation.search_step import Reading
 from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur_kernels import threads
 
-_MOST_NOISE = 0.03
 #: Kernels are judged at the level where they are no wider than most that the judge has seen.
 _JUDGED_WIDTH, _JUDGED_SIDE = 30, 352
 #: A kernel that spreads less is no blur.
@@ -38,10 +35,8 @@ _FIRM_GAIN = 1.5
 _LEAST_PEAKS = 0.15
 #: A path that explains a share between these is there, but may have been found only roughly.
 _FAINT_PEAKS, CLEAR_PEAKS = 0.05, 0.6
-#: A picture is plainly sharp if its edges spread less than this, they are steep, and little clips.
-_CRISP_SPREAD, _FEW_CLIPPED = 0.8, 0.002
-#: Where more than this clips, the white is paper or sky and no lamp.
-_MOSTLY_CLIPPED = 0.2
+#: Between these shares of a frame, what clips may be lamps. More is paper or sky.
+_LAMPS, _LAMP_SIDE = (0.001, 0.2), 512
 #: The error of a kernel that was fitted to print or bars.
 _TWO_TONE_ERROR = 0.03
 
@@ -68,9 +63,7 @@ class Proposal:
 
 
 class Proposer:
-    """The noise is fitted along with the blur, unless it was stated."""
-
-    def __init__(self, regions: Regions, family: Family, noise: float | None) -> None:
+    def __init__(self, regions: Regions, family: Family) -> None:
         self._family, self._regions = family, regions
         self._orientation = Orientation.of(regions.detail[0])
         self._pyramid = Pyramid(self._orientation.turned(regions))
@@ -78,16 +71,6 @@ class Proposer:
         self._families = Families(self._fitter)
         self._formulas = self._families.parametric()
         self.formula_spread = psfs.spreads(self._formulas[0].kernel)[1]
-        level = self._formulas[0].fit.noise if noise is None else noise / regions.contrast
-        self._edges = Edges(regions.patches, min(level, _MOST_NOISE))
-        self._edge_width = blur_width = EdgeWidth.of(self._pyramid)
-        # Grain and the trails of lamps are as crisp as any edge.
-        may_mislead = blur_width.spread > PLAIN_SPREAD or blur_width.clipped > _FEW_CLIPPED
-        self._has_sharp_edges = self._edges.are_steep and not may_mislead
-        # Only then may a rough path compete.
-        self._is_soft = self._edges.are_mild_one_way or (
-            blur_width.is_blurred and not self._has_sharp_edges
-        )
         self._detail, self._clipped = regions.detail
         self._cepstrum: Cepstrum | None = None
 
@@ -127,8 +110,7 @@ class Proposer:
 
     def of_bars(self, found: BlurEstimate) -> BlurEstimate | None:
         """The motion of a bar code, if it explains the bars far better than what was `found`."""
-        # A code may have moved before a sharp ground.
-        if self._family not in ("auto", "motion") or self._edges.are_steep:
+        if self._family not in ("auto", "motion"):
             return None
         spec, lead = two_tones.bar_motion(self._detail, self._clipped, found.psf)
         if lead <= two_tones.LEAST_LEAD:
@@ -150,17 +132,12 @@ class Proposer:
         return BlurEstimate(psfs.from_spec(spec), spec, "blurred", _TWO_TONE_ERROR)
 
     def _may_be_shaken(self) -> bool:
-        """Not if it is plainly sharp, or if the spectrum and the judge are sure of a formula."""
-        if self._has_sharp_edges and self._edge_width.spread < _CRISP_SPREAD:
-            return False
+        """Not if the spectrum and the judge are sure of a formula."""
         best = self._formulas[0]
         is_sure = best.explained >= 1 / 2 and best.family != "elliptical"
         return not is_sure or self._judged([best])[0].gain < _FIRM_GAIN
 
     def _paths(self, widest: int, effort: shake.Effort) -> list[Candidate]:
-        # Among smooth gradients, the judge takes any wide kernel for a gain.
-        if self._edges.are_absent or self._edges.are_stripes:
-            return []
         self._cepstrum = Cepstrum.of(self._pyramid, widest)
         paths = shake.shake_paths(self._pyramid, self._cepstrum, widest, effort)
         found = self._varied(paths, self._pyramid, self._orientation, effort)
@@ -182,15 +159,14 @@ class Proposer:
         """The variant of each path that best fits the spectrum."""
         found = []
         for path in paths:
-            if self._is_soft or path.downsampling == paths[0].downsampling:
-                kernels = map(turn.undone, shake.variants(pyramid, path.kernel, effort))
-                best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
-                found.append(replace(best, earlier_gain=path.gain, downsampling=path.downsampling))
+            kernels = map(turn.undone, shake.variants(pyramid, path.kernel, effort))
+            best = max(map(self._families.free_form, kernels), key=lambda each: each.gain)
+            found.append(replace(best, earlier_gain=path.gain, downsampling=path.downsampling))
         return found
 
     def _trails(self, widest: int, effort: shake.Effort) -> list[Candidate]:
         """The path that lamps have drawn, as it is and after the search has been over it."""
-        has_lamps = _FEW_CLIPPED / 2 < self._edge_width.clipped < _MOSTLY_CLIPPED
+        has_lamps = _LAMPS[0] < self._pyramid.frame(0, 1, _LAMP_SIDE).saturated.mean() < _LAMPS[1]
         trail = common_trail(self._orientation.applied(self._detail), widest) if has_lamps else None
         if trail is None:
             return []

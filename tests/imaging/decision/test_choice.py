@@ -12,10 +12,7 @@ from scipy import ndimage, signal
 from benchmarks.blurred_cases import hand_path
 from benchmarks.simulated_cameras import CAMERAS
 from deblur.imaging.blur import psf
-from deblur.imaging.estimation.edge_width import SOFT_SPREAD, EdgeWidth
 from deblur.imaging.estimation.psf_search import PsfSearch
-from deblur.imaging.estimation.pyramid import Pyramid
-from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.plan import decided
 from deblur.imaging.sensor.model import Sensor
@@ -128,20 +125,10 @@ def test_grain_does_not_hide_a_long_path():
     soft = signal.fftconvolve(skimage.data.coffee()[:, 80:500, 1] / 255, path / path.sum(), "valid")
     grain = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(soft.shape), 0.7)
     picture = stored(soft + 0.12 * grain)
-    raster = Raster(picture[..., None])
-    width = EdgeWidth.of(Pyramid(read_regions(raster, Sensor.of(raster))))
-    assert width.near < SOFT_SPREAD < width.far
     assert estimate(picture).verdict != "sharp"
     kernels = (estimate(picture, "shake").psf, path)
     found, true = (ndimage.gaussian_filter(np.pad(each, 6), 2) for each in kernels)
     assert likeness(found, true) > 0.7
-
-
-@pytest.mark.parametrize(("side", "is_blurred"), [(1, False), (15, True)])
-def test_the_grain_of_an_empty_sky_does_not_outvote_the_edges(side, is_blurred):
-    path = hand_path(side) if is_blurred else psf.box(side)
-    raster = Raster(CAMERAS["night"](skimage.data.rocket() / 255, path, np.random.default_rng(0)))
-    assert EdgeWidth.of(Pyramid(read_regions(raster, Sensor.of(raster)))).is_blurred == is_blurred
 
 
 def test_a_shaken_page_is_found():

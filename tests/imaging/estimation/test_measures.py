@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 import skimage.data
-from scipy import ndimage, signal
+from scipy import signal
 
-from deblur.imaging.blur import psf
-from deblur.imaging.estimation.edges import Edges
 from deblur.imaging.estimation.regions import read_regions, richest
 from deblur.imaging.estimation.spectral_fit import Fitter
 from deblur.imaging.estimation.spectrum import Spectrum
@@ -23,13 +21,6 @@ def test_filtered_white_noise_has_the_power_of_its_kernel():
     np.testing.assert_allclose(spectrum.of_kernel(kernel), exact**2, atol=0.005)
     ratio = np.exp(spectrum.log_power) / (0.1**2 * spectrum.noise * exact**2)
     assert ratio.mean() == pytest.approx(1, abs=0.03)
-
-
-@pytest.mark.parametrize(("spec", "length"), [("gaussian:2", 5.2), ("motion:9:45", 9)])
-def test_a_blurred_circle_is_as_steep_as_a_ramp_of_the_kernels_width(spec, length):
-    circle = np.hypot(*(np.indices((400, 400)) - 199.5)) < 170
-    edges = Edges([ndimage.convolve(circle.astype(np.float32), psf.from_spec(spec))], noise=0)
-    assert edges.steepness.min() == pytest.approx(1 / length, abs=0.03)
 
 
 def test_the_richest_part_has_edges_in_every_direction():

@@ -12,7 +12,6 @@ import numpy as np
 from deblur.arrays import Array
 from deblur.imaging.blur import psf as psfs
 from deblur.imaging.blur.field import Field
-from deblur.imaging.estimation.edge_width import PLAIN_SPREAD, SOFT_SPREAD
 from deblur.imaging.estimation.error_map import ErrorMap
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.kernels import width_of
@@ -26,6 +25,8 @@ from deblur.imaging.estimation.varying.patches import Sampler
 _ROLL_NATS, _LENS_NATS = 2.7, 3
 #: The worst patch's gain that confirms a uniform path, and that below which a short one is suspect.
 _AMPLE_GAIN, _SCANT_GAIN, _SHORT = 2.5, 0.75, 40
+#: Edges that spread further than the first look soft, and than the second plainly blurred.
+_SOFT_SPREAD, _PLAIN_SPREAD = 1.1, 1.6
 #: A path that the judge gives less is not worth polishing.
 _LEAST_GAIN = 0.3
 #: The error to allow for in each kind of field.
@@ -88,9 +89,9 @@ def _may_roll(sampler: Sampler, search: turning.Search, uniform: BlurEstimate, w
         evidence = search.evidence_of_roll(2 * width, 3, thorough=False)
     else:
         spread = _spread(sampler)
-        if spread <= SOFT_SPREAD:
+        if spread <= _SOFT_SPREAD:
             return False
-        if has_failed and spread > PLAIN_SPREAD:
+        if has_failed and spread > _PLAIN_SPREAD:
             return True
         evidence = search.evidence_of_roll(widest, 5, thorough=True)
     return any(nats >= _ROLL_NATS for nats in evidence)
