@@ -23,14 +23,14 @@ from deblur.imaging.sensor.model import Sensor
 from training.simulation.chance import Random, chance, log_uniform
 from training.simulation.results import aligned, restored
 from training.simulation.scenes import Scenes
-from training.simulation.shots import TEXTBOOK, Mix, Shot, shoot
+from training.simulation.shots import EDITED, TEXTBOOK, Mix, Shot, shoot
 
 _BLURS = {"none": 16, "soft ground": 9, "pan": 2, "receding": 6, "shake": 19, "line": 11}
 _BLURS |= {"roll": 2, "lens": 36, "missed focus": 8, "soft subject": 2, "moving subject": 1}
 _EDITS = {**Mix().edits, "none": 50, "enlarged": 8, "unsharp": 8, "palette": 4}
 _USUAL = Mix(blurs=_BLURS, cameras={**Mix().cameras, "program": 42, "film": 8}, edits=_EDITS)
 _LONG, _LONG_SHARE = replace(_USUAL, blurs={"shake": 5, "line": 1}, widths=(25, 80)), 0.11
-_TEXTBOOK_SHARE = 0.15
+_EDITED_SHARE, _TEXTBOOK_SHARE = 0.2, 0.2
 #: A picture is blurred if all but a twentieth of it spreads further than this.
 _VISIBLE = 0.72
 #: Kernels are ranked by their gains with this share of the scorer's doubt heeded.
@@ -58,6 +58,8 @@ def _shot(scenes: Scenes, random: Random) -> Shot:
     side = 8 * int(log_uniform(random, 26, 44))
     if chance(random, _LONG_SHARE):
         return shoot(scenes, 512, random, replace(_LONG, reduced=0))
+    if chance(random, _EDITED_SHARE):
+        return shoot(scenes, side, random, EDITED)
     if chance(random, _TEXTBOOK_SHARE):
         return shoot(scenes, side, random, TEXTBOOK)
     return shoot(scenes, side, random, replace(_USUAL, widths=(4, side / 9), reduced=0.02))

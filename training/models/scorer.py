@@ -33,7 +33,7 @@ from training.simulation.chance import Random, chance, log_uniform
 from training.simulation.kernels import estimate_of, mistaken
 from training.simulation.results import aligned, restored
 from training.simulation.scenes import Scenes
-from training.simulation.shots import TEXTBOOK, Mix, Shot, shoot
+from training.simulation.shots import EDITED, TEXTBOOK, Mix, Shot, shoot
 
 _SIDE, _LONG_SIDE, _CROP = 256, 384, 224
 _SHARPENED_SHARE = 0.1
@@ -45,19 +45,13 @@ _PROGRAM = replace(_KNOWN, cameras={"program": 1}, edits={"none": 1}, grey=0.5, 
 _TRAILS = replace(_LONG, scenes={"night": 5, "stars": 1}, widths=(14, 50))
 _PARTLY = replace(_USUAL, blurs={"soft ground": 3, "pan": 1}, widths=(6, 24))
 _DEEP = replace(_USUAL, blurs={**LAYERED, "receding": 25, "lens": 14}, widths=(5, 30))
-_EDITED = replace(
-    TEXTBOOK,
-    blurs={"formula": 6, "line": 2, "none": 1},
-    edits={**Mix().edits, "none": 0, "unsharp": 10, "enlarged": 9, "palette": 5, "denoised": 5},
-    cameras={"program": 4, "reduced": 1, "film": 1},
-)
-_SHARPENED = replace(_EDITED, edits={"unsharp": 6, "webp": 2, "palette": 1}, widths=(4, 12))
+_SHARPENED = replace(EDITED, edits={"unsharp": 6, "webp": 2, "palette": 1}, widths=(4, 12))
 _SHARPENED_PATH = replace(_SHARPENED, blurs={"line": 1, "shake": 1}, widths=(7, 24))
 _MILD = replace(TEXTBOOK, widths=(4, 9))
 _SHARP = replace(_USUAL, scenes={"photograph": 1}, blurs={"none": 2, "receding": 1}, widths=(4, 8))
 _GRAINY = replace(_KNOWN, cameras={"film": 1}, edits={"none": 1})
 _SOFT_BY_NATURE = replace(
-    _EDITED,
+    EDITED,
     scenes={"specimen": 4, "stars": 2, "chart": 2, "sky": 2, "page": 1, "fibres": 2},
     blurs={"lens": 3, "none": 1},
     edits={"none": 3, "stretched": 2, "enlarged": 1},
@@ -83,14 +77,14 @@ _ROWS = (
     (0.5, "mistaken", _LONG),
     (10, "map", _DEEP),
     (8, "formulas", TEXTBOOK),
-    (10, "formulas", _EDITED),
+    (10, "formulas", EDITED),
     (20, "formulas", _SHARPENED),
     (6, "formulas", _MILD),
     (8, "formulas", _SHARP),
     (5, "formulas", _SOFT_BY_NATURE),
     (8, "formulas", replace(_USUAL, widths=(4, 24))),
     (5, "search", replace(_USUAL, widths=(4, 32))),
-    (4, "search", _EDITED),
+    (4, "search", EDITED),
 )
 
 
@@ -251,4 +245,6 @@ def graphs(network: Scorer) -> Graphs:
     return {"scorer": (network, tuple(torch.randn(1, *shape) for shape in shapes))}
 
 
-RECIPE = Recipe(Scorer, examples, losses, graphs, 18_000, 8, 0, pool=5400, rate=0.001, first=5400)
+RECIPE = Recipe(
+    Scorer, examples, losses, graphs, 50_000, 8, 0.25, pool=9000, rate=0.0006, first=5400
+)

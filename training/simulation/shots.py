@@ -49,6 +49,13 @@ class Mix:
 
 #: People try a photograph that they have blurred by a formula.
 TEXTBOOK = Mix({"photograph": 1}, {"formula": 1}, {"program": 1}, {"none": 1}, (4, 16), 0, 0.4)
+#: Or one that has been edited since.
+EDITED = replace(
+    TEXTBOOK,
+    blurs={"formula": 6, "line": 2, "none": 1},
+    edits={**_EDITS, "none": 0, "unsharp": 10, "enlarged": 9, "palette": 5, "denoised": 5},
+    cameras={"program": 4, "reduced": 1, "film": 1},
+)
 
 
 @dataclass(frozen=True)
