@@ -18,13 +18,14 @@ SUFFIX, VERSIONS = ".npz", (1, 2)
 MAX_FIELD_BYTES = 256_000_000
 _MOST_NODES, _MOST_HALVINGS = 129, 8
 #: The dimensions of each array. All but the first three may be left out.
-_ARRAYS = {"version": 0, "size": 1, "kernels": 4, "mask": 2, "error": 0, "map": 3, "halvings": 0}
+_ARRAYS = {"version": 0, "size": 1, "kernels": 4, "mask": 2, "error": 0}
+_ARRAYS |= {"map": 3, "halvings": 0, "softness": 0}
 
 
 def write_field(path: Path, field: Field) -> None:
     found = field.blur_map
     own = [VERSIONS[found is not None], field.size, field.kernels, field.mask, field.error]
-    own += [found.planes[:SIZES], found.halvings] if found else []
+    own += [found.planes[:SIZES], found.halvings, found.softness] if found else []
     named = zip(_ARRAYS, own, strict=False)
     arrays = {key: np.asarray(values) for key, values in named if values is not None}
     with replacing(path) as temporary, temporary.open("wb") as file:
@@ -70,7 +71,9 @@ def _blur_map(arrays: dict[str, Array], name: str) -> BlurMap | None:
         raise InputError(
             f"{name}: 'map' must have {SIZES} planes, and 'halvings' be 0 to {_MOST_HALVINGS}"
         )
-    return BlurMap(arrays["map"].astype(np.float32), int(halvings))
+    if not 0 <= (softness := float(arrays.get("softness", 0))) <= 1:
+        raise InputError(f"{name}: 'softness' must be from 0 to 1")
+    return BlurMap(arrays["map"].astype(np.float32), int(halvings), softness)
 
 
 def _arrays(path: Path, name: str) -> dict[str, Array]:

@@ -13,13 +13,12 @@ from deblur.imaging.decision.decide import (
     Question,
     decide,
     doubted,
-    doubts_tone_curve,
-    for_subject,
-    is_in_light,
     serves,
     shared,
+    with_lens_profile,
 )
 from deblur.imaging.decision.scorer import Scorer
+from deblur.imaging.decision.subjects import doubts_tone_curve, for_subject, is_in_light
 from deblur.imaging.decision.trial import Trial, is_heavy, prior_for, scorer_for
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
@@ -95,6 +94,8 @@ def make_plan(raster: Raster, settings: Settings, steady: BlurEstimate | None = 
         found = steady
     else:
         found = _for_subject(trial, settings, PRIORS[name], counting)
+    if found.verdict != "given":
+        found = with_lens_profile(trial, found)
     sensor = trial.sensor
     plan = Plan(found.psf, found.spec, found.verdict, 0, None, found.notes, found.alternatives)
     plan = replace(plan, field=found.field)

@@ -89,6 +89,7 @@ def test_a_field_is_shown_and_one_kernel_of_it_is_saved_with_a_note(cli, photo):
         ({"kernels": np.array([[[[None]]]])}, "damaged"),
         ({"mask": [[0, 0]]}, "'mask'"),
         ({"version": 2, "map": np.zeros((3, 5, 5))}, "'map'"),
+        ({"version": 2, "map": np.zeros((4, 5, 5)), "softness": 2}, "'softness'"),
         ({"error": 3}, "'error'"),
     ],
 )
@@ -153,11 +154,14 @@ def test_a_bad_mask_is_refused(mask, cause):
         deblur.restore(PHOTO, DISK, mask=mask)
 
 
-def test_everywhere_restores_by_a_map_that_can_be_saved(cli):
+@pytest.mark.parametrize(
+    ("family", "sizes", "softness"), [("disk", (2, 4, 6), 0), ("gaussian", (1, 2, 3), 1)]
+)
+def test_everywhere_restores_by_a_map_that_can_be_saved(cli, family, sizes, softness):
     scene = skimage.data.astronaut()[:224, 100:356]
     depths = [
-        ndimage.convolve((scene / 255) ** 2.2, deblur.make_psf(f"disk:{r}"), axes=(0, 1))
-        for r in (1, 3, 5)
+        ndimage.convolve((scene / 255) ** 2.2, deblur.make_psf(f"{family}:{size}"), axes=(0, 1))
+        for size in sizes
     ]
     light = np.choose(np.arange(256)[:, None] * 3 // 256, depths)
     Image.fromarray(picture := np.rint(255 * light ** (1 / 2.2)).astype(np.uint8)).save("in.png")
@@ -166,7 +170,7 @@ def test_everywhere_restores_by_a_map_that_can_be_saved(cli):
     )
     result = read("out.png")
     assert psnr(result / 255, scene / 255) > psnr(picture / 255, scene / 255) + 1
-    assert np.load("map.npz")["version"] == 2
+    assert [np.load("map.npz")[name] for name in ("version", "softness")] == [2, softness]
     cli("in.png", "-o", "again.png", "--psf", "map.npz")
     np.testing.assert_array_equal(read("again.png"), result)
     cli("in.png", "-o", "tiled.png", "--psf", "map.npz", "--tile", 128)

@@ -45,7 +45,7 @@ def examples(scenes: Scenes, random: Random) -> list[Example]:
     whole, inner = MapReading.of(raster, Levels()), slice(_MARGIN // CELL, -_MARGIN // CELL)
     sizes, size = whole.map.planes[:SIZES, inner, inner], (_SIDE, _SIDE)
     found = MapReading(BlurMap(sizes, 0), luma(shot.picture), size).hypothesis()
-    kernels, weights = layers(sizes, _KERNELS)
+    kernels, weights = layers(sizes, count=_KERNELS)
     if len(kernels) < _KERNELS or max(map(len, kernels)) > _SIDE // 2:
         return []
     raster = Raster(shot.samples())

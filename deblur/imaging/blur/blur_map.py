@@ -37,6 +37,8 @@ class BlurMap:
 
     planes: Array
     halvings: int
+    #: The lens's profile, from a plain disk at 0 to a Gaussian that spreads as far at 1.
+    softness: float = 0.0
 
     @property
     def radius(self) -> Array:
@@ -77,7 +79,7 @@ def quantile(values: Array, weights: Array, share: float) -> float:
     return float(np.quantile(values, share, weights=weights + 1e-9, method="inverted_cdf"))
 
 
-def layers(sizes: Array, count: int = _KERNELS) -> tuple[list[Array], Array]:
+def layers(sizes: Array, softness: float = 0, count: int = _KERNELS) -> tuple[list[Array], Array]:
     """A few kernels that stand for the first planes of a map, by k-means, and the weight of each
     in each cell. They are in the pixels that the map was read at."""
     points = sizes.reshape(SIZES, -1).T * _SCALES
@@ -94,16 +96,20 @@ def layers(sizes: Array, count: int = _KERNELS) -> tuple[list[Array], Array]:
         centres = np.array([sample[nearest == n].mean(axis=0) for n in np.unique(nearest)])
     weights = (squared_distances(points) + 1e-4) ** -1.5
     weights /= weights.sum(axis=1, keepdims=True)
-    kernels = [_kernel(BlurMap(each, 0)) for each in centres / _SCALES]
+    kernels = [_kernel(BlurMap(each, 0, softness)) for each in centres / _SCALES]
     return kernels, weights.T.reshape(-1, *sizes.shape[1:])
 
 
 def _kernel(cell: BlurMap) -> Array:
-    """A line through a plain disk. A softer profile restores less, and a bright rim no more."""
-    kernel, length = psfs.disk(max(float(cell.radius), 0.5)), float(cell.length)
+    """A line through a disk with a soft edge."""
+    radius, length = float(cell.radius), float(cell.length)
+    kernel, factors = psfs.disk(max(radius * math.sqrt(1 - cell.softness**2), 0.5)), []
+    if cell.softness:
+        factors.append(psfs.gaussian(max(cell.softness * radius / 2, 0.1)))
     if length > _LEAST_LENGTH:
-        line = psfs.motion(length, _degrees(cell.planes[COSINE], cell.planes[SINE]))
-        kernel = convolved(np.pad(kernel, [(n // 2,) for n in line.shape]), line).clip(0)
+        factors.append(psfs.motion(length, _degrees(cell.planes[COSINE], cell.planes[SINE])))
+    for factor in factors:
+        kernel = convolved(np.pad(kernel, [(n // 2,) for n in factor.shape]), factor).clip(0)
     return psfs.normalised(kernel)
 
 

@@ -53,7 +53,7 @@ class MapPrior(Prior):
         self.solver = LearnedSolver.of(survey, replace(tuning, linear=linear))
         self._model = survey.model(FILLINGS[tuning.quality])
         self.steps = self.solver.steps * (1 if len(survey.axes) == 3 else len(survey.axes))
-        self._sizes = np.zeros((SIZES, 0, 0), np.float32)
+        self._sizes, self._softness = np.zeros((SIZES, 0, 0), np.float32), 0.0
 
     @classmethod
     def check(cls, tuning: Tuning) -> None:
@@ -72,13 +72,14 @@ class MapPrior(Prior):
         other, cell = copy(self), CELL << self.halvings
         middles = (at[0] + np.arange(0, len(at), cell) + (cell - 1) / 2 for at in (rows, columns))
         other._sizes = in_cells(field.blur_map.planes[:SIZES], field.size, *middles)
+        other._softness = field.blur_map.softness
         return other
 
     def restore(
         self, planes: Array, known: Array | None = None, on_step: OnStep = no_step
     ) -> Restored:
         data, known = zoom.halved(planes, self.halvings), zoom.halved_mask(known, self.halvings)
-        kernels, weights = layers(self._sizes)
+        kernels, weights = layers(self._sizes, self._softness)
         # The canvas has room for this one, and the network is told of it.
         psf = max(kernels, key=lambda each: psfs.spreads(each)[1])
         tile = TileData(replace(self._model, psf=psf), "unknown", data, known)

@@ -29,12 +29,13 @@ def test_what_is_sharp_does_not_bleed_into_what_is_soft():
     assert BLUR.apply(1 - LEFT)[:, :32].max() < 0.02
 
 
-def test_a_map_gives_back_the_blurs_that_it_encodes():
+@pytest.mark.parametrize("softness", [0, 0.5, 1])
+def test_a_map_gives_back_the_blurs_that_it_encodes(softness):
     line = Blur(np.linspace(-7, 7, 400) * np.exp(0.5j))
     labels = np.where(LEFT[:8], line.moments()[:, None, None], np.reshape([6, 0, 0, 0], (4, 1, 1)))
     found = BlurMap(encoded(*labels), halvings=1)
     assert (found.length[0, 0], found.radius[0, -1]) == pytest.approx((28, 12), rel=0.01)
-    kernels, weights = layers(found.planes)
+    kernels, weights = layers(found.planes, softness)
     moving, soft = (kernels[weights[:, 0, n].argmax()] for n in (0, -1))
     assert psfs.spreads(soft) == pytest.approx([3, 3], rel=0.05)
     down, across = np.indices(moving.shape) - np.array(moving.shape)[:, None, None] // 2

@@ -4,7 +4,7 @@ import skimage.data
 from scipy import ndimage
 
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.decision.decide import is_in_light
+from deblur.imaging.decision.subjects import is_in_light
 from deblur.imaging.decision.trial import Trial
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.picture.raster import Raster
