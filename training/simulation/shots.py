@@ -1,6 +1,6 @@
 """A scene, a blur, a camera and an edit, put together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
