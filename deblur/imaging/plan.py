@@ -19,7 +19,7 @@ from deblur.imaging.decision.decide import (
 )
 from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.subjects import doubts_tone_curve, for_subject, is_in_light
-from deblur.imaging.decision.trial import Trial, is_heavy, prior_for, scorer_for
+from deblur.imaging.decision.trial import Trial, prior_for, scorer_for
 from deblur.imaging.estimation import subject
 from deblur.imaging.estimation.hypothesis import Alternative, BlurEstimate
 from deblur.imaging.estimation.psf_search import PsfSearch
@@ -47,8 +47,6 @@ _STRETCHED = (
 _TOO_THIN = "the subject is thinner than its blur, so it is left as it is"
 #: The share of its grain that a camera's picture keeps, unless the user says.
 _GRAIN = 0.25
-#: Under heavy grain and a PSF that was given, the scorer takes back so many times less.
-_GRAINY = 2
 _ONLY_AUTO = "which only the default prior undoes: --no-vary uses its typical kernel"
 _ONE_PSF = (
     "one PSF serves the whole frame: one that varies needs --psf stars or beads, and a plane with "
@@ -204,9 +202,7 @@ def _scorer(
     grain = _GRAIN * (not prior.has_plain_noise) if settings.grain is None else settings.grain
     if not prior.is_scored or (keeps_all and not grain):
         return None
-    is_grainy = found.verdict == "given" and is_heavy(trial.sensor.grain(trial.raster))
-    trust = _GRAINY if is_grainy else found.trust
-    strength = math.inf if keeps_all else max(settings.strength, 1) * trust
+    strength = math.inf if keeps_all else max(settings.strength, 1) * found.trust
     return replace(
         scorer_for(found, prior, trial.levels), strength=strength, grain=grain, noise=noise
     )

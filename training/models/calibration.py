@@ -26,6 +26,8 @@ _SIDE, _TRIED_SIDE = 384, 256
 _UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.03
 #: The share of its trials in which a map harms by this many decibels, or changes what is sharp.
 _HARMED, _HARM = 0.01, 0.5
+#: The share of sharp pictures and soft grounds in which a subject is restored by the map.
+_FALSE_SUBJECT = 0.005
 _SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
 
 
@@ -89,7 +91,7 @@ def refitted(
     long = [each.edge_strength for each in pictures({"shake": 3, "line": 1}, batch, (30, 100))]
     behind = of_subjects({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
     in_front, moved = np.quantile(behind, 1 - _NO_SUBJECT, 0).round(2).tolist()
-    unwanted = map(subject_gain, pictures({"soft ground": 1, "none": 3}, 4 * batch))
+    unwanted = map(subject_gain, pictures({"soft ground": 1, "none": 3}, 7 * batch))
     found = Calibration(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
@@ -97,7 +99,7 @@ def refitted(
         in_front=in_front,
         moved=moved,
         map_gain=round(map_gain(scenes, random, 2 * batch), 2),
-        subject_gain=round(float(np.quantile(list(unwanted), 1 - _HARMED)), 2),
+        subject_gain=round(float(np.quantile(list(unwanted), 1 - _FALSE_SUBJECT)), 2),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
     evidence = of_subjects({"soft subject": 1, "moving subject": 1}, batch // 3)

@@ -26,7 +26,7 @@ CALIBRATION = Calibration(
     in_front=0.37,
     moved=0.53,
     map_gain=0.8,
-    subject_gain=0.69,
+    subject_gain=0.9,
 )
 #: For each measure of `evidence.py`, its weight in each part of `Weighed`.
 WEIGHTS = {

@@ -17,7 +17,7 @@ from deblur.imaging.decision.evidence import (
 )
 from deblur.imaging.decision.scorer import WIDEST_SPREAD
 from deblur.imaging.decision.sharpness import Sharpness
-from deblur.imaging.decision.trial import UNCHANGED, Trial, is_heavy
+from deblur.imaging.decision.trial import UNCHANGED, Trial
 from deblur.imaging.estimation.hypothesis import NO_BLUR, Alternative, BlurEstimate
 from deblur.imaging.estimation.proposals import CLEAR_PEAKS, Proposal, Proposer
 from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES, PsfSearch
@@ -25,6 +25,7 @@ from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.views import part_of
 
 _FULL_TRUST = 1 / LEAST_CAUTION
+_HEAVY_GRAIN = 0.015
 
 
 def one_kernel(
@@ -47,7 +48,8 @@ def one_kernel(
     is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives
     proposals = _ranked(propose(is_still=is_still), sharpness)
     # A blot of free taps can be fitted to a defocus. Under grain, no path shows plainly.
-    must_show = known is None and not (sharpness.has_moved or is_heavy(regions.grain))
+    is_grainy = regions.grain is not None and regions.grain.deviation > _HEAVY_GRAIN
+    must_show = known is None and not (sharpness.has_moved or is_grainy)
     possible = [p for p in proposals if p.shows_plainly or not (must_show and p.is_path)]
     best, found = _judged(trial, proposer, possible, known)
     # The map can also take a long path over print for a lens.

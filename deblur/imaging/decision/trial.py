@@ -25,14 +25,12 @@ from deblur.imaging.priors.by_map import MapPrior
 from deblur.imaging.priors.local import Local, alone
 from deblur.imaging.priors.protocol import Observation, Prior, Tuning, no_step
 from deblur.imaging.sensor.model import Sensor
-from deblur.imaging.sensor.noise import Noise
 from deblur_kernels import threads
 
 #: A window is so many times as wide as the kernel, but within these sides.
 _WIDTHS, _SIDES = 5, (384, 768)
 #: A field is tried on so many windows.
 WINDOWS = 4
-_HEAVY_GRAIN = 0.015
 #: The noise under a map is read in what is softer than a share of the picture between these.
 _SOFTEST = (0.6, 0.95)
 _LEAST_KEPT = 0.1
@@ -62,11 +60,6 @@ class Errors(NamedTuple):
 
 
 UNCHANGED = Errors(1, 1, 0)
-
-
-def is_heavy(grain: Noise | None) -> bool:
-    """Whether it could hide a path, and pass for texture with the scorer."""
-    return grain is not None and grain.deviation > _HEAVY_GRAIN
 
 
 def prior_for(
