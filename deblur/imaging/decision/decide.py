@@ -71,7 +71,7 @@ def decide(trial: Trial, asked: PsfSearch, question: Question) -> BlurEstimate:
         return _everywhere(trial, found)
     if not may_have_depth or found.field or found.verdict in ("sharp", "partial"):
         return found
-    # The map's plain disks ring under an even blur that a formula explains.
+    # A formula that explains an even blur is more exact than the map.
     is_even = not sharpness.is_deep and sharpness.is_like(found.formula_spread)
     if is_even or sharpness.has_moved or (found.has_cepstral_peaks and found.verdict == "blurred"):
         return found
