@@ -33,8 +33,9 @@ def in_box(reading: MapReading, box: Window) -> Array | None:
     spread, inside = reading.map.spread, cells_in(box, reading.size, reading.edges.shape)
     typical = quantile(spread, reading.edges * inside, 0.7)
     labels = _soft_parts(reading, typical / ALIKE, np.where(inside, np.inf, typical * ALIKE))
-    mask = main_parts(labels, inside)
-    return mask.astype(np.float32) if mask[inside].mean() >= 0.1 else None
+    if np.bincount(labels[inside], minlength=2)[1:].max() < 0.1 * inside.sum():
+        return None
+    return main_parts(labels, inside).astype(np.float32)
 
 
 def main_parts(labels: Array, inside: Array) -> Array:
