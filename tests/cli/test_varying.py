@@ -154,23 +154,38 @@ def test_a_bad_mask_is_refused(mask, cause):
         deblur.restore(PHOTO, DISK, mask=mask)
 
 
-@pytest.mark.parametrize(
-    ("family", "sizes", "softness"), [("disk", (2, 4, 6), 0), ("gaussian", (1, 2, 3), 1)]
-)
-def test_everywhere_restores_by_a_map_that_can_be_saved(cli, family, sizes, softness):
+def in_depth(family, sizes):
+    """A scene, and its picture with a blur of each size over a third of the frame."""
     scene = skimage.data.astronaut()[:224, 100:356]
     depths = [
         ndimage.convolve((scene / 255) ** 2.2, deblur.make_psf(f"{family}:{size}"), axes=(0, 1))
         for size in sizes
     ]
     light = np.choose(np.arange(256)[:, None] * 3 // 256, depths)
-    Image.fromarray(picture := np.rint(255 * light ** (1 / 2.2)).astype(np.uint8)).save("in.png")
+    return scene, np.rint(255 * light ** (1 / 2.2)).astype(np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("family", "sizes", "softness"), [("disk", (2, 4, 6), 0), ("gaussian", (1, 2, 3), 1)]
+)
+def test_a_map_gets_the_profile_of_its_lens(cli, family, sizes, softness):
+    Image.fromarray(in_depth(family, sizes)[1]).save("in.png")
+    cli("in.png", "--everywhere", "--save-psf", "map.npz")
+    assert np.load("map.npz")["softness"] == softness
+
+
+@pytest.mark.parametrize(
+    ("family", "sizes"), [("disk", (1, 3, 5)), ("disk", (2, 4, 6)), ("gaussian", (1, 2, 3))]
+)
+def test_everywhere_restores_by_a_map_that_can_be_saved(cli, family, sizes):
+    scene, picture = in_depth(family, sizes)
+    Image.fromarray(picture).save("in.png")
     cli(
         "in.png", "-o", "out.png", "--everywhere", "--save-psf", "map.npz", "--preview", "sheet.png"
     )
     result = read("out.png")
     assert psnr(result / 255, scene / 255) > psnr(picture / 255, scene / 255) + 1
-    assert [np.load("map.npz")[name] for name in ("version", "softness")] == [2, softness]
+    assert np.load("map.npz")["version"] == 2
     cli("in.png", "-o", "again.png", "--psf", "map.npz")
     np.testing.assert_array_equal(read("again.png"), result)
     cli("in.png", "-o", "tiled.png", "--psf", "map.npz", "--tile", 128)
