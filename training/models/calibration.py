@@ -15,6 +15,7 @@ from deblur.imaging.experiment.metrics import psnr
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Tuning
 from deblur.imaging.sensor.model import Sensor
+from training.models.evidence import rivals, sure_odds
 from training.simulation.chance import Random, Shares
 from training.simulation.results import restored
 from training.simulation.scenes import Scenes, split
@@ -26,6 +27,8 @@ _SIDE, _TRIED_SIDE = 384, 256
 _UNSEARCHED, _NO_PATH, _NO_SUBJECT = 0.005, 0.02, 0.03
 #: The share of its trials in which a map harms by this many decibels, or changes what is sharp.
 _HARMED, _HARM = 0.01, 0.5
+#: The share of blurred pictures that one kernel harms as much.
+_HARMED_BY_A_KERNEL = 0.006
 #: The share of sharp pictures and soft grounds in which a subject is restored by the map.
 _FALSE_SUBJECT = 0.005
 _SCENES = {"photograph": 70, "night": 12, "sign": 4, "shapes": 4, "page": 6, "fibres": 4}
@@ -63,7 +66,7 @@ def subject_gain(sharpness: Sharpness) -> float:
 def refitted(
     part: str, photographs: Sequence[Path], random: Random, batch: int = 300
 ) -> Calibration:
-    """On the photographs that are kept for validation."""
+    """On the photographs that are kept for validation, but harm is too rare to count on so few."""
     scenes = Scenes(split(photographs)[1])
 
     def pictures(
@@ -92,6 +95,8 @@ def refitted(
     behind = of_subjects({"soft ground": 4, "pan": 1, "none": 2, "receding": 1}, batch)
     in_front, moved = np.quantile(behind, 1 - _NO_SUBJECT, 0).round(2).tolist()
     unwanted = map(subject_gain, pictures({"soft ground": 1, "none": 3}, 7 * batch))
+    every_scene = Scenes(photographs)
+    contests = [rivals(every_scene, each) for each in random.spawn(5 * batch)]
     found = Calibration(
         plainly_sharp=round(float(np.quantile([*shaken, *lenses], _UNSEARCHED, 0)[0]), 2),
         plainly_still=round(float(np.quantile(shaken, _NO_PATH, 0)[1]), 2),
@@ -100,6 +105,7 @@ def refitted(
         moved=moved,
         map_gain=round(map_gain(scenes, random, 2 * batch), 2),
         subject_gain=round(float(np.quantile(list(unwanted), 1 - _FALSE_SUBJECT)), 2),
+        sure=sure_odds(contests, _HARMED_BY_A_KERNEL, _HARM),
     )
     sharp = [each.softness < found.plainly_sharp for each in pictures({"none": 1}, batch // 3)]
     evidence = of_subjects({"soft subject": 1, "moving subject": 1}, batch // 3)

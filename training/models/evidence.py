@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from deblur.arrays import Array
-from deblur.imaging.decision.evidence import LEAST_CAUTION, evidence_for
+from deblur.imaging.decision.evidence import evidence_for, trust_at, weighed
 from deblur.imaging.decision.scorer import Scorer
 from deblur.imaging.decision.trial import Errors, Trial
 from deblur.imaging.estimation.proposals import Proposal, Proposer
@@ -33,8 +33,6 @@ _LONG, _LONG_SHARE = replace(_USUAL, blurs={"shake": 5, "line": 1}, widths=(25, 
 _EDITED_SHARE, _TEXTBOOK_SHARE = 0.2, 0.2
 #: A picture is blurred if all but a twentieth of it spreads further than this.
 _VISIBLE = 0.72
-#: Kernels are ranked by their gains with this share of the scorer's doubt heeded.
-_USUAL_CAUTION = 0.6
 #: In decibels of gain, the cost of a decibel of loss, and of any change to a sharp picture.
 _HARM, MEDDLING = 4, 6
 #: A gain of fewer decibels is not worth a changed file.
@@ -42,16 +40,18 @@ _PRICE = 0.5
 #: No blurred picture counts for more decibels than this.
 _MOST_AT_STAKE, _RIDGE, _RANK_RIDGE = 6, 0.002, 0.01
 _OF_THE_TRIAL = ("gain in the trial", "kept in the trial")
-_OF_CAUTION = ("constant", "spectrum with zeros", "gain in the trial")
 
 
 @dataclass(frozen=True)
 class Example:
     evidence: dict[str, float]
     is_blurred: bool
-    #: The error over the input's, as a parabola in the share of the scorer's doubt that is heeded.
+    #: The error over the input's, as a parabola in the share that is kept of the scored change.
     error: Array
     is_path: bool = False
+
+    def gain(self, share: float = 1) -> float:
+        return float(-10 * np.log10(np.polyval(self.error, share) + 1e-9))
 
 
 def _shot(scenes: Scenes, random: Random) -> Shot:
@@ -85,8 +85,8 @@ def rivals(scenes: Scenes, random: Random) -> list[Example]:
         truth, data, result, told = restored(shot.truth, raster, trial.sensor, found, Tuning())
         scorer = Scorer(told, trial.levels)
         kept = scorer.kept(data, result)
-        missed, doubted = result - aligned(truth, data, kept), kept - result
-        error = np.array([np.mean(doubted**2), 2 * np.mean(missed * doubted), np.mean(missed**2)])
+        missed, change = data - aligned(truth, data, kept), kept - data
+        error = np.array([np.mean(change**2), 2 * np.mean(missed * change), np.mean(missed**2)])
         return Example(
             evidence_for(proposal, trial.sharpness, Errors(*scorer.errors(data, result))),
             _is_blurred(shot),
@@ -127,8 +127,9 @@ def ranking(contests: Sequence[Sequence[Example]]) -> Array:
     contests = [each for each in contests if each[0].is_blurred and len(each) > 1]
     leads, stakes = [], []
     for examples in contests:
-        errors = np.polyval(np.transpose([each.error for each in examples]), _USUAL_CAUTION)
-        worths = worth(-10 * np.log10(errors + 1e-9)).clip(-_HARM, 2 * _MOST_AT_STAKE)
+        worths = worth(np.array([each.gain() for each in examples])).clip(
+            -_HARM, 2 * _MOST_AT_STAKE
+        )
         measures = np.array([list(each.evidence.values()) for each in examples])
         leads += list(measures[worths.argmax()] - measures)
         stakes += list(np.minimum(worths.max() - worths, _MOST_AT_STAKE) / len(contests))
@@ -145,15 +146,7 @@ def fitted(examples: Sequence[Example]) -> Array:
     names = list(examples[0].evidence)
     measures = np.array([list(each.evidence.values()) for each in examples])
     is_blurred = np.array([each.is_blurred for each in examples])
-    errors = np.array([each.error for each in examples]).T
-
-    def gains(caution: Array) -> Array:
-        return -10 * np.log10(np.polyval(errors, caution.clip(LEAST_CAUTION, 1)) + 1e-9)
-
-    caution = _minimised(
-        lambda sums: -worth(gains(sums))[is_blurred].mean(), measures, np.isin(names, _OF_CAUTION)
-    )
-    gain = gains(measures @ caution)
+    gain = np.array([each.gain() for each in examples])
     blurred = classifier(
         np.where(is_blurred, gain.clip(0), -MEDDLING), measures, ~np.isin(names, _OF_THE_TRIAL)
     )
@@ -164,7 +157,22 @@ def fitted(examples: Sequence[Example]) -> Array:
     gain = (gain * acts)[is_blurred]
     print(f"{is_blurred.sum()} blurred: {gain.mean():.2f} dB, {np.mean(gain < -0.5):.1%} lose 0.5")
     print(f"{np.sum(~is_blurred)} sharp and searched: {acts[~is_blurred].mean():.1%} are changed")
-    return np.transpose([blurred, helps, caution])
+    return np.transpose([blurred, helps])
+
+
+def sure_odds(contests: Sequence[Sequence[Example]], rate: float, loss: float) -> float:
+    """The least `Calibration.sure` at which only this `rate` of blurred shots lose `loss` dB."""
+    contests = [each for each in contests if each and each[0].is_blurred]
+    winners = []
+    for examples in contests:
+        pairs = [(weighed(each.evidence), each) for each in examples]
+        if helpful := [(odds, each) for odds, each in pairs if min(odds.blurred, odds.helps) > 0]:
+            winners.append(max(helpful, key=lambda pair: pair[0].rank + pair[0].helps))
+    for sure in np.arange(1, 100) / 10:
+        gains = [each.gain(trust_at(odds.helps, sure)) for odds, each in winners]
+        if np.sum(np.less(gains, -loss)) <= rate * len(contests):
+            return float(sure)
+    raise ValueError(f"no share of the change keeps harm to {rate:.1%}")
 
 
 def refitted(

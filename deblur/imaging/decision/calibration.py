@@ -17,6 +17,8 @@ class Calibration:
     #: The decibels that the scorer must expect of a map that nobody asked for, and of a subject's.
     map_gain: float
     subject_gain: float
+    #: The log-odds that a change helps, from which all of it is kept.
+    sure: float
 
 
 CALIBRATION = Calibration(
@@ -27,31 +29,32 @@ CALIBRATION = Calibration(
     moved=0.53,
     map_gain=0.8,
     subject_gain=0.9,
+    sure=2.6,
 )
 #: For each measure of `evidence.py`, its weight in each part of `Weighed`.
 WEIGHTS = {
-    "constant": (0.0, -2.86, -6.32, 1.76),
-    "judge": (0.51, 0.47, 0.31, 0.0),
-    "cepstrum": (3.86, 2.57, 2.12, 0.0),
-    "spectrum of a path": (1.41, 2.75, 2.04, 0.0),
-    "spectrum with zeros": (4.84, 4.41, 3.35, -1.14),
-    "smooth spectrum": (1.67, 2.83, 2.42, 0.0),
-    "misfit": (0.5, 0.49, 0.24, 0.0),
-    "size": (-0.11, 0.29, -0.41, 0.0),
-    "softness": (0.0, 2.43, 1.72, 0.0),
-    "same kind as the map": (0.45, 0.36, 0.73, 0.0),
-    "wider than the map": (-0.66, 0.46, -0.15, 0.0),
-    "narrower than the map": (-0.79, -1.17, -1.59, 0.0),
-    "enlarged": (-0.63, -0.35, 0.28, 0.0),
-    "gain in the trial": (0.0, 0.0, 1.5, -0.07),
-    "kept in the trial": (0.0, 0.0, 3.02, 0.0),
+    "constant": (0.0, -2.86, -6.32),
+    "judge": (0.51, 0.47, 0.31),
+    "cepstrum": (3.86, 2.57, 2.12),
+    "spectrum of a path": (1.41, 2.75, 2.04),
+    "spectrum with zeros": (4.84, 4.41, 3.35),
+    "smooth spectrum": (1.67, 2.83, 2.42),
+    "misfit": (0.5, 0.49, 0.24),
+    "size": (-0.11, 0.29, -0.41),
+    "softness": (0.0, 2.43, 1.72),
+    "same kind as the map": (0.45, 0.36, 0.73),
+    "wider than the map": (-0.66, 0.46, -0.15),
+    "narrower than the map": (-0.79, -1.17, -1.59),
+    "enlarged": (-0.63, -0.35, 0.28),
+    "gain in the trial": (0.0, 0.0, 1.5),
+    "kept in the trial": (0.0, 0.0, 3.02),
 }
 #: For each measure of `fields.py`, its weight in the log-odds that the field does better.
 FIELD_WEIGHTS = {
-    "constant": -2.99,
-    "lead in the trial": 0.77,
-    "lead by the judge": 0.64,
-    "kept in the trial": 2.54,
-    "spectra of a roll": 0.58,
-    "spectra of a lens": 1.11,
+    "constant": -5.34,
+    "lead in the trial": 1.13,
+    "lead by the judge": 0.74,
+    "kept in the trial": 3.64,
+    "spectra of a roll": 1.14,
+    "spectra of a lens": 3.28,
 }

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.decision.calibration import WEIGHTS
+from deblur.imaging.decision.calibration import CALIBRATION, WEIGHTS
 from deblur.imaging.decision.sharpness import Sharpness
 from deblur.imaging.decision.trial import Errors
 from deblur.imaging.estimation.hypothesis import BlurEstimate
@@ -15,8 +15,6 @@ from deblur.imaging.estimation.proposals import Proposal
 
 #: In log-odds: what the user's word adds to a blur, and what makes it firm.
 TOLD, FIRM = 2, 1
-#: However sure the kernel, the scorer still takes back this share of what it would.
-LEAST_CAUTION = 0.25
 #: Spreads are compared with this much added, since both are rough near zero.
 _SLACK = 0.3
 
@@ -27,13 +25,6 @@ class Weighed(NamedTuple):
     #: The log-odds that the picture has this blur, and that removing it helps.
     blurred: float
     helps: float
-    #: The share to take back of what the scorer doubts, before it is bounded.
-    caution: float
-
-    @property
-    def trust(self) -> float:
-        """As `BlurEstimate.trust`."""
-        return 1 / min(max(self.caution, LEAST_CAUTION), 1)
 
 
 def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dict[str, float]:
@@ -60,13 +51,13 @@ def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dic
     }
 
 
-def believed(found: BlurEstimate, odds: float, told: float = 0) -> BlurEstimate:
-    """Of a weak blur's change, only a share is kept: half at even odds, and more if `told`."""
-    if odds > FIRM:
-        return found
-    return replace(
-        found, verdict="weak", trust=float(np.interp(odds + told, (0, FIRM), (1 / 2, 1)))
-    )
+def trust_at(odds: float, sure: float = CALIBRATION.sure, most: float = 1) -> float:
+    """As `BlurEstimate.trust`, from the log-odds that a change helps. At even odds, half stays."""
+    return float(np.interp(odds, (0, sure, 2 * sure), (1 / 2, 1, most)))
+
+
+def believed(found: BlurEstimate, odds: float, trust: float) -> BlurEstimate:
+    return replace(found, verdict="blurred" if odds > FIRM else "weak", trust=trust)
 
 
 def weighed(evidence: dict[str, float]) -> Weighed:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from deblur.imaging.decision.calibration import FIELD_WEIGHTS
-from deblur.imaging.decision.evidence import TOLD, believed
+from deblur.imaging.decision.evidence import FIRM, TOLD, believed, trust_at
 from deblur.imaging.decision.trial import WINDOWS, Trial
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.estimation.psf_search import PsfSearch
@@ -50,4 +50,5 @@ def varied(
         return replace(uniform, notes=(_NO_FIELD,) * insists)
     # The odds are those against one kernel, so a firm one leaves no doubt that there is a blur.
     odds += TOLD * (uniform.verdict == "blurred")
-    return believed(replace(best, alternatives=uniform.alternatives), odds)
+    best = replace(best, alternatives=uniform.alternatives)
+    return believed(best, odds, trust_at(odds, FIRM))

@@ -8,11 +8,11 @@ import numpy as np
 from deblur.imaging.blur.psf import spreads
 from deblur.imaging.decision.evidence import (
     FIRM,
-    LEAST_CAUTION,
     TOLD,
     Weighed,
     believed,
     evidence_for,
+    trust_at,
     weighed,
 )
 from deblur.imaging.decision.scorer import WIDEST_SPREAD
@@ -24,8 +24,8 @@ from deblur.imaging.estimation.psf_search import MOST_ALTERNATIVES, PsfSearch
 from deblur.imaging.estimation.regions import read_regions
 from deblur.imaging.picture.views import part_of
 
-_FULL_TRUST = 1 / LEAST_CAUTION
-_HEAVY_GRAIN = 0.015
+#: Of a long path or a bar code, a quarter of what the scorer doubts is taken back.
+_FULL_TRUST = 4
 
 
 def one_kernel(
@@ -47,9 +47,8 @@ def one_kernel(
     propose = partial(proposer.proposals, widest, many=asked.alternatives, thorough=thorough)
     is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives
     proposals = _ranked(propose(is_still=is_still), sharpness)
-    # A blot of free taps can be fitted to a defocus. Under grain, no path shows plainly.
-    is_grainy = regions.grain is not None and regions.grain.deviation > _HEAVY_GRAIN
-    must_show = known is None and not (sharpness.has_moved or is_grainy)
+    # A blot of free taps can be fitted to a defocus.
+    must_show = known is None and not sharpness.has_moved
     possible = [p for p in proposals if p.shows_plainly or not (must_show and p.is_path)]
     best, found = _judged(trial, proposer, possible, known)
     # The map can also take a long path over print for a lens.
@@ -78,6 +77,12 @@ def _untried(proposal: Proposal, sharpness: Sharpness) -> Weighed:
     return weighed(evidence_for(proposal, sharpness, UNCHANGED))
 
 
+def _is_long_path(found: BlurEstimate) -> bool:
+    """The scorer reads such a one at a lower resolution, and underrates it."""
+    is_path = found.spec == "shake" and found.has_cepstral_peaks
+    return is_path and spreads(found.psf)[1] > WIDEST_SPREAD
+
+
 def _judged(
     trial: Trial, proposer: Proposer, proposals: list[Proposal], known: float | None
 ) -> tuple[Proposal | None, BlurEstimate]:
@@ -90,16 +95,18 @@ def _judged(
             continue
         found = proposer.estimate(proposal)
         is_confirmed = proposal.is_path and found.has_cepstral_peaks and odds.blurred > FIRM
-        # The scorer reads a long path at a lower resolution, and underrates it.
-        is_long = is_confirmed and spreads(found.psf)[1] > WIDEST_SPREAD
         if is_confirmed and proposal.peaks > CLEAR_PEAKS and not tried:
-            return proposal, replace(found, trust=_FULL_TRUST if is_long else odds.trust)
+            return proposal, replace(found, trust=_FULL_TRUST if _is_long_path(found) else 1)
         odds = weighed(evidence_for(proposal, trial.sharpness, trial.errors([found])[0]))
-        tried.append((odds, proposal, replace(found, trust=_FULL_TRUST if is_long else odds.trust)))
+        tried.append((odds, proposal, found))
         if is_confirmed and odds.helps > FIRM:
             break
     if helpful := [each for each in tried if each[0].helps > 0 or known is not None]:
         odds, proposal, found = max(helpful, key=lambda each: each[0].rank + each[0].helps)
-        return proposal, believed(found, min(odds.blurred, odds.helps), known or 0)
+        # A path can be the mean of a blur that varies, where the scorer's doubts are right.
+        trust = trust_at(odds.helps + (known or 0), most=1 if proposal.is_path else 2)
+        least = min(odds.blurred, odds.helps)
+        is_underrated = least > FIRM and _is_long_path(found)
+        return proposal, believed(found, least, _FULL_TRUST if is_underrated else trust)
     is_blurred = trial.sharpness.shows_blur or any(each[0].blurred > FIRM for each in tried)
     return None, replace(NO_BLUR, verdict="unknown" if is_blurred else "sharp")

@@ -12,7 +12,7 @@ from deblur.imaging.estimation.kernels import likeness
 from deblur.imaging.picture.raster import Raster
 from deblur.imaging.priors.protocol import Tuning
 from deblur.imaging.sensor.model import Sensor
-from training.models.evidence import Example, fitted, ranking
+from training.models.evidence import Example, fitted, ranking, sure_odds
 from training.simulation.results import restored
 
 
@@ -49,6 +49,18 @@ def test_the_fit_acts_where_the_expected_worth_pays_for_a_changed_file():
     gain, loss, price = 1, 4, 0.5
     assert break_even == pytest.approx(np.log((loss + price) / (gain - price)) / 2, abs=0.1)
     assert weights["gain in the trial"][0] == 0
+
+
+def test_the_calibration_holds_back_just_enough_to_keep_its_rate_of_harm():
+    # Both log-odds are 1, and the harm is 0.5 dB where three quarters of the change is kept.
+    constant, softness, kept = (WEIGHTS[n] for n in ("constant", "softness", "kept in the trial"))
+    soft = (1 - constant[1]) / softness[1]
+    trial = (1 - constant[2] - soft * softness[2]) / kept[2]
+    evidence = {"constant": 1, "softness": soft, "kept in the trial": trial}
+    harmed = Example(evidence, True, np.array([0, (10**0.05 - 1) / 0.75, 1]))
+    contests = [[harmed]] * 2 + [[Example(evidence, True, np.array([0, -0.5, 1]))]] * 98
+    assert sure_odds(contests, 0.01, 0.5) == pytest.approx(2, abs=0.11)
+    assert sure_odds(contests, 0.02, 0.5) < 1
 
 
 def test_the_rank_follows_the_measure_that_tells_the_gain():

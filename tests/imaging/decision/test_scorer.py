@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import deblur
 from deblur.imaging.blur import psf as psfs
-from deblur.imaging.decision.evidence import believed
+from deblur.imaging.decision.evidence import believed, trust_at
 from deblur.imaging.decision.scorer import Conditions, Scorer
 from deblur.imaging.estimation.hypothesis import BlurEstimate
 from deblur.imaging.experiment.metrics import psnr
@@ -61,7 +61,7 @@ def test_a_right_restoration_is_kept():
 
 def test_a_weak_verdict_keeps_a_share_of_the_change():
     picture, result = (as_rgb(each[None]) for each in (ndimage.convolve(SCENE, DISK), SCENE))
-    weak = believed(BlurEstimate(DISK, "disk:4", "blurred"), 0)
+    weak = believed(BlurEstimate(DISK, "disk:4", "blurred"), 0, trust_at(0))
     told = Conditions(2, 2, is_given=False, is_learned=False)
     full, half = (Scorer(told, Levels(), strength=s).kept(picture, result) for s in (1, weak.trust))
     assert weak.verdict == "weak"
