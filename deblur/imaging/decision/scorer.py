@@ -104,7 +104,10 @@ class Scorer:
         scaled = ((each - self.levels.black) / self.levels.span for each in (picture, result))
         spare = [(0, 0), *((0, -side % self._grid) for side in (height, width))]
         loss = through_rgb(self._loss, *(np.pad(each, spare, "symmetric") for each in scaled))
-        return np.where(is_same, result, result - self.levels.span * loss[:, :height, :width])
+        kept = result - self.levels.span * loss[:, :height, :width]
+        # The loss's coarse bands would grey a light, so its distance from white at most doubles.
+        least = np.minimum(picture, result).clip(max=self.levels.white)
+        return np.where(is_same, result, np.maximum(kept, 2 * least - self.levels.white))
 
     def _loss(self, picture: Array, result: Array) -> Array:
         """What to take from `result`. The network sees nothing above white, so that goes as the
@@ -147,5 +150,7 @@ class Scorer:
             return picture
         from scipy import ndimage  # It is slow to import.
 
-        trails = clipped & ~ndimage.grey_opening(clipped, _TRAIL_WIDTH)
+        # An opening also cuts the corners off a wide light, and those are no trails.
+        wide = ndimage.maximum_filter(ndimage.grey_opening(clipped, _TRAIL_WIDTH), _TRAIL_WIDTH)
+        trails = clipped & ~wide
         return np.where(ndimage.maximum_filter(trails, _TRAIL_WIDTH), result, picture)

@@ -69,6 +69,30 @@ def test_a_weak_verdict_keeps_a_share_of_the_change():
     np.testing.assert_allclose(half, (picture + full) / 2, atol=1e-5)
 
 
+def overexposed_sign():
+    light = 0.3 * SCENE
+    light[np.hypot(*(np.indices(SCENE.shape) - 90)) < 14] = 6
+    light[40:46, 50:130] = 6
+    picture = ndimage.convolve(light, deblur.make_psf("disk:6")).clip(0, 1)
+    return as_rgb(picture[None]), as_rgb(light[None]), Conditions(3, 3, False, True)
+
+
+def test_a_light_that_is_white_before_and_after_stays_white(monkeypatch):
+    picture, result, told = overexposed_sign()
+    # The fine bands are given up, and the coarse ones, which darken the halo, are kept.
+    answer = np.array([-5, -5, 5, 5, 5] * 2 + [0], np.float32)[:, None, None]
+    monkeypatch.setattr(Scorer, "_answer", lambda _, planes, __: answer + 0 * planes[0, ::4, ::4])
+    kept = Scorer(told, Levels()).kept(picture, result)
+    assert kept[np.minimum(picture, result) == 1].min() >= 1
+
+
+def test_the_rim_of_a_wide_light_is_not_taken_for_a_trail():
+    picture, result, told = overexposed_sign()
+    np.testing.assert_allclose(
+        Scorer(told, Levels(), strength=0).kept(picture, result), picture, atol=1e-5
+    )
+
+
 def test_the_part_that_rang_is_given_up_and_the_rest_is_kept():
     picture = stored(np.where(np.arange(192) < 96, ndimage.convolve(SCENE, DISK), SCENE))
     kept, whole = scored_and_not(picture, DISK)
