@@ -26,6 +26,7 @@ from deblur.imaging.picture.views import part_of
 
 #: Of a long path or a bar code, a quarter of what the scorer doubts is taken back.
 _FULL_TRUST = 4
+_HEAVY_GRAIN = 0.015
 
 
 def one_kernel(
@@ -47,8 +48,9 @@ def one_kernel(
     propose = partial(proposer.proposals, widest, many=asked.alternatives, thorough=thorough)
     is_still = asked.family == "auto" and sharpness.is_still and not asked.alternatives
     proposals = _ranked(propose(is_still=is_still), sharpness)
-    # A blot of free taps can be fitted to a defocus.
-    must_show = known is None and not sharpness.has_moved
+    # A blot of free taps can be fitted to a defocus. Under grain, no path shows plainly.
+    is_grainy = regions.grain is not None and regions.grain.deviation > _HEAVY_GRAIN
+    must_show = known is None and not (sharpness.has_moved or is_grainy)
     possible = [p for p in proposals if p.shows_plainly or not (must_show and p.is_path)]
     best, found = _judged(trial, proposer, possible, known)
     # The map can also take a long path over print for a lens.
