@@ -1,10 +1,11 @@
-"""BMP. Pillow reads every variant; imagecodecs writes it, since Pillow would lose the alpha."""
+"""BMP. Pillow reads every variant; imagecodecs writes colour, since Pillow would lose the alpha."""
 
 import struct
 from typing import IO
 
 import imagecodecs
 import numpy as np
+from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
 
 from deblur.arrays import Array
@@ -22,7 +23,7 @@ def read(source: Source) -> Contents:
 
     image = opened()
     source.check_size(image.height, image.width)
-    mode = {"1": "L", "P": "RGB"}.get(image.mode, image.mode)
+    mode = {"1": "L", "P": "L" if _has_grey_palette(image) else "RGB"}.get(image.mode, image.mode)
 
     def decode() -> Array:
         image = opened()
@@ -39,9 +40,20 @@ def read(source: Source) -> Contents:
 
 def write(file: IO[bytes], document: Document) -> None:
     page, samples = document.only_page()
-    file.write(imagecodecs.bmp_encode(samples if page.shape[2] > 1 else samples[..., 0]))
+    if page.shape[2] > 1:
+        file.write(imagecodecs.bmp_encode(samples))
+    else:
+        Image.fromarray(samples[..., 0]).save(file, "BMP")
     file.seek(_RESOLUTION_AT)
     file.write(struct.pack("<II", *page.metadata.dots_per_metre()))
+
+
+def _has_grey_palette(image: BmpImageFile) -> bool:
+    """Pillow 13 misses one whose spare bytes are set, as imagecodecs sets them."""
+    if not image.palette or image.palette.rawmode != "BGRX":
+        return False
+    entries = image.palette.palette
+    return entries[0::4] == entries[1::4] == entries[2::4]
 
 
 def _profile(source: Source) -> bytes:

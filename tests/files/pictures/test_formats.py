@@ -4,6 +4,7 @@ import io
 import sys
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -45,6 +46,13 @@ def test_formats_that_pillow_reads(tmp_path, mode, suffix, options, error):
     assert distance(decoded(source), shown) == 0
     assert Image.open(result).mode == ("P" if suffix == ".gif" else shown.mode)
     assert distance(Image.open(result).convert(shown.mode), shown) <= error
+
+
+def test_a_grey_bmp_is_grey_whatever_the_spare_bytes_of_its_palette(tmp_path):
+    grey = scene(4)[..., 0].copy()
+    (tmp_path / "a.bmp").write_bytes(imagecodecs.bmp_encode(grey))
+    copy(tmp_path / "a.bmp", tmp_path / "b.png")
+    np.testing.assert_array_equal(Image.open(tmp_path / "b.png"), grey)
 
 
 @seeded(120)
