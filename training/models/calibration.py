@@ -66,7 +66,7 @@ def subject_gain(sharpness: Sharpness) -> float:
 def refitted(
     part: str, photographs: Sequence[Path], random: Random, batch: int = 300
 ) -> Calibration:
-    """On the photographs that are kept for validation, but harm is too rare to count on so few."""
+    """On the photographs kept for validation. Only `sure` needs them all, as harm is rare."""
     scenes = Scenes(split(photographs)[1])
 
     def pictures(

@@ -3,7 +3,7 @@
 Each example is a kernel that the product proposes for a simulated shot, with what it truly gains.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -101,25 +101,24 @@ def worth(gain: Array) -> Array:
     return np.where(gain < 0, _HARM * gain, gain)
 
 
-def _minimised(loss: Callable[[Array], float], measures: Array, used: Array) -> Array:
-    """The weights of the `used` measures whose sums have the least loss, under a ridge."""
+def classifier(stakes: Array, measures: Array, used: Array) -> Array:
+    """The weights of the `used` measures, by logistic regression under a ridge.
+
+    An example counts by the decibels at stake, so the odds are even where acting breaks even.
+    """
+    sizes = np.minimum(np.abs(stakes), _MOST_AT_STAKE)
     centre, scale = measures.mean(axis=0), measures.std(axis=0) + 1e-9
     centre[0], scale[0] = 0, 1
     standard = ((measures - centre) / scale)[:, used]
-    start = np.eye(used.sum())[0] / 2
-    found = optimize.minimize(lambda w: loss(standard @ w) + _RIDGE * np.sum(w[1:] ** 2), start)
+
+    def loss(weights: Array) -> float:
+        misses = np.logaddexp(0, -np.sign(stakes) * (standard @ weights))
+        return np.mean(sizes * misses) + _RIDGE * np.sum(weights[1:] ** 2)
+
     weights = np.zeros(len(used))
-    weights[used] = found.x / scale[used]
+    weights[used] = optimize.minimize(loss, np.eye(used.sum())[0] / 2).x / scale[used]
     weights[0] -= weights @ centre
     return weights
-
-
-def classifier(stakes: Array, measures: Array, used: Array) -> Array:
-    """An example counts by the decibels at stake, so the odds are even where acting breaks even."""
-    sizes = np.minimum(np.abs(stakes), _MOST_AT_STAKE)
-    return _minimised(
-        lambda odds: np.mean(sizes * np.logaddexp(0, -np.sign(stakes) * odds)), measures, used
-    )
 
 
 def ranking(contests: Sequence[Sequence[Example]]) -> Array:
@@ -127,9 +126,8 @@ def ranking(contests: Sequence[Sequence[Example]]) -> Array:
     contests = [each for each in contests if each[0].is_blurred and len(each) > 1]
     leads, stakes = [], []
     for examples in contests:
-        worths = worth(np.array([each.gain() for each in examples])).clip(
-            -_HARM, 2 * _MOST_AT_STAKE
-        )
+        gains = np.array([each.gain() for each in examples])
+        worths = worth(gains).clip(-_HARM, 2 * _MOST_AT_STAKE)
         measures = np.array([list(each.evidence.values()) for each in examples])
         leads += list(measures[worths.argmax()] - measures)
         stakes += list(np.minimum(worths.max() - worths, _MOST_AT_STAKE) / len(contests))
@@ -167,7 +165,7 @@ def sure_odds(contests: Sequence[Sequence[Example]], rate: float, loss: float) -
     for examples in contests:
         pairs = [(weighed(each.evidence), each) for each in examples]
         if helpful := [(odds, each) for odds, each in pairs if min(odds.blurred, odds.helps) > 0]:
-            winners.append(max(helpful, key=lambda pair: pair[0].rank + pair[0].helps))
+            winners.append(max(helpful, key=lambda pair: pair[0].merit))
     for sure in np.arange(1, 100) / 10:
         gains = [each.gain(trust_at(odds.helps, sure)) for odds, each in winners]
         if np.sum(np.less(gains, -loss)) <= rate * len(contests):

@@ -26,6 +26,11 @@ class Weighed(NamedTuple):
     blurred: float
     helps: float
 
+    @property
+    def merit(self) -> float:
+        """Of the kernels that were tried and help, the one with the most wins."""
+        return self.rank + self.helps
+
 
 def evidence_for(proposal: Proposal, sharpness: Sharpness, tried: Errors) -> dict[str, float]:
     """Each measure is compressed, so that no one of them can decide alone."""

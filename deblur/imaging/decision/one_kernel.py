@@ -104,7 +104,7 @@ def _judged(
         if is_confirmed and odds.helps > FIRM:
             break
     if helpful := [each for each in tried if each[0].helps > 0 or known is not None]:
-        odds, proposal, found = max(helpful, key=lambda each: each[0].rank + each[0].helps)
+        odds, proposal, found = max(helpful, key=lambda each: each[0].merit)
         # A path can be the mean of a blur that varies, where the scorer's doubts are right.
         trust = trust_at(odds.helps + (known or 0), most=1 if proposal.is_path else 2)
         least = min(odds.blurred, odds.helps)
